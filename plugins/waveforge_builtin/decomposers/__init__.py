@@ -1,0 +1,3 @@
+"""Built-in decomposers."""
+
+PLUGINS: list[type] = []

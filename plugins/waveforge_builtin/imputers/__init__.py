@@ -1,0 +1,3 @@
+"""Built-in imputers."""
+
+PLUGINS: list[type] = []

@@ -1,0 +1,3 @@
+"""Built-in models."""
+
+PLUGINS: list[type] = []

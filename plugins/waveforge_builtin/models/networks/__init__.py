@@ -1,0 +1,3 @@
+"""Neural networks on TensorFlow."""
+
+PLUGINS: list[type] = []

@@ -1,0 +1,3 @@
+"""Built-in readers."""
+
+PLUGINS: list[type] = []

@@ -1,0 +1,3 @@
+"""Built-in selectors."""
+
+PLUGINS: list[type] = []

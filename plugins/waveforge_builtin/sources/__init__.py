@@ -1,0 +1,3 @@
+"""Built-in sources."""
+
+PLUGINS: list[type] = []

@@ -1,0 +1,3 @@
+"""Built-in surrogates."""
+
+PLUGINS: list[type] = []

@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+from waveforge.cli.app import app
+
+settings.register_profile(
+    "quick", max_examples=25, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("WAVEFORGE_DATA", ROOT.parent / "shared" / "data")).resolve()
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real records."""
+    if not DATA.is_dir():
+        pytest.skip(f"no real data at {DATA}; set WAVEFORGE_DATA")
+    return DATA
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Run the real command line in an empty folder, and check its exit code."""
+    monkeypatch.chdir(tmp_path)
+    for name in ("WAVEFORGE_STORE", "WAVEFORGE_LOG", "WAVEFORGE_DEBUG"):
+        monkeypatch.delenv(name, raising=False)
+
+    def invoke(*arguments, code=0):
+        result = CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        return result
+
+    return invoke

@@ -1,0 +1,36 @@
+"""Forecast, reconstruct and nowcast ocean waves from buoy records, without look-ahead."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from waveforge.version import __version__
+
+if TYPE_CHECKING:
+    from waveforge.ingest.api import ingest
+    from waveforge.jobs.api import backtest, run
+    from waveforge.jobs.tune import tune
+    from waveforge.recipe import Recipe
+    from waveforge.store import Store
+else:
+    # `ingest` names both a subpackage and a function. Python binds a subpackage to its parent only on first
+    # import, so importing it here and dropping the binding leaves the name to the function for good.
+    import_module("waveforge.ingest")
+    del globals()["ingest"]
+
+__all__ = ["Recipe", "Store", "__version__", "backtest", "ingest", "run", "tune"]
+
+_HOMES = {
+    "Store": "waveforge.store",
+    "Recipe": "waveforge.recipe",
+    "ingest": "waveforge.ingest.api",
+    "run": "waveforge.jobs.api",
+    "backtest": "waveforge.jobs.api",
+    "tune": "waveforge.jobs.tune",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `waveforge --help` loads no NumPy."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'waveforge' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

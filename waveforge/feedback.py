@@ -1,0 +1,22 @@
+"""Warnings and progress from library code. They are silent until the command line says how to show them."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sized
+from contextvars import ContextVar
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+Tracker = Callable[[Iterable[Any], str, int | None], Iterator[Any]]
+
+log = logging.getLogger("waveforge")
+"""`warning` always reaches the user; `info` is a notice, which `--quiet` hides."""
+
+tracker: ContextVar[Tracker | None] = ContextVar("tracker", default=None)
+
+
+def progress(items: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
+    """Iterate over `items`, with a progress bar if a terminal is watching."""
+    track = tracker.get()
+    if track is None:
+        return iter(items)
+    return track(items, description, len(items) if isinstance(items, Sized) else total)

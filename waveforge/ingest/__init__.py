@@ -1,0 +1,1 @@
+"""From a source to the store. This file imports nothing, because every command loads it."""

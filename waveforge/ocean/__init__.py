@@ -1,0 +1,1 @@
+"""Wave physics and statistics, with no knowledge of files or models."""

@@ -1,0 +1,65 @@
+"""The one table of variables: CF names, units and physical ranges."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A `positive` variable is never 0 in a working sensor and may be modelled in logs; an `angle` wraps at 360."""
+
+    name: str
+    standard_name: str
+    long_name: str
+    units: str
+    low: float
+    high: float
+    kind: Literal["positive", "linear", "angle"] = "linear"
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        return {"standard_name": self.standard_name, "long_name": self.long_name, "units": self.units}
+
+    @property
+    def symbol(self) -> str:
+        """The unit as people write it."""
+        return {"degree": "°", "degree_Celsius": "°C", "m s-1": "m/s", "kW m-1": "kW/m"}.get(self.units, self.units)
+
+    def possible(self, values: np.ndarray) -> np.ndarray:
+        """Where `values` lie in the physical range."""
+        above = values > self.low if self.kind == "positive" else values >= self.low
+        return above & (values <= self.high)
+
+    def confine(self, values: np.ndarray) -> np.ndarray:
+        """Bring estimates into the physical range."""
+        return values % 360 if self.kind == "angle" else np.clip(values, self.low, self.high)
+
+
+_WAVE = "sea_surface_wave_"
+_MOMENT = _WAVE + "mean_period_from_variance_spectral_density_"
+_PEAK = "_at_variance_spectral_density_maximum"
+
+VARIABLES = {
+    variable.name: variable
+    for variable in (
+        Variable("hs", _WAVE + "significant_height", "significant wave height", "m", 0, 25, "positive"),
+        Variable("hmax", _WAVE + "maximum_height", "maximum wave height", "m", 0, 40, "positive"),
+        Variable("tz", _MOMENT + "second_frequency_moment", "zero-crossing period", "s", 0, 30, "positive"),
+        Variable("tm01", _MOMENT + "first_frequency_moment", "mean period", "s", 0, 30, "positive"),
+        Variable("te", _MOMENT + "inverse_frequency_moment", "energy period", "s", 0, 35, "positive"),
+        Variable("tp", _WAVE + "period" + _PEAK, "peak period", "s", 0, 50, "positive"),
+        Variable("dp", _WAVE + "from_direction" + _PEAK, "peak wave direction", "degree", 0, 360, "angle"),
+        Variable("dm", _WAVE + "from_direction", "mean wave direction", "degree", 0, 360, "angle"),
+        Variable("spread", _WAVE + "directional_spread", "directional spread", "degree", 0, 180),
+        Variable("wspd", "wind_speed", "wind speed", "m s-1", 0, 90),
+        Variable("wdir", "wind_from_direction", "wind direction", "degree", 0, 360, "angle"),
+        Variable("gust", "wind_speed_of_gust", "gust speed", "m s-1", 0, 120),
+        Variable("pres", "air_pressure_at_mean_sea_level", "sea-level pressure", "hPa", 850, 1090),
+        Variable("atmp", "air_temperature", "air temperature", "degree_Celsius", -60, 60),
+        Variable("sst", "sea_surface_temperature", "sea temperature", "degree_Celsius", -4, 45),
+        Variable("dewp", "dew_point_temperature", "dew point", "degree_Celsius", -70, 45),
+        Variable("flux", _WAVE + "energy_flux", "wave energy flux", "kW m-1", 0, 10_000, "positive"),
+    )
+}

@@ -1,0 +1,1 @@
+"""Align, split, impute, select, decompose, model, intervals."""

@@ -1,0 +1,42 @@
+"""Everything a plugin author imports. Readers and sources find their part in `waveforge.plugin.reading`."""
+
+from waveforge.errors import InputError, TryLaterError, suggest
+from waveforge.feedback import log, progress
+from waveforge.ocean.variables import VARIABLES, Variable
+from waveforge.plugin.base import API_VERSION, Duration, Options, Plugin
+from waveforge.plugin.gaps import bridge, latest, next_reading, previous_reading
+from waveforge.plugin.hooks import Register, hookimpl
+from waveforge.plugin.registry import installed
+from waveforge.plugin.samples import Channel, Samples, Task, Windows
+from waveforge.plugin.stages import Decomposer, Imputer, Learner, Model, Selector, Surrogate
+
+__all__ = [
+    "API_VERSION",
+    "VARIABLES",
+    "Channel",
+    "Decomposer",
+    "Duration",
+    "Imputer",
+    "InputError",
+    "Learner",
+    "Model",
+    "Options",
+    "Plugin",
+    "Register",
+    "Samples",
+    "Selector",
+    "Surrogate",
+    "Task",
+    "TryLaterError",
+    "Variable",
+    "Windows",
+    "bridge",
+    "hookimpl",
+    "installed",
+    "latest",
+    "log",
+    "next_reading",
+    "previous_reading",
+    "progress",
+    "suggest",
+]

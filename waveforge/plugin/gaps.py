@@ -1,0 +1,41 @@
+"""Simple ways across gaps, for plugins that cannot take NaN. Each works within a window, so none sees the future."""
+
+import numpy as np
+
+
+def previous_reading(values: np.ndarray) -> np.ndarray:
+    """For (window, lag, ...) values, the lag of the latest reading at or before each lag; -1 where there is none."""
+    lags = np.arange(values.shape[1], dtype=np.int32).reshape(-1, *[1] * (values.ndim - 2))
+    return np.maximum.accumulate(np.where(np.isnan(values), np.int32(-1), lags), axis=1)
+
+
+def next_reading(values: np.ndarray) -> np.ndarray:
+    """The lag of the earliest reading at or after each lag; the window's length where there is none."""
+    return values.shape[1] - 1 - previous_reading(values[:, ::-1])[:, ::-1]
+
+
+def bridge(values: np.ndarray) -> np.ndarray:
+    """Fill (window, lag, ...) values by straight lines between readings, holding the first and last reading outward.
+
+    A channel with no reading in a window stays NaN there.
+    """
+    series = np.moveaxis(values, 1, -1)
+    gappy = np.isnan(series).any(axis=-1)
+    if not gappy.any():
+        return values
+    part = series[gappy]
+    length = part.shape[1]
+    before, after = previous_reading(part), next_reading(part)
+    before, after = np.where(before < 0, after, before), np.where(after >= length, before, after)
+    start = np.take_along_axis(part, before.clip(0, length - 1), axis=1)
+    end = np.take_along_axis(part, after.clip(0, length - 1), axis=1)
+    share = (np.arange(length, dtype=np.int32) - before).astype(part.dtype) / np.maximum(after - before, 1)
+    filled = series.copy()
+    filled[gappy] = start + (end - start) * share
+    return np.moveaxis(filled, -1, 1)
+
+
+def latest(values: np.ndarray) -> np.ndarray:
+    """The newest reading of (window, lag, ...) values, or NaN."""
+    age = np.isnan(values[:, ::-1]).argmin(axis=1)
+    return np.take_along_axis(values, values.shape[1] - 1 - age[:, None], axis=1)[:, 0]

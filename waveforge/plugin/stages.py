@@ -1,0 +1,135 @@
+"""Base classes of the plugins that a recipe chains: imputer, selector, decomposer, model and surrogate."""
+
+from abc import ABC, abstractmethod
+from datetime import timedelta
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from waveforge.plugin.base import Duration, Plugin
+from waveforge.plugin.samples import Samples, Task, Windows
+
+
+class Stage(Plugin, ABC):
+    """A plugin that is built for one task. Attributes whose names end in `_` are what it has learned."""
+
+    def __init__(self, options: Any, task: Task) -> None:
+        super().__init__(options)
+        self.task = task
+
+    def state(self) -> dict[str, Any]:
+        """What to save: arrays, bytes, numbers, text and None, in lists and dicts. Nothing is pickled."""
+        return {name: value for name, value in vars(self).items() if name.endswith("_")}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take back what `state` gave, on a new instance. Tuples return as lists."""
+        vars(self).update(state)
+
+    def describe(self) -> dict[str, Any]:
+        """JSON for `run.json` and the report.
+
+        The report draws `loss` ({"train": [...], "validation": [...]}, one value an epoch), `features`
+        ({label: weight}) and `notes` (sentences), and lists any other plain value under its key.
+        """
+        return {}
+
+
+class Imputer(Stage):
+    """Fills gaps in the inputs. The core calls it as each gap closes, and at each origin that lies in a gap."""
+
+    kind = "imputer"
+
+    class Options(Plugin.Options):
+        max_gap: Duration = timedelta(hours=6)
+        """The longest gap to fill. Longer ones stay gaps."""
+
+    @property
+    def lookback(self) -> int:
+        """Steps in each window that `fill` gets. It must cover the longest gap and a reading at each end."""
+        return self.task.steps(self.options.max_gap) + 2
+
+    def fit(self, history: np.ndarray) -> None:
+        """Learn from the training period: (time, channel) on the step grid, NaN for gaps."""
+
+    @abstractmethod
+    def fill(self, windows: Windows) -> np.ndarray:
+        """Return (origin, lag, channel) with gaps filled; NaN declines.
+
+        The core keeps real readings, applies `max_gap` and holds the result to the physical range.
+        """
+
+
+class Selector(Stage):
+    """Chooses among the inputs, from training data only."""
+
+    kind = "selector"
+
+    @property
+    def lookback(self) -> int:
+        return 1
+
+    @abstractmethod
+    def select(self, train: Samples) -> np.ndarray:
+        """Return a weight for each input channel; 0 drops it. A target's own history is kept regardless."""
+
+
+class Decomposer(Stage):
+    """Splits a series into components that sum to it."""
+
+    kind = "decomposer"
+
+    class Options(Plugin.Options):
+        components: int = Field(6, ge=2, le=16)
+        """How many components, the residue included."""
+        window: Duration = timedelta(hours=500)
+        """How much history is decomposed at each origin."""
+        combine: Literal["sum", "inputs"] = "sum"
+        """`sum` fits a model to each component and adds the forecasts; `inputs` gives them all to one model."""
+        scope: Literal["causal", "whole-record"] = "causal"
+        """`whole-record` decomposes past and future together, as some papers do. For comparison in backtests only."""
+
+    @abstractmethod
+    def decompose(self, signals: np.ndarray) -> np.ndarray:
+        """From (window, time) float64 without gaps to (window, component, time), fastest component first."""
+
+
+class Learner(Stage):
+    """What models and surrogates share."""
+
+    history = "48h"
+    """The history wanted when the recipe sets no `data.lookback`."""
+
+    @property
+    def lookback(self) -> int:
+        """Steps in each window."""
+        return self.task.lookback or self.task.steps(self.history)
+
+    @abstractmethod
+    def fit(self, train: Samples, validation: Samples) -> None:
+        """Learn from `train`, and use `validation` only to make choices: the intervals are calibrated on it."""
+
+    def refit(self, samples: Samples) -> None:
+        """Learn again from both periods, keeping the choices that `fit` made. Optional."""
+
+    @abstractmethod
+    def predict(self, windows: Windows) -> np.ndarray:
+        """Return (origin, lead, target) in physical units, finite even if the windows have gaps or an empty channel."""
+
+
+class Model(Learner):
+    """Forecasts or reconstructs."""
+
+    kind = "model"
+    needs_own_history = False
+    """It extrapolates each target's past, so it cannot reconstruct."""
+
+    class Options(Plugin.Options):
+        seasonal: bool = False
+        """Fit a model for each calendar month, on that month and its two neighbours."""
+
+
+class Surrogate(Learner):
+    """Maps the sea at the buoys to a compressed field. Its targets are the field's components, at lead 0."""
+
+    kind = "surrogate"

@@ -1,0 +1,49 @@
+"""Learned state as one npz file: arrays, and a JSON outline that refers to them. Loading it runs no code."""
+
+import io
+import json
+from typing import Any
+
+import numpy as np
+
+
+def dump_state(state: dict[str, Any]) -> bytes:
+    arrays: dict[str, Any] = {}
+
+    def outline(value: Any, where: str) -> Any:
+        if isinstance(value, bytes) or (isinstance(value, np.ndarray) and not value.dtype.hasobject):
+            key = f"a{len(arrays)}"
+            arrays[key] = np.frombuffer(value, np.uint8) if isinstance(value, bytes) else value
+            return {"bytes" if isinstance(value, bytes) else "array": key}
+        if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+            return {"dict": {key: outline(item, f"{where}.{key}") for key, item in value.items()}}
+        if isinstance(value, list | tuple):
+            return [outline(item, where) for item in value]
+        if isinstance(value, np.number | np.bool_):
+            return value.item()
+        if value is None or isinstance(value, str | int | float):
+            return value
+        raise TypeError(
+            f"cannot save {where} ({type(value).__name__}): use arrays, bytes, numbers, text, lists and "
+            "dicts with text keys, or override `state` and `restore`"
+        )
+
+    text = json.dumps(outline(state, "state"))
+    buffer = io.BytesIO()
+    np.savez(buffer, outline=np.frombuffer(text.encode(), np.uint8), **arrays)
+    return buffer.getvalue()
+
+
+def load_state(content: bytes) -> dict[str, Any]:
+    with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+
+        def build(node: Any) -> Any:
+            if isinstance(node, list):
+                return [build(item) for item in node]
+            if not isinstance(node, dict):
+                return node
+            if "dict" in node:
+                return {key: build(item) for key, item in node["dict"].items()}
+            return arrays[node["array"]] if "array" in node else arrays[node["bytes"]].tobytes()
+
+        return build(json.loads(arrays["outline"].tobytes()))
