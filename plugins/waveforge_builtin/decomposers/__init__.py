@@ -1,3 +1,5 @@
 """Built-in decomposers."""
 
-PLUGINS: list[type] = []
+from waveforge_builtin.decomposers.emd import Ceemdan, Eemd, Emd
+
+PLUGINS: list[type] = [Emd, Eemd, Ceemdan]
