@@ -1,0 +1,21 @@
+"""The Zarr store: one writer at a time, all-or-nothing commits, and a checksum for every file."""
+
+from waveforge.store.batch import LOOK_BACK, Batch, Flag, Flagger, Merged
+from waveforge.store.chunks import DamageError
+from waveforge.store.metadata import FORMAT
+from waveforge.store.names import station_id
+from waveforge.store.station import StationInfo
+from waveforge.store.store import Store
+
+__all__ = [
+    "FORMAT",
+    "LOOK_BACK",
+    "Batch",
+    "DamageError",
+    "Flag",
+    "Flagger",
+    "Merged",
+    "StationInfo",
+    "Store",
+    "station_id",
+]

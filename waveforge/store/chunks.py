@@ -1,0 +1,78 @@
+"""The bytes of chunks and documents, and their checksums.
+
+Chunks are encoded here with numcodecs, not through zarr-python, which cannot stage a write and reads a lost chunk as
+fill values without a word.
+"""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numcodecs import CRC32C, Zstd
+
+from waveforge.errors import WaveforgeError
+
+_LEVEL = 3
+COMPRESSION = [{"name": "zstd", "configuration": {"level": _LEVEL, "checksum": False}}, {"name": "crc32c"}]
+"""What `encode` does, in Zarr's words. The CRC lets any Zarr reader notice a damaged chunk."""
+
+DIGEST_LENGTH = 16
+
+
+class DamageError(WaveforgeError):
+    """A file of the store is missing, or is not what was committed."""
+
+    def __init__(self, root: Path, file: str, fault: str) -> None:
+        super().__init__(root, file, fault)
+        self.root, self.file, self.fault = root, file, fault
+
+    def __str__(self) -> str:
+        return f"{self.root}: {self.file} {self.fault}. Run `waveforge check` to see how to recover."
+
+
+def encode(content: np.ndarray | bytes) -> bytes:
+    return bytes(CRC32C(location="end").encode(Zstd(_LEVEL).encode(content)))
+
+
+def decode(content: bytes) -> bytes:
+    return bytes(Zstd().decode(CRC32C(location="end").decode(content)))
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:DIGEST_LENGTH]
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:DIGEST_LENGTH]
+
+
+def load(root: Path, file: str, expected: str | None = None) -> bytes:
+    """The content of a file that must be there, and must have the `expected` digest if one is given."""
+    try:
+        content = (root / file).read_bytes()
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        raise DamageError(root, file, "is missing") from None
+    if expected is not None and digest(content) != expected:
+        raise DamageError(root, file, "fails its checksum")
+    return content
+
+
+def seal(document: Any) -> bytes:
+    """JSON that carries its own checksum, for the files that hold the checksums of others."""
+    body = json.dumps(document, sort_keys=True, separators=(",", ":"), default=str).encode()
+    return _sealed(body)
+
+
+def unseal(root: Path, file: str) -> Any:
+    content = load(root, file)
+    body = content.partition(b'"content":')[2][:-1]
+    if content != _sealed(body):
+        raise DamageError(root, file, "fails its checksum")
+    return json.loads(body)
+
+
+def _sealed(body: bytes) -> bytes:
+    return b'{"checksum":"%b","content":%b}' % (digest(body).encode(), body)

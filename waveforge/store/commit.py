@@ -1,0 +1,143 @@
+"""All-or-nothing changes to many files.
+
+New files are written to a staging folder and flushed to disk. Renaming that folder is the commit: before it a crash
+leaves the store as it was, and after it whoever opens the store next finishes moving the files into place.
+Moving needs no free space, and can be repeated from any point.
+"""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+
+from waveforge.store import locks
+from waveforge.store.metadata import PRIVATE
+
+STAGED = f"{PRIVATE}/staged"
+COMMITTED = f"{PRIVATE}/committed"
+TRASH = f"{PRIVATE}/trash"
+
+
+class Commit:
+    """The changes being staged. Paths are relative to the store."""
+
+    def __init__(self, root: Path) -> None:
+        self._files = root / STAGED / "files"
+        self._written: list[Path] = []
+        self._folders: set[Path] = set()
+        self._dropped: list[str] = []
+
+    def write(self, files: Mapping[str, bytes]) -> None:
+        for file, content in files.items():
+            path = self._place(file)
+            path.write_bytes(content)
+            self._written.append(path)
+
+    def adopt(self, folder: Path, path: str) -> None:
+        """Replace `path` by a folder that is already flushed to disk."""
+        self.drop(path)
+        folder.replace(self._place(path))
+
+    def drop(self, path: str) -> None:
+        """Remove what is now at `path`. Files written under it in this commit stay."""
+        self._dropped.append(path)
+
+    def _place(self, file: str) -> Path:
+        path = self._files / file
+        if path.parent not in self._folders:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._folders.update(path.parents[: file.count("/") + 2])
+        return path
+
+    def prepare(self) -> bool:
+        """Make the staged changes durable, and say whether there are any."""
+        if self._dropped:
+            self.write({"../dropped.json": json.dumps(self._dropped).encode()})
+        flush([*self._written, *self._folders])
+        return bool(self._written)
+
+
+@contextmanager
+def transaction(root: Path) -> Iterator[Commit]:
+    """Commit what the block stages, if it finishes. The caller holds the writer's lock."""
+    if pending(root):
+        complete(root)
+    _discard(root)
+    try:
+        commit = Commit(root)
+        yield commit
+        if commit.prepare():
+            with locks.gate(root, shut=True):
+                try:
+                    (root / STAGED).replace(root / COMMITTED)
+                    _apply(root)
+                except BaseException:
+                    _apply(root)  # plain Zarr readers cannot finish a commit, so Ctrl-C must not leave it to them
+                    raise
+    finally:
+        _discard(root)
+
+
+def pending(root: Path) -> bool:
+    return (root / COMMITTED).exists()
+
+
+def complete(root: Path) -> None:
+    """Finish the commit of a writer that died."""
+    with locks.gate(root, shut=True):
+        _apply(root)
+
+
+def flush(paths: Iterable[Path]) -> None:
+    """Force files and folders to disk, several at a time so that the file system can share one journal write."""
+    paths, threads = list(paths), 8
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(_fsync, (paths[start::threads] for start in range(min(threads, len(paths))))))
+
+
+def _fsync(paths: Iterable[Path]) -> None:
+    for path in paths:
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _apply(root: Path) -> None:
+    if not pending(root):
+        return
+    committed = root / COMMITTED
+    _fsync([root / PRIVATE])
+    if (dropped := committed / "dropped.json").exists():
+        doomed = [path for name in json.loads(dropped.read_bytes()) if (path := root / name).exists()]
+        for path in doomed:
+            path.replace(committed / uuid.uuid4().hex)
+        # The list must be gone for good before any new file takes a dropped path.
+        _fsync({path.parent for path in doomed})
+        dropped.unlink()
+        _fsync([committed])
+    moves = list(_moves(committed / "files", root))
+    # Metadata goes last, so that a plain Zarr reader does not see rows announced before their chunks.
+    for source, target in sorted(moves, key=lambda move: move[1].name == "zarr.json"):
+        source.replace(target)
+    flush({target.parent for _, target in moves})
+    committed.replace(root / f"{TRASH}-{uuid.uuid4().hex}")
+
+
+def _moves(source: Path, target: Path) -> Iterator[tuple[Path, Path]]:
+    for entry in sorted(source.iterdir()):
+        if entry.is_dir() and (target / entry.name).is_dir():
+            yield from _moves(entry, target / entry.name)
+        else:
+            yield entry, target / entry.name
+
+
+def _discard(root: Path) -> None:
+    for folder in (root / STAGED, *root.glob(f"{TRASH}-*")):
+        if folder.exists():
+            shutil.rmtree(folder)

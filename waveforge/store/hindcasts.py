@@ -1,0 +1,56 @@
+"""Groups that their caller writes whole, however large, without keeping other writers out meanwhile."""
+
+import json
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from waveforge.store import chunks, locks
+from waveforge.store.commit import flush
+from waveforge.store.metadata import PRIVATE
+
+_SCRATCH = f"{PRIVATE}/scratch"
+
+
+def index_file(name: str) -> str:
+    return f"{PRIVATE}/hindcasts/{name}/index.json"
+
+
+@contextmanager
+def scratch(root: Path) -> Iterator[Path]:
+    """An empty folder on the store's file system, locked so that `sweep` can tell it from one left by a crash."""
+    home = root / f"{_SCRATCH}-{uuid.uuid4().hex}"
+    with ExitStack() as stack:
+        stack.callback(shutil.rmtree, home, ignore_errors=True)
+        with locks.writer(root):
+            sweep(root)
+            (home / "group").mkdir(parents=True)
+            stack.enter_context(FileLock(home / "owner.lock"))
+        yield home / "group"
+
+
+def sweep(root: Path) -> None:
+    """Delete the scratch folders of writers that died. The caller holds the writer's lock."""
+    for home in root.glob(f"{_SCRATCH}-*"):
+        with suppress(Timeout, FileNotFoundError):
+            with FileLock(home / "owner.lock", timeout=0):
+                pass
+            shutil.rmtree(home, ignore_errors=True)
+
+
+def survey(folder: Path) -> dict[str, Any]:
+    """Flush a finished Zarr 3 group to disk, and return its index: attributes, sizes, arrays and checksums."""
+    attrs = json.loads((folder / "zarr.json").read_bytes()).get("attributes", {})
+    paths = sorted(folder.rglob("*"))
+    flush([folder, *paths])
+    arrays = {path.parent.name: json.loads(path.read_bytes()) for path in sorted(folder.glob("*/zarr.json"))}
+    dims = {
+        dim: size for array in arrays.values() for dim, size in zip(array.get("dimension_names") or (), array["shape"])
+    }
+    files = {path.relative_to(folder).as_posix(): chunks.file_digest(path) for path in paths if path.is_file()}
+    return {"attrs": attrs, "dims": dims, "arrays": list(arrays), "files": files}

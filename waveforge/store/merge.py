@@ -1,0 +1,115 @@
+"""Merging batches into a station, by time and variable."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from waveforge.errors import InputError
+from waveforge.ocean.variables import VARIABLES
+from waveforge.store import metadata
+from waveforge.store.batch import LOOK_BACK, Batch, Flag, Flagger, Merged
+from waveforge.store.commit import Commit
+from waveforge.store.names import station_id
+from waveforge.store.station import Station
+
+REALTIME = 16
+"""The origin of a value is its provider's flag, plus this if it came from a realtime file."""
+
+
+def checked(batch: Batch) -> Batch:
+    """`batch` in the store's own types, or an error if the store cannot hold it."""
+    where = batch.provenance.get("file", f"station {batch.station}")
+    given = np.asarray(batch.time, "M8")
+    years = given.astype("M8[Y]").astype(int) + 1970
+    if ((years < 1678) | (years > 2261)).any():
+        raise InputError(f"{where}: a time is missing or outside the years 1678 to 2261. Correct the time column.")
+    for name, column in (*batch.values.items(), *batch.flags.items()):
+        if name not in VARIABLES:
+            raise InputError(f'{where}: the store has no variable "{name}". Use one of: {", ".join(VARIABLES)}.')
+        if np.shape(column) != given.shape:
+            raise InputError(f"{where}: {name} has {np.size(column)} entries for {given.size} times. Give one each.")
+    if batch.position and not (abs(batch.position[0]) <= 90 and -180 <= batch.position[1] <= 360):
+        raise InputError(f"{where}: {batch.position} is not a position. Give latitude and longitude in degrees.")
+    values = {name: np.asarray(column, "<f8") for name, column in batch.values.items()}
+    return replace(batch, station=station_id(batch.station), time=given.astype("M8[ns]"), values=values)
+
+
+def merge(station: Station, batches: Sequence[Batch], flag: Flagger, commit: Commit) -> Merged:
+    """Stage the station as it is after `batches`, taken in order. Nothing is staged if they bring nothing new."""
+    index = station.index
+    before = index.position, index.attrs
+    for batch in batches:
+        if batch.position:
+            index.position = [float(degrees) for degrees in batch.position]
+        index.attrs = index.attrs | {key: str(text) for key, text in batch.attrs.items()}
+    filled = [batch for batch in batches if len(batch.time)]
+    merged = _merge_rows(station, filled, flag, commit) if filled else None
+    if merged or before != (index.position, index.attrs) or not index.documents:
+        station.stage_metadata(commit)
+    return merged or Merged(station.id, 0, 0)
+
+
+def _merge_rows(station: Station, batches: Sequence[Batch], flag: Flagger, commit: Commit) -> Merged | None:
+    arriving = np.concatenate([batch.time for batch in batches]).view("<i8")
+    earliest = int(arriving.min())
+    numbers = station.covering(earliest - int(LOOK_BACK / np.timedelta64(1, "ns")))
+    held = station.column("time", numbers)
+    time = np.sort(np.concatenate([held, arriving]), kind="stable")
+    time = time[np.append(True, time[1:] != time[:-1])]
+    held_rows = time.searchsorted(held)
+    rows = [time.searchsorted(batch.time.view("<i8")) for batch in batches]
+
+    def spread(array: str) -> np.ndarray:
+        column = np.full(len(time), metadata.blank(array))
+        column[held_rows] = station.column(array, numbers)
+        return column
+
+    columns, names, changed, relabelled = {"time": time}, [], 0, False
+    offered = {name for batch in batches for name, values in batch.values.items() if not np.isnan(values).all()}
+    for name in sorted(offered.union(station.variables)):
+        old_values, old_origin = spread(name), spread(f"{name}_origin")
+        values, origin = old_values.copy(), old_origin.copy()
+        for batch, batch_rows in zip(batches, rows):
+            if name in batch.values:
+                _offer(name, batch, batch_rows, values, origin)
+        changed += int((~np.isnan(values) & (values != old_values)).sum())
+        relabelled |= not np.array_equal(origin, old_origin)
+        columns |= {name: values, f"{name}_origin": origin}
+        names.append(name)
+    if len(time) == len(held) and not changed and not relabelled:
+        return None
+
+    provider = {name: columns[f"{name}_origin"] % REALTIME for name in names}
+    flags = flag(time.view("M8[ns]"), {name: columns[name] for name in names}, provider)
+    for name in names:
+        # Older rows were read only as context. Their own look-back is not here, so their flags must stand.
+        columns[f"{name}_qc"] = np.where(time < earliest, spread(f"{name}_qc"), flags[name]).astype("u1")
+    station.stage_rows(commit, numbers.start, columns)
+    return Merged(station.id, len(time) - len(held), changed)
+
+
+def _offer(name: str, batch: Batch, rows: np.ndarray, values: np.ndarray, origin: np.ndarray) -> None:
+    """Put the batch's values of one variable into `values` and `origin`, at `rows`, wherever they win."""
+    present = ~np.isnan(batch.values[name])
+    rows, new = rows[present], batch.values[name][present]
+    given = np.asarray(batch.flags[name])[present] if name in batch.flags else np.full(len(new), Flag.NOT_EVALUATED)
+    given = np.where(given == Flag.MISSING, Flag.FAIL, given)  # a number that its provider says is no reading
+    given = np.where(np.isin(given, list(Flag)), given, Flag.NOT_EVALUATED).astype("u1")
+    new_origin = given + np.uint8(REALTIME * batch.realtime)
+    rank = _rank(name, new, new_origin)
+
+    order = np.lexsort((rank, rows))  # stable, so the last of a repeated time's best rows comes last
+    best = order[np.diff(rows[order], append=-1) != 0]
+    rows, new, new_origin, given, rank = rows[best], new[best], new_origin[best], given[best], rank[best]
+
+    # The same reading again can only bring a new verdict from its provider, which may be to withdraw it.
+    again = (new == values[rows]) & ((origin[rows] >= REALTIME) == batch.realtime)
+    wins = np.where(again, given != Flag.NOT_EVALUATED, rank >= _rank(name, values[rows], origin[rows]))
+    values[rows[wins]], origin[rows[wins]] = new[wins], new_origin[wins]
+
+
+def _rank(name: str, values: np.ndarray, origin: np.ndarray) -> np.ndarray:
+    """Any value beats a missing one; then archive beats realtime; then valid beats failed."""
+    valid = VARIABLES[name].possible(values) & (origin % REALTIME != Flag.FAIL)
+    return np.where(np.isnan(values), -1, 2 * (origin < REALTIME) + valid)

@@ -1,0 +1,122 @@
+"""The Zarr 3 metadata documents, with their CF attributes."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numcodecs import VLenUTF8
+
+from waveforge.ocean.variables import VARIABLES
+from waveforge.store import chunks
+from waveforge.store.batch import Flag
+
+FORMAT = 1
+FORMAT_KEY = "waveforge_format"
+FAMILIES = ("stations", "hindcasts")
+PRIVATE = ".waveforge"
+"""The folder of locks, indexes and staged commits, which Zarr readers have no need of."""
+
+COORDINATES: dict[str, dict[str, str]] = {
+    "time": {"standard_name": "time", "long_name": "time (UTC)", "axis": "T"},
+    "station": {"long_name": "station id", "cf_role": "timeseries_id"},
+    "latitude": {"standard_name": "latitude", "units": "degrees_north"},
+    "longitude": {"standard_name": "longitude", "units": "degrees_east"},
+}
+CONVENTIONS = {"Conventions": "CF-1.11", "featureType": "timeSeries"}
+_TIME_ENCODING = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
+
+
+def attributes(array: str) -> dict[str, Any]:
+    """The CF attributes of a coordinate, a variable such as `hs`, or its flags `hs_qc`."""
+    if array in COORDINATES:
+        return dict(COORDINATES[array])
+    if array in VARIABLES:
+        return {**VARIABLES[array].attrs, "ancillary_variables": f"{array}_qc"}
+    return {
+        "standard_name": "aggregate_quality_flag",
+        "long_name": f"QARTOD flag of {VARIABLES[array.removesuffix('_qc')].long_name}",
+        "flag_values": [flag.value for flag in Flag],
+        "flag_meanings": " ".join(flag.name.lower() for flag in Flag),
+    }
+
+
+def blank(array: str) -> np.ndarray:
+    """The fill value of an array, which also gives its type."""
+    if array == "time":
+        return np.array(0, "<i8")
+    if array.endswith("_qc"):
+        return np.array(Flag.MISSING, "u1")
+    if array.endswith("_origin"):
+        return np.array(Flag.NOT_EVALUATED, "u1")
+    return np.array(np.nan, "<f8")
+
+
+def series(array: str, rows: int, chunk_rows: int, located: bool) -> bytes:
+    """The metadata of an array along time."""
+    scalars = "station latitude longitude" if located else "station"
+    extra = _TIME_ENCODING if array == "time" else {"coordinates": scalars}
+    fill = blank(array)
+    fill_value = "NaN" if np.isnan(fill) else int(fill)
+    return _array([rows], [chunk_rows], fill.dtype.name, fill_value, attributes(array) | extra)
+
+
+def scalar(array: str, value: str | float) -> dict[str, bytes]:
+    """The files of a scalar coordinate."""
+    if isinstance(value, str):
+        document = _array([], [], "string", "", attributes(array))
+        content = bytes(VLenUTF8().encode(np.array([value], object)))
+    else:
+        document = _array([], [], "float64", "NaN", attributes(array))
+        content = np.array(value, "<f8").tobytes()
+    return {f"{array}/zarr.json": document, f"{array}/c": chunks.encode(content)}
+
+
+def group(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    return {"zarr_format": 3, "node_type": "group", "attributes": dict(attrs)}
+
+
+def root(groups: Mapping[str, Mapping[str, Any]]) -> dict[str, bytes]:
+    """The files above the stations and hindcasts, given the attributes of each by its path.
+
+    xarray warns unless the root has consolidated metadata. Ours stops at the groups, and a reader lists their arrays
+    from disk, so that an append never rewrites a file that grows with the number of stations.
+    """
+    members = {path: group(attrs) for path, attrs in sorted({**dict.fromkeys(FAMILIES, {}), **groups}.items())}
+    consolidated = {"kind": "inline", "must_understand": False, "metadata": members}
+    document = group({FORMAT_KEY: FORMAT}) | {"consolidated_metadata": consolidated}
+    return {f"{family}/zarr.json": dump(group({})) for family in FAMILIES} | {"zarr.json": dump(document)}
+
+
+def listed(path: Path) -> dict[str, dict[str, Any]]:
+    """The inverse of `root`: the attributes of each station and hindcast that the store at `path` lists."""
+    try:
+        members = json.loads(chunks.load(path, "zarr.json"))["consolidated_metadata"]["metadata"]
+        return {name: member["attributes"] for name, member in members.items() if name.count("/") == 1}
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise chunks.DamageError(path, "zarr.json", "cannot be read") from None
+
+
+def dump(document: Mapping[str, Any]) -> bytes:
+    return json.dumps(document, indent=1, sort_keys=True).encode()
+
+
+def _array(shape: list[int], chunk: list[int], data_type: str, fill: str | int, attrs: Mapping[str, Any]) -> bytes:
+    layout: dict[str, Any] = {"name": "bytes", "configuration": {"endian": "little"}}
+    if data_type == "string":
+        layout = {"name": "vlen-utf8", "configuration": {}}
+    return dump(
+        {
+            "zarr_format": 3,
+            "node_type": "array",
+            "shape": shape,
+            "data_type": data_type,
+            "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk}},
+            "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+            "fill_value": fill,
+            "codecs": [layout, *chunks.COMPRESSION],
+            "dimension_names": ["time"] * len(shape),
+            "attributes": attrs,
+        }
+    )

@@ -1,0 +1,241 @@
+"""The store as the rest of waveforge sees it."""
+
+import json
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from waveforge.errors import InputError, TryLaterError, suggest
+from waveforge.ocean.variables import VARIABLES
+from waveforge.store import chunks, commit, hindcasts, locks, metadata, provenance
+from waveforge.store.batch import Batch, Flagger, Merged
+from waveforge.store.merge import checked, merge
+from waveforge.store.metadata import FORMAT, PRIVATE
+from waveforge.store.names import station_id
+from waveforge.store.station import Station, StationInfo, usable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_reading: ContextVar[frozenset[Path]] = ContextVar("reading", default=frozenset())
+
+
+class Store:
+    """A folder of buoy records and hindcasts. Times are UTC, and `start` and `end` are inclusive."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+
+    def __repr__(self) -> str:
+        return f"Store({str(self.path)!r})"
+
+    def exists(self) -> bool:
+        """Whether anything was ever committed here."""
+        marks = (commit.COMMITTED, "zarr.json", *(f"{PRIVATE}/{family}" for family in metadata.FAMILIES))
+        return any((self.path / mark).exists() for mark in marks)
+
+    def beside(self, suffix: str) -> Path:
+        """A path next to the store, such as `waveforge.zarr.models`."""
+        path = self.path.resolve() if self.path.name in ("", "..") else self.path
+        return path.with_name(f"{path.name}.{suffix}")
+
+    def stations(self) -> list[str]:
+        with self.reading():
+            return self._members("stations")
+
+    def hindcasts(self) -> list[str]:
+        with self.reading():
+            return self._members("hindcasts")
+
+    def info(self, station: str) -> StationInfo:
+        with self.reading():
+            return self._station(station).info()
+
+    def provenance(self, station: str) -> list[dict[str, Any]]:
+        """An entry for each file that was ingested."""
+        with self.reading():
+            return provenance.entries(self.path, self._station(station).id)
+
+    def read(
+        self, station: str, variables: Iterable[str] | None = None, start: Any = None, end: Any = None
+    ) -> "xr.Dataset":
+        """Values and flags as they are stored. A variable that the station lacks is all missing."""
+        import xarray as xr
+
+        with self.reading():
+            held = self._station(station)
+            arrays = _with_flags(held.variables if variables is None else variables)
+            columns = held.read(arrays, _nanoseconds(start), _nanoseconds(end))
+        scalars = {"station": held.id, **dict(zip(("latitude", "longitude"), held.index.position or ()))}
+        dataset = xr.Dataset({name: ("time", column) for name, column in columns.items()}, scalars, held.attrs)
+        for name, array in dataset.variables.items():
+            array.attrs = metadata.attributes(str(name))
+        return dataset
+
+    def readings(
+        self, station: str, variables: Iterable[str], start: Any = None, end: Any = None
+    ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """The times and values of each variable's usable readings: those neither missing nor flagged as failed."""
+        names = list(variables)
+        with self.reading():
+            columns = self._station(station).read(_with_flags(names), _nanoseconds(start), _nanoseconds(end))
+        good = {name: usable(columns[name], columns[f"{name}_qc"]) for name in names}
+        return {name: (columns["time"][rows], columns[name][rows]) for name, rows in good.items()}
+
+    def last_reading(self, station: str, variable: str, until: Any = None) -> np.datetime64 | None:
+        """The time of the newest usable value at or before `until`."""
+        with self.reading():
+            return self._station(station).last_reading(variable, _nanoseconds(until))
+
+    def merge(self, batches: Iterable[Batch], flag: Flagger) -> list[Merged]:
+        """Merge the batches, in their order, in one commit. The store is created if need be."""
+        by_station = defaultdict(list)
+        for batch in map(checked, batches):
+            by_station[batch.station].append(batch)
+        if not by_station:
+            return []
+        results, groups = [], {}
+        with self.writing() as staged:
+            for id, arrivals in by_station.items():
+                station = Station(self.path, id) if self._holds("stations", id) else Station.empty(self.path, id)
+                before = station.attrs if station.index.documents else None
+                results.append(merge(station, arrivals, flag, staged))
+                provenance.record(self.path, id, arrivals, staged)
+                if station.attrs != before:
+                    groups[station.group] = station.attrs
+            self._list(groups, staged)
+        return results
+
+    @contextmanager
+    def staging(self, group: str) -> Iterator[Path]:
+        """Yield an empty folder. The Zarr 3 group written there replaces `hindcasts/NAME` if the block finishes."""
+        family, _, text = group.partition("/")
+        if family != "hindcasts":
+            raise ValueError(f"only hindcasts/NAME can be staged, not {group}")
+        name = station_id(text, "hindcast name")
+        self._create()
+        with hindcasts.scratch(self.path) as folder:
+            yield folder
+            index = hindcasts.survey(folder)
+            with self.writing() as staged:
+                staged.adopt(folder, f"hindcasts/{name}")
+                staged.write({hindcasts.index_file(name): chunks.seal(index)})
+                self._list({f"hindcasts/{name}": index["attrs"]}, staged)
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Hold off commits, so that all reads in the block see one state of the store."""
+        if self.path in _reading.get():
+            yield
+            return
+        self._admit()
+        while self.exists():
+            with locks.gate(self.path):
+                if not commit.pending(self.path):
+                    token = _reading.set(_reading.get() | {self.path})
+                    try:
+                        yield
+                    finally:
+                        _reading.reset(token)
+                    return
+            if not os.access(self.path, os.W_OK):
+                raise TryLaterError(
+                    f"{self.path}: an interrupted ingest must be completed, and you cannot write here. "
+                    "Run `waveforge check` as a user who can."
+                )
+            commit.complete(self.path)
+        raise InputError(f"{self.path}: there is no store here. Run `waveforge ingest FILE` first, or give --store.")
+
+    @contextmanager
+    def writing(self) -> Iterator[commit.Commit]:
+        """Be the one writer, and commit what the block stages."""
+        self._create()
+        with locks.writer(self.path):
+            self._admit()  # a newer release may have had the lock before us
+            hindcasts.sweep(self.path)
+            with commit.transaction(self.path) as staged:
+                yield staged
+
+    def _create(self) -> None:
+        if self.path in _reading.get():
+            raise RuntimeError("a commit cannot be made inside Store.reading(), which holds commits off")
+        self._admit()
+        if not (self.path / PRIVATE).is_dir():
+            (self.path / PRIVATE).mkdir(parents=True, exist_ok=True)
+            commit.flush([self.path, self.path.parent])
+
+    def _admit(self) -> None:
+        """Refuse, before touching it, anything but a store of our format or a place for one."""
+        if not self.path.exists():
+            return
+        if not self.path.is_dir():
+            raise InputError(f"{self.path}: this is a file, not a waveforge store. Choose another --store.")
+        occupied = set(os.listdir(self.path)) - {"lost+found", ".DS_Store"}
+        found = None
+        if "zarr.json" in occupied:
+            status = (self.path / "zarr.json").stat()
+            found = _format(self.path, (status.st_ino, status.st_ctime_ns, status.st_size))
+        if found is not None and found != FORMAT:
+            raise InputError(
+                f"{self.path}: the store has format {found}, newer than format {FORMAT} that this waveforge reads. "
+                "Upgrade waveforge."
+            )
+        if occupied and PRIVATE not in occupied:
+            if found:
+                raise InputError(f"{self.path}: the store's {PRIVATE} folder is missing. Copy the store whole.")
+            raise InputError(f"{self.path}: this folder is not a waveforge store. Choose a new or empty --store.")
+
+    def _members(self, family: str) -> list[str]:
+        folders = (self.path / family, self.path / PRIVATE / family)
+        names = {entry.name for folder in folders if folder.is_dir() for entry in os.scandir(folder) if entry.is_dir()}
+        return sorted(name for name in names if not name.startswith("."))
+
+    def _holds(self, family: str, name: str) -> bool:
+        return (self.path / PRIVATE / family / name).is_dir() or (self.path / family / name).is_dir()
+
+    def _station(self, text: str) -> Station:
+        if not self._holds("stations", id := station_id(text)):
+            known = self._members("stations")
+            raise InputError(f'{self.path}: no station "{text}". {suggest(id, known)} See `waveforge stations`.')
+        return Station(self.path, id)
+
+    def _list(self, groups: Mapping[str, Mapping[str, Any]], staged: commit.Commit) -> None:
+        """Enter new or changed groups in the root's metadata."""
+        if groups:
+            staged.write(metadata.root({**(metadata.listed(self.path) if self.exists() else {}), **groups}))
+
+
+@lru_cache(maxsize=16)
+def _format(root: Path, version: tuple[int, int, int]) -> object:
+    """The root's format number. Cached by the file's `version`, because the root grows with the number of stations."""
+    try:
+        return json.loads((root / "zarr.json").read_bytes())["attributes"][metadata.FORMAT_KEY]
+    except (ValueError, KeyError, TypeError):
+        return None
+
+
+def _with_flags(variables: Iterable[str]) -> list[str]:
+    arrays = []
+    for name in variables:
+        if name not in VARIABLES:
+            raise InputError(f'no variable "{name}". {suggest(name, VARIABLES)}')
+        arrays += [name, f"{name}_qc"]
+    return arrays
+
+
+def _nanoseconds(time: Any) -> int | None:
+    """A bound as nanoseconds since 1970. One beyond their range is brought to its edge, where NumPy would wrap."""
+    if time is None:
+        return None
+    moment = np.datetime64(time)
+    year = moment.astype("M8[Y]").astype(int) + 1970
+    if 1678 <= year <= 2261:
+        return int(moment.astype("M8[ns]").astype("i8"))
+    return 2**63 - 1 if year > 2261 else 1 - 2**63
