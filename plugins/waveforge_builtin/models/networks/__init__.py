@@ -1,3 +1,5 @@
 """Neural networks on TensorFlow."""
 
-PLUGINS: list[type] = []
+from waveforge_builtin.models.networks.models import Lstm, Rnn, Seq2Seq
+
+PLUGINS: list[type] = [Rnn, Lstm, Seq2Seq]

@@ -1,0 +1,199 @@
+"""The networks, as Keras layers. Import this only after `runtime.select_device` has started TensorFlow.
+
+The recurrent layers keep Keras's defaults for everything that cuDNN insists on: dropout lies between the layers,
+gaps come as input features and not as a Keras mask, and nothing is unrolled.
+"""
+
+from typing import Any, NamedTuple
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from waveforge_builtin.models.networks.attention import Bahdanau, luong
+from waveforge_builtin.models.networks.features import stride_for
+from waveforge_builtin.models.networks.options import NetworkOptions, Seq2SeqOptions
+
+CONTEXT_UNITS = 8
+
+
+class Inputs(NamedTuple):
+    """What a network reads, scaled, with origins on the first axis. See `Features` for the first three."""
+
+    sequence: Any
+    context: Any
+    last: Any
+    base: Any
+    """(origin, lead, target): the skip path's forecast, which the network corrects."""
+
+    def rows(self, index: np.ndarray | slice) -> "Inputs":
+        return Inputs(*(part[index] for part in self))
+
+
+class Network(keras.layers.Layer):
+    """An encoder and an output head. Subclasses add `forecast`."""
+
+    def __init__(self, options: NetworkOptions, example: Inputs, seed: int, cell: str = "LSTM") -> None:
+        super().__init__()
+        self.options = options
+        self.leads, self.targets = example.base.shape[1:]
+        self.rng = np.random.default_rng(seed)
+        self.summary = self._dense(example.context.shape[1], CONTEXT_UNITS, "tanh") if options.context else None
+        self.encoder = self._stack(example.sequence.shape[2] + CONTEXT_UNITS * options.context, cell)
+        self.dropout = keras.layers.Dropout(options.dropout, seed=self._seed())
+
+    def forecast(self, inputs: Inputs, teacher: tf.Tensor, training: bool) -> tf.Tensor:
+        """Scaled (origin, lead, target). `teacher` has that shape too: true outputs to feed back, or NaN."""
+        raise NotImplementedError
+
+    @property
+    def kernels(self) -> list[Any]:
+        """The weights that are penalised and counted: all but the biases."""
+        return [weight for weight in self.trainable_weights if len(weight.shape) > 1]
+
+    def _encode(self, inputs: Inputs, training: bool) -> tuple[tf.Tensor, list[list[tf.Tensor]]]:
+        """The top layer's outputs, (origin, step, unit), and the last state of every layer."""
+        values, states = inputs.sequence, []
+        if self.summary is not None:
+            values = tf.concat([values, _repeat(self.summary(inputs.context), values.shape[1])], axis=2)
+        for layer in self.encoder:
+            if states:
+                values = self.dropout(values, training=training)
+            values, *state = layer(values, training=training)
+            states.append(state)
+        return values, states
+
+    def _emit(self, values: tf.Tensor, training: bool) -> tf.Tensor:
+        values = self.dropout(values, training=training)
+        for layer in self.head:
+            values = layer(values)
+        return values
+
+    def _add_head(self, width: int, outputs: int) -> None:
+        hidden = self.options.dense_units
+        # Behind a skip path the output starts at 0, so training sets out from that path's forecast.
+        output = self._dense(hidden or width, outputs, zero=self.options.skip != "none")
+        self.head = [self._dense(width, hidden, "relu"), output] if hidden else [output]
+
+    def _stack(self, width: int, cell: str) -> list[Any]:
+        layers = []
+        for _ in range(self.options.layers):
+            layer = getattr(keras.layers, cell)(
+                self.options.units,
+                activation=self.options.activation,
+                kernel_initializer=self._initializer(),
+                recurrent_initializer=keras.initializers.Orthogonal(seed=self._seed()),
+                return_sequences=True,
+                return_state=True,
+                seed=self._seed(),
+            )
+            layer.build((None, None, width))
+            layers.append(layer)
+            width = self.options.units
+        return layers
+
+    def _dense(self, width: int, units: int, activation: str | None = None, zero: bool = False) -> Any:
+        layer = keras.layers.Dense(units, activation, kernel_initializer="zeros" if zero else self._initializer())
+        layer.build((None, width))
+        return layer
+
+    def _initializer(self) -> Any:
+        return keras.initializers.get({"class_name": self.options.initializer, "config": {"seed": self._seed()}})
+
+    def _seed(self) -> int:
+        return int(self.rng.integers(1, 2**30))
+
+
+class Stacked(Network):
+    """Recurrent layers, and a dense head that gives every lead at once."""
+
+    def __init__(self, options: NetworkOptions, example: Inputs, seed: int, cell: str) -> None:
+        super().__init__(options, example, seed, cell)
+        self._add_head(options.units, self.leads * self.targets)
+
+    def forecast(self, inputs: Inputs, teacher: tf.Tensor, training: bool) -> tf.Tensor:
+        _, states = self._encode(inputs, training)
+        return inputs.base + tf.reshape(self._emit(states[-1][0], training), (-1, self.leads, self.targets))
+
+
+class EncoderDecoder(Network):
+    """Two stacks of LSTMs. Each decoder layer starts from the last state of its encoder layer."""
+
+    options: Seq2SeqOptions
+
+    def __init__(self, options: Seq2SeqOptions, example: Inputs, seed: int) -> None:
+        super().__init__(options, example, seed)
+        self.stride = stride_for(self.leads, options.stride)
+        self.steps = -(-self.leads // self.stride)
+        outputs = self.stride * self.targets
+        width = (outputs if options.feeds_back else options.units) + outputs * (options.skip == "linear")
+        self.bahdanau = None
+        if options.attention == "bahdanau":
+            self.bahdanau = Bahdanau(options.units, [self._initializer() for _ in range(3)])
+            width += options.units
+        self.decoder = self._stack(width, "LSTM")
+        self._add_head(options.units * (1 if options.attention == "none" else 2), outputs)
+
+    def forecast(self, inputs: Inputs, teacher: tf.Tensor, training: bool) -> tf.Tensor:
+        memory, states = self._encode(inputs, training)
+        base = self._fold(inputs.base)
+        if self.options.feeds_back or self.bahdanau is not None:
+            first = tf.tile(inputs.last, (1, self.stride))
+            outputs = self._decode_stepwise(memory, states, base, first, self._fold(teacher), training)
+        else:
+            outputs = self._decode_whole(memory, states, base, training)
+        return tf.reshape(outputs, (-1, self.steps * self.stride, self.targets))[:, : self.leads]
+
+    def _fold(self, values: tf.Tensor) -> tf.Tensor:
+        """From (origin, lead, target) to (origin, decoder step, output)."""
+        padded = tf.pad(values, ((0, 0), (0, -self.leads % self.stride), (0, 0)))
+        return tf.reshape(padded, (-1, self.steps, self.stride * self.targets))
+
+    def _decode_whole(self, memory: tf.Tensor, states: list[Any], base: tf.Tensor, training: bool) -> tf.Tensor:
+        """When no step's input depends on the step before, each layer runs as one call, which cuDNN can take."""
+        values = _repeat(states[-1][0], self.steps)
+        if self.options.skip == "linear":
+            values = tf.concat([values, base], axis=2)
+        for depth, (layer, state) in enumerate(zip(self.decoder, states)):
+            if depth:
+                values = self.dropout(values, training=training)
+            values = layer(values, initial_state=state, training=training)[0]
+        if self.options.attention == "luong":
+            values = tf.concat([values, luong(values, memory)], axis=2)
+        return base + self._emit(values, training)
+
+    def _decode_stepwise(
+        self,
+        memory: tf.Tensor,
+        states: list[Any],
+        base: tf.Tensor,
+        first: tf.Tensor,
+        teacher: tf.Tensor,
+        training: bool,
+    ) -> tf.Tensor:
+        encoded = states[-1][0]
+        keys = None if self.bahdanau is None else self.bahdanau.keys(memory)
+
+        def step(carried: Any, given: Any) -> Any:
+            (_, previous, before), (base_now, truth) = carried, given
+            fed = [previous if self.options.feeds_back else encoded]
+            if self.options.skip == "linear":
+                fed.append(base_now)
+            context = [] if self.bahdanau is None else [self.bahdanau.context(before[-1][0], keys, memory)]
+            values, after = tf.concat(fed + context, axis=1), []
+            for depth, (layer, state) in enumerate(zip(self.decoder, before)):
+                if depth:
+                    values = self.dropout(values, training=training)
+                values, state = layer.cell(values, state, training=training)
+                after.append(list(state))
+            if self.options.attention == "luong":
+                context = [tf.squeeze(luong(values[:, None], memory), axis=1)]
+            output = base_now + self._emit(tf.concat([values, *context], axis=1), training)
+            return output, tf.where(tf.math.is_nan(truth), output, truth), after
+
+        by_step = (tf.transpose(base, (1, 0, 2)), tf.transpose(teacher, (1, 0, 2)))
+        return tf.transpose(tf.scan(step, by_step, (first, first, states))[0], (1, 0, 2))
+
+
+def _repeat(values: tf.Tensor, steps: int) -> tf.Tensor:
+    return tf.tile(values[:, None], (1, steps, 1))

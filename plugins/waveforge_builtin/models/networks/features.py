@@ -1,0 +1,128 @@
+"""From windows with gaps to the dense arrays that a network reads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from waveforge.plugin import Task, Windows, bridge, latest
+from waveforge_builtin.models.networks.scaling import Scaler
+
+SEQUENCE_STEPS = 12
+"""Recurrent steps in a sequence when the stride is automatic."""
+OWN_LAGS = 48
+"""Newest lags of each target that the linear path weighs one by one."""
+SPANS = (1, 2, 3, 6, 12, 24, 48, 96, 192, 360, 720, 1440, 2880, 5760)
+"""Steps covered by the means that run back from the origin."""
+DAY_AND_TIDE = (24.0, 12.0, 12.4206)
+YEAR = (8765.82, 4382.91)
+"""Periods of the calendar harmonics, in hours."""
+
+
+class Features(NamedTuple):
+    """Scaled float32 arrays without gaps, a row for each origin."""
+
+    sequence: np.ndarray
+    """(origin, recurrent step, feature): a stride of readings, then the share of them missing in each channel."""
+    context: np.ndarray
+    """(origin, feature): trailing means and calendar harmonics."""
+    lags: np.ndarray
+    """(origin, feature): the newest readings of the targets."""
+    last: np.ndarray
+    """(origin, target): each target's newest reading, or 0 if it has none."""
+
+    @classmethod
+    def join(cls, parts: Sequence["Features"]) -> "Features":
+        return cls(*map(np.concatenate, zip(*parts)))
+
+
+def stride_for(steps: int, wanted: int) -> int:
+    """Time steps to a recurrent step, in a sequence of `steps`."""
+    return min(wanted, steps) or -(-steps // SEQUENCE_STEPS)
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """How one fitted network reads windows."""
+
+    task: Task
+    inputs: Scaler
+    targets: Scaler
+    steps: int
+    """Newest steps of a window that form the sequence."""
+    stride: int
+    periods: Sequence[float]
+
+    def __call__(self, windows: Windows) -> Features:
+        values = self.inputs.scale(windows.values)
+        recent = values[:, -self.steps :]
+        filled = np.nan_to_num(bridge(recent))
+        own = [index for index in self.task.own if index is not None]
+        context = np.hstack([trailing_means(values, self.task.ahead), harmonics(windows.origins, self.periods)])
+        return Features(
+            self._sequence(filled, np.isnan(recent)),
+            context,
+            filled[:, -OWN_LAGS:, own].reshape(len(windows), -1),
+            self._last(windows.values[:, -self.steps :]),
+        )
+
+    def _sequence(self, filled: np.ndarray, missing: np.ndarray) -> np.ndarray:
+        padding = ((0, 0), (-filled.shape[1] % self.stride, 0), (0, 0))
+        shape = (len(filled), -1, self.stride, filled.shape[2])
+        readings = np.pad(filled, padding, "edge").reshape(shape)
+        shares = np.pad(missing, padding, "edge").reshape(shape).mean(axis=2, keepdims=True, dtype=np.float32)
+        return np.concatenate([readings, shares], axis=2).reshape(*readings.shape[:2], -1)
+
+    def _last(self, recent: np.ndarray) -> np.ndarray:
+        last = np.full((len(recent), len(self.task.targets)), np.nan, np.float32)
+        for target, index in enumerate(self.task.own):
+            if index is not None:
+                last[:, target] = latest(recent[:, :, index])
+        return np.nan_to_num(self.targets.scale(last))
+
+
+def trailing_means(values: np.ndarray, ahead: int) -> np.ndarray:
+    """(origin, feature) means of (origin, lag, channel) values over growing spans back from the origin.
+
+    Readings past the origin get spans of their own, running forward.
+    """
+    split = max(1, values.shape[1] - ahead)
+    series = np.moveaxis(values, 1, 2)
+    sides = [series[..., :split][..., ::-1], series[..., split:]]
+    return np.hstack([_growing_means(side) for side in sides if side.shape[2]])
+
+
+def _growing_means(series: np.ndarray) -> np.ndarray:
+    """Means of the first few values of (origin, channel, step). A span without readings takes the next one's mean."""
+    starts = [0, *(span for span in SPANS if span < series.shape[2])]
+    series = np.array(series, order="C")
+    missing = np.isnan(series)
+    series[missing] = 0
+    sums = np.add.reduceat(series, starts, axis=2).cumsum(axis=2)
+    counts = np.add.reduceat(~missing, starts, axis=2, dtype=np.float32).cumsum(axis=2)
+    means = sums / np.maximum(counts, 1)
+    for span in reversed(range(len(starts) - 1)):
+        means[..., span] = np.where(counts[..., span] > 0, means[..., span], means[..., span + 1])
+    return means.reshape(len(series), -1)
+
+
+def harmonics(origins: np.ndarray, periods: Sequence[float]) -> np.ndarray:
+    """(origin, feature) sines and cosines of the time, for periods in hours."""
+    hours = origins.astype("datetime64[s]").astype(np.int64) / 3600
+    phase = 2 * np.pi * hours[:, None] / np.asarray(periods)
+    return np.hstack([np.sin(phase), np.cos(phase)]).astype(np.float32)
+
+
+def neighbours(task: Task) -> list[np.ndarray]:
+    """A mask over the inputs for each station that could fall silent and leave something to predict from."""
+    stations = np.array([channel.station for channel in task.inputs])
+    needed = {stations[index] for index in task.own if index is not None}
+    names = sorted(set(stations))
+    return [stations == name for name in names if name not in needed] if len(names) > 1 else []
+
+
+def silence(windows: Windows, stations: Sequence[np.ndarray], rng: np.random.Generator) -> Windows:
+    """The same windows, each with one of `stations` blank."""
+    blank = np.array(stations)[rng.integers(len(stations), size=len(windows))]
+    return Windows(np.where(blank[:, None], np.float32(np.nan), windows.values), windows.origins)

@@ -1,0 +1,85 @@
+"""The settings of the networks. The defaults are what did best on validation data, not any one paper's."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from waveforge.plugin import Model
+
+
+class NetworkOptions(Model.Options):
+    units: int = Field(64, ge=1, le=1024)
+    """Width of each recurrent layer."""
+    layers: int = Field(1, ge=1, le=8)
+    """Stacked recurrent layers; `seq2seq` has this many in its encoder and again in its decoder."""
+    activation: Literal["tanh", "relu"] = "tanh"
+    """Activation of the recurrent layers. cuDNN takes only `tanh`."""
+    dense_units: int = Field(0, ge=0, le=4096)
+    """Width of a ReLU layer before the output layer; 0 leaves it out."""
+    dropout: float = Field(0.1, ge=0, lt=1)
+    """Share of each recurrent layer's outputs dropped in training."""
+    initializer: Literal["glorot_uniform", "glorot_normal"] = "glorot_uniform"
+    """How the input and dense weights are first drawn."""
+    stride: int = Field(0, ge=0, le=1000)
+    """Time steps read or forecast in one recurrent step; 0 takes the fewest that keep a sequence to 12 steps."""
+    scaling: Literal["log", "standard", "minmax", "none"] = "log"
+    """Fitted on training data. `log` standardises the logarithm of positive series, and the others as they are."""
+    skip: Literal["linear", "last", "none"] = "linear"
+    """What the network's output is added to: a ridge forecast, the last observation, or nothing."""
+    context: bool = True
+    """Also give the network the time of day and year, and trailing means of each input."""
+    station_dropout: float = Field(0.15, ge=0, le=1)
+    """Share of the training windows that are shown again with one neighbouring station blank."""
+
+    loss: Literal["auto", "mse", "mae", "mape", "maape"] = "auto"
+    """The error to minimise, in physical units. `auto` follows the recipe's metric."""
+    l1: float = Field(0, ge=0, le=100)
+    """Penalty on the sum of absolute weights. With `l2` it makes an elastic net."""
+    l2: float = Field(0, ge=0, le=100)
+    """Penalty on the sum of squared weights."""
+    optimizer: Literal["adam", "amsgrad", "rmsprop", "sgd"] = "adam"
+    """The rule that updates the weights."""
+    learning_rate: float = Field(0.003, gt=0, le=1)
+    """The rate of the first epoch."""
+    decay: float = Field(0.9, gt=0, le=1)
+    """The learning rate is multiplied by this after each epoch."""
+    beta1: float = Field(0.9, ge=0, lt=1)
+    """Memory of the mean gradient in Adam and AMSGrad."""
+    beta2: float = Field(0.99, ge=0, lt=1)
+    """Memory of the squared gradient in Adam, AMSGrad and RMSProp."""
+    epsilon: float = Field(1e-8, ge=1e-20, le=1)
+    """Added to the denominator in Adam, AMSGrad and RMSProp."""
+    clip_norm: float = Field(1, ge=0)
+    """A longer gradient is shortened to this norm; 0 never clips."""
+    batch_size: int = Field(256, ge=1, le=8192)
+    """Windows in each update."""
+    epochs: int = Field(30, ge=1, le=10_000)
+    """The most epochs to train for."""
+    epoch_windows: int = Field(16_384, ge=0)
+    """The most windows in an epoch, drawn afresh for each; 0 takes them all."""
+    patience: int = Field(6, ge=0)
+    """Stop after this many epochs without a better validation loss, and keep the best; 0 runs all and keeps the last."""
+    refit_epochs: int = Field(2, ge=0, le=10_000)
+    """Further epochs, at a low rate, when the validation period joins the training data; 0 changes nothing."""
+    device: Literal["auto", "cpu", "gpu"] = "auto"
+    """Where to compute. `auto` takes a GPU if there is one."""
+
+
+class Seq2SeqOptions(NetworkOptions):
+    attention: Literal["none", "luong", "bahdanau"] = "none"
+    """How the decoder looks back at the encoder: not at all, by dot product, or by a small network."""
+    decoder: Literal["auto", "output", "state"] = "auto"
+    """What the decoder is fed: its previous `output` or the encoder's last `state`. `auto` is `output` if forced."""
+    teacher_forcing: float = Field(0, ge=0, le=10)
+    """The schedule's k as a fraction of `epochs`; a higher one feeds true outputs in more epochs, and 0 in none."""
+
+    @property
+    def feeds_back(self) -> bool:
+        """Whether the decoder reads its own output."""
+        return self.decoder == "output" or self.teacher_forcing > 0
+
+    @model_validator(mode="after")
+    def _forcing_needs_outputs(self) -> Self:
+        if self.teacher_forcing and self.decoder == "state":
+            raise ValueError('teacher_forcing replaces the outputs fed to the decoder, so it needs decoder = "output"')
+        return self
