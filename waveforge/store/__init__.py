@@ -2,6 +2,7 @@
 
 from waveforge.store.batch import LOOK_BACK, Batch, Flag, Flagger, Merged
 from waveforge.store.chunks import DamageError
+from waveforge.store.hindcasts import Hindcast
 from waveforge.store.metadata import FORMAT
 from waveforge.store.names import station_id
 from waveforge.store.station import StationInfo
@@ -14,6 +15,7 @@ __all__ = [
     "DamageError",
     "Flag",
     "Flagger",
+    "Hindcast",
     "Merged",
     "StationInfo",
     "Store",

@@ -6,6 +6,7 @@ fill values without a word.
 
 import hashlib
 import json
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -44,11 +45,6 @@ def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:DIGEST_LENGTH]
 
 
-def file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:DIGEST_LENGTH]
-
-
 def load(root: Path, file: str, expected: str | None = None) -> bytes:
     """The content of a file that must be there, and must have the `expected` digest if one is given."""
     try:
@@ -58,6 +54,15 @@ def load(root: Path, file: str, expected: str | None = None) -> bytes:
     if expected is not None and digest(content) != expected:
         raise DamageError(root, file, "fails its checksum")
     return content
+
+
+def damage(root: Path, digests: Mapping[str, str]) -> Iterator[DamageError]:
+    """What is wrong with the files that should have these digests."""
+    for file, expected in digests.items():
+        try:
+            load(root, file, expected)
+        except DamageError as error:
+            yield error
 
 
 def seal(document: Any) -> bytes:

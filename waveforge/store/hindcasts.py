@@ -5,6 +5,7 @@ import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +18,29 @@ from waveforge.store.metadata import PRIVATE
 _SCRATCH = f"{PRIVATE}/scratch"
 
 
+@dataclass(frozen=True)
+class Hindcast:
+    """`path` is a Zarr group. Read it inside `Store.reading()`, or a commit may replace it midway."""
+
+    name: str
+    path: Path
+    dims: dict[str, int]
+    arrays: list[str]
+    attrs: dict[str, Any]
+
+
 def index_file(name: str) -> str:
     return f"{PRIVATE}/hindcasts/{name}/index.json"
+
+
+def describe(root: Path, name: str) -> Hindcast:
+    index = chunks.unseal(root, index_file(name))
+    return Hindcast(name, root / "hindcasts" / name, index["dims"], index["arrays"], index["attrs"])
+
+
+def damage(root: Path, name: str) -> Iterator[chunks.DamageError]:
+    files = chunks.unseal(root, index_file(name))["files"]
+    return chunks.damage(root, {f"hindcasts/{name}/{file}": digest for file, digest in files.items()})
 
 
 @contextmanager
@@ -49,8 +71,8 @@ def survey(folder: Path) -> dict[str, Any]:
     paths = sorted(folder.rglob("*"))
     flush([folder, *paths])
     arrays = {path.parent.name: json.loads(path.read_bytes()) for path in sorted(folder.glob("*/zarr.json"))}
-    dims = {
-        dim: size for array in arrays.values() for dim, size in zip(array.get("dimension_names") or (), array["shape"])
-    }
-    files = {path.relative_to(folder).as_posix(): chunks.file_digest(path) for path in paths if path.is_file()}
+    dims: dict[str, int] = {}
+    for array in arrays.values():
+        dims.update(zip(array.get("dimension_names") or (), array.get("shape", ())))
+    files = {path.relative_to(folder).as_posix(): chunks.digest(path.read_bytes()) for path in paths if path.is_file()}
     return {"attrs": attrs, "dims": dims, "arrays": list(arrays), "files": files}

@@ -83,7 +83,7 @@ def root(groups: Mapping[str, Mapping[str, Any]]) -> dict[str, bytes]:
     xarray warns unless the root has consolidated metadata. Ours stops at the groups, and a reader lists their arrays
     from disk, so that an append never rewrites a file that grows with the number of stations.
     """
-    members = {path: group(attrs) for path, attrs in sorted({**dict.fromkeys(FAMILIES, {}), **groups}.items())}
+    members = {path: group(groups.get(path, {})) for path in (*FAMILIES, *groups)}
     consolidated = {"kind": "inline", "must_understand": False, "metadata": members}
     document = group({FORMAT_KEY: FORMAT}) | {"consolidated_metadata": consolidated}
     return {f"{family}/zarr.json": dump(group({})) for family in FAMILIES} | {"zarr.json": dump(document)}

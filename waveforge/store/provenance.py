@@ -26,7 +26,7 @@ def record(root: Path, station: str, batches: Iterable[Batch], commit: Commit) -
         if not len(batch.time):
             continue
         entry = _entry(batch)
-        page = f"{_folder(station)}/{entry['last'][:7]}.json"
+        page = f"{folder(station)}/{entry['last'][:7]}.json"
         if page not in held:
             held[page] = chunks.unseal(root, page) if (root / page).exists() else []
         if not any(all(entry.get(key) == old.get(key) for key in _IDENTITY) for old in held[page]):
@@ -36,7 +36,7 @@ def record(root: Path, station: str, batches: Iterable[Batch], commit: Commit) -
 
 
 def pages(root: Path, station: str) -> list[str]:
-    return sorted(path.relative_to(root).as_posix() for path in (root / _folder(station)).glob("*.json"))
+    return sorted(path.relative_to(root).as_posix() for path in (root / folder(station)).glob("*.json"))
 
 
 def entries(root: Path, station: str) -> list[dict[str, Any]]:
@@ -47,7 +47,7 @@ def stamp(time: np.datetime64) -> str:
     return f"{time.astype('M8[s]')}Z"
 
 
-def _folder(station: str) -> str:
+def folder(station: str) -> str:
     return f"{PRIVATE}/provenance/{station}"
 
 

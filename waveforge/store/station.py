@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -53,6 +54,17 @@ def usable(values: np.ndarray, flags: np.ndarray) -> np.ndarray:
     return ~np.isnan(values) & (flags != Flag.FAIL)
 
 
+def nanoseconds(time: Any) -> int | None:
+    """A bound as nanoseconds since 1970. One beyond their range is brought to its edge, where NumPy would wrap."""
+    if time is None:
+        return None
+    moment = np.datetime64(time)
+    year = moment.astype("M8[Y]").astype(int) + 1970
+    if 1678 <= year <= 2261:
+        return int(moment.astype("M8[ns]").astype("i8"))
+    return 2**63 - 1 if year > 2261 else 1 - 2**63
+
+
 class Station:
     """Each variable has three arrays: `hs`, `hs_qc`, and the private `hs_origin` that merging needs."""
 
@@ -95,6 +107,13 @@ class Station:
     def digest(self, array: str, number: int) -> str:
         size = chunks.DIGEST_LENGTH
         return self.index.digests.get(array, "")[number * size : (number + 1) * size] or ABSENT
+
+    def digests(self) -> dict[str, str]:
+        """The checksum of every file but the index."""
+        files = {f"{self.group}/{file}": digest for file, digest in self.index.documents.items()}
+        for array in self.index.digests:
+            files |= {self.file(array, number): self.digest(array, number) for number in self.covering()}
+        return {file: digest for file, digest in files.items() if digest != ABSENT}
 
     def chunk(self, array: str, number: int) -> np.ndarray:
         rows = min(self.index.chunk_rows, self.index.rows - number * self.index.chunk_rows)

@@ -16,10 +16,11 @@ from waveforge.errors import InputError, TryLaterError, suggest
 from waveforge.ocean.variables import VARIABLES
 from waveforge.store import chunks, commit, hindcasts, locks, metadata, provenance
 from waveforge.store.batch import Batch, Flagger, Merged
+from waveforge.store.hindcasts import Hindcast
 from waveforge.store.merge import checked, merge
 from waveforge.store.metadata import FORMAT, PRIVATE
 from waveforge.store.names import station_id
-from waveforge.store.station import Station, StationInfo, usable
+from waveforge.store.station import Station, StationInfo, nanoseconds, usable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -63,6 +64,16 @@ class Store:
         with self.reading():
             return provenance.entries(self.path, self._station(station).id)
 
+    def hindcast(self, name: str, verify: bool = True) -> Hindcast:
+        """Where a hindcast is and what it holds. `verify` reads every file, so that no lost chunk passes as NaN."""
+        with self.reading():
+            if not self._holds("hindcasts", id := station_id(name, "hindcast name")):
+                known = self._members("hindcasts")
+                raise InputError(f'{self.path}: no hindcast "{name}". {suggest(id, known)} See `waveforge stations`.')
+            if verify and (damage := next(hindcasts.damage(self.path, id), None)):
+                raise damage
+            return hindcasts.describe(self.path, id)
+
     def read(
         self, station: str, variables: Iterable[str] | None = None, start: Any = None, end: Any = None
     ) -> "xr.Dataset":
@@ -72,7 +83,7 @@ class Store:
         with self.reading():
             held = self._station(station)
             arrays = _with_flags(held.variables if variables is None else variables)
-            columns = held.read(arrays, _nanoseconds(start), _nanoseconds(end))
+            columns = held.read(arrays, nanoseconds(start), nanoseconds(end))
         scalars = {"station": held.id, **dict(zip(("latitude", "longitude"), held.index.position or ()))}
         dataset = xr.Dataset({name: ("time", column) for name, column in columns.items()}, scalars, held.attrs)
         for name, array in dataset.variables.items():
@@ -85,14 +96,14 @@ class Store:
         """The times and values of each variable's usable readings: those neither missing nor flagged as failed."""
         names = list(variables)
         with self.reading():
-            columns = self._station(station).read(_with_flags(names), _nanoseconds(start), _nanoseconds(end))
+            columns = self._station(station).read(_with_flags(names), nanoseconds(start), nanoseconds(end))
         good = {name: usable(columns[name], columns[f"{name}_qc"]) for name in names}
         return {name: (columns["time"][rows], columns[name][rows]) for name, rows in good.items()}
 
     def last_reading(self, station: str, variable: str, until: Any = None) -> np.datetime64 | None:
         """The time of the newest usable value at or before `until`."""
         with self.reading():
-            return self._station(station).last_reading(variable, _nanoseconds(until))
+            return self._station(station).last_reading(variable, nanoseconds(until))
 
     def merge(self, batches: Iterable[Batch], flag: Flagger) -> list[Merged]:
         """Merge the batches, in their order, in one commit. The store is created if need be."""
@@ -177,19 +188,17 @@ class Store:
             return
         if not self.path.is_dir():
             raise InputError(f"{self.path}: this is a file, not a waveforge store. Choose another --store.")
-        occupied = set(os.listdir(self.path)) - {"lost+found", ".DS_Store"}
+        occupied = {entry.name for entry in self.path.iterdir()} - {"lost+found", ".DS_Store"}
         found = None
         if "zarr.json" in occupied:
             status = (self.path / "zarr.json").stat()
             found = _format(self.path, (status.st_ino, status.st_ctime_ns, status.st_size))
         if found is not None and found != FORMAT:
             raise InputError(
-                f"{self.path}: the store has format {found}, newer than format {FORMAT} that this waveforge reads. "
-                "Upgrade waveforge."
+                f"{self.path}: the store has format {found}, and this waveforge reads format {FORMAT}. "
+                "Upgrade to a newer waveforge."
             )
-        if occupied and PRIVATE not in occupied:
-            if found:
-                raise InputError(f"{self.path}: the store's {PRIVATE} folder is missing. Copy the store whole.")
+        if found is None and occupied and PRIVATE not in occupied:
             raise InputError(f"{self.path}: this folder is not a waveforge store. Choose a new or empty --store.")
 
     def _members(self, family: str) -> list[str]:
@@ -228,14 +237,3 @@ def _with_flags(variables: Iterable[str]) -> list[str]:
             raise InputError(f'no variable "{name}". {suggest(name, VARIABLES)}')
         arrays += [name, f"{name}_qc"]
     return arrays
-
-
-def _nanoseconds(time: Any) -> int | None:
-    """A bound as nanoseconds since 1970. One beyond their range is brought to its edge, where NumPy would wrap."""
-    if time is None:
-        return None
-    moment = np.datetime64(time)
-    year = moment.astype("M8[Y]").astype(int) + 1970
-    if 1678 <= year <= 2261:
-        return int(moment.astype("M8[ns]").astype("i8"))
-    return 2**63 - 1 if year > 2261 else 1 - 2**63

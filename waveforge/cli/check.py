@@ -1,0 +1,87 @@
+"""`waveforge check`."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from waveforge.cli.options import DEFAULT_STORE, Json, LogFile, Quiet, StorePath
+from waveforge.cli.terminal import session
+from waveforge.errors import WaveforgeError
+from waveforge.feedback import log
+
+if TYPE_CHECKING:
+    from waveforge.store.integrity import Damage
+    from waveforge.store.repair import Loss
+
+_SHOWN = 20
+
+
+def command(
+    repair: Annotated[
+        bool, Option("--repair", help="Give up the damaged readings, keep the rest, and say what to ingest again.")
+    ] = False,
+    store: StorePath = DEFAULT_STORE,
+    as_json: Json = False,
+    quiet: Quiet = False,
+    log_file: LogFile = None,
+) -> None:
+    """Verify every file of the store against its checksum."""
+    with session(quiet, as_json, log_file) as terminal:
+        from waveforge.ingest.quality import flag
+        from waveforge.store import Store, integrity
+        from waveforge.store.repair import repair as mend
+
+        held = Store(store)
+        damage, losses = integrity.check(held), []
+        if repair and damage:
+            losses = mend(held, damage, flag)
+            for loss in losses:
+                log.warning("%s", _describe(loss))
+            before, damage = damage, integrity.check(held)
+            if len(damage) < len(before):
+                terminal.say("Repaired." if losses else "Repaired, with no reading lost.")
+        stations, hindcasts = held.stations(), held.hindcasts()
+        terminal.json(
+            {
+                "ok": not damage,
+                "stations": stations,
+                "hindcasts": hindcasts,
+                "damage": [asdict(found) for found in damage],
+                "lost": [asdict(loss) for loss in losses],
+            }
+        )
+        for found in damage[:_SHOWN]:
+            terminal.say(f"{_owner(found)}: {found.file} {found.fault}")
+        if len(damage) > _SHOWN:
+            terminal.say(f"and {len(damage) - _SHOWN:,} more files; --json lists them all")
+        if damage:
+            owners = ", ".join(dict.fromkeys(map(_owner, damage)))
+            raise WaveforgeError(f"{store}: damage in {owners}. Restore a backup, or {_remedy(damage)}.")
+        counts = _count(len(stations), "station") + (f" and {_count(len(hindcasts), 'hindcast')}" if hindcasts else "")
+        terminal.say(f"{store} is sound: every file of {counts} matches its checksum.")
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _owner(damage: "Damage") -> str:
+    return f"{damage.family.removesuffix('s')} {damage.name}" if damage.family else "the top-level metadata"
+
+
+def _remedy(damage: list["Damage"]) -> str:
+    steps = {
+        f"replace the hindcast with `waveforge ingest FILE --hindcast {found.name}`"
+        if found.family == "hindcasts"
+        else "run `waveforge check --repair` and ingest again the files that it names"
+        for found in damage
+    }
+    return " and ".join(sorted(steps, reverse=True))
+
+
+def _describe(loss: "Loss") -> str:
+    what = "every variable" if loss.variable == "all" else loss.variable
+    when = f" from {loss.first} to {loss.last}" if loss.first else ""
+    files = ", ".join(loss.files[:_SHOWN]) + (", ..." if len(loss.files) > _SHOWN else "")
+    return f"station {loss.station}: lost {what}{when}. Ingest again: {files or 'its source files'}."

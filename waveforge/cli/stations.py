@@ -1,0 +1,147 @@
+"""`waveforge stations`."""
+
+from dataclasses import asdict
+from itertools import groupby
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument
+
+from waveforge.cli.options import DEFAULT_STORE, Json, LogFile, Quiet, StorePath
+from waveforge.cli.terminal import Terminal, session
+from waveforge.errors import WaveforgeError
+from waveforge.feedback import progress
+
+if TYPE_CHECKING:
+    from waveforge.store import Hindcast, Store
+    from waveforge.store.summary import Summary
+
+_FILES_SHOWN = 40
+
+
+def command(
+    station: Annotated[str | None, Argument(metavar="[ID]", help="Show this station or hindcast in full.")] = None,
+    store: StorePath = DEFAULT_STORE,
+    as_json: Json = False,
+    quiet: Quiet = False,
+    log_file: LogFile = None,
+) -> None:
+    """Show what the store holds: span, variables, coverage, flags and refined years."""
+    with session(quiet, as_json, log_file) as terminal:
+        from waveforge.store import Store, station_id
+
+        held = Store(store)
+        if station is None:
+            _overview(terminal, held)
+        elif station_id(station) in set(held.hindcasts()) - set(held.stations()):
+            hindcast = held.hindcast(station, verify=False)
+            _hindcasts(terminal, [hindcast])
+            terminal.json(asdict(hindcast))
+        else:
+            _station(terminal, held, station)
+
+
+def _overview(terminal: Terminal, store: "Store") -> None:
+    from waveforge.store import DamageError
+    from waveforge.store.summary import summarise
+
+    summaries, hindcasts, damaged = [], [], []
+    for id in progress(store.stations(), "Reading"):
+        try:
+            summaries.append(summarise(store, id))
+        except DamageError:
+            damaged.append(id)
+    for name in store.hindcasts():
+        try:
+            hindcasts.append(store.hindcast(name, verify=False))
+        except DamageError:
+            damaged.append(name)
+    if summaries:
+        header = ["station", "first", "last", "variables", "refined years", "hs readings", "coverage"]
+        terminal.table(header, map(_row, summaries), left=5)
+    if hindcasts:
+        _hindcasts(terminal, hindcasts)
+    terminal.json(
+        {
+            "stations": [asdict(summary) for summary in summaries],
+            "hindcasts": [asdict(hindcast) for hindcast in hindcasts],
+            "damaged": damaged,
+        }
+    )
+    if damaged:
+        raise WaveforgeError(
+            f"{store.path}: damage in {', '.join(damaged)}. Run `waveforge check` to see how to recover."
+        )
+    if not summaries and not hindcasts:
+        terminal.say("The store is empty. Add to it with `waveforge ingest FILE`.")
+
+
+def _row(summary: "Summary") -> list[str]:
+    hs = summary.variables.get("hs")
+    names = " ".join(name for name, variable in summary.variables.items() if variable.readings)
+    waves = [f"{hs.readings:,}", f"{hs.coverage:.0%}"] if hs else ["0", "-"]
+    return [summary.id, _day(summary.first), _day(summary.last), names or "-", _years(summary.refined_years), *waves]
+
+
+def _station(terminal: Terminal, store: "Store", station: str) -> None:
+    from waveforge.store.summary import summarise
+
+    with store.reading():
+        summary, sources = summarise(store, station), store.provenance(station)
+    terminal.json(asdict(summary) | {"provenance": sources})
+    terminal.say(f"Station {summary.id}", "bold")
+    facts = {
+        "span": f"{summary.first} to {summary.last}, {summary.rows:,} rows" if summary.rows else "no readings yet",
+        "position": "unknown" if summary.latitude is None else f"{summary.latitude:g}, {summary.longitude:g}",
+        "refined years": _years(summary.refined_years),
+    }
+    for key, text in (*facts.items(), *summary.attrs.items()):
+        terminal.say(f"{key:<14} {_printable(text)}")
+    terminal.say()
+    if summary.variables:
+        rows = [
+            [name, of.units, _day(of.first), _day(of.last), f"{of.coverage:.0%}", f"{of.readings:,}"]
+            + [f"{of.flags[flag]:,}" for flag in ("suspect", "fail")]
+            for name, of in summary.variables.items()
+        ]
+        header = ["variable", "units", "first", "last", "coverage", "readings", "suspect", "failed"]
+        terminal.table(header, rows, left=4)
+    if sources:
+        _sources(terminal, sources)
+
+
+def _sources(terminal: Terminal, sources: list[dict[str, Any]]) -> None:
+    rows = [
+        [_printable(source.get(key, "-")) for key in ("file", "reader")]
+        + [_day(source[key]) for key in ("first", "last", "ingested")]
+        + [f"{source['rows']:,}"]
+        for source in sources[-_FILES_SHOWN:]
+    ]
+    title = f"The latest {len(rows)} of {len(sources):,} files; --json lists all" if len(rows) < len(sources) else ""
+    terminal.table(["file", "reader", "first", "last", "ingested", "rows"], rows, title, left=5)
+
+
+def _hindcasts(terminal: Terminal, hindcasts: list["Hindcast"]) -> None:
+    rows = [
+        [
+            hindcast.name,
+            ", ".join(f"{dim} {size:,}" for dim, size in hindcast.dims.items()),
+            " ".join(array for array in hindcast.arrays if array not in hindcast.dims),
+        ]
+        for hindcast in hindcasts
+    ]
+    terminal.table(["hindcast", "dimensions", "arrays"], rows, left=3)
+
+
+def _day(time: str | None) -> str:
+    return time[:10] if time else "-"
+
+
+def _years(years: list[int]) -> str:
+    """Such as "2005-2008, 2011"."""
+    runs = [[year for _, year in run] for _, run in groupby(enumerate(years), lambda pair: pair[1] - pair[0])]
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs) or "none"
+
+
+def _printable(text: object) -> str:
+    """Text from a file, without the control characters that a terminal would obey."""
+    return "".join(character if character.isprintable() else " " for character in str(text))

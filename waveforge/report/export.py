@@ -1,0 +1,184 @@
+"""Writing stations out as CSV, Parquet or NetCDF, with their flags, in layouts that ingest reads back."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from waveforge.errors import InputError, suggest
+from waveforge.feedback import progress
+from waveforge.files import replacing
+from waveforge.ocean.variables import VARIABLES
+from waveforge.store import Store, metadata
+from waveforge.store.station import Station, nanoseconds
+from waveforge.version import __version__
+
+_TIME_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+
+
+@dataclass(frozen=True)
+class Exported:
+    file: Path
+    stations: list[str]
+    variables: list[str]
+    rows: int
+
+
+@dataclass(frozen=True)
+class _Selection:
+    stations: list[Station]
+    arrays: list[str]
+    start: int | None
+    end: int | None
+
+    def times(self) -> Iterator[np.ndarray]:
+        return (station.read([], self.start, self.end)["time"] for station in self.stations)
+
+    def records(self) -> Iterator[tuple[Station, dict[str, np.ndarray]]]:
+        """One station at a time, so that memory does not grow with their number."""
+        for station in progress(self.stations, "Exporting"):
+            yield station, station.read(self.arrays, self.start, self.end)
+
+
+def export(
+    store: Store,
+    stations: Sequence[str],
+    path: Path,
+    variables: Sequence[str] | None = None,
+    start: Any = None,
+    end: Any = None,
+) -> Exported:
+    """Write the stations, which may be patterns, to `path`: whole or not at all, in the format that its name gives."""
+    write = _WRITERS.get(path.suffix.lower())
+    if write is None:
+        raise InputError(f"{path}: cannot tell the format from this name. End it in .csv, .nc or .parquet.")
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Give -o the name of a file.")
+    if path.resolve().is_relative_to(store.path.resolve()):
+        raise InputError(f"{path}: this is inside the store. Export to somewhere else.")
+    with store.reading():
+        ids = list(dict.fromkeys(id for text in stations for id in _matching(store, text)))
+        held = [Station(store.path, id) for id in ids]
+        names = _variables(held, variables)
+        arrays = [array for name in names for array in (name, f"{name}_qc")]
+        selection = _Selection(held, arrays, nanoseconds(start), nanoseconds(end))
+        rows = sum(map(len, selection.times()))
+        if not rows:
+            raise InputError(f"{', '.join(ids)}: no rows to export in that period. See `waveforge stations`.")
+        with replacing(path) as scratch:
+            write(selection, scratch)
+    return Exported(path, ids, names, rows)
+
+
+def _matching(store: Store, text: str) -> list[str]:
+    if not set(text) & set("*?"):
+        return [store.info(text).id]
+    if ids := [id for id in store.stations() if fnmatchcase(id, text.lower())]:
+        return ids
+    raise InputError(f'{store.path}: no station matches "{text}". See `waveforge stations`.')
+
+
+def _variables(stations: Sequence[Station], asked: Sequence[str] | None) -> list[str]:
+    held = [name for name in VARIABLES if any(name in station.variables for station in stations)]
+    for name in asked or ():
+        if name not in held:
+            raise InputError(f'--variables: no "{name}" at the stations to export. {suggest(name, held)}')
+    return list(dict.fromkeys(asked or held))
+
+
+def _time_unit(time: np.ndarray) -> Any:
+    """The coarsest unit that loses nothing."""
+    return next(unit for unit in _TIME_UNITS if (time.astype(f"M8[{unit}]") == time).all())
+
+
+def _tables(selection: _Selection, time_as_text: bool) -> Iterator[Any]:
+    import pyarrow as pa
+
+    for station, columns in selection.records():
+        time = columns.pop("time")
+        latitude, longitude = station.index.position or (np.nan, np.nan)
+        numbers = {"latitude": np.full(len(time), latitude), "longitude": np.full(len(time), longitude)} | columns
+        if time_as_text:
+            times = pa.array(np.datetime_as_string(time, _time_unit(time), "UTC"), pa.string())
+        else:
+            times = pa.array(time, pa.timestamp("ns", "UTC"))
+        arrays = {name: pa.array(column, mask=np.isnan(column)) for name, column in numbers.items()}
+        yield pa.table({"station": pa.repeat(station.id, len(time)), "time": times, **arrays})
+
+
+def _write_csv(selection: _Selection, path: Path) -> None:
+    from pyarrow import csv
+
+    # A station id has no comma or quote, and cannot start as a spreadsheet formula does.
+    options = csv.WriteOptions(include_header=False, quoting_style="none")
+    with path.open("wb") as file:
+        file.write(",".join(["station", "time", "latitude", "longitude", *selection.arrays]).encode() + b"\n")
+        for table in _tables(selection, time_as_text=True):
+            csv.write_csv(table, file, options)
+
+
+def _write_parquet(selection: _Selection, path: Path) -> None:
+    from pyarrow import parquet
+
+    tables = _tables(selection, time_as_text=False)
+    first = next(tables)
+    with path.open("wb") as file, parquet.ParquetWriter(file, first.schema, compression="zstd") as writer:
+        writer.write_table(first)
+        for table in tables:
+            writer.write_table(table)
+
+
+def _write_netcdf(selection: _Selection, path: Path) -> None:
+    import netCDF4
+
+    time = np.array([], "M8[ns]")
+    for times in selection.times():
+        time = np.union1d(time, times)
+    try:
+        with netCDF4.Dataset(path, "w") as file:
+            _lay_out(file, selection, time)
+            for number, (_, columns) in enumerate(selection.records()):
+                rows = time.searchsorted(columns.pop("time"))
+                for array, column in columns.items():
+                    spread = np.full(len(time), metadata.blank(array))
+                    spread[rows] = column
+                    file[array][number] = spread
+    except RuntimeError as error:  # how the NetCDF library reports a full disk
+        raise OSError(None, str(error), str(path.parent)) from error
+
+
+def _lay_out(file: Any, selection: _Selection, time: np.ndarray) -> None:
+    """CF's orthogonal layout for time series: every variable is (station, time)."""
+    file.setncatts({**metadata.CONVENTIONS, "source": f"waveforge {__version__}"})
+    file.createDimension("station", len(selection.stations))
+    file.createDimension("time", len(time))
+    unit = _time_unit(time)
+    positions = np.array([station.index.position or (np.nan, np.nan) for station in selection.stations])
+    file.createVariable("station", str, "station")[:] = np.array([station.id for station in selection.stations], object)
+    file.createVariable("time", "i8", "time", zlib=True)[:] = time.astype(f"M8[{unit}]").view("i8")
+    file["time"].setncatts({"units": f"{_TIME_UNITS[unit]} since 1970-01-01", "calendar": "proleptic_gregorian"})
+    for name, degrees in zip(("latitude", "longitude"), positions.T):
+        file.createVariable(name, "f8", "station", fill_value=np.nan)[:] = degrees
+    for array in selection.arrays:
+        file.createVariable(
+            array,
+            metadata.blank(array).dtype,
+            ("station", "time"),
+            zlib=True,
+            shuffle=False,  # readings rounded to decimals compress better whole
+            chunksizes=(1, min(len(time), 65_536)),
+            fill_value=np.nan if array in VARIABLES else False,
+        ).coordinates = "latitude longitude"
+    for name, variable in file.variables.items():
+        for key, value in metadata.attributes(name).items():
+            variable.setncattr(key, np.array(value, "u1") if key == "flag_values" else value)
+
+
+_WRITERS: dict[str, Callable[[_Selection, Path], None]] = {
+    ".csv": _write_csv,
+    ".parquet": _write_parquet,
+    ".nc": _write_netcdf,
+}

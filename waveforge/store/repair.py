@@ -1,0 +1,174 @@
+"""Making a damaged store sound again, keeping every reading that can still be trusted."""
+
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from waveforge.feedback import log
+from waveforge.ocean.variables import VARIABLES
+from waveforge.store import chunks, integrity, metadata, provenance
+from waveforge.store.batch import Flag, Flagger
+from waveforge.store.chunks import DamageError
+from waveforge.store.commit import Commit
+from waveforge.store.merge import REALTIME
+from waveforge.store.metadata import PRIVATE
+from waveforge.store.station import ABSENT, Index, Station
+from waveforge.store.store import Store
+
+_UNREADABLE = (DamageError, ValueError, RuntimeError, LookupError, TypeError)
+
+
+@dataclass(frozen=True)
+class Loss:
+    """Readings that a repair gave up, and the ingested files that held them. An unknown time is None."""
+
+    station: str
+    variable: str
+    first: str | None
+    last: str | None
+    files: list[str]
+
+
+def repair(store: Store, damage: list[integrity.Damage], flag: Flagger) -> list[Loss]:
+    """Rewrite the damaged stations and the root in one commit. A damaged hindcast stays until it is ingested again."""
+    root, losses, groups = store.path, [], {}
+    with store.writing() as commit:
+        for family, name in integrity.members(store):
+            group = f"{family}/{name}"
+            if family == "stations" and any((found.family, found.name) == (family, name) for found in damage):
+                station, lost = _rebuild(store, name, flag, commit)
+                losses += lost
+                if station:
+                    groups[group] = station.attrs
+            elif (root / group).is_dir():
+                groups[group] = _attributes(root, family, name)
+            else:
+                commit.drop(f"{PRIVATE}/{group}")  # its folder was deleted, which is how a hindcast is given up
+        commit.write(metadata.root(groups))
+    return losses
+
+
+def _attributes(root: Path, family: str, name: str) -> dict[str, Any]:
+    with suppress(DamageError):
+        return integrity.attributes(root, family, name)
+    with suppress(DamageError, KeyError):
+        return metadata.listed(root)[f"{family}/{name}"]
+    return {}
+
+
+def _rebuild(store: Store, id: str, flag: Flagger, commit: Commit) -> tuple[Station | None, list[Loss]]:
+    root, sources = store.path, []
+    for page in provenance.pages(root, id):
+        try:
+            sources += chunks.unseal(root, page)
+        except DamageError:
+            commit.drop(page)
+
+    def loss(variable: str, span: tuple[int, int] | None) -> Loss:
+        first, last = [provenance.stamp(np.datetime64(time, "ns")) for time in span] if span else (None, None)
+        files = [
+            source["file"]
+            for source in sources
+            if variable in ("all", *source["variables"])
+            and (first is None or (source["first"] <= last and first <= source["last"]))
+        ]
+        return Loss(id, variable, first, last, list(dict.fromkeys(files)))
+
+    new = Station.empty(root, id)
+    commit.drop(new.group)
+    commit.drop(new.private)
+    old = _open(root, id)
+    if old is None or not (root / old.group).is_dir():
+        if (root / new.group).is_dir():
+            aside = shutil.copytree(root / new.group, store.beside("damaged") / id, dirs_exist_ok=True)
+            log.warning("%s: nothing in %s can be read as a station. It is now in %s.", root, new.group, aside)
+        commit.drop(provenance.folder(id))
+        return None, [loss("all", None)]
+
+    parts, losses = [], []
+    for number in old.covering():
+        part, lost = _salvage(old, number)
+        parts += [part] if part else []
+        losses += [loss(variable, _span(old, number, part)) for variable in lost]
+    new.index.position, new.index.attrs = old.index.position, old.index.attrs
+    if parts:
+        columns = {array: np.concatenate([part[array] for part in parts]) for array in parts[0]}
+        values = {name: columns[name] for name in old.variables}
+        provider = {name: columns[f"{name}_origin"] % REALTIME for name in values}
+        flags = flag(columns["time"].view("M8[ns]"), values, provider)
+        new.stage_rows(commit, 0, columns | {f"{name}_qc": flags[name] for name in values})
+    new.stage_metadata(commit)
+    return new, losses
+
+
+def _span(station: Station, number: int, part: dict[str, np.ndarray]) -> tuple[int, int] | None:
+    if part:
+        return int(part["time"][0]), int(part["time"][-1])
+    index = station.index
+    return None if index.last is None else (index.starts[number], [*index.starts, index.last][number + 1])
+
+
+def _salvage(station: Station, number: int) -> tuple[dict[str, np.ndarray], list[str]]:
+    """The times, values and origins that survive in one row of chunks, and the variables that do not."""
+
+    def chunk(array: str) -> np.ndarray | None:
+        with suppress(*_UNREADABLE):
+            return station.chunk(array, number)
+        return None
+
+    time = chunk("time")
+    if time is None or station.digest("time", number) == ABSENT:
+        return {}, ["all"]
+    part, lost = {"time": time}, []
+    for name in station.variables:
+        values, flags, origin = chunk(name), chunk(f"{name}_qc"), chunk(f"{name}_origin")
+        unknown = np.full(len(time), Flag.NOT_EVALUATED, "u1")
+        if values is None or (flags is None and origin is None):
+            lost.append(name)
+            values, origin = np.full(len(time), np.nan), unknown
+        elif flags is not None:
+            # If the provider's verdict is lost, the flags still show which possible values it failed.
+            origin = unknown if origin is None else origin
+            failed = (flags == Flag.FAIL) & VARIABLES[name].possible(values)
+            origin = np.where(failed, origin - origin % REALTIME + np.uint8(Flag.FAIL), origin)
+        part |= {name: values, f"{name}_origin": unknown if origin is None else origin}
+    return part, lost
+
+
+def _open(root: Path, id: str) -> Station | None:
+    """The station by its index or, failing that, by its Zarr metadata and the CRC inside each chunk."""
+    with suppress(DamageError):
+        return Station(root, id)
+    station = Station.empty(root, id)
+
+    def document(file: str) -> Any:
+        return json.loads(chunks.load(root, f"{station.group}/{file}"))
+
+    try:
+        time = document("time/zarr.json")
+        index = station.index = Index(time["chunk_grid"]["configuration"]["chunk_shape"][0], time["shape"][0])
+    except _UNREADABLE:
+        return None
+    index.starts = [0] * len(range(0, index.rows, index.chunk_rows))
+    index.usable = {name: [] for name in VARIABLES if (root / station.group / name).is_dir()}
+    for array in ("time", *(name + suffix for name in index.usable for suffix in ("", "_qc", "_origin"))):
+        index.digests[array] = "".join(_digests(station, array))
+    with suppress(*_UNREADABLE):
+        standard = station.attrs
+        index.attrs = {key: text for key, text in document("zarr.json")["attributes"].items() if key not in standard}
+    with suppress(*_UNREADABLE):
+        files = [chunks.load(root, f"{station.group}/{name}/c") for name in ("latitude", "longitude")]
+        index.position = [float(np.frombuffer(chunks.decode(content), "<f8")[0]) for content in files]
+    return station
+
+
+def _digests(station: Station, array: str) -> Iterator[str]:
+    for number in station.covering():
+        path = station.root / station.file(array, number)
+        yield chunks.digest(path.read_bytes()) if path.is_file() else ABSENT
