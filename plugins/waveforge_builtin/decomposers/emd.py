@@ -1,5 +1,7 @@
 """Empirical mode decomposition and its two noise-assisted variants."""
 
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 from typing import Literal
 
@@ -9,6 +11,9 @@ from pydantic import Field
 from waveforge.plugin import Decomposer, Duration
 from waveforge_builtin.decomposers.engines import Sifter
 from waveforge_builtin.decomposers.extension import extend
+
+SAMPLES_PER_TASK = 100_000
+"""Samples that a thread sifts at a time: enough to hide the hand-over, few enough to share out evenly."""
 
 
 class Emd(Decomposer):
@@ -29,7 +34,7 @@ class Emd(Decomposer):
         max_sifts: int = Field(100, ge=1, le=1000)
         """The most sifts for each mode under `sd` and `imf`."""
         threshold: float = Field(0.2, gt=0, le=10)
-        """The limit on a sift's summed squared relative change (`sd`), or on the mean envelope's energy share (`imf`)."""
+        """The limit on a sift's squared relative change (`sd`), or on the mean envelope's share of energy (`imf`)."""
         engine: Literal["numba", "pyemd"] = "numba"
         """`numba` is the compiled kernel; `pyemd` gives the same components through PyEMD, far more slowly."""
 
@@ -39,15 +44,35 @@ class Emd(Decomposer):
         windows, length = signals.shape
         sifts = options.sifts if options.stop == "fixed" else options.max_sifts
         sifter = Sifter(options.engine, options.stop, sifts, options.threshold)
-        extended = extend(signals, self.task.steps(options.extension)) if options.ends == "ar" else signals
+        extra = self.task.steps(options.extension) if options.ends == "ar" else 0
         components = np.empty((windows, options.components, length))
-        components[:, :-1] = self._modes(sifter, extended, options.components - 1)[:, :, :length]
-        components[:, -1] = signals - components[:, :-1].sum(axis=1)
+        size = max(1, SAMPLES_PER_TASK // (length * self._trials))
+        noises: Iterable[np.ndarray] = self._noises(sifter, length + extra)
+        if windows > size:  # shared by the tasks; a single long record is spared holding every stage's noise
+            noises = list(noises)
+
+        def fill(start: int) -> None:
+            part, out = signals[start : start + size], components[start : start + size]
+            modes = self._modes(sifter, extend(part, extra) if extra else part, noises)
+            out[:, :-1] = modes[:, :, :length]
+            out[:, -1] = part - out[:, :-1].sum(axis=1)
+
+        # Plain threads, because numba's own pools can clash with TensorFlow's and do not survive a fork.
+        with ThreadPoolExecutor(sifter.threads) as pool:
+            list(pool.map(fill, range(0, windows, size)))
         return components
 
-    def _modes(self, sifter: Sifter, signals: np.ndarray, count: int) -> np.ndarray:
+    @property
+    def _trials(self) -> int:
+        return 1
+
+    def _noises(self, sifter: Sifter, length: int) -> Iterator[np.ndarray]:
+        """The noise (trial, time) for each stage of the method."""
+        return iter(())
+
+    def _modes(self, sifter: Sifter, signals: np.ndarray, noises: Iterable[np.ndarray]) -> np.ndarray:
         """From (window, time) to (window, mode, time)."""
-        return sifter.modes(signals, count)
+        return sifter.modes(signals, self.options.components - 1)
 
 
 class Eemd(Emd):
@@ -62,9 +87,16 @@ class Eemd(Emd):
         noise: float = Field(0.2, gt=0, le=2)
         """The noise's standard deviation, as a share of the window's."""
 
-    def _modes(self, sifter: Sifter, signals: np.ndarray, count: int) -> np.ndarray:
-        noise = _cancelling(self.white_noise(signals.shape[1]))
-        return sifter.mean_modes(signals, count, noise, self.options.noise * signals.std(axis=1))
+    @property
+    def _trials(self) -> int:
+        return self.options.trials
+
+    def _noises(self, sifter: Sifter, length: int) -> Iterator[np.ndarray]:
+        yield _cancelling(self.white_noise(length))
+
+    def _modes(self, sifter: Sifter, signals: np.ndarray, noises: Iterable[np.ndarray]) -> np.ndarray:
+        (noise,) = noises
+        return sifter.mean_modes(signals, self.options.components - 1, noise, self.options.noise * signals.std(axis=1))
 
     def white_noise(self, length: int) -> np.ndarray:
         """(trial, time). Each trial has its own stream, drawn from the recipe's seed."""
@@ -78,19 +110,22 @@ class Ceemdan(Eemd):
     name = "ceemdan"
     summary = "Complete ensemble EMD with adaptive noise: the trials are averaged after each mode"
 
-    def _modes(self, sifter: Sifter, signals: np.ndarray, count: int) -> np.ndarray:
-        modes = np.empty((len(signals), count, signals.shape[1]))
-        residue, noise = signals.copy(), self.white_noise(signals.shape[1])
-        for stage in range(count):
-            noise_mode = sifter.modes(noise, 1)[:, 0]
-            noise -= noise_mode
+    def _noises(self, sifter: Sifter, length: int) -> Iterator[np.ndarray]:
+        noise = self.white_noise(length)
+        for stage in range(self.options.components - 1):
+            mode = sifter.modes(noise, 1)[:, 0]
+            noise -= mode
             if stage == 0:
-                spread = noise_mode.std(axis=1, keepdims=True)
+                spread = mode.std(axis=1, keepdims=True)
                 spread[spread == 0] = 1
-            amplitudes = self.options.noise * residue.std(axis=1)
-            modes[:, stage] = sifter.mean_modes(residue, 1, _cancelling(noise_mode / spread), amplitudes)[:, 0]
-            residue -= modes[:, stage]
-        return modes
+            yield _cancelling(mode / spread)
+
+    def _modes(self, sifter: Sifter, signals: np.ndarray, noises: Iterable[np.ndarray]) -> np.ndarray:
+        modes, residue = [], signals
+        for noise in noises:
+            modes.append(sifter.mean_modes(residue, 1, noise, self.options.noise * residue.std(axis=1))[:, 0])
+            residue = residue - modes[-1]
+        return np.stack(modes, axis=1)
 
 
 def _cancelling(noise: np.ndarray) -> np.ndarray:

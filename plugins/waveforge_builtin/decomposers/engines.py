@@ -1,13 +1,9 @@
 """The two ways to sift: the compiled kernel, and PyEMD."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-
-SAMPLES_PER_TASK = 100_000
-"""Samples that a thread takes at a time: enough to hide the hand-over, few enough to share out evenly."""
 
 
 @dataclass(frozen=True)
@@ -19,6 +15,15 @@ class Sifter:
     sifts: int
     """The most sifts for one mode."""
     threshold: float
+
+    @property
+    def threads(self) -> int:
+        """How many threads are worth using: the cores this process may run on, or `NUMBA_NUM_THREADS`."""
+        if self.engine == "pyemd":  # it holds the interpreter's lock
+            return 1
+        from numba import config
+
+        return config.NUMBA_NUM_THREADS
 
     def modes(self, signals: np.ndarray, count: int) -> np.ndarray:
         """From (window, time) to the first `count` modes, (window, mode, time). Modes a window lacks are zero."""
@@ -35,19 +40,9 @@ class Sifter:
         return totals
 
     def _add_compiled(self, signals: np.ndarray, noise: np.ndarray, amplitudes: np.ndarray, totals: np.ndarray) -> None:
-        from numba import config
-
         from waveforge_builtin.decomposers.kernel import RULES, add_modes
 
-        def add(rows: slice) -> None:
-            add_modes(
-                signals[rows], noise, amplitudes[rows], RULES[self.rule], self.sifts, self.threshold, totals[rows]
-            )
-
-        # Plain threads, because numba's own pools clash with TensorFlow's OpenMP and with forking.
-        size = max(1, SAMPLES_PER_TASK // noise.size)
-        with ThreadPoolExecutor(config.NUMBA_NUM_THREADS) as pool:
-            list(pool.map(add, (slice(start, start + size) for start in range(0, len(signals), size))))
+        add_modes(signals, noise, amplitudes, RULES[self.rule], self.sifts, self.threshold, totals)
 
     def _add_pyemd(self, signals: np.ndarray, noise: np.ndarray, amplitudes: np.ndarray, totals: np.ndarray) -> None:
         from PyEMD import EMD

@@ -24,24 +24,24 @@ compiled = njit(nogil=True, error_model="numpy", fastmath={"contract"})
 
 
 @compiled
-def _find_turns(signal: np.ndarray, turns: np.ndarray, passed: np.ndarray) -> int:
-    """List the extrema in `turns`, note in `passed` how many precede each sample, and return their number."""
-    count, level = 0, False
-    rising = signal[1] > signal[0]
-    passed[0] = 0
-    for i in range(1, len(signal)):
-        # Without branches: in a fast mode, whether a sample is an extremum is a coin toss.
-        before, here = signal[uintp(i - 1)], signal[uintp(i)]
-        turns[uintp(count)] = i - 1
-        count += (here > before) != rising
-        passed[uintp(i)] = count
-        rising = here > before
-        level |= here == before
-    return _find_level_turns(signal, turns, passed) if level else count
+def _find_turns(signal: np.ndarray, turns: np.ndarray, flags: np.ndarray) -> int:
+    """List the extrema in `turns`, and return their number."""
+    level = signal[0] == signal[1]
+    for i in range(len(signal) - 2):
+        before, here, after = signal[i], signal[i + 1], signal[i + 2]
+        flags[i] = (here > before) != (after > here)
+        level |= here == after
+    if level:
+        return _find_level_turns(signal, turns)
+    count = 0
+    for i in range(len(signal) - 2):  # without a branch: in a fast mode, the flag is a coin toss
+        turns[uintp(count)] = i + 1
+        count += flags[i]
+    return count
 
 
 @compiled
-def _find_level_turns(signal: np.ndarray, turns: np.ndarray, passed: np.ndarray) -> int:
+def _find_level_turns(signal: np.ndarray, turns: np.ndarray) -> int:
     """The same for a signal with repeated values: a flat crest or trough turns at its middle."""
     count, start, slope = 0, 0, 0.0
     for i in range(1, len(signal)):
@@ -50,10 +50,7 @@ def _find_level_turns(signal: np.ndarray, turns: np.ndarray, passed: np.ndarray)
             if slope != 0 and (change > 0) != (slope > 0):
                 turns[count] = round((start + i - 1) / 2)
                 count += 1
-                for later in range(turns[count - 1] + 1, i):
-                    passed[later] = count
             start, slope = i, change
-        passed[i] = count
     return count
 
 
@@ -98,25 +95,31 @@ def _place_knots(signal: np.ndarray, turns: np.ndarray, count: int, side: int, k
 
 
 @compiled
-def _fit_spline(knots: np.ndarray, size: int, inverse: np.ndarray, cubics: np.ndarray) -> None:
+def _fit_spline(knots: np.ndarray, size: int, cubics: np.ndarray) -> None:
     """Fill `cubics` (piece, 3) with the linear, square and cubic terms of the not-a-knot spline through `knots`.
 
     Three knots get a natural spline. The slopes solve a tridiagonal system; until they are known, `cubics` holds
-    each row's right side and upper entry after elimination, and each piece's chord. `inverse[n]` is 1 / n.
+    each row's right side and upper entry after elimination, and each piece's chord.
     """
     last = size - 1
     for i in range(last):
         width = knots[uintp(i + 1), 0] - knots[uintp(i), 0]
-        cubics[uintp(i), 2] = (knots[uintp(i + 1), 1] - knots[uintp(i), 1]) * inverse[uintp(width)]
+        cubics[uintp(i), 2] = (knots[uintp(i + 1), 1] - knots[uintp(i), 1]) / width
 
     upper, right = _end_row(knots[1, 0] - knots[0, 0], knots[2, 0] - knots[1, 0], cubics[0, 2], cubics[1, 2], size)
     cubics[0, 0], cubics[0, 1] = right, upper
     before = after = knots[1, 0] - knots[0, 0]
+    # `upper` is carried as a fraction, so that no row waits for the division in the row before it.
+    numerator, denominator = upper, 1.0
     for i in range(1, last):
         before, after = after, knots[uintp(i + 1), 0] - knots[uintp(i), 0]
-        pivot = 1 / (2 * (before + after) - after * upper)
+        diagonal = 2 * (before + after) * denominator - after * numerator
+        pivot = denominator / diagonal
+        numerator, denominator = before * denominator, diagonal
         upper = before * pivot
-        right = (3 * (after * cubics[uintp(i - 1), 2] + before * cubics[uintp(i), 2]) - after * right) * pivot
+        if denominator > 1e200:
+            numerator, denominator = upper, 1.0
+        right = 3 * (after * cubics[uintp(i - 1), 2] + before * cubics[uintp(i), 2]) * pivot - after * pivot * right
         cubics[uintp(i), 0], cubics[uintp(i), 1] = right, upper
 
     lower, final = _end_row(after, before, cubics[last - 1, 2], cubics[last - 2, 2], size)
@@ -124,7 +127,7 @@ def _fit_spline(knots: np.ndarray, size: int, inverse: np.ndarray, cubics: np.nd
     for back in range(last):
         i = uintp(last - 1 - back)
         slope, chord = cubics[i, 0] - cubics[i, 1] * following, cubics[i, 2]
-        scale = inverse[uintp(knots[uintp(last - back), 0] - knots[i, 0])]
+        scale = 1 / (knots[uintp(last - back), 0] - knots[i, 0])
         bend = slope + following - 2 * chord
         cubics[i, 0], cubics[i, 1], cubics[i, 2] = slope, (chord - slope - bend) * scale, bend * scale * scale
         following = slope
@@ -140,34 +143,31 @@ def _end_row(outer: float, inner: float, outer_chord: float, inner_chord: float,
 
 
 @compiled
-def _mean_envelope(
-    knots: np.ndarray, cubics: np.ndarray, mirrored: tuple[int, int], count: int, pieces: np.ndarray
+def _subtract_mean(
+    signal: np.ndarray,
+    turns: np.ndarray,
+    count: int,
+    knots: np.ndarray,
+    cubics: np.ndarray,
+    mirrored: tuple[int, int],
+    sifted: np.ndarray,
 ) -> None:
-    """Fill `pieces` (piece, 5) with the mean of the two splines between each pair of turns: a time and four terms.
-
-    One cubic is then evaluated at each sample, not two.
-    """
+    """Write to `sifted` the signal less the mean of its two envelopes, which between two turns is a single cubic."""
+    start = uintp(0)
     for piece in range(count + 1):
         i, j = uintp(mirrored[0] - 1 + ((piece + 1) >> 1)), uintp(mirrored[1] - 1 + (piece >> 1))
-        shift = knots[0, i, 0] - knots[1, j, 0]
+        origin = knots[0, i, 0]
+        shift = origin - knots[1, j, 0]
         linear, square, cubic = cubics[1, j, 0], cubics[1, j, 1], cubics[1, j, 2]
-        value = knots[1, j, 1] + shift * (linear + shift * (square + shift * cubic))
-        row = uintp(piece)
-        pieces[row, 0] = knots[0, i, 0]
-        pieces[row, 1] = 0.5 * (knots[0, i, 1] + value)
-        pieces[row, 2] = 0.5 * (cubics[0, i, 0] + linear + shift * (2 * square + 3 * shift * cubic))
-        pieces[row, 3] = 0.5 * (cubics[0, i, 1] + square + 3 * shift * cubic)
-        pieces[row, 4] = 0.5 * (cubics[0, i, 2] + cubic)
-
-
-@compiled
-def _subtract(signal: np.ndarray, pieces: np.ndarray, passed: np.ndarray, sifted: np.ndarray) -> None:
-    time = 0.0
-    for i in range(len(signal)):
-        row = uintp(passed[i])
-        u = time - pieces[row, 0]
-        sifted[i] = signal[i] - (pieces[row, 1] + u * (pieces[row, 2] + u * (pieces[row, 3] + u * pieces[row, 4])))
-        time += 1
+        constant = knots[0, i, 1] + knots[1, j, 1] + shift * (linear + shift * (square + shift * cubic))
+        linear += cubics[0, i, 0] + shift * (2 * square + 3 * shift * cubic)
+        square += cubics[0, i, 1] + 3 * shift * cubic
+        cubic += cubics[0, i, 2]
+        stop = uintp(turns[uintp(piece)] if piece < count else len(signal))
+        for time in range(start, stop):
+            u = np.int32(time) - origin
+            sifted[time] = signal[time] - 0.5 * (constant + u * (linear + u * (square + u * cubic)))
+        start = stop
 
 
 @compiled
@@ -203,12 +203,9 @@ def add_modes(
     """Add to `totals` (window, mode, time) the modes of `signals[window] + amplitudes[window] * noise[trial]`."""
     length = signals.shape[1]
     residue, mode, previous = np.empty(length), np.empty(length), np.empty(length)
-    turns, passed = np.empty(length, np.int32), np.empty(length, np.int32)
+    turns, flags = np.empty(length, np.int32), np.empty(length, np.int32)
     knots, cubics = np.empty((2, length // 2 + MIRRORED + 1, 2)), np.empty((2, length // 2 + MIRRORED + 1, 3))
     even_knots, odd_knots, even_cubics, odd_cubics = knots[0], knots[1], cubics[0], cubics[1]
-    pieces, inverse = np.empty((length, 5)), np.empty(2 * length)
-    for width in range(1, len(inverse)):
-        inverse[width] = 1 / width
 
     for window in range(len(signals)):
         for trial in range(len(noise)):
@@ -217,20 +214,19 @@ def add_modes(
             for number in range(totals.shape[1]):
                 for i in range(length):
                     mode[i] = residue[i]
-                count = _find_turns(mode, turns, passed)
+                count = _find_turns(mode, turns, flags)
                 for sift in range(sifts):
                     if count < 3:
                         break
                     even_mirrored, even_size = _place_knots(mode, turns, count, 0, even_knots)
                     odd_mirrored, odd_size = _place_knots(mode, turns, count, 1, odd_knots)
-                    _fit_spline(even_knots, even_size, inverse, even_cubics)
-                    _fit_spline(odd_knots, odd_size, inverse, odd_cubics)
-                    _mean_envelope(knots, cubics, (even_mirrored, odd_mirrored), count, pieces)
-                    _subtract(mode, pieces, passed, previous)
+                    _fit_spline(even_knots, even_size, even_cubics)
+                    _fit_spline(odd_knots, odd_size, odd_cubics)
+                    _subtract_mean(mode, turns, count, knots, cubics, (even_mirrored, odd_mirrored), previous)
                     mode, previous = previous, mode
                     if sift == sifts - 1:
                         break
-                    count = _find_turns(mode, turns, passed)
+                    count = _find_turns(mode, turns, flags)
                     if rule != FIXED and _settled(previous, mode, count, rule, threshold):
                         break
                 if count < 3:  # what is left does not oscillate
