@@ -11,15 +11,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numcodecs import CRC32C, Zstd
+from numcodecs import CRC32C, Blosc
 
 from waveforge.errors import WaveforgeError
 
-_LEVEL = 3
-COMPRESSION = [{"name": "zstd", "configuration": {"level": _LEVEL, "checksum": False}}, {"name": "crc32c"}]
-"""What `encode` does, in Zarr's words. The CRC lets any Zarr reader notice a damaged chunk."""
-
 DIGEST_LENGTH = 16
+
+_LEVEL = 2
+_BLOCK = 1 << 20
+"""More than a chunk. With several blocks, Blosc's threads would order the bytes differently from run to run."""
 
 
 class DamageError(WaveforgeError):
@@ -33,12 +33,25 @@ class DamageError(WaveforgeError):
         return f"{self.root}: {self.file} {self.fault}. Run `waveforge check` to see how to recover."
 
 
-def encode(content: np.ndarray | bytes) -> bytes:
-    return bytes(CRC32C(location="end").encode(Zstd(_LEVEL).encode(content)))
+def codecs(dtype: np.dtype) -> list[dict[str, Any]]:
+    """What `encode` does, in Zarr's words. The CRC lets any Zarr reader notice a damaged chunk."""
+    shuffle = "shuffle" if _shuffled(dtype) else "noshuffle"
+    blosc = {"cname": "zstd", "clevel": _LEVEL, "shuffle": shuffle, "typesize": dtype.itemsize, "blocksize": _BLOCK}
+    return [{"name": "blosc", "configuration": blosc}, {"name": "crc32c"}]
+
+
+def encode(array: np.ndarray) -> bytes:
+    blosc = Blosc("zstd", _LEVEL, Blosc.SHUFFLE if _shuffled(array.dtype) else Blosc.NOSHUFFLE, _BLOCK)
+    return bytes(CRC32C(location="end").encode(blosc.encode(array)))
+
+
+def _shuffled(dtype: np.dtype) -> bool:
+    """Shuffling bytes shrinks times several times over, but swells readings that were rounded to a few decimals."""
+    return dtype.kind == "i"
 
 
 def decode(content: bytes) -> bytes:
-    return bytes(Zstd().decode(CRC32C(location="end").decode(content)))
+    return bytes(Blosc().decode(CRC32C(location="end").decode(content)))
 
 
 def digest(content: bytes) -> str:

@@ -66,10 +66,10 @@ def scalar(array: str, value: str | float) -> dict[str, bytes]:
     """The files of a scalar coordinate."""
     if isinstance(value, str):
         document = _array([], [], "string", "", attributes(array))
-        content = bytes(VLenUTF8().encode(np.array([value], object)))
+        content = np.frombuffer(VLenUTF8().encode(np.array([value], object)), "u1")
     else:
         document = _array([], [], "float64", "NaN", attributes(array))
-        content = np.array(value, "<f8").tobytes()
+        content = np.array([value], "<f8")
     return {f"{array}/zarr.json": document, f"{array}/c": chunks.encode(content)}
 
 
@@ -115,7 +115,7 @@ def _array(shape: list[int], chunk: list[int], data_type: str, fill: str | int, 
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk}},
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
             "fill_value": fill,
-            "codecs": [layout, *chunks.COMPRESSION],
+            "codecs": [layout, *chunks.codecs(np.dtype("u1" if data_type == "string" else data_type))],
             "dimension_names": ["time"] * len(shape),
             "attributes": attrs,
         }
