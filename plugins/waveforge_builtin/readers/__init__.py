@@ -1,3 +1,8 @@
 """Built-in readers."""
 
-PLUGINS: list[type] = []
+from waveforge_builtin.readers.ndbc import Ndbc
+from waveforge_builtin.readers.ndbc_stations import NdbcStations
+from waveforge_builtin.readers.netcdf import NetCdf
+from waveforge_builtin.readers.table.reader import Table
+
+PLUGINS: list[type] = [Ndbc, NdbcStations, NetCdf, Table]

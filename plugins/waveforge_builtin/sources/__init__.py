@@ -1,3 +1,6 @@
 """Built-in sources."""
 
-PLUGINS: list[type] = []
+from waveforge_builtin.sources.dataset import Dataset
+from waveforge_builtin.sources.ndbc import Ndbc
+
+PLUGINS: list[type] = [Ndbc, Dataset]

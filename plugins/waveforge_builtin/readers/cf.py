@@ -1,0 +1,197 @@
+"""The CF conventions' ways of giving times, stations, depths and flags."""
+
+import re
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from waveforge.plugin import InputError
+from waveforge.plugin.reading import EARLIEST, LATEST
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+UNCHECKED, FAIL = 2, 4
+
+_ID_VARIABLES = ("station", "station_id", "station_name", "platform_code")
+_ID_ATTRIBUTES = (
+    "station",
+    "station_id",
+    "platform_code",
+    "cdip_station_id",
+    "wmo_platform_code",
+    "wmo_id",
+    "site_code",
+)
+_MEANINGS = (
+    # The first that matches a word of `flag_meanings` wins.
+    (r"not?_(qc|eval|qual)|unknown|missing", UNCHECKED),
+    (r"correctable|probably_bad|suspect|questionable|doubtful|interpolated", 3),
+    (r"bad|fail|erroneous", FAIL),
+    (r"good|pass", 1),
+)
+
+
+def time_axes(dataset: "xr.Dataset", chosen: str | None) -> list["xr.DataArray"]:
+    """One time variable for each time dimension. Some providers give every sensor its own."""
+
+    def preference(array: "xr.DataArray") -> tuple[bool, bool]:
+        return array.name != chosen, array.name not in array.dims and str(array.name).lower() not in (
+            "time",
+            "valid_time",
+        )
+
+    timed = [
+        dataset[name] for name, v in dataset.variables.items() if v.ndim and " since " in str(v.attrs.get("units"))
+    ]
+    axes: list[xr.DataArray] = []
+    for array in sorted(timed, key=preference):
+        if not any(set(axis.dims) <= set(array.dims) for axis in axes):
+            axes.append(array)
+    if not axes:
+        raise InputError('no time axis with units such as "hours since 2020-01-01". Add them, or save it as CSV.')
+    return axes
+
+
+def axis_of(array: "xr.DataArray", axes: list["xr.DataArray"]) -> "xr.DataArray":
+    for axis in axes:
+        if set(axis.dims) <= set(array.dims):
+            return axis
+    raise InputError(f"{array.name} has no time dimension. Name another with --column.")
+
+
+def decode_time(axis: "xr.DataArray") -> "xr.DataArray":
+    """To the second, with NaT where a time is missing or outside the span allowed."""
+    import netCDF4
+    import xarray as xr
+
+    units, calendar = str(axis.attrs["units"]), str(axis.attrs.get("calendar", "standard")).lower()
+    if calendar not in ("standard", "gregorian", "proleptic_gregorian"):
+        raise InputError(f'its calendar is "{calendar}", which no instrument keeps. Convert it to the standard one.')
+    # The time library stops at microseconds, and xarray writes nanoseconds.
+    counts = axis.to_numpy() / (1000 if units.startswith("nano") else 1)
+    limits = netCDF4.date2num([EARLIEST.item(), LATEST.item()], re.sub("^nano", "micro", units), calendar)
+    low, high = (float(limit) for limit in limits)
+    valid = (counts >= low) & (counts < high)
+    seconds = (np.where(valid, counts, low).astype(float) - low) * ((LATEST - EARLIEST).astype(float) / (high - low))
+    time = np.where(valid, EARLIEST + np.round(seconds).astype("timedelta64[s]"), np.datetime64("NaT", "s"))
+    return xr.DataArray(time, dims=axis.dims)
+
+
+def station_ids(dataset: "xr.Dataset") -> "xr.DataArray | None":
+    roles = [name for name, v in dataset.variables.items() if v.attrs.get("cf_role") == "timeseries_id"]
+    # A dimension named "station" that just counts from 0 or 1 names nothing.
+    named = [
+        name
+        for name, v in dataset.variables.items()
+        if str(name).lower() in _ID_VARIABLES and not (v.dtype.kind in "iuf" and v.size and v.min() <= 1)
+    ]
+    return next((dataset[name] for name in [*roles, *named]), None)
+
+
+def coordinate(dataset: "xr.Dataset", name: str) -> "xr.DataArray | None":
+    """The variable of "latitude" or "longitude"."""
+    for label, variable in dataset.variables.items():
+        if str(label).lower() in (name, name[:3]) or variable.attrs.get("standard_name") == name:
+            return dataset[label]
+    return None
+
+
+def refuse_field(
+    dataset: "xr.Dataset", array: "xr.DataArray", axis: "xr.DataArray", ids: "xr.DataArray | None"
+) -> None:
+    """Many places with no station ids are a model's grid or mesh."""
+    places = [coordinate(dataset, name) for name in ("latitude", "longitude")]
+    across = {dim for place in places if place is not None for dim in place.dims} - set(axis.dims)
+    across |= {dim for dim in array.dims if re.match("(?i)station|point|site|node", str(dim))} - set(axis.dims)
+    if any(array.sizes.get(dim, 1) > 1 for dim in across - set(() if ids is None else ids.dims)):
+        raise InputError("it holds a field over many places, not a station's record. Add --hindcast NAME.")
+
+
+def surface(array: "xr.DataArray", dims: tuple[Any, ...]) -> dict[Any, int]:
+    """Along depth, or any other further dimension, the first level that holds readings."""
+    level = {}
+    for dim in set(array.dims) - set(dims):
+        held = array.notnull().any([other for other in array.dims if other != dim]).to_numpy()
+        if held.sum() > 1 and not re.match("(?i)dep|height|alt|lev|z$", str(dim)):
+            raise InputError(f"{array.name} has several values at each time, along {dim}. Save one of them alone.")
+        level[dim] = int(held.argmax())
+    return level
+
+
+def flags_of(dataset: "xr.Dataset", array: "xr.DataArray") -> "xr.DataArray | None":
+    """The provider's verdicts on a variable as QARTOD flags, read by what the file says each code means."""
+    import xarray as xr
+
+    names = [f"{array.name}_QC", f"{array.name}_qc", *str(array.attrs.get("ancillary_variables", "")).split()]
+    for verdict in (dataset[name] for name in names if name in dataset.variables):
+        meanings = str(verdict.attrs.get("flag_meanings", "")).lower().split()
+        codes = np.ravel(verdict.attrs.get("flag_values", []))
+        if codes.dtype.kind == "U":
+            codes = np.array(re.findall(r"\d+", " ".join(codes)), dtype=int)
+        if not meanings and str(verdict.name).lower().endswith("_qc"):
+            meanings, codes = ["good", "suspect", "bad"], np.array([1, 3, 4])
+        given = {
+            code: next((f for words, f in _MEANINGS if re.search(words, m)), UNCHECKED)
+            for code, m in zip(codes, meanings)
+        }
+        if 1 in given.values() and set(verdict.dims) <= set(array.dims):
+            flags = np.select([verdict.to_numpy() == code for code in given], list(given.values()), UNCHECKED)
+            return xr.DataArray(flags.astype(np.int8), dims=verdict.dims)
+    return None
+
+
+class Rows:
+    """Lays the variables of one time axis out as rows, whether stations are a dimension or a ragged array."""
+
+    def __init__(self, dataset: "xr.Dataset", axis: "xr.DataArray", ids: "xr.DataArray | None") -> None:
+        self._dataset, self._ids = dataset, ids
+        self._owners = _ragged(dataset, axis)
+        stations = [dim for dim in (() if ids is None else ids.dims) if dim not in self._owners]
+        self.dims = tuple(dict.fromkeys([*stations, *axis.dims]))
+        self._sizes = {dim: dataset.sizes[dim] for dim in self.dims}
+
+    def of(self, array: "xr.DataArray") -> np.ndarray:
+        variable = array.variable.isel({dim: owner for dim, owner in self._owners.items() if dim in array.dims})
+        return variable.set_dims(self._sizes).transpose(*self.dims).to_numpy().ravel()
+
+    def stations(self) -> np.ndarray:
+        import xarray as xr
+
+        if self._ids is not None:
+            return self.of(self._ids.copy(data=np.vectorize(_text, [object])(self._ids.to_numpy())))
+        named = (_text(self._dataset.attrs.get(name, "")) for name in _ID_ATTRIBUTES)
+        return self.of(xr.DataArray(np.array(next(filter(None, named), ""), object)))
+
+    def coordinate(self, name: str) -> np.ndarray:
+        import xarray as xr
+
+        array = coordinate(self._dataset, name)
+        if array is None:
+            stated = str(self._dataset.attrs.get(name, self._dataset.attrs.get(f"geospatial_{name[:3]}_min")))
+            array = xr.DataArray(float(stated) if re.fullmatch(r"-?\d+\.?\d*", stated.strip()) else np.nan)
+        # Copernicus gives positions a dimension of their own, as long as that of time or not.
+        elif others := set(array.dims) - {*self.dims, *self._owners}:
+            array = array.median(others)
+        numbers = self.of(array)
+        return np.round(numbers.astype(float), 5) if numbers.dtype == np.float32 else numbers.astype(float)
+
+
+def _ragged(dataset: "xr.Dataset", axis: "xr.DataArray") -> dict[Any, "xr.Variable"]:
+    """For a ragged array, the station dimension and the station of each row."""
+    import xarray as xr
+
+    for variable in dataset.variables.values():
+        if variable.attrs.get("sample_dimension") in axis.dims:
+            counts = np.clip(variable.to_numpy().astype(int), 0, axis.size)
+            if counts.sum() != axis.size:
+                raise InputError("the stations' row counts do not add up to the number of times. Get the file again.")
+            return {variable.dims[0]: xr.Variable(axis.dims, np.repeat(np.arange(variable.size), counts))}
+        if "instance_dimension" in variable.attrs and variable.dims == axis.dims:
+            return {variable.attrs["instance_dimension"]: xr.Variable(axis.dims, variable.to_numpy().astype(int))}
+    return {}
+
+
+def _text(value: object) -> str:
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return re.sub(r"^urn:.*:|(?<=\d)\.0$", "", text.strip("\0 "))

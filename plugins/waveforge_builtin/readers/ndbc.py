@@ -1,0 +1,197 @@
+"""NDBC's text files: standard meteorological data of every era, wave summaries and spectra."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from waveforge.plugin import InputError
+from waveforge.plugin.reading import Document, Reader, Records, bulk_parameters
+from waveforge_builtin.readers.calendar import clock, compose
+from waveforge_builtin.readers.damage import Damage, check_width, cut_off, listing, quoted
+
+COLUMNS = {
+    "WVHT": ("hs", 99),
+    "APD": ("tz", 99),
+    "AVP": ("tz", 99),
+    "DPD": ("tp", 99),
+    "MWD": ("dp", 999),
+    "WSPD": ("wspd", 99),
+    "WDIR": ("wdir", 999),
+    "WD": ("wdir", 999),
+    "GST": ("gust", 99),
+    "PRES": ("pres", 9999),
+    "BAR": ("pres", 9999),
+    "BARO": ("pres", 9999),
+    "ATMP": ("atmp", 999),
+    "WTMP": ("sst", 999),
+    "DEWP": ("dewp", 999),
+}
+"""Each column's variable and missing marker. The marker is the column's own: 99° and 999 hPa are real readings."""
+
+_HEADER = re.compile(r"[\s\ufeff]*#?\s*YY(?:YY)?\s+MM\s+DD\s+hh\s+(mm\s+)?(?=\S)", re.IGNORECASE)
+_MISSING = re.compile(r"MM|/+|N/A")
+_WORDS = {"SWD", "WWD", "STEEPNESS"}
+_REALTIME = {"PTDY", "STEEPNESS", "SEP_FREQ"}
+_MISSING_BAND = 999
+
+
+@dataclass(frozen=True)
+class _Block:
+    """A header and the lines under it. Files that were joined end to end have several."""
+
+    names: list[str]
+    """The columns after those of the time."""
+    time_columns: int
+    lines: list[str]
+    numbers: list[int]
+
+    @property
+    def paired(self) -> bool:
+        """Whether each line lists its own frequencies, as data_spec files do."""
+        return self.names[0].upper() == "SEP_FREQ"
+
+    @property
+    def spectral(self) -> bool:
+        return self.paired or re.fullmatch(r"\d*\.\d+", self.names[0]) is not None
+
+
+class Ndbc(Reader):
+    name = "ndbc"
+    summary = "NDBC text: standard meteorological, .spec, and swden or data_spec spectra; archive or realtime"
+    priority = -10
+
+    def recognises(self, document: Document) -> bool:
+        header = next((line for line in document.head if _HEADER.match(line)), None)
+        # Anything but NDBC's own columns and units is a table of someone's making, which the table reader knows better.
+        feet = any(re.match(r"#yr\s.*\b(kts?|degF|ft\s+sec)\b", line) for line in document.head)
+        known = header is not None and re.search(r"(?i)\s(WVHT|WSPD|Sep_Freq|0?\.\d+)(\s|$)", header) is not None
+        return known and not feet
+
+    def read(self, document: Document) -> Iterator[Records]:
+        damage = Damage()
+        found = [_records(block, document, damage) for block in _blocks(document.lines) if block.lines]
+        if len(document.lines) in damage.reasons:
+            raise cut_off(len(document.lines))
+        damage.settle(document, sum(len(records.time) for records in found))
+        document.notes.append("times in UTC, as NDBC gives them")
+        yield from found
+
+
+def _blocks(lines: list[str]) -> Iterator[_Block]:
+    unusual = [index for index, line in enumerate(lines) if not line[:1].isdigit()]
+    headers = {index: match for index in unusual if (match := _HEADER.match(lines[index]))}
+    blank = {index for index in unusual if lines[index].lstrip()[:1] in ("", "#")}
+    for start, end in pairwise([*headers, len(lines)]):
+        names = lines[start][headers[start].end() :].split()
+        check_width(len(names))
+        kept = [index for index in range(start + 1, end) if index not in blank]
+        yield _Block(names, 5 if headers[start][1] else 4, [lines[index] for index in kept], [i + 1 for i in kept])
+
+
+def _records(block: _Block, document: Document, damage: Damage) -> Records:
+    table, numbers = _table(block, damage)
+    year, month, day, *time_of_day = table[:, : block.time_columns].T
+    time = compose(year, month, day, clock(*time_of_day))
+    for number in numbers[np.isnat(time)]:
+        damage.add(number, "no such date and time between 1900 and 2099")
+    table, time = table[~np.isnat(time), block.time_columns :], time[~np.isnat(time)]
+    values = (_spectral if block.spectral else _bulk)(block, table, document) if len(time) else {}
+    # Only realtime files write MM for a missing value, which shows even if a column has been cut out.
+    realtime = bool(_REALTIME & set(map(str.upper, block.names))) or any(" MM" in line for line in block.lines[:100])
+    if realtime:
+        document.notes.append("realtime readings, which an archive's will replace")
+    return Records(time, values, realtime=realtime)
+
+
+def _table(block: _Block, damage: Damage) -> tuple[np.ndarray, np.ndarray]:
+    """The sound lines as numbers (line, column), and where in the file each is."""
+    lines, width = block.lines, block.time_columns + len(block.names)
+    if block.paired:
+        lines = [line.replace("(", " ").replace(")", " ") for line in lines]
+        width = int(np.bincount([len(line.split()) for line in lines]).argmax())
+        check_width(width)
+    try:
+        table = np.loadtxt((line.replace("MM", "nan") for line in lines), comments=None, ndmin=2)
+        if table.shape == (len(lines), width) and not np.isinf(table).any():
+            return table, np.array(block.numbers)
+    except ValueError:
+        pass
+    return _line_by_line(block, lines, width, damage)
+
+
+def _line_by_line(block: _Block, lines: list[str], width: int, damage: Damage) -> tuple[np.ndarray, np.ndarray]:
+    names = [name.upper() for name in block.names]
+    words = [block.time_columns + index for index, name in enumerate(names) if name in _WORDS]
+    widths = {width}
+    if block.time_columns == 4 and names[-1] in ("TIDE", "VIS"):
+        # TIDE was added during 2000, so that year's lines may have it or not, whatever the header says.
+        widths.add(width - 1 if names[-1] == "TIDE" else width + 1)
+    table, numbers = np.full((len(lines), max(widths)), np.nan), list[int]()
+    for number, line in zip(block.numbers, lines):
+        cells = line.split()
+        if len(cells) not in widths:
+            damage.add(number, f"{len(cells)} values where {width} belong")
+            continue
+        for index in words:
+            cells[index] = "MM"
+        try:
+            table[len(numbers), : len(cells)] = [_number(cell) for cell in cells]
+        except ValueError as error:
+            damage.add(number, str(error))
+        else:
+            numbers.append(number)
+    return table[: len(numbers), :width], np.array(numbers, dtype=int)
+
+
+def _number(cell: str) -> float:
+    try:
+        value = float(cell.replace(",", "."))
+    except ValueError:
+        value = np.nan if _MISSING.fullmatch(cell) else np.inf
+    if value in (np.inf, -np.inf):
+        raise ValueError(f"{quoted(cell)} is not a number")
+    return value
+
+
+def _bulk(block: _Block, table: np.ndarray, document: Document) -> dict[str, np.ndarray]:
+    values, used, left_out = {}, [], []
+    for name, column in zip(block.names, table.T):
+        if name.upper() in COLUMNS:
+            variable, marker = COLUMNS[name.upper()]
+            values[variable] = np.where((column == marker) | (column == 9999), np.nan, column)
+            used.append(f"{variable} = {name}")
+        else:
+            left_out.append(name)
+    document.notes.append(", ".join(used))
+    if left_out:
+        document.notes.append(f"left out: {listing(left_out)}")
+    return values
+
+
+def _spectral(block: _Block, table: np.ndarray, document: Document) -> dict[str, np.ndarray]:
+    if re.match(r"(?i)[a-z0-9]{5}[dijk]\d{4}\.", document.name):
+        # These have the layout of a spectrum, and only the letter in the name tells them from one.
+        raise InputError("the name is that of a directional file (d, i, j or k). Ingest the spectral density (w).")
+    if block.paired:
+        density, frequencies = table[:, 1::2], table[:, 2::2]
+    else:
+        try:
+            density, frequencies = table, np.array([[float(name) for name in block.names]])
+        except ValueError:
+            raise InputError("the header mixes frequencies with other names. Repair it.") from None
+    if density.shape[1] != frequencies.shape[1] or density.shape[1] < 2:
+        raise InputError("a spectrum needs two bands or more, each with its frequency. Get the file again.")
+    density = np.where((density == _MISSING_BAND) | (density >= 9999), np.nan, density)
+    layouts, layout_of = np.unique(frequencies, axis=0, return_inverse=True)
+    values: dict[str, np.ndarray] = {}
+    for index, frequency in enumerate(layouts):
+        rows = np.broadcast_to(layout_of.ravel() == index, len(density))
+        if not (frequency[0] > 0 and (np.diff(frequency) > 0).all()):
+            raise InputError("the frequencies of a spectrum do not rise from above 0. Get the file again.")
+        for name, column in bulk_parameters(frequency, density[rows]).items():
+            values.setdefault(name, np.full(len(density), np.nan))[rows] = column
+    document.notes.append(f"{', '.join(values)} from the moments of {density.shape[1]} bands; flux for deep water")
+    return values

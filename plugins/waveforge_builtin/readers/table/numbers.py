@@ -1,0 +1,62 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+UNREADABLE = np.inf
+"""What a cell that is neither a number nor a missing marker is read as."""
+
+_MISSING = re.compile(
+    r"[-–—/?*.]*|n/?a|n\.a\.|-?nan|nat|null|none|nil|mm|m|nd|n/d|missing|no ?data|<na>|[-+]?inf(inity)?|#[a-z/0]+[!?]?"
+)
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?P<group>[.,' ’])\d{3}(?:(?P=group)\d{3})*(?P<fraction>(?!(?P=group))[.,]\d*)?"
+)
+_POINTS = ("n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw")
+
+
+def clean(cell: str) -> str:
+    """Without padding, invisible characters, or the wrapping that makes a spreadsheet keep a cell as text."""
+    if not cell.isascii():
+        cell = re.sub("[\u200b-\u200f\u2060\ufeff]", "", unicodedata.normalize("NFKC", cell)).replace("−", "-")
+    cell = cell.strip()
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
+
+
+def is_missing(cell: str) -> bool:
+    return _MISSING.fullmatch(clean(cell).lower()) is not None
+
+
+def number(cell: str, thousands: bool = False) -> float:
+    """`thousands` says whether 1,013 is a thousand and thirteen, as a pressure is, or a little over 1."""
+    text = clean(cell).lower()
+    if _MISSING.fullmatch(text):
+        return np.nan
+    if (match := _GROUPED.fullmatch(text)) and (thousands or match["fraction"] or match["group"] not in ".,"):
+        text = text.replace(match["group"], "")
+    text = text.replace(",", ".")
+    return float(text) if _NUMBER.fullmatch(text) else UNREADABLE
+
+
+def bearing(cell: str) -> float:
+    """Degrees, or a point of the compass."""
+    text = clean(cell).lower()
+    return _POINTS.index(text) * 22.5 if text in _POINTS else number(text.removesuffix("°"))
+
+
+def coordinate(cell: str) -> float:
+    """Decimal degrees, signed or followed by N, S, E or W."""
+    text = clean(cell).upper()
+    return number(text.rstrip("NSEW° ")) * (-1 if text.endswith(("S", "W")) else 1)
+
+
+def each(cells: np.ndarray, parse: Callable[[str], Any], dtype: Any = float) -> np.ndarray:
+    """`parse` of every cell. A record repeats few distinct cells, so each is parsed once."""
+    texts = cells.tolist()
+    parsed = {text: parse(text) for text in set(texts)}
+    return np.array([parsed[text] for text in texts], dtype=dtype)

@@ -1,0 +1,88 @@
+"""What a provider's tables mean but do not say. A profile applies when a header has all of its signature."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from waveforge.plugin.reading import WAVES
+from waveforge_builtin.readers.vocabulary import key
+
+GOOD, UNCHECKED, SUSPECT, FAIL = 1, 2, 3, 4
+QARTOD = {1: GOOD, 3: SUSPECT, 4: FAIL}
+
+_DIRECTIONS = ("dp", "dm", "spread")
+
+
+@dataclass(frozen=True)
+class Profile:
+    name: str = ""
+    signature: str = ""
+    """A word for each column that the header must have, which is how that column's name starts."""
+    utc: bool = False
+    usual_zone: str | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    west_positive: bool = False
+    markers: bool = True
+    """Whether runs of nines stand for missing readings."""
+    zero_is_missing: bool = False
+    flag_column: str | None = None
+    verdicts: Mapping[int, Mapping[str, int]] = field(default_factory=dict)
+    """For each code in the flag column, the flag that it gives each variable. Any other is left unchecked."""
+
+
+def _on(variables: tuple[str, ...], flag: int) -> dict[str, int]:
+    return dict.fromkeys(variables, flag)
+
+
+_MEDS_CODES = {1: GOOD, 3: SUSPECT, 4: FAIL, 5: GOOD, 6: SUSPECT, 7: SUSPECT}
+
+PROFILES = (
+    Profile(
+        "Channel Coastal Observatory",
+        "datetime flag hshm0",
+        flag_column="flag",
+        # Only 0, 1 and 9 are certain. The others cast doubt, and never fail a reading.
+        verdicts={
+            0: _on(WAVES, GOOD),
+            1: _on(WAVES, FAIL),
+            2: _on(("tp", *_DIRECTIONS), SUSPECT),
+            3: _on(_DIRECTIONS, SUSPECT),
+            4: _on(_DIRECTIONS, SUSPECT),
+            5: _on(("tp", *_DIRECTIONS), SUSPECT),
+            6: _on(_DIRECTIONS, SUSPECT),
+            7: _on(WAVES, SUSPECT),
+            8: _on(WAVES, SUSPECT),
+            9: _on(WAVES, FAIL),
+        },
+    ),
+    Profile(
+        "MEDS",
+        "stnid date qflag",
+        utc=True,
+        date_order="mdy",
+        west_positive=True,
+        flag_column="qflag",
+        # MEDS judges the spectrum, from which these two come, and says that nothing else is assessed.
+        verdicts={code: _on(("hs", "tp"), flag) for code, flag in _MEDS_CODES.items()},
+    ),
+    *(
+        Profile("Queensland", f"datetime hs hmax tz tp {dp} sst", usual_zone="Australia/Brisbane", zero_is_missing=True)
+        for dp in ("peakdirection", "dirtp")
+    ),
+    Profile("Queensland", "site seconds datetime hsig hmax", usual_zone="Australia/Brisbane", zero_is_missing=True),
+    Profile("Candhis", "dateheure h13d", utc=True),
+    Profile("Candhis", "dateheure hm0", utc=True),
+    Profile("Sofar Spotter", "epochtime significantwaveheight"),
+    Profile("NDBC", "yy mm dd hh wvht", utc=True),
+)
+_EXPORT = Profile("waveforge export", markers=False)
+
+
+def profile_of(names: list[str]) -> Profile:
+    if names[:4] == ["station", "time", "latitude", "longitude"] and names[5:6] == [f"{''.join(names[4:5])}_qc"]:
+        return _EXPORT
+    keys = [key(name) for name in names]
+    for profile in PROFILES:
+        if all(any(name.startswith(word) for name in keys) for word in profile.signature.split()):
+            return profile
+    return Profile()

@@ -1,0 +1,207 @@
+"""Any table with a time column, from header to records."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from waveforge.plugin import VARIABLES, InputError
+from waveforge.plugin.reading import Document, Reader, Records
+from waveforge_builtin.readers.damage import Damage, listing, quoted
+from waveforge_builtin.readers.place import position_of
+from waveforge_builtin.readers.table.body import Body, Header, find_header, gather
+from waveforge_builtin.readers.table.columns import TIME_ROLES, Column, Layout, lay_out, likeness
+from waveforge_builtin.readers.table.numbers import UNREADABLE, bearing, clean, coordinate, each, is_missing, number
+from waveforge_builtin.readers.table.profiles import QARTOD, UNCHECKED, Profile, profile_of
+from waveforge_builtin.readers.table.sheets import Sheet, is_parquet, is_workbook, sheets
+from waveforge_builtin.readers.table.times import Timekeeper, time_columns
+from waveforge_builtin.readers.units import Unit, convert
+from waveforge_builtin.readers.vocabulary import key, words
+
+_NAME_THEM = "Name the columns, as in --column time=NAME --column hs=NAME."
+_PART_OF_A_RECORD = re.compile(
+    r"(?i)(sheet|tabelle|feuil|hoja|blad|data|part|q)? ?\d?|.*(19|20)\d\d([-_ ]\d\d)?|"
+    r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|tember|ober|ember)?"
+)
+
+
+class Table(Reader):
+    name = "table"
+    summary = "Any CSV, text, xlsx or Parquet table, with profiles of CCO, Queensland, MEDS, Candhis and Sofar"
+    priority = -100
+
+    def recognises(self, document: Document) -> bool:
+        return bool(document.head) or is_workbook(document) or is_parquet(document)
+
+    def read(self, document: Document) -> Iterator[Records]:
+        chosen = self.options.columns
+        found: list[tuple[str, list[Records]]] = []
+        passed: list[tuple[str, InputError]] = []
+        for sheet in sheets(document, partial(likeness, chosen=chosen)):
+            try:
+                header, layout = _recognise(sheet, chosen)
+            except InputError as error:
+                passed.append((sheet.title, error))
+                continue
+            if layout.variables:
+                found.append((sheet.title, list(_readings(sheet, header, layout, self.options, document))))
+            else:
+                found.append((sheet.title, list(_positions(sheet, header, layout, document))))
+        if not found:
+            raise passed[0][1] if passed else InputError("the workbook has no sheets.")
+        document.notes += [f"left out sheet {title}: {error}" for title, error in passed]
+        several = sum(any(len(records.time) for records in held) for _, held in found) > 1
+        for title, held in found:
+            # Sheets named for years or months are parts of one record; others are each a site's.
+            site = title if several and not _PART_OF_A_RECORD.fullmatch(title) else None
+            yield from (replace(records, station=records.station or site) for records in held)
+
+
+def _recognise(sheet: Sheet, chosen: dict[str, str]) -> tuple[Header, Layout]:
+    header = find_header(sheet, chosen)
+    if not header:
+        raise InputError(f"no header with a time and a wave variable was found. {_NAME_THEM}")
+    layout = lay_out(header.names, header.units, chosen)
+    roles = set(layout.columns)
+    if not layout.variables and (roles & set(TIME_ROLES) or not {"station", "latitude", "longitude"} <= roles):
+        raise InputError(
+            f"no wave variable among the columns of line {header.line} ({listing(header.names)}). {_NAME_THEM}"
+        )
+    if layout.variables:
+        time_columns(layout.columns, chosen)
+    return header, layout
+
+
+def _positions(sheet: Sheet, header: Header, layout: Layout, document: Document) -> Iterator[Records]:
+    damage = Damage()
+    indices = [layout.columns[role].index for role in ("station", "latitude", "longitude")]
+    body = gather(sheet, header, indices, damage)
+    damage.settle(document, len(body.lines))
+    document.notes.append("a list of positions")
+    never = np.array([], "datetime64[s]")
+    for station, *place in zip(*(body.cells[index].tolist() for index in indices)):
+        north, east = (np.array([coordinate(cell)]) for cell in place)
+        yield Records(never, {}, station=clean(station), position=position_of(north, east, np.zeros(1)))
+
+
+def _readings(
+    sheet: Sheet, header: Header, layout: Layout, options: Reader.Options, document: Document
+) -> Iterator[Records]:
+    profile, damage = profile_of(header.names), Damage()
+    verdict = [Column(i, name) for i, name in enumerate(header.names) if key(name) == profile.flag_column][:1]
+    wanted = [*layout.columns.values(), *layout.flags.values(), *verdict]
+    body = gather(sheet, header, {column.index for column in wanted}, damage)
+    if not len(body.lines):
+        damage.settle(document, 0)
+        return
+    how = [sheet.description, f"header on line {header.line}", *["then a row of units"] * any(header.units)]
+    document.notes.append(", ".join([f"{profile.name} table"] * bool(profile.name) + how))
+
+    stations = _stations(body, layout)
+    keeper = Timekeeper(time_columns(layout.columns, options.columns), body, profile, options, document, damage)
+    time = keeper.utc(stations, header.title)
+    values = _values(body, layout, profile, damage)
+    flags = {name: _flags(body.cells[column.index], QARTOD) for name, column in layout.flags.items()}
+    for column in verdict:
+        for name in values:
+            codes = {code: given[name] for code, given in profile.verdicts.items() if name in given}
+            flags[name] = _flags(body.cells[column.index], codes)
+    if (stations != "").any():
+        for line in body.lines[stations == ""]:
+            damage.add(line, "the station is blank")
+    sound = ~np.isin(body.lines, list(damage.reasons))
+    damage.settle(document, int(sound.sum()))
+    unused = [column for role, column in layout.columns.items() if role in TIME_ROLES and column not in keeper.used]
+    _describe(document, header, layout, [column for column in wanted if column not in unused])
+
+    fixes = _fixes(body, layout, profile)
+    for station, rows in _by_station(stations, sound):
+        records = Records(
+            time[rows],
+            {name: column[rows] for name, column in values.items()},
+            {name: column[rows] for name, column in flags.items()},
+            station or None,
+            position_of(fixes[0][rows], fixes[1][rows], time[rows]) if fixes else None,
+            realtime="PTDY" in header.names,
+        )
+        _check_repeats(records, body.lines[rows])
+        yield records
+
+
+def _stations(body: Body, layout: Layout) -> np.ndarray:
+    def station(cell: str) -> str:
+        return "" if is_missing(cell) and not cell.strip().isalpha() else re.sub(r"^(\d+)\.0$", r"\1", clean(cell))
+
+    if "station" not in layout.columns:
+        return np.full(len(body.lines), "", object)
+    return each(body.cells[layout.columns["station"].index], station, object)
+
+
+def _by_station(stations: np.ndarray, sound: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    rows: dict[str, list[int]] = {}
+    for row, station in zip(np.flatnonzero(sound).tolist(), stations[sound].tolist()):
+        rows.setdefault(station, []).append(row)
+    return ((station, np.array(held)) for station, held in rows.items())
+
+
+def _values(body: Body, layout: Layout, profile: Profile, damage: Damage) -> dict[str, np.ndarray]:
+    values = {}
+    for name, column in layout.variables.items():
+        cells = body.cells[column.index]
+        thousands = column.unit.scale <= (1 if name == "pres" else 0.001)
+        numbers = each(cells, bearing if VARIABLES[name].kind == "angle" else partial(number, thousands=thousands))
+        for row in np.flatnonzero(numbers == UNREADABLE):
+            damage.add(body.lines[row], f"{quoted(clean(cells[row]))} under {quoted(column.label)} is not a number")
+        values[name] = convert(name, numbers, column.unit, profile.markers)
+    if profile.zero_is_missing:
+        # Waves can come from due north, so a direction of 0 is missing only beside another zero.
+        blank = np.any([column == 0 for name, column in values.items() if name != "dp"], axis=0)
+        values = {name: np.where(blank & (column == 0), np.nan, column) for name, column in values.items()}
+    return values
+
+
+def _flags(cells: np.ndarray, codes: dict[int, int]) -> np.ndarray:
+    return each(cells, lambda cell: next((codes[code] for code in codes if code == number(cell)), UNCHECKED), np.int8)
+
+
+def _fixes(body: Body, layout: Layout, profile: Profile) -> tuple[np.ndarray, np.ndarray] | None:
+    if not {"latitude", "longitude"} <= set(layout.columns):
+        return None
+    north, east = (layout.columns[role] for role in ("latitude", "longitude"))
+    south = bool({"s", "south"} & set(words(north.remark)))
+    west = profile.west_positive or bool({"w", "west"} & set(words(east.remark)))
+    latitude, longitude = (each(body.cells[column.index], coordinate) for column in (north, east))
+    return -latitude if south else latitude, -longitude if west else longitude
+
+
+def _check_repeats(records: Records, lines: np.ndarray) -> None:
+    """Rows that share times and disagree would overwrite each other: a column of stations or hours was missed."""
+    order = np.argsort(records.time, kind="stable")
+    same = records.time[order][1:] == records.time[order][:-1]
+    clash = same & np.any([np.abs(np.diff(column[order])) > 0 for column in records.values.values()], axis=0)
+    daily = (records.time == records.time.astype("datetime64[D]")).all()
+    if clash.sum() > max(0 if daily else 5, len(order) / 4):
+        first, second = lines[order][clash.argmax() :][:2]
+        raise InputError(
+            f"lines {first} and {second} have the same time and different readings, as do {clash.sum() - 1:,} more. "
+            "Name the column that tells them apart, as in --column station=NAME or --column time=NAME."
+        )
+
+
+def _describe(document: Document, header: Header, layout: Layout, used: list[Column]) -> None:
+    def phrase(name: str, column: Column) -> str:
+        converted = f" (converted from {column.remark})" if column.unit != Unit() else ""
+        return name + (f" = {column.label}" if column.label != name else "") + converted
+
+    read = {name: column for name, column in layout.columns.items() if name not in TIME_ROLES}
+    document.notes.append(", ".join(phrase(name, column) for name, column in read.items()))
+    if flags := [column.label for column in used if column not in layout.columns.values()]:
+        document.notes.append(f"quality flags from {listing(flags)}")
+    taken = {column.index for column in used}
+    left_out = [name for index, name in enumerate(header.names) if name and index not in taken]
+    if left_out:
+        document.notes.append(f"left out: {listing(left_out)}")
+    if estimates := [name for name in left_out if re.fullmatch(r"power_\d{5}", name)]:
+        document.notes.append(f"{listing(estimates)} is an estimate from hs and tz; only true flux is stored")

@@ -1,0 +1,241 @@
+"""The UTC time of each row of a table, from one column or several. An ambiguous date order is never guessed."""
+
+import calendar
+import re
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+
+import numpy as np
+
+from waveforge.plugin import InputError
+from waveforge.plugin.reading import Document, Reader, offset_of, zone_named
+from waveforge_builtin.readers.calendar import clock, compose, since
+from waveforge_builtin.readers.damage import Damage, quoted
+from waveforge_builtin.readers.table import stamps
+from waveforge_builtin.readers.table.body import Body
+from waveforge_builtin.readers.table.columns import TIME_ROLES, Column
+from waveforge_builtin.readers.table.numbers import clean, each, number
+from waveforge_builtin.readers.table.profiles import Profile
+from waveforge_builtin.readers.table.zones import is_local, to_utc, zone_in
+
+_UNIX = np.datetime64("1970-01-01", "s")
+_COUNTS = (
+    # What a plain number is, by its size: the name, its range, its origin, and seconds to the unit.
+    ("spreadsheet serial days", 18_264, 73_051, np.datetime64("1899-12-30", "s"), 86400),
+    ("seconds since 1970", 1e8, 4.1e9, _UNIX, 1),
+    ("milliseconds since 1970", 1e11, 4.1e12, _UNIX, 1e-3),
+    ("microseconds since 1970", 1e14, 4.1e15, _UNIX, 1e-6),
+    ("nanoseconds since 1970", 1e17, 4.1e18, _UNIX, 1e-9),
+)
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}")
+_SINCE = re.compile(r"(second|minute|hour|day)s? since (\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d(?::\d\d)?))?")
+_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
+_ORDERS = {"dmy": "day first", "mdy": "month first"}
+
+
+def time_columns(columns: dict[str, Column], chosen: dict[str, str]) -> dict[str, Column]:
+    """The columns that the time is read from: a whole date if there is one, or else its parts."""
+    found = {role: column for role, column in columns.items() if role in TIME_ROLES}
+    if "year" in chosen:
+        found = {role: column for role, column in found.items() if role in chosen or role not in ("time", "date")}
+    if not {"time", "date"} & set(found) and not {"year", "month", "day"} <= set(found):
+        raise InputError("no column of times was recognised. Name it, as in --column time=NAME.")
+    return found
+
+
+@dataclass
+class Timekeeper:
+    """Reads the times of one table, and notes how."""
+
+    columns: dict[str, Column]
+    body: Body
+    profile: Profile
+    options: Reader.Options
+    document: Document
+    damage: Damage
+
+    def __post_init__(self) -> None:
+        self.used: list[Column] = []
+
+    def utc(self, stations: np.ndarray, title: list[str]) -> np.ndarray:
+        """NaT for a damaged row. `title` is the text above the header, which may name the zone."""
+        local, offset = self._local()
+        for row in np.flatnonzero(np.isnat(local)):
+            text = " ".join(clean(self.body.cells[column.index][row]) for column in self.used)
+            self.damage.add(self.body.lines[row], f"{quoted(text)} is not a date and time between 1900 and 2099")
+        how = f"time = {' + '.join(column.label for column in self.used)}"
+        if "zone" in self.columns:
+            named = each(self._take("zone"), lambda cell: offset_of(clean(cell)), object)
+            offset = np.where(np.isnan(offset), np.where(np.equal(named, None), np.nan, named), offset).astype(float)
+        naive = np.isnan(offset) & ~np.isnat(local)
+        time = local - np.nan_to_num(offset).astype("timedelta64[s]")
+        if not naive.any():
+            self.document.notes.append(f"{how}, in the zone that each gives")
+            return time
+        zone, reason = self._zone(title)
+        self.document.notes.append(f"{how}, in {zone} ({reason})")
+        time[naive] = to_utc(local[naive], zone, stations[naive])
+        for line in self.body.lines[naive & np.isnat(time)]:
+            self.damage.add(line, f"the clocks of {zone} skipped or repeated this time")
+        return time
+
+    def _take(self, role: str) -> np.ndarray:
+        self.used.append(self.columns[role])
+        return self.body.cells[self.columns[role].index]
+
+    def _zone(self, title: list[str]) -> tuple[tzinfo, str]:
+        remarks = " ".join(column.remark for column in self.used)
+        given = zone_named(self.options.timezone) if self.options.timezone else None
+        stated = zone_in(remarks) or (UTC if self.profile.utc else None)
+        # A header that says CET is often loose about summer time, so only UTC is beyond the user's correction.
+        if stated and not (given and stated.utcoffset(None)):
+            return stated, "as the file says" + ("; --timezone is not applied" if given else "")
+        if given:
+            return given, "from --timezone"
+        about_zone = [line for line in title if re.search(r"(?i)time ?zone|times? (are|is|in)\b", line)]
+        if not is_local(remarks) and (titled := zone_in(re.sub(r"(?i)\b(west|wet|tu)\b", "", " ".join(about_zone)))):
+            return titled, "as the title says"
+        if "zone" in self.columns or is_local(" ".join([remarks, *about_zone])):
+            raise InputError("the times are local, in a zone that cannot be told from the file. Add --timezone ZONE.")
+        if self.profile.usual_zone:
+            self.document.warnings.append(
+                f"UTC is assumed, but {self.profile.name} files are in local time. "
+                f"Add --timezone {self.profile.usual_zone} unless this one was converted."
+            )
+        return UTC, "assumed; change it with --timezone"
+
+    def _local(self) -> tuple[np.ndarray, np.ndarray]:
+        """The time as written, and its own offset from UTC in seconds, or NaN."""
+        whole = "time" in self.columns and self._has_dates("time")
+        offset = np.full(len(self.body.lines), np.nan)
+        if whole or "date" in self.columns:
+            time, offset, timed = self._stamps(self._take("time" if whole else "date"))
+            if timed and (whole or "time" not in self.columns):
+                return time, offset
+            time = time.astype("datetime64[D]").astype("datetime64[s]")
+        elif {"year", "month", "day"} <= set(self.columns):
+            year = each(self._take("year"), number)
+            month = each(
+                self._take("month"), lambda cell: number(cell) if re.search(r"\d", cell) else stamps.month(cell)
+            )
+            time = compose(year, month, each(self._take("day"), number))
+        else:
+            cell = quoted(clean(self.body.cells[self.columns["time"].index][0]))
+            raise InputError(f"line {self.body.lines[0]}: {cell} has no date. Name its column with --column date=NAME.")
+        if "time" in self.columns and not whole:
+            seconds, offset = self._clock_column(self._take("time"))
+        elif "hour" in self.columns and "minute" not in self.columns:
+            seconds, offset = self._clock_column(self._take("hour"), hours=True)
+        elif "hour" in self.columns:
+            seconds = clock(*(each(self._take(r), number) for r in ("hour", "minute", "second") if r in self.columns))
+        else:
+            seconds = np.zeros(len(time))
+        shift = np.nan_to_num(np.round(seconds)).astype("timedelta64[s]")
+        return np.where(np.isnan(seconds), np.datetime64("NaT", "s"), time + shift), offset
+
+    def _has_dates(self, role: str) -> bool:
+        if _SINCE.search(self.columns[role].remark):
+            return True
+        sample = [clean(cell) for cell in _sample(self.body.cells[self.columns[role].index])]
+        alone = not {"date", "day"} & set(self.columns)
+        dated = [
+            not np.isnan(stamps.date(stamps.split(cell)[0])[1])
+            or (18_264 if alone else 240_000) < number(cell) < np.inf
+            for cell in sample
+        ]
+        # Excel gives a bare time of day the date on which its calendar starts.
+        return sum(dated) > len(sample) / 2 and not sample[0].startswith(("1899-", "1900-01-0"))
+
+    def _stamps(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
+        """Times, offsets, and whether the cells have times of day."""
+        sample = [clean(cell) for cell in _sample(cells)]
+        numeric = sum(np.isfinite(number(cell)) for cell in sample) > len(sample) / 2
+        if numeric and sum(bool(_COMPACT.fullmatch(cell)) for cell in sample) <= 0.9 * len(sample):
+            return self._counts(cells)
+        days, clocks = (np.array(part, object) for part in zip(*map(stamps.split, cells.tolist())))
+        form, year, month, day = each(days, stamps.date).T
+        if (loose := form != stamps.YEAR_FIRST).any() and self._order(cells, form, year, month, day) == "dmy":
+            month, day = np.where(loose, day, month), np.where(loose, month, day)
+        # Spreadsheets and R write midnight as a bare date.
+        seconds, offset = each(clocks, lambda text: stamps.time_of_day(text) if text else (0, np.nan)).T
+        return compose(year, month, day, seconds), offset, bool(np.nan_to_num(seconds).any())
+
+    def _counts(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
+        counts, unzoned = each(cells, number), np.full(len(cells), np.nan)
+        counts[np.abs(counts) > 1e19] = np.nan
+        if match := _SINCE.search(self.used[-1].remark):
+            origin = compose(*np.array([stamps.date(match[2])[1:]]).T, stamps.time_of_day(match[3] or "0")[0])[0]
+            return since(origin, counts * _SECONDS[match[1]]), unzoned, True
+        for name, low, high, origin, unit in _COUNTS:
+            if (inside := (counts >= low) & (counts < high)).mean() > 0.5:
+                self.document.notes.append(f"times are {name}")
+                time = since(origin, np.where(inside, counts, np.nan) * unit)
+                if origin == _UNIX:
+                    return time, np.zeros(len(cells)), True
+                return time, unzoned, bool((counts[inside] % 1).any())
+        raise InputError(
+            f"line {self.body.lines[0]}: {quoted(clean(cells[0]))} is not a date, a spreadsheet serial or an epoch "
+            "time. Name the column of times, as in --column time=NAME."
+        )
+
+    def _clock_column(self, cells: np.ndarray, hours: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Seconds since midnight and offsets, from 13:30, 1330, 13.5 hours or 0.5625 of a day."""
+        values = each(cells, number)
+        numeric = np.isfinite(values)
+        if numeric.mean() <= 0.5:
+            seconds, offset = each(cells, lambda cell: stamps.time_of_day(stamps.split(cell)[1] or cell)).T
+            return seconds, offset
+        values[~numeric | (values > 240_000)] = np.nan
+        top = np.quantile(np.nan_to_num(values), 0.98)
+        digits = np.median([len(cell) if cell.isdigit() else 0 for cell in map(clean, _sample(cells))])
+        if top > 2400 or digits > 4:
+            seconds = clock(values // 10_000, values // 100 % 100, values % 100)
+        elif top > 24 or digits > 2:
+            seconds = clock(values // 100, values % 100)
+        elif not hours and top < 1:
+            seconds = clock(values * 24)
+        elif not hours and all(re.fullmatch(r"\d\d?[.,][0-5]\d", clean(cell)) for cell in _sample(cells)):
+            seconds = clock(np.floor(values), np.round(values % 1 * 100))
+        else:
+            seconds = clock(values)
+        return seconds, np.full(len(cells), np.nan)
+
+    def _order(self, cells: np.ndarray, form: np.ndarray, year: np.ndarray, a: np.ndarray, b: np.ndarray) -> str:
+        """Whether dates written a/b/year have the day or the month first."""
+        loose = form != stamps.YEAR_FIRST
+
+        def cite(rows: np.ndarray) -> str:
+            row = rows.argmax()
+            return f"line {self.body.lines[row]}: {stamps.split(cells[row])[0].strip()}"
+
+        short = form == stamps.SHORT_YEAR_LAST
+        changes = [np.count_nonzero(np.diff(part[short])) for part in (a, b, year)]
+        if changes[2] > max(changes[:2]) and not self.options.date_order:
+            raise InputError(f"{cite(short)} seems to have the year first. Write years with four digits.")
+        proof = {"dmy": loose & (a > 12) & (a <= 31) & (b <= 12), "mdy": loose & (b > 12) & (b <= 31) & (a <= 12)}
+        proven = sorted((order for order in proof if proof[order].any()), key=lambda order: proof[order].argmax())
+        if len(proven) == 2:
+            raise InputError(
+                f"{cite(proof[proven[1]])} has the {_ORDERS[proven[1]]}, but {cite(proof[proven[0]])} has the "
+                f"{_ORDERS[proven[0]]}. Split the file where the order changes, and ingest each part."
+            )
+        given = self.options.date_order
+        if proven and given and given != proven[0]:
+            raise InputError(f"{cite(proof[proven[0]])} has the {_ORDERS[proven[0]]}. Drop --date-order {given}.")
+        remarks = re.sub(r"[^a-z]", "", self.used[-1].remark.lower())
+        stated = "dmy" if "ddmmyy" in remarks else "mdy" if "mmddyy" in remarks else self.profile.date_order
+        if order := next(iter(proven), None) or given or stated:
+            self.document.notes.append(f"dates have the {_ORDERS[order]}")
+            return order
+        if (doubt := loose & (a != b) & (np.minimum(a, b) >= 1) & (np.maximum(a, b) <= 12)).any():
+            first, second = int(a[doubt][0]), int(b[doubt][0])
+            raise InputError(
+                f"{cite(doubt)} could be {first} {calendar.month_name[second]} or {second} "
+                f"{calendar.month_name[first]}. Add --date-order dmy or --date-order mdy."
+            )
+        return "mdy"  # day and month are equal throughout
+
+
+def _sample(cells: np.ndarray) -> list[str]:
+    """Some filled cells from all along a column."""
+    return [cell for cell in cells[:: max(1, len(cells) // 97)].tolist() if cell.strip()] or [""]

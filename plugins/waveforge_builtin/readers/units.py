@@ -1,0 +1,83 @@
+"""Units as files write them, and the numbers that stand for a missing reading."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from waveforge.plugin import VARIABLES
+from waveforge_builtin.readers.vocabulary import key
+
+
+@dataclass(frozen=True)
+class Unit:
+    scale: float = 1
+    offset: float = 0
+
+
+_SPELLINGS = {
+    "m": {
+        "m meter meters metre metres": Unit(),
+        "cm centimeter centimeters centimetre centimetres": Unit(0.01),
+        "mm millimeter millimeters millimetre millimetres": Unit(0.001),
+        "ft feet foot": Unit(0.3048),
+    },
+    "s": {"s sec secs second seconds": Unit()},
+    "degree": {
+        "deg degs degree degrees t true degt degtrue degreetrue degreestrue degreest n degn degreesn degreesnorth "
+        "degnorth from degfrom degreesfrom o": Unit(),
+        "rad radian radians": Unit(180 / np.pi),
+    },
+    "m s-1": {
+        "ms ms1 mps msec meterssecond metersecond metressecond meterspersecond metrespersecond": Unit(),
+        "kn kt kts knot knots": Unit(1852 / 3600),
+        "kmh kmh1 kph kmhr": Unit(1 / 3.6),
+        "mph": Unit(0.44704),
+        "cms cms1": Unit(0.01),
+    },
+    "hPa": {
+        "hpa mb mbar millibar millibars hectopascal hectopascals": Unit(),
+        "pa pascal pascals": Unit(0.01),
+        "kpa": Unit(10),
+        "inhg": Unit(33.8639),
+    },
+    "degree_Celsius": {
+        "c oc degc degreec degreesc celsius degreecelsius degreescelsius deg degrees": Unit(),
+        "f degf degreef degreesf fahrenheit degreefahrenheit degreesfahrenheit": Unit(5 / 9, -160 / 9),
+        "k degk kelvin": Unit(1, -273.15),
+    },
+    "kW m-1": {"kwm kwm1 kwperm": Unit(), "wm wm1": Unit(0.001)},
+}
+_UNITS = {
+    stored: {name: unit for names, unit in spellings.items() for name in names.split()}
+    for stored, spellings in _SPELLINGS.items()
+}
+
+_NINES = np.array([99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999])
+_NEGATIVE_NINES = np.array([-9, -9.9, -9.99, -9.999, *-_NINES])
+_NEVER_READINGS = np.array([9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 32767, 32768, 65535])
+_FILL = 1e8
+
+
+def unit_of(variable: str, text: str) -> Unit | None:
+    """How to convert from the unit written as `text`, or None if that is no unit of the variable's."""
+    # A degree sign read in the wrong code page leaves a stray letter before it.
+    spelling = key(re.sub("[Â¬]°|º|ø", "", text)).removeprefix("in") if key(text) != "inhg" else "inhg"
+    return _UNITS[VARIABLES[variable].units].get(spelling) if spelling else Unit()
+
+
+def known_units(variable: str) -> str:
+    return ", ".join(names.split()[0] for names in _SPELLINGS[VARIABLES[variable].units])
+
+
+def convert(variable: str, values: np.ndarray, unit: Unit, markers: bool = True) -> np.ndarray:
+    """`values` in the store's unit, with NaN for markers. A run of nines is a marker only where it is no reading."""
+    values = np.where(np.abs(values) < _FILL, values, np.nan)
+    converted = values if unit == Unit() else np.round(values * unit.scale + unit.offset, 9)
+    if not markers:
+        return converted
+    rounded = np.round(values, 4)  # single precision blurs a marker's last digits
+    impossible = ~VARIABLES[variable].possible(converted) | ((variable == "gust") & (unit == Unit()))
+    marker = np.isin(rounded, [*_NINES, *_NEGATIVE_NINES]) & impossible
+    never = np.isin(np.abs(np.round(values, 2)), _NEVER_READINGS) & (impossible | (variable != "pres"))
+    return np.where(marker | never, np.nan, converted)

@@ -1,0 +1,115 @@
+"""`waveforge ingest`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from waveforge.cli.options import DEFAULT_STORE, Json, LogFile, Quiet, StorePath
+from waveforge.cli.terminal import Terminal, session
+from waveforge.feedback import log
+
+if TYPE_CHECKING:
+    from waveforge.ingest.summary import Change, FileRead, Summary
+
+_STATIONS_SHOWN = 20
+
+
+def command(
+    sources: Annotated[
+        list[str], Argument(metavar="SOURCE...", help="Files, folders, archives, ndbc:ID or dataset:NAME.")
+    ],
+    station: Annotated[
+        str | None, Option(metavar="ID", help="The station's id, or the one to take from a file of several.")
+    ] = None,
+    position: Annotated[str | None, Option(metavar="LAT,LON", help="Where it is, in degrees north and east.")] = None,
+    timezone: Annotated[
+        str | None, Option(metavar="TZ", help="The zone of times that name none, as in Europe/Paris or +10:00.")
+    ] = None,
+    date_order: Annotated[str | None, Option(metavar="dmy|mdy", help="How to read a date like 03/04/2021.")] = None,
+    column: Annotated[
+        list[str] | None,
+        Option(metavar="VARIABLE=NAME", help="Name a column, as in hs=Height, hs=Height:ft or time=When. Repeatable."),
+    ] = None,
+    years: Annotated[str | None, Option(metavar="RANGE", help="Only these years, as in 2019-2020.")] = None,
+    hindcast: Annotated[str | None, Option(metavar="NAME", help="Store the files as a model's field.")] = None,
+    folder: Annotated[
+        Path | None, Option("--from", metavar="DIR", help="Look here for a dataset's files, and download nothing.")
+    ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Say how each file is read, and store nothing.")] = False,
+    store: StorePath = DEFAULT_STORE,
+    as_json: Json = False,
+    quiet: Quiet = False,
+    log_file: LogFile = None,
+) -> None:
+    """Merge buoy records into the store. Doing it again changes nothing."""
+    with session(quiet, as_json, log_file) as terminal:
+        from waveforge.ingest.api import ingest
+
+        summary = ingest(
+            sources,
+            store,
+            station=station,
+            position=position,
+            timezone=timezone,
+            date_order=date_order,
+            columns=column,
+            years=years,
+            hindcast=hindcast,
+            folder=folder,
+            dry_run=dry_run,
+            strict=False,
+        )
+        _show(terminal, summary)
+        for refusal in summary.refused:
+            log.error("%s", refusal.error)
+        errors = " ".join(refusal.error for refusal in summary.refused)
+        terminal.json(asdict(summary) | ({"error": errors, "exit_code": summary.exit_code} if errors else {}))
+        if summary.exit_code:
+            raise Exit(summary.exit_code)
+
+
+def _show(terminal: Terminal, summary: "Summary") -> None:
+    previous = None
+    for file in summary.files:
+        _show_file(terminal, file, repeated=file.notes == previous)
+        previous = file.notes
+    for hindcast in summary.hindcasts:
+        for key, value in hindcast.items():
+            terminal.say(f"{key}: {', '.join(map(str, value)) if isinstance(value, list | tuple) else value}")
+    for change in summary.changes:
+        terminal.say(line := f"Station {change.station} in {summary.store}: {_phrase(change)}.", "bold")
+        log.debug("%s", line)
+    if summary.dry_run:
+        terminal.say("Dry run: nothing was stored.", "bold")
+    elif not (summary.changes or summary.hindcasts or summary.refused):
+        terminal.say("Nothing new.", "bold")
+
+
+def _show_file(terminal: Terminal, file: "FileRead", repeated: bool) -> None:
+    terminal.say(f"{file.file} ({file.reader} reader{', as above' if repeated else ''})")
+    for note in [] if repeated else file.notes:
+        terminal.say(f"  {note}", "dim")
+    for held in file.stations[:_STATIONS_SHOWN]:
+        first, last = (time[:16].replace("T", " ") for time in (held.first, held.last))
+        counts = f"{_count(held.rows, 'row')}, {_count(held.readings, 'wave height')}"
+        terminal.say(f"  station {held.station}: {counts}, {first} to {last} UTC")
+    if len(file.stations) > _STATIONS_SHOWN:
+        terminal.say(f"  and {_count(len(file.stations) - _STATIONS_SHOWN, 'more station')}")
+
+
+def _phrase(change: "Change") -> str:
+    parts = []
+    if change.rows_added or change.values_changed:
+        parts += [
+            f"{_count(change.rows_added, 'row')} added",
+            f"{_count(change.values_changed, 'value')} new or changed",
+        ]
+    if change.position:
+        parts.append(f"position set to {change.position[0]},{change.position[1]}")
+    return ", ".join(parts) or "nothing new"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,99 @@
+"""Gathering files into a few large commits, and settling where each station is."""
+
+import math
+from dataclasses import replace
+from datetime import datetime
+
+import numpy as np
+
+from waveforge.feedback import log
+from waveforge.ingest.quality import flag
+from waveforge.ingest.summary import Change
+from waveforge.store import Batch, Store
+
+Position = tuple[float, float]
+
+COMMIT_VALUES = 10_000_000
+"""How many values may wait in memory. A commit always ends with a whole file."""
+_FAR_KM = 100
+_KM_PER_DEGREE = 111.2
+_NO_TIMES = np.array([], "M8[ns]")
+
+
+class Commits:
+    def __init__(self, store: Store, dry_run: bool) -> None:
+        self._store, self._dry_run = store, dry_run
+        self._stations = set(store.stations() if store.exists() else ())
+        self._known: dict[str, tuple[datetime | None, Position | None]] = {}
+        self._positions_before: dict[str, Position | None] = {}
+        self._listed: dict[str, Position] = {}
+        self._fixed: set[str] = set()
+        self._waiting: list[Batch] = []
+        self._changes: dict[str, Change] = {}
+
+    def newest(self, station: str) -> datetime | None:
+        return self._state(station.lower())[0]
+
+    def add(self, batches: list[Batch], position: Position | None) -> None:
+        """Take the batches of one file. A `position` outranks any that files give."""
+        for batch in batches:
+            if len(batch.time):
+                self._waiting.append(self._placed(batch, position))
+            elif batch.position:
+                self._listed[batch.station] = batch.position
+        if sum(len(batch.time) * (len(batch.values) + 1) for batch in self._waiting) > COMMIT_VALUES:
+            self._commit()
+
+    def place(self, station: str, position: Position) -> None:
+        """Set the position of a station that has readings."""
+        self._known[station] = self._state(station)[0], position
+        self._waiting.append(Batch(station, _NO_TIMES, {}, position=position))
+
+    def finish(self) -> list[Change]:
+        placed = sorted(self._stations.intersection(self._listed) - self._fixed)
+        for station in placed:
+            self.place(station, self._listed[station])
+        if self._listed and not self._stations.intersection(self._listed):
+            log.warning("the store holds none of the listed stations. Ingest their readings first, under those ids.")
+        self._commit()
+        for station, change in self._changes.items():
+            position = self._state(station)[1]
+            change.position = position if position != self._positions_before[station] else None
+        return list(self._changes.values())
+
+    def _state(self, station: str) -> tuple[datetime | None, Position | None]:
+        if station not in self._known:
+            info = self._store.info(station) if station in self._stations else None
+            self._known[station] = (info.last.astype("M8[us]").item(), info.position) if info else (None, None)
+            self._positions_before[station] = self._known[station][1]
+        return self._known[station]
+
+    def _placed(self, batch: Batch, position: Position | None) -> Batch:
+        """A file moves a station only if it has the newest readings, so that the order of ingests does not matter."""
+        newest, current = self._state(batch.station)
+        last = batch.time.max().astype("M8[us]").item()
+        if position:
+            self._fixed.add(batch.station)
+        elif batch.position and current and (distance := _kilometres(batch.position, current)) > _FAR_KM:
+            log.warning(
+                "%s: it is %.0f km from where station %s is. If it is another site, ingest it with --station ID.",
+                *(batch.provenance["file"], distance, batch.station),
+            )
+        newer = newest is None or last > newest
+        position = position or (batch.position if newer or not current else None)
+        self._known[batch.station] = last if newer else newest, position or current
+        self._stations.add(batch.station)
+        return replace(batch, position=position)
+
+    def _commit(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        for merged in [] if self._dry_run else self._store.merge(waiting, flag):
+            change = self._changes.setdefault(merged.station, Change(merged.station))
+            change.rows_added += merged.rows_added
+            change.values_changed += merged.values_changed
+
+
+def _kilometres(one: Position, other: Position) -> float:
+    """On a flat map, which is near enough to tell a drift from another site."""
+    east = ((one[1] - other[1] + 180) % 360 - 180) * math.cos(math.radians((one[0] + other[0]) / 2))
+    return math.hypot(one[0] - other[0], east) * _KM_PER_DEGREE

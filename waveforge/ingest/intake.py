@@ -1,0 +1,122 @@
+"""From one file's records to batches for the store: whose they are, and whether they are worth taking."""
+
+import hashlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from waveforge.errors import InputError
+from waveforge.ingest.naming import station_in
+from waveforge.ingest.readers import Readers
+from waveforge.ingest.summary import FileRead, StationRead
+from waveforge.ocean.variables import VARIABLES
+from waveforge.plugin.reading import WAVES, Document, Fetched, Records
+from waveforge.store import Batch, station_id
+
+MAX_STATIONS = 5_000
+
+
+@dataclass(frozen=True)
+class Intake:
+    readers: Readers
+    station: str | None
+    years: tuple[int, ...]
+    needs_waves: bool
+
+    def take(self, label: str, document: Document, origin: Fetched) -> tuple[FileRead, list[Batch]]:
+        """A batch with no rows is a listed position."""
+        reader, found = self.readers.read(document)
+        listed = [records for records in found if not len(records.time) and records.station and records.position]
+        found = [records for records in found if len(records.time)]
+        if not listed and not origin.url:
+            self._require_readings(found)
+            found = self._within_years(found, document)
+        provenance = {
+            "file": label,
+            "sha256": hashlib.sha256(document.content).hexdigest(),
+            "reader": reader.name,
+            "reader_version": reader.version,
+            "notes": list(dict.fromkeys(document.notes)),
+        }
+        batches = [
+            Batch(
+                station, records.time, records.values, records.flags, records.realtime, records.position, {}, provenance
+            )
+            for station, records in self._identify(found, document, origin.station)
+        ]
+        by_station: dict[str, list[Batch]] = {}
+        for batch in batches:
+            by_station.setdefault(batch.station, []).append(batch)
+            document.warnings += _doubts(batch)
+        stations = [_account(station, held) for station, held in by_station.items()]
+        notes, warnings = (list(dict.fromkeys(texts)) for texts in (document.notes, document.warnings))
+        batches += [Batch(station_id(str(entry.station)), entry.time, {}, position=entry.position) for entry in listed]
+        return FileRead(label, reader.name, notes, warnings, stations), batches
+
+    def _require_readings(self, found: list[Records]) -> None:
+        if not found:
+            raise InputError("it has a header, but no rows of readings. Get the file again, or leave it out.")
+        held = {name for records in found for name, values in records.values.items() if not np.isnan(values).all()}
+        if not held or (self.needs_waves and not held.intersection(WAVES)):
+            others = f", only {', '.join(sorted(held))}. To take those alone, name one with --column" if held else ""
+            raise InputError(f"it has no wave readings{others or '. Leave it out'}.")
+
+    def _within_years(self, found: list[Records], document: Document) -> list[Records]:
+        if not self.years:
+            return found
+        kept = []
+        for records in found:
+            rows = np.isin(records.time.astype("M8[Y]").astype(int) + 1970, self.years)
+            values, flags = ({name: c[rows] for name, c in part.items()} for part in (records.values, records.flags))
+            if rows.any():
+                kept.append(replace(records, time=records.time[rows], values=values, flags=flags))
+        document.notes.append("only the rows within --years" if kept else "no rows within --years")
+        return kept
+
+    def _identify(self, found: list[Records], document: Document, known: str | None) -> list[tuple[str, Records]]:
+        """--station, or the source's id, renames a file's one station and picks one of several."""
+        wanted = self.station or (known and station_id(known))
+        if wanted and len({records.station for records in found}) <= 1:
+            return [(wanted, records) for records in found]
+        named = [(station_id(records.station or station_in(document.name)), records) for records in found]
+        ids = sorted({station for station, _ in named})
+        if len(ids) > MAX_STATIONS:
+            raise InputError(f"{len(ids):,} stations are more than the limit of {MAX_STATIONS:,}. Split the file.")
+        if not wanted:
+            return named
+        if wanted not in ids:
+            raise InputError(
+                f"it holds {len(ids)} stations ({', '.join(ids[:8])}{', ...' * (len(ids) > 8)}), and none is "
+                f'"{wanted}". Give --station one of them to take it alone, or drop --station to take all.'
+            )
+        document.notes.append(f"only {wanted} of its {len(ids)} stations")
+        return [(station, records) for station, records in named if station == wanted]
+
+
+def _doubts(batch: Batch) -> list[str]:
+    """Signs that a file was understood wrongly, although every line could be read."""
+    doubts = []
+    for name, values in batch.values.items():
+        held = values[~np.isnan(values) & (values != 0)]
+        if len(held) > 2 and VARIABLES[name].possible(held).mean() < 0.5:
+            doubts.append(
+                f"most {name} values (median {np.median(held):g}) are impossible in {VARIABLES[name].symbol}, and are "
+                f"flagged as failed. If they are in another unit, give it, as in --column {name}=NAME:UNIT."
+            )
+    if (last := batch.time.max()) > np.datetime64("now") + np.timedelta64(1, "D"):
+        doubts.append(f"its times run to {last.astype('M8[m]')}, which is in the future. Check the dates.")
+    return doubts
+
+
+def _account(station: str, batches: list[Batch]) -> StationRead:
+    time = np.concatenate([batch.time for batch in batches])
+    waves = [batch.time[batch.values["hs"] > 0] for batch in batches if "hs" in batch.values]
+    held = {name for batch in batches for name, values in batch.values.items() if not np.isnan(values).all()}
+    return StationRead(
+        station,
+        len(time),
+        len(np.unique(np.concatenate([time[:0], *waves]))),
+        f"{time.min().astype('M8[s]')}Z",
+        f"{time.max().astype('M8[s]')}Z",
+        [name for name in VARIABLES if name in held],
+    )

@@ -1,0 +1,83 @@
+"""Choosing a file's reader by its content, and holding that reader to its contract."""
+
+import re
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from waveforge.errors import InputError, PluginError, WaveforgeError
+from waveforge.feedback import log
+from waveforge.ocean.variables import VARIABLES
+from waveforge.plugin.reading import EARLIEST, LATEST, Document, Reader, Records
+from waveforge.plugin.registry import installed
+
+_WEB_PAGE = re.compile(r"<(!doctype\s+html|html|head|body|title|h1)[\s>]", re.IGNORECASE)
+_CONVERT = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook, which no reader takes. Save it as .xlsx or CSV.",
+    b"GRIB": "GRIB, which no reader takes. Convert it to NetCDF, and add --hindcast NAME.",
+    b"%PDF": "a PDF, not data. Get the readings as CSV, xlsx or NetCDF.",
+}
+
+
+class Readers:
+    def __init__(self, options: Reader.Options) -> None:
+        classes = sorted(installed().usable("reader").values(), key=lambda reader: -reader.priority)
+        self._classes: list[type[Reader]] = classes
+        self._options = options.model_dump()
+
+    def read(self, document: Document) -> tuple[Reader, list[Records]]:
+        reader = self._choose(document)
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                return reader, [_checked(records) for records in reader.read(document)]
+        except WaveforgeError:
+            raise
+        except Exception as error:
+            log.debug("traceback", exc_info=error)
+            raise PluginError(
+                f'reader "{reader.name}" failed ({type(error).__name__}: {error}). Report it to its author.'
+            ) from error
+
+    def _choose(self, document: Document) -> Reader:
+        if not document.content.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe"):
+            raise InputError("the file is empty. Get it again.")
+        for plugin in self._classes:
+            if plugin.priority < 0:
+                _refuse_known_mistakes(document)  # only now, since another package may read such files
+            try:
+                if (reader := plugin(self._options)).recognises(document):
+                    return reader
+            except Exception as error:
+                log.warning('reader "%s" failed on %s (%s), and was passed over.', plugin.name, document.name, error)
+        raise InputError("no reader recognises its content. See `waveforge plugins` for the formats.")
+
+
+def _refuse_known_mistakes(document: Document) -> None:
+    top = " ".join(document.head[:10]).lstrip()[:2000]
+    if top.startswith("<") and _WEB_PAGE.search(top):
+        raise InputError("this is an HTML page, not data: the download probably failed. Get the file again.")
+    if top.startswith(("{", "[{")):
+        raise InputError("this is JSON, which no reader takes. Get the readings as CSV, xlsx or NetCDF.")
+    for magic, advice in _CONVERT.items():
+        if document.content.startswith(magic):
+            raise InputError(f"this is {advice}")
+
+
+def _checked(records: Records) -> Records:
+    """In the store's types, or a ValueError that says how the reader broke its contract."""
+    time = np.asarray(records.time, "datetime64")
+    if time.ndim != 1 or np.isnat(time).any():
+        raise ValueError("time must be a one-dimensional datetime64 array with no NaT")
+    if len(time) and not (time.min().astype("M8[s]") >= EARLIEST and time.max().astype("M8[s]") < LATEST):
+        raise InputError(f"its times run from {time.min()} to {time.max()}, outside 1900 to 2099. Check the dates.")
+    for name, column in (*records.values.items(), *records.flags.items()):
+        if name not in VARIABLES:
+            raise ValueError(f'"{name}" is not one of the variables {", ".join(VARIABLES)}')
+        if np.shape(column) != time.shape:
+            raise ValueError(f"{name} has {np.size(column)} entries for {len(time)} times")
+    if records.position and not (abs(records.position[0]) <= 90 and -180 <= records.position[1] <= 360):
+        raise ValueError(f"{records.position} is not a latitude and a longitude")
+    values = {name: np.asarray(column, float) for name, column in records.values.items()}
+    flags = {name: np.asarray(column, np.uint8) for name, column in records.flags.items()}
+    return replace(records, time=time.astype("M8[ns]"), values=values, flags=flags)

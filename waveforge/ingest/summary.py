@@ -1,0 +1,65 @@
+"""What an ingest did."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from waveforge.errors import InputError, WaveforgeError
+
+
+@dataclass(frozen=True)
+class StationRead:
+    """`readings` counts the distinct times with a wave height above 0. `first` and `last` are of any row."""
+
+    station: str
+    rows: int
+    readings: int
+    first: str
+    last: str
+    variables: list[str]
+
+
+@dataclass(frozen=True)
+class FileRead:
+    file: str
+    reader: str
+    notes: list[str]
+    warnings: list[str]
+    stations: list[StationRead]
+
+
+@dataclass
+class Change:
+    station: str
+    rows_added: int = 0
+    values_changed: int = 0
+    position: tuple[float, float] | None = None
+    """Only if this ingest set or moved it."""
+
+
+@dataclass(frozen=True)
+class Refusal:
+    file: str
+    error: str
+    exit_code: int
+
+
+@dataclass
+class Summary:
+    store: str
+    dry_run: bool
+    files: list[FileRead] = field(default_factory=list)
+    changes: list[Change] = field(default_factory=list)
+    hindcasts: list[dict[str, Any]] = field(default_factory=list)
+    refused: list[Refusal] = field(default_factory=list)
+
+    def refuse(self, file: str, error: WaveforgeError) -> None:
+        reason = " ".join(str(error).split())
+        self.refused.append(
+            Refusal(file, reason if reason.startswith(f"{file}:") else f"{file}: {reason}", error.exit_code)
+        )
+
+    @property
+    def exit_code(self) -> int:
+        """Bad input comes first, because trying again will not mend it."""
+        codes = [refusal.exit_code for refusal in self.refused]
+        return InputError.exit_code if InputError.exit_code in codes else min(codes, default=0)

@@ -1,0 +1,182 @@
+"""What authors of readers and sources import. A source finds files, and a reader turns a file into records."""
+
+import os
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, ValidationError
+
+from waveforge.errors import InputError
+from waveforge.files import safe_name, write_whole
+from waveforge.ocean.spectra import bulk_parameters
+from waveforge.plugin.base import Plugin
+from waveforge.plugin.text import decode, split_lines
+from waveforge.plugin.zones import offset_of, zone_named
+
+__all__ = [
+    "EARLIEST",
+    "LATEST",
+    "MAX_BYTES",
+    "WAVES",
+    "Document",
+    "Fetched",
+    "Reader",
+    "Records",
+    "Request",
+    "Source",
+    "bulk_parameters",
+    "offset_of",
+    "parse_years",
+    "safe_name",
+    "write_whole",
+    "zone_named",
+]
+
+MAX_BYTES = 256 * 2**20
+"""The largest file, once unpacked."""
+EARLIEST, LATEST = np.datetime64("1900-01-01", "s"), np.datetime64("2100-01-01", "s")
+"""The span in which a reading's time must lie."""
+WAVES = ("hs", "hmax", "tz", "tm01", "te", "tp", "dp", "dm", "spread", "flux")
+"""The variables that describe waves. A file must have a reading of one of them."""
+
+_HEAD_BYTES, _HEAD_LINES = 2**18, 500
+
+
+@dataclass
+class Document:
+    """One file, already taken out of any archive or compression."""
+
+    name: str
+    content: bytes
+    notes: list[str] = field(default_factory=list)
+    """Append a phrase for each decision made in reading. The user sees them, unless `--quiet`."""
+    warnings: list[str] = field(default_factory=list)
+    """Append a sentence for anything lost or doubtful. The user always sees them."""
+
+    @cached_property
+    def head(self) -> list[str]:
+        """The first lines, to recognise a format by. Empty if the file is not text."""
+        return decode(self.content[:_HEAD_BYTES], strict=False)[0].splitlines()[:_HEAD_LINES]
+
+    @cached_property
+    def lines(self) -> list[str]:
+        """Every line, whatever the encoding and line ends. The last is empty if the file ends with a line end."""
+        text, encoding = decode(self.content)
+        if encoding != "utf-8":
+            self.notes.append(f"encoding {encoding}")
+        return split_lines(text)
+
+
+@dataclass
+class Records:
+    """One station's readings. With no times and no values, it only says where the station is."""
+
+    time: np.ndarray
+    """UTC, as datetime64. It may be unsorted, and may repeat."""
+    values: dict[str, np.ndarray]
+    """By the names and in the units of `VARIABLES`, each as long as `time`, with NaN where missing."""
+    flags: dict[str, np.ndarray] = field(default_factory=dict)
+    """The provider's verdicts on some of the variables: 1 good, 2 none, 3 suspect, 4 fail."""
+    station: str | None = None
+    """None takes the id from the file's name."""
+    position: tuple[float, float] | None = None
+    """Degrees north and east."""
+    realtime: bool = False
+    """Whether the readings are provisional, and so must give way to an archive's."""
+
+
+class Reader(Plugin, ABC):
+    """Reads one file format. Of the readers that recognise a file, the one of highest `priority` gets it."""
+
+    kind = "reader"
+    priority: ClassVar[int] = 0
+    """The built-in readers are all below 0, so that a reader made for one provider comes first."""
+
+    class Options(Plugin.Options):
+        timezone: str | None = None
+        """The zone of times that name none, from --timezone."""
+        date_order: Literal["dmy", "mdy"] | None = None
+        """How to read a date such as 03/04/2021, from --date-order."""
+        columns: dict[str, str] = Field(default_factory=dict)
+        """The file's own name for a variable, from --column."""
+
+    @abstractmethod
+    def recognises(self, document: Document) -> bool:
+        """Whether the content is in this format. Every reader sees every file, so look only at its start."""
+
+    @abstractmethod
+    def read(self, document: Document) -> Iterable[Records]:
+        """The file's records. To refuse it, raise `InputError`: the file's name is put before the message."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What `waveforge ingest SOURCE:NAME` asks of a source."""
+
+    name: str
+    cache: Path
+    """A folder of the source's own for downloads, kept between commands. It may not exist yet."""
+    newest: Callable[[str], datetime | None]
+    """The time of a station's last row in the store, in UTC with no zone attached."""
+    years: tuple[int, ...] = ()
+    """From --years. Empty asks for whatever is newer than the store holds."""
+    folder: Path | None = None
+    """From --from: local copies to use in place of downloads."""
+
+
+@dataclass(frozen=True)
+class Fetched:
+    """A file that a source has found, and what the source knows about it."""
+
+    path: Path
+    station: str | None = None
+    position: tuple[float, float] | None = None
+    url: str | None = None
+    """Where it was downloaded from. A download may lack waves, since the user did not pick the file."""
+    hindcast: str | None = None
+    """The hindcast that the file is part of, if it holds a model's field."""
+
+
+class Source(Plugin, ABC):
+    """Finds the files for `waveforge ingest SOURCE:NAME`, where SOURCE is the plugin's name."""
+
+    kind = "source"
+
+    class Options(Plugin.Options):
+        pass
+
+    @classmethod
+    def configured(cls) -> Self:
+        """With options from the environment: `url` of the source `ndbc` is WAVEFORGE_NDBC_URL."""
+        prefix = f"WAVEFORGE_{cls.name}_".replace("-", "_")
+        given = {name: text for name in cls.Options.model_fields if (text := os.environ.get((prefix + name).upper()))}
+        try:
+            return cls(given)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            variable = (prefix + "".join(map(str, fault["loc"][:1]))).upper()
+            raise InputError(f"{variable}: {fault['msg']}. See `waveforge plugins {cls.name}`.") from None
+
+    @abstractmethod
+    def fetch(self, request: Request) -> Iterable[Fetched]:
+        """The files, oldest first. Raise `TryLaterError` if the server cannot be reached."""
+
+
+def parse_years(years: str | int | Iterable[int]) -> tuple[int, ...]:
+    """From 2019, "2019-2021", "2015,2019-2021" or several of these. Anything else is a ValueError."""
+    text = ",".join(map(str, years)) if isinstance(years, Iterable) and not isinstance(years, str) else str(years)
+    found: set[int] = set()
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d{4})(?:\s*[-–]\s*(\d{4}))?\s*", part)
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, 0)
+        if not EARLIEST.item().year <= first <= last < LATEST.item().year:
+            raise ValueError(f'"{part}" is not a year or a rising range of years. Write 2019 or 2019-2021')
+        found.update(range(first, last + 1))
+    return tuple(sorted(found))

@@ -1,0 +1,60 @@
+"""Bytes to lines: the one place that knows about encodings and line ends."""
+
+import codecs
+
+from waveforge.errors import InputError
+
+MAX_LINE = 100_000
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROLS = bytes([*range(9), *range(14, 26), *range(27, 32)])
+_SAMPLE = 512
+
+
+def decode(content: bytes, strict: bool = True) -> tuple[str, str]:
+    """The text and the name of its encoding. Binary content gives no text.
+
+    `strict=False` is for the start of a file, which may end inside a character.
+    """
+    if wide := _wide_encoding(content):
+        try:
+            return content.decode(wide, "strict" if strict else "replace"), wide
+        except UnicodeDecodeError:
+            raise InputError(f"the {wide} text is cut off or damaged. Get or save the file again.") from None
+    start = content[:_SAMPLE]
+    if len(start) - len(start.translate(None, _CONTROLS)) > len(start) / 25:
+        return "", "binary"
+    try:
+        return codecs.getincrementaldecoder("utf-8-sig")().decode(content, final=strict), "utf-8"
+    except UnicodeDecodeError:
+        # Numbers and dates read the same in every code page, so the choice touches only names.
+        return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), "windows-1252 (assumed)"
+
+
+def split_lines(text: str) -> list[str]:
+    text = text.rstrip("\x1a")  # the end-of-file mark of DOS programs
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    lines = text.split("\n")
+    if max(map(len, lines)) > MAX_LINE:
+        number = next(number for number, line in enumerate(lines, 1) if len(line) > MAX_LINE)
+        raise InputError(f"line {number} is longer than the limit of {MAX_LINE:,} characters. Remove or repair it.")
+    return lines
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte beside each ASCII character.
+    even, odd = content[0:_SAMPLE:2], content[1:_SAMPLE:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > 0.8 * len(zeros) and 0 not in letters:
+            return encoding
+    return None
