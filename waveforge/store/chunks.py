@@ -80,7 +80,7 @@ def damage(root: Path, digests: Mapping[str, str]) -> Iterator[DamageError]:
 
 def seal(document: Any) -> bytes:
     """JSON that carries its own checksum, for the files that hold the checksums of others."""
-    body = json.dumps(document, sort_keys=True, separators=(",", ":"), default=str).encode()
+    body = json.dumps(document, separators=(",", ":"), default=str).encode()
     return _sealed(body)
 
 

@@ -114,7 +114,8 @@ def _apply(root: Path) -> None:
     committed = root / COMMITTED
     _fsync([root / PRIVATE])
     if (dropped := committed / "dropped.json").exists():
-        doomed = [path for name in json.loads(dropped.read_bytes()) if (path := root / name).exists()]
+        paths = (root / name for name in json.loads(dropped.read_bytes()))
+        doomed = [path for path in paths if path.exists() and path.parent.resolve().is_relative_to(root.resolve())]
         for path in doomed:
             path.replace(committed / uuid.uuid4().hex)
         # The list must be gone for good before any new file takes a dropped path.

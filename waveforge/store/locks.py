@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 from waveforge.errors import InputError, TryLaterError
 from waveforge.store.metadata import PRIVATE
 
-_PATIENCE = 60.0
+_PATIENCE = 30.0
 _COURTESY = 1.0
 _POLL = 0.01
 

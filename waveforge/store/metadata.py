@@ -1,6 +1,7 @@
 """The Zarr 3 metadata documents, with their CF attributes."""
 
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ FORMAT_KEY = "waveforge_format"
 FAMILIES = ("stations", "hindcasts")
 PRIVATE = ".waveforge"
 """The folder of locks, indexes and staged commits, which Zarr readers have no need of."""
+_GROUP = re.compile(rf"({'|'.join(FAMILIES)})/\w[\w.-]*")
 
 COORDINATES: dict[str, dict[str, str]] = {
     "time": {"standard_name": "time", "long_name": "time (UTC)", "axis": "T"},
@@ -93,7 +95,7 @@ def listed(path: Path) -> dict[str, dict[str, Any]]:
     """The inverse of `root`: the attributes of each station and hindcast that the store at `path` lists."""
     try:
         members = json.loads(chunks.load(path, "zarr.json"))["consolidated_metadata"]["metadata"]
-        return {name: member["attributes"] for name, member in members.items() if name.count("/") == 1}
+        return {name: member["attributes"] for name, member in members.items() if _GROUP.fullmatch(name)}
     except (ValueError, KeyError, TypeError, AttributeError):
         raise chunks.DamageError(path, "zarr.json", "cannot be read") from None
 

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+from waveforge.ingest.quality import flag
+from waveforge.store import Batch, Store, station
+
+
+@pytest.fixture
+def store(tmp_path, monkeypatch):
+    """The store that `cli` uses, with chunks so small that a few rows cross their edges."""
+    monkeypatch.setattr(station, "CHUNK_ROWS", 16)
+    return Store(tmp_path / "waveforge.zarr")
+
+
+@pytest.fixture(scope="session")
+def at():
+    """The time so many hours into 2020."""
+    return lambda hours: np.datetime64("2020-01-01", "ns") + np.round(np.asarray(hours) * 3600).astype("m8[s]")
+
+
+@pytest.fixture(scope="session")
+def batch(at):
+    """Invented rows at the given hours. With no variable given, `hs` is a function of the hour."""
+
+    def make(hours, id="buoy", flags=None, realtime=False, position=None, file="buoy.csv", **values):
+        values = values or {"hs": np.round(2 + np.sin(np.asarray(hours) / 9), 2)}
+        return Batch(
+            id,
+            at(hours),
+            {name: np.array(column, float) for name, column in values.items()},
+            {name: np.array(column) for name, column in (flags or {}).items()},
+            realtime,
+            position,
+            provenance={"file": file, "sha256": file.encode().hex(), "reader": "simulated"},
+        )
+
+    return make
+
+
+@pytest.fixture
+def put(store, batch):
+    return lambda *arguments, **options: store.merge([batch(*arguments, **options)], flag)[0]
+
+
+@pytest.fixture(scope="session")
+def snapshot():
+    """Every file under a folder, with its bytes."""
+    return lambda folder: {
+        path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()
+    }
+
+
+@pytest.fixture
+def put_hindcast(store):
+    def write(name, height, points=3):
+        import xarray as xr
+
+        field = xr.Dataset({"hs": (("time", "point"), np.full((4, points), height))}, attrs={"source": "simulated"})
+        with store.staging(f"hindcasts/{name}") as folder:
+            field.to_zarr(folder, consolidated=False, encoding={"hs": {"chunks": (2, points)}})
+
+    return write
