@@ -4,30 +4,17 @@ The recurrent layers keep Keras's defaults for everything that cuDNN insists on:
 gaps come as input features and not as a Keras mask, and nothing is unrolled.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import keras
 import numpy as np
 import tensorflow as tf
 
 from waveforge_builtin.models.networks.attention import Bahdanau, luong
-from waveforge_builtin.models.networks.features import stride_for
+from waveforge_builtin.models.networks.features import Inputs, stride_for
 from waveforge_builtin.models.networks.options import NetworkOptions, Seq2SeqOptions
 
 CONTEXT_UNITS = 8
-
-
-class Inputs(NamedTuple):
-    """What a network reads, scaled, with origins on the first axis. See `Features` for the first three."""
-
-    sequence: Any
-    context: Any
-    last: Any
-    base: Any
-    """(origin, lead, target): the skip path's forecast, which the network corrects."""
-
-    def rows(self, index: np.ndarray | slice) -> "Inputs":
-        return Inputs(*(part[index] for part in self))
 
 
 class Network(keras.layers.Layer):
@@ -113,7 +100,8 @@ class Stacked(Network):
 
     def forecast(self, inputs: Inputs, teacher: tf.Tensor, training: bool) -> tf.Tensor:
         _, states = self._encode(inputs, training)
-        return inputs.base + tf.reshape(self._emit(states[-1][0], training), (-1, self.leads, self.targets))
+        correction = tf.reshape(self._emit(states[-1][0], training), (-1, self.leads, self.targets))
+        return inputs.base + inputs.gain * correction
 
 
 class EncoderDecoder(Network):
@@ -136,12 +124,10 @@ class EncoderDecoder(Network):
 
     def forecast(self, inputs: Inputs, teacher: tf.Tensor, training: bool) -> tf.Tensor:
         memory, states = self._encode(inputs, training)
-        base = self._fold(inputs.base)
         if self.options.feeds_back or self.bahdanau is not None:
-            first = tf.tile(inputs.last, (1, self.stride))
-            outputs = self._decode_stepwise(memory, states, base, first, self._fold(teacher), training)
+            outputs = self._decode_stepwise(inputs, memory, states, teacher, training)
         else:
-            outputs = self._decode_whole(memory, states, base, training)
+            outputs = self._decode_whole(inputs, memory, states, training)
         return tf.reshape(outputs, (-1, self.steps * self.stride, self.targets))[:, : self.leads]
 
     def _fold(self, values: tf.Tensor) -> tf.Tensor:
@@ -149,9 +135,9 @@ class EncoderDecoder(Network):
         padded = tf.pad(values, ((0, 0), (0, -self.leads % self.stride), (0, 0)))
         return tf.reshape(padded, (-1, self.steps, self.stride * self.targets))
 
-    def _decode_whole(self, memory: tf.Tensor, states: list[Any], base: tf.Tensor, training: bool) -> tf.Tensor:
+    def _decode_whole(self, inputs: Inputs, memory: tf.Tensor, states: list[Any], training: bool) -> tf.Tensor:
         """When no step's input depends on the step before, each layer runs as one call, which cuDNN can take."""
-        values = _repeat(states[-1][0], self.steps)
+        values, base = _repeat(states[-1][0], self.steps), self._fold(inputs.base)
         if self.options.skip == "linear":
             values = tf.concat([values, base], axis=2)
         for depth, (layer, state) in enumerate(zip(self.decoder, states)):
@@ -160,25 +146,19 @@ class EncoderDecoder(Network):
             values = layer(values, initial_state=state, training=training)[0]
         if self.options.attention == "luong":
             values = tf.concat([values, luong(values, memory)], axis=2)
-        return base + self._emit(values, training)
+        return base + self._fold(inputs.gain) * self._emit(values, training)
 
     def _decode_stepwise(
-        self,
-        memory: tf.Tensor,
-        states: list[Any],
-        base: tf.Tensor,
-        first: tf.Tensor,
-        teacher: tf.Tensor,
-        training: bool,
+        self, inputs: Inputs, memory: tf.Tensor, states: list[Any], teacher: tf.Tensor, training: bool
     ) -> tf.Tensor:
         encoded = states[-1][0]
         keys = None if self.bahdanau is None else self.bahdanau.keys(memory)
 
         def step(carried: Any, given: Any) -> Any:
-            (_, previous, before), (base_now, truth) = carried, given
+            (_, previous, before), (base, gain, truth) = carried, given
             fed = [previous if self.options.feeds_back else encoded]
             if self.options.skip == "linear":
-                fed.append(base_now)
+                fed.append(base)
             context = [] if self.bahdanau is None else [self.bahdanau.context(before[-1][0], keys, memory)]
             values, after = tf.concat(fed + context, axis=1), []
             for depth, (layer, state) in enumerate(zip(self.decoder, before)):
@@ -188,10 +168,11 @@ class EncoderDecoder(Network):
                 after.append(list(state))
             if self.options.attention == "luong":
                 context = [tf.squeeze(luong(values[:, None], memory), axis=1)]
-            output = base_now + self._emit(tf.concat([values, *context], axis=1), training)
+            output = base + gain * self._emit(tf.concat([values, *context], axis=1), training)
             return output, tf.where(tf.math.is_nan(truth), output, truth), after
 
-        by_step = (tf.transpose(base, (1, 0, 2)), tf.transpose(teacher, (1, 0, 2)))
+        first = tf.tile(inputs.last, (1, self.stride))
+        by_step = [tf.transpose(self._fold(part), (1, 0, 2)) for part in (inputs.base, inputs.gain, teacher)]
         return tf.transpose(tf.scan(step, by_step, (first, first, states))[0], (1, 0, 2))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,27 @@ class Features(NamedTuple):
     @classmethod
     def join(cls, parts: Sequence["Features"]) -> "Features":
         return cls(*map(np.concatenate, zip(*parts)))
+
+
+class Inputs(NamedTuple):
+    """What a network reads: three of the `Features` and the skip path. Arrays, or tensors inside a graph."""
+
+    sequence: Any
+    context: Any
+    last: Any
+    base: Any
+    """(origin, lead, target): the skip path's scaled forecast, which the network corrects."""
+    gain: Any
+    """(origin, lead, target): the size of that path's errors, so that a short lead gets a small correction."""
+
+    def rows(self, index: np.ndarray | slice) -> "Inputs":
+        return Inputs(*(part[index] for part in self))
+
+
+class Examples(NamedTuple):
+    inputs: Inputs
+    observed: np.ndarray
+    """(origin, lead, target) in physical units, NaN where unknown."""
 
 
 def stride_for(steps: int, wanted: int) -> int:

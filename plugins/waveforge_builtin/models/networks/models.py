@@ -12,7 +12,9 @@ from waveforge_builtin.models.networks.features import (
     DAY_AND_TIDE,
     YEAR,
     Encoding,
+    Examples,
     Features,
+    Inputs,
     neighbours,
     silence,
     stride_for,
@@ -24,8 +26,8 @@ from waveforge_builtin.models.networks.schedule import forced_epochs
 from waveforge_builtin.models.networks.skip import LinearPath
 
 if TYPE_CHECKING:
-    from waveforge_builtin.models.networks.architectures import Inputs, Network
-    from waveforge_builtin.models.networks.trainer import Examples, Trainer
+    from waveforge_builtin.models.networks.architectures import Network
+    from waveforge_builtin.models.networks.trainer import Trainer
 
 TRAINING_VALUES = 50_000_000
 """Values of sequences and targets held for training. A larger set is thinned evenly."""
@@ -64,20 +66,18 @@ class NetworkModel(Model):
         self._fit_scaling(train)
         features = self._read(train)
         held_out = self._read(validation) if len(validation) else Features(*(part[:0] for part in features))
-        if self.options.skip == "linear":
-            scale = self._encoding.targets.scale
-            self.linear_ = LinearPath.choose(features, scale(train.targets), held_out, scale(validation.targets))
+        self._fit_skip(features, train.targets, held_out, validation.targets)
         examples = self._examples(train, features, rng)
         forced = forced_epochs(self.options.epochs, getattr(self.options, "teacher_forcing", 0), rng)
         self._trainer, self.weights_ = None, None
         with self._running(examples.inputs) as trainer:
-            history = trainer.fit(examples, examples._make((self._inputs(held_out), validation.targets)), forced, rng)
+            history = trainer.fit(examples, Examples(self._inputs(held_out), validation.targets), forced, rng)
             self._keep(trainer.network)
         self.loss_ = {"train": history.train, "validation": history.validation}
         self.best_epoch_, self.forced_epochs_ = history.kept, sum(forced[: len(history.train)])
 
     def refit(self, samples: Samples) -> None:
-        """Solve the linear path again and let the network train on gently. The scaling stays, as the weights suit it."""
+        """Solve the linear path again and train on gently. The scaling stays, because the weights suit it."""
         samples = self._affordable(samples)
         if not (self.options.refit_epochs and len(samples)):
             return
@@ -115,7 +115,7 @@ class NetworkModel(Model):
         }
 
     @abstractmethod
-    def _network(self, example: "Inputs") -> "Network":
+    def _network(self, example: Inputs) -> "Network":
         """A new network for inputs shaped like `example`."""
 
     def _affordable(self, samples: Samples) -> Samples:
@@ -133,6 +133,15 @@ class NetworkModel(Model):
         yearly = train.origins[-1] - train.origins[0] >= np.timedelta64(360, "D")
         self.periods_ = [*DAY_AND_TIDE, *(YEAR if yearly else ())]
 
+    def _fit_skip(self, train: Features, observed: np.ndarray, validation: Features, held_out: np.ndarray) -> None:
+        truth = self._encoding.targets.scale(observed)
+        if self.options.skip == "linear":
+            self.linear_ = LinearPath.choose(train, truth, validation, self._encoding.targets.scale(held_out))
+        self.gain_ = np.ones(truth.shape[1:], np.float32)
+        if self.options.skip != "none":
+            errors = truth - self._base(train)
+            self.gain_[:] = np.sqrt(np.nansum(errors**2, axis=0) / np.isfinite(errors).sum(axis=0).clip(1))
+
     @property
     def _encoding(self) -> Encoding:
         steps = self._sequence_steps
@@ -148,30 +157,26 @@ class NetworkModel(Model):
     def _read(self, samples: Samples) -> Features:
         return Features.join([self._encoding(batch) for batch in samples.last(self.lookback).batches()])
 
-    def _inputs(self, features: Features) -> "Inputs":
-        select_device(self.options.device)
-        from waveforge_builtin.models.networks.architectures import Inputs
-
+    def _base(self, features: Features) -> np.ndarray:
         if self.options.skip == "linear":
-            base = LinearPath(*self.linear_)(features)
-        else:
-            base = np.repeat(features.last[:, None] * (self.options.skip == "last"), len(self.task.leads), axis=1)
-        return Inputs(features.sequence, features.context, features.last, base)
+            return LinearPath(*self.linear_)(features)
+        return np.repeat(features.last[:, None] * (self.options.skip == "last"), len(self.task.leads), axis=1)
 
-    def _examples(self, samples: Samples, features: Features, rng: np.random.Generator) -> "Examples":
+    def _inputs(self, features: Features) -> Inputs:
+        base = self._base(features)
+        return Inputs(features.sequence, features.context, features.last, base, np.broadcast_to(self.gain_, base.shape))
+
+    def _examples(self, samples: Samples, features: Features, rng: np.random.Generator) -> Examples:
         """The samples, and some of them again with a neighbour out."""
         observed = samples.targets
         if stations := neighbours(self.task):
             again = samples.subset(rng.random(len(samples)) < self.options.station_dropout).last(self.lookback)
             silenced = [self._encoding(silence(batch, stations, rng)) for batch in again.batches()]
             features, observed = Features.join([features, *silenced]), np.concatenate([observed, again.targets])
-        inputs = self._inputs(features)
-        from waveforge_builtin.models.networks.trainer import Examples
-
-        return Examples(inputs, observed)
+        return Examples(self._inputs(features), observed)
 
     @contextmanager
-    def _running(self, example: "Inputs") -> Iterator["Trainer"]:
+    def _running(self, example: Inputs) -> Iterator["Trainer"]:
         """The trainer on its device, built on first use with any saved weights."""
         device = select_device(self.options.device)
         import tensorflow as tf
@@ -209,7 +214,7 @@ class Rnn(NetworkModel):
     summary = "Simple recurrent layers with a dense head"
     cell = "SimpleRNN"
 
-    def _network(self, example: "Inputs") -> "Network":
+    def _network(self, example: Inputs) -> "Network":
         from waveforge_builtin.models.networks.architectures import Stacked
 
         return Stacked(self.options, example, self.task.seed, self.cell)
@@ -226,7 +231,7 @@ class Seq2Seq(NetworkModel):
     summary = "LSTM encoder and decoder, with optional attention and teacher forcing"
     Options = Seq2SeqOptions
 
-    def _network(self, example: "Inputs") -> "Network":
+    def _network(self, example: Inputs) -> "Network":
         from waveforge_builtin.models.networks.architectures import EncoderDecoder
 
         return EncoderDecoder(self.options, example, self.task.seed)

@@ -20,7 +20,7 @@ class Loss(NamedTuple):
     """(target,) which may be divided by. The others get an absolute error in place of a relative one."""
 
     def totals(self, scaled: tf.Tensor, observed: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        """The sum of the errors of a scaled (origin, lead, target) forecast where `observed` is not NaN, and their count."""
+        """The sum and count of the errors of a scaled (origin, lead, target) forecast, where `observed` is not NaN."""
         values = scaled * self.scaler.spread + self.scaler.centre
         if self.scaler.logged.any():
             values = tf.where(self.scaler.logged, tf.exp(tf.minimum(values, LARGEST_LOG)), values)

@@ -8,7 +8,7 @@ from waveforge.plugin import Model
 
 
 class NetworkOptions(Model.Options):
-    units: int = Field(64, ge=1, le=1024)
+    units: int = Field(32, ge=1, le=1024)
     """Width of each recurrent layer."""
     layers: int = Field(1, ge=1, le=8)
     """Stacked recurrent layers; `seq2seq` has this many in its encoder and again in its decoder."""
@@ -35,13 +35,13 @@ class NetworkOptions(Model.Options):
     """The error to minimise, in physical units. `auto` follows the recipe's metric."""
     l1: float = Field(0, ge=0, le=100)
     """Penalty on the sum of absolute weights. With `l2` it makes an elastic net."""
-    l2: float = Field(0, ge=0, le=100)
+    l2: float = Field(0.001, ge=0, le=100)
     """Penalty on the sum of squared weights."""
     optimizer: Literal["adam", "amsgrad", "rmsprop", "sgd"] = "adam"
     """The rule that updates the weights."""
     learning_rate: float = Field(0.003, gt=0, le=1)
     """The rate of the first epoch."""
-    decay: float = Field(0.9, gt=0, le=1)
+    decay: float = Field(0.85, gt=0, le=1)
     """The learning rate is multiplied by this after each epoch."""
     beta1: float = Field(0.9, ge=0, lt=1)
     """Memory of the mean gradient in Adam and AMSGrad."""
@@ -51,14 +51,14 @@ class NetworkOptions(Model.Options):
     """Added to the denominator in Adam, AMSGrad and RMSProp."""
     clip_norm: float = Field(1, ge=0)
     """A longer gradient is shortened to this norm; 0 never clips."""
-    batch_size: int = Field(256, ge=1, le=8192)
+    batch_size: int = Field(128, ge=1, le=8192)
     """Windows in each update."""
-    epochs: int = Field(30, ge=1, le=10_000)
+    epochs: int = Field(20, ge=1, le=10_000)
     """The most epochs to train for."""
     epoch_windows: int = Field(16_384, ge=0)
     """The most windows in an epoch, drawn afresh for each; 0 takes them all."""
-    patience: int = Field(6, ge=0)
-    """Stop after this many epochs without a better validation loss, and keep the best; 0 runs all and keeps the last."""
+    patience: int = Field(5, ge=0)
+    """Stop after this many epochs with no better validation loss and keep the best; 0 runs all and keeps the last."""
     refit_epochs: int = Field(2, ge=0, le=10_000)
     """Further epochs, at a low rate, when the validation period joins the training data; 0 changes nothing."""
     device: Literal["auto", "cpu", "gpu"] = "auto"

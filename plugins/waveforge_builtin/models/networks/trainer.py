@@ -3,24 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import keras
 import numpy as np
 import tensorflow as tf
 
 from waveforge.plugin import InputError, log, progress
-from waveforge_builtin.models.networks.architectures import Inputs, Network
+from waveforge_builtin.models.networks.architectures import Network
+from waveforge_builtin.models.networks.features import Examples, Inputs
 from waveforge_builtin.models.networks.objective import Loss, penalty
 from waveforge_builtin.models.networks.options import NetworkOptions
 
 PREDICTION_BATCH = 256
-
-
-class Examples(NamedTuple):
-    inputs: Inputs
-    observed: np.ndarray
-    """(origin, lead, target) in physical units, NaN where unknown."""
 
 
 @dataclass
@@ -106,7 +101,7 @@ class Trainer:
 
     def predict(self, inputs: Inputs) -> np.ndarray:
         """The scaled forecast. There is no way to hand it true outputs."""
-        scaled = np.empty_like(inputs.base)
+        scaled = np.empty(inputs.base.shape, np.float32)
         for start in range(0, len(scaled), PREDICTION_BATCH):
             rows = slice(start, start + PREDICTION_BATCH)
             scaled[rows] = self._forward(inputs.rows(rows))
