@@ -13,7 +13,7 @@ from waveforge.ingest.arguments import parse_position, reader_options, years_of
 from waveforge.ingest.commits import Commits, Position
 from waveforge.ingest.intake import Intake
 from waveforge.ingest.readers import Readers
-from waveforge.ingest.summary import Summary
+from waveforge.ingest.summary import Summary, printable
 from waveforge.ingest.unpack import files_in, unpack
 from waveforge.ocean.variables import VARIABLES
 from waveforge.plugin.reading import WAVES, Fetched, Request
@@ -122,7 +122,8 @@ class _Run:
             ) from error
 
     def _read(self, fetched: Fetched) -> None:
-        for label, document in unpack(fetched.path, fetched.url or str(fetched.path)):
+        for where, document in unpack(fetched.path, fetched.url or str(fetched.path)):
+            label = printable(where)
             try:
                 if isinstance(document, InputError):
                     raise document

@@ -8,12 +8,10 @@ import numpy as np
 from waveforge.errors import InputError
 from waveforge.ingest.naming import station_in
 from waveforge.ingest.readers import Readers
-from waveforge.ingest.summary import FileRead, StationRead
+from waveforge.ingest.summary import FileRead, StationRead, printable
 from waveforge.ocean.variables import VARIABLES
 from waveforge.plugin.reading import WAVES, Document, Fetched, Records
 from waveforge.store import Batch, station_id
-
-MAX_STATIONS = 5_000
 
 
 @dataclass(frozen=True)
@@ -49,7 +47,7 @@ class Intake:
             by_station.setdefault(batch.station, []).append(batch)
             document.warnings += _doubts(batch)
         stations = [_account(station, held) for station, held in by_station.items()]
-        notes, warnings = (list(dict.fromkeys(texts)) for texts in (document.notes, document.warnings))
+        notes, warnings = (list(dict.fromkeys(map(printable, texts))) for texts in (document.notes, document.warnings))
         batches += [Batch(station_id(str(entry.station)), entry.time, {}, position=entry.position) for entry in listed]
         return FileRead(label, reader.name, notes, warnings, stations), batches
 
@@ -80,8 +78,6 @@ class Intake:
             return [(wanted, records) for records in found]
         named = [(station_id(records.station or station_in(document.name)), records) for records in found]
         ids = sorted({station for station, _ in named})
-        if len(ids) > MAX_STATIONS:
-            raise InputError(f"{len(ids):,} stations are more than the limit of {MAX_STATIONS:,}. Split the file.")
         if not wanted:
             return named
         if wanted not in ids:

@@ -6,6 +6,11 @@ from typing import Any
 from waveforge.errors import InputError, WaveforgeError
 
 
+def printable(text: str) -> str:
+    """On one line, and without the control codes or undecodable bytes that a file or its name may hold."""
+    return "".join(letter if letter.isprintable() else " " if letter.isspace() else "?" for letter in text)
+
+
 @dataclass(frozen=True)
 class StationRead:
     """`readings` counts the distinct times with a wave height above 0. `first` and `last` are of any row."""
@@ -53,7 +58,7 @@ class Summary:
     refused: list[Refusal] = field(default_factory=list)
 
     def refuse(self, file: str, error: WaveforgeError) -> None:
-        reason = " ".join(str(error).split())
+        reason = printable(str(error))
         self.refused.append(
             Refusal(file, reason if reason.startswith(f"{file}:") else f"{file}: {reason}", error.exit_code)
         )

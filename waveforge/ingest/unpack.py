@@ -69,7 +69,9 @@ def files_in(path: Path, avoid: Path) -> list[Path]:
     for folder, subfolders, names in os.walk(path, onerror=_unreadable):
         inside = [Path(folder, name) for name in sorted(subfolders)]
         subfolders[:] = [sub.name for sub in inside if sub.resolve() != avoid.resolve() and _is_data(sub.name, sub)]
-        found += [Path(folder, name) for name in sorted(names) if _is_data(name, Path(folder, name))]
+        files = [Path(folder, name) for name in sorted(names)]
+        # Reading a pipe would wait for ever.
+        found += [file for file in files if _is_data(file.name, file) and not file.is_fifo()]
     if not found:
         raise InputError("the folder holds no data files.")
     return found
@@ -88,8 +90,7 @@ def unpack(path: Path, label: str) -> Iterator[Unpacked]:
 
 def _peel(label: str, name: str, content: bytes, layers: int, allowance: _Allowance) -> Iterator[Unpacked]:
     try:
-        if len(content) > MAX_BYTES:
-            raise InputError(f"larger than the limit of {MAX_BYTES >> 20} MB unpacked. Split it into smaller files.")
+        _check_size(len(content))
         if layers > MAX_LAYERS:
             raise InputError(f"packed more than {MAX_LAYERS} layers deep. Unpack it first.")
         opener = next((opener for magic, opener in _COMPRESSIONS.items() if content.startswith(magic)), None)
@@ -133,11 +134,13 @@ def _members(content: bytes, allowance: _Allowance) -> list[tuple[str, Callable[
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         archive = zipfile.ZipFile(io.BytesIO(content))
         entries = [entry for entry in archive.infolist() if not entry.filename.endswith("/")]
-        if sum(entry.file_size for entry in entries) > allowance.size:
+        size = sum(entry.file_size for entry in entries)
+        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
+            _check_size(size)
+            return None  # a spreadsheet, which is a zip only in form
+        if size > allowance.size:
             allowance.size = -1
             raise _too_much()
-        if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-            return None  # a spreadsheet, which is a zip only in form
         members = [(entry.filename, partial(archive.open, entry)) for entry in entries]
     elif content[257:262] == b"ustar":
         tar = tarfile.TarFile(fileobj=io.BytesIO(content))
@@ -158,6 +161,11 @@ def _take(opener: Callable[[], Any], allowance: _Allowance) -> bytes:
     if allowance.spent:
         raise _too_much()
     return content
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"larger than the limit of {MAX_BYTES >> 20} MB unpacked. Split it into smaller files.")
 
 
 def _too_much() -> InputError:

@@ -17,13 +17,15 @@ from waveforge.errors import InputError
 from waveforge.files import safe_name, write_whole
 from waveforge.ocean.spectra import bulk_parameters
 from waveforge.plugin.base import Plugin
-from waveforge.plugin.text import decode, split_lines
+from waveforge.plugin.text import MAX_LINES, decode, split_lines
 from waveforge.plugin.zones import offset_of, zone_named
 
 __all__ = [
     "EARLIEST",
     "LATEST",
     "MAX_BYTES",
+    "MAX_LINES",
+    "MAX_STATIONS",
     "WAVES",
     "Document",
     "Fetched",
@@ -41,6 +43,8 @@ __all__ = [
 
 MAX_BYTES = 256 * 2**20
 """The largest file, once unpacked."""
+MAX_STATIONS = 5_000
+"""The most stations with readings in one file."""
 EARLIEST, LATEST = np.datetime64("1900-01-01", "s"), np.datetime64("2100-01-01", "s")
 """The span in which a reading's time must lie."""
 WAVES = ("hs", "hmax", "tz", "tm01", "te", "tp", "dp", "dm", "spread", "flux")

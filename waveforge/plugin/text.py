@@ -1,10 +1,12 @@
 """Bytes to lines: the one place that knows about encodings and line ends."""
 
 import codecs
+import re
 
 from waveforge.errors import InputError
 
 MAX_LINE = 100_000
+MAX_LINES = 5_000_000
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -15,6 +17,8 @@ _MARKS = (
 )
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(27, 32)])
 _SAMPLE = 512
+_GUESS_FROM = 2**18
+_CODE_PAGES = ["cp1251", "cp1253", "gb18030", "cp932", "cp949", "big5"]
 
 
 def decode(content: bytes, strict: bool = True) -> tuple[str, str]:
@@ -33,14 +37,31 @@ def decode(content: bytes, strict: bool = True) -> tuple[str, str]:
     try:
         return codecs.getincrementaldecoder("utf-8-sig")().decode(content, final=strict), "utf-8"
     except UnicodeDecodeError:
-        # Numbers and dates read the same in every code page, so the choice touches only names.
-        return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), "windows-1252 (assumed)"
+        return _legacy(content.removeprefix(codecs.BOM_UTF8))
+
+
+def _legacy(content: bytes) -> tuple[str, str]:
+    """Text that is not UTF-8. Numbers and dates read the same in every code page, so a guess touches only names."""
+    text = content.decode("utf-8", "replace")
+    start = text[:_GUESS_FROM]
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", start)) >= start.count("\ufffd"):
+        return text, "utf-8, with stray bytes"
+    # Western text has a high byte here and there; other scripts have them in runs.
+    foreign = [line for line in content[:_GUESS_FROM].splitlines() if re.search(rb"[\x80-\xff]{4}", line)]
+    if foreign:
+        from charset_normalizer import from_bytes
+
+        if guess := from_bytes(b"\n".join(foreign), cp_isolation=_CODE_PAGES).best():
+            return content.decode(guess.encoding, "replace"), f"{guess.encoding} (guessed)"
+    return content.decode("cp1252", "replace"), "windows-1252 (assumed)"
 
 
 def split_lines(text: str) -> list[str]:
     text = text.rstrip("\x1a")  # the end-of-file mark of DOS programs
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"more than the limit of {MAX_LINES:,} lines. Split it into smaller files.")
     lines = text.split("\n")
     if max(map(len, lines)) > MAX_LINE:
         number = next(number for number, line in enumerate(lines, 1) if len(line) > MAX_LINE)

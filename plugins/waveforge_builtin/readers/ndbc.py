@@ -72,7 +72,7 @@ class Ndbc(Reader):
 
     def read(self, document: Document) -> Iterator[Records]:
         damage = Damage()
-        found = [_records(block, document, damage) for block in _blocks(document.lines) if block.lines]
+        found = [_records(block, document, damage) for block in _blocks(document.lines, damage) if block.lines]
         if len(document.lines) in damage.reasons:
             raise cut_off(len(document.lines))
         damage.settle(document, sum(len(records.time) for records in found))
@@ -80,10 +80,13 @@ class Ndbc(Reader):
         yield from found
 
 
-def _blocks(lines: list[str]) -> Iterator[_Block]:
+def _blocks(lines: list[str], damage: Damage) -> Iterator[_Block]:
     unusual = [index for index, line in enumerate(lines) if not line[:1].isdigit()]
     headers = {index: match for index in unusual if (match := _HEADER.match(lines[index]))}
     blank = {index for index in unusual if lines[index].lstrip()[:1] in ("", "#")}
+    for index in range(min(headers, default=0)):
+        if re.match(r"(\d+ +){4}", lines[index]):
+            damage.add(index + 1, "readings above the header")
     for start, end in pairwise([*headers, len(lines)]):
         names = lines[start][headers[start].end() :].split()
         check_width(len(names))
@@ -165,7 +168,7 @@ def _bulk(block: _Block, table: np.ndarray, document: Document) -> dict[str, np.
             used.append(f"{variable} = {name}")
         else:
             left_out.append(name)
-    document.notes.append(", ".join(used))
+    document.notes.append(f"read: {', '.join(used)}")
     if left_out:
         document.notes.append(f"left out: {listing(left_out)}")
     return values

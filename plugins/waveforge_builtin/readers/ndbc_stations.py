@@ -22,7 +22,7 @@ class NdbcStations(Reader):
 
     def read(self, document: Document) -> Iterator[Records]:
         document.notes.append("a list of positions")
-        text = document.content.decode(errors="replace")
+        text = "\n".join(document.lines)
         for station, position in positions(text).items():
             yield Records(np.array([], "datetime64[s]"), {}, station=station, position=position)
 

@@ -11,9 +11,9 @@ from waveforge.plugin import VARIABLES, InputError, suggest
 from waveforge.plugin.reading import MAX_BYTES, WAVES, Document, Reader, Records
 from waveforge_builtin.readers import cf
 from waveforge_builtin.readers.damage import listing, quoted
-from waveforge_builtin.readers.place import position_of
+from waveforge_builtin.readers.place import by_station, position_of
 from waveforge_builtin.readers.units import Unit, convert, known_units, unit_of
-from waveforge_builtin.readers.vocabulary import NAMES, key
+from waveforge_builtin.readers.vocabulary import NAMES, NO_COLUMN, key
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -95,6 +95,9 @@ def _sources(dataset: "xr.Dataset", axes: list["xr.DataArray"], chosen: dict[str
             ranked.append((1, by_name[1], 0, by_name[0], str(name)))
     sources = {variable: name for *_, variable, name in sorted(ranked, reverse=True)}
     for variable, text in chosen.items():
+        if text == NO_COLUMN:
+            sources.pop(variable, None)
+            continue
         name = text if text in dataset.variables else text.partition(":")[0]
         if variable != "time" and variable not in VARIABLES:
             raise InputError(f"--column {variable}: no such variable. {suggest(variable, [*VARIABLES, 'time'])}")
@@ -142,18 +145,15 @@ def _on_axis(
     held = np.any([np.isfinite(column) for column in values.values()], axis=0)
     if lost := int((held & np.isnat(time)).sum()):
         document.warnings.append(f"skipped {lost:,} readings whose time is missing, failed or not in 1900 to 2099.")
-    stations = rows.stations()
     north, east = (rows.coordinate(name) for name in ("latitude", "longitude"))
-    for station in dict.fromkeys(stations.tolist()):
-        mine = (stations == station) & held & ~np.isnat(time)
-        if mine.any():
-            yield Records(
-                time[mine],
-                {name: column[mine] for name, column in values.items()},
-                {name: column[mine] for name, column in flags.items()},
-                station or None,
-                position_of(north[mine], east[mine], time[mine]),
-            )
+    for station, mine in by_station(rows.stations(), held & ~np.isnat(time)).items():
+        yield Records(
+            time[mine],
+            {name: column[mine] for name, column in values.items()},
+            {name: column[mine] for name, column in flags.items()},
+            station or None,
+            position_of(north[mine], east[mine], time[mine]),
+        )
 
 
 def _describe(document: Document, dataset: "xr.Dataset", sources: dict[str, str], units: dict[str, Any]) -> None:
@@ -162,7 +162,7 @@ def _describe(document: Document, dataset: "xr.Dataset", sources: dict[str, str]
         return variable + (f" = {name}" if name != variable else "") + (f" (converted from {text})" * (unit != Unit()))
 
     document.notes.append("times in UTC, as CF has them")
-    document.notes.append(", ".join(phrase(variable, name) for variable, name in sources.items()))
+    document.notes.append("read: " + ", ".join(phrase(variable, name) for variable, name in sources.items()))
     left_out = [
         str(name)
         for name, array in dataset.data_vars.items()

@@ -1,6 +1,9 @@
-"""One position for a station, from the fixes that come with its readings."""
+"""Which station each row is from, and where that station is."""
 
 import numpy as np
+
+from waveforge.plugin import InputError
+from waveforge.plugin.reading import MAX_STATIONS
 
 _NEWEST = 49
 
@@ -13,3 +16,13 @@ def position_of(latitude: np.ndarray, longitude: np.ndarray, time: np.ndarray) -
     newest = np.flatnonzero(valid)[np.argsort(time[valid], kind="stable")[-_NEWEST:]]
     north, east = (np.sort(fixes[newest])[len(newest) // 2] for fixes in (latitude, longitude))
     return round(float(north), 6), round(float((east + 180) % 360 - 180), 6)
+
+
+def by_station(stations: np.ndarray, kept: np.ndarray) -> dict[str, np.ndarray]:
+    """The kept rows of each station, from an id for every row."""
+    rows: dict[str, list[int]] = {}
+    for row, station in zip(np.flatnonzero(kept).tolist(), stations[kept].tolist()):
+        rows.setdefault(station, []).append(row)
+        if len(rows) > MAX_STATIONS:
+            raise InputError(f"more than the limit of {MAX_STATIONS:,} stations. Split it into smaller files.")
+    return {station: np.array(held) for station, held in rows.items()}

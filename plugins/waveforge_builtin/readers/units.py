@@ -59,10 +59,14 @@ _NEVER_READINGS = np.array([9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 32767
 _FILL = 1e8
 
 
+def plain_degrees(text: str) -> str:
+    """A degree sign, however a keyboard or the wrong code page has left it."""
+    return re.sub(r"[Â¬]°|º|[^\x00-\x7f]+(?=[CF]\b)", "°", text)
+
+
 def unit_of(variable: str, text: str) -> Unit | None:
     """How to convert from the unit written as `text`, or None if that is no unit of the variable's."""
-    # A degree sign read in the wrong code page leaves a stray letter before it.
-    spelling = key(re.sub("[Â¬]°|º|ø", "", text)).removeprefix("in") if key(text) != "inhg" else "inhg"
+    spelling = key(re.sub(r"(?i)^\W*in\s+(?!hg)", "", plain_degrees(text)))
     return _UNITS[VARIABLES[variable].units].get(spelling) if spelling else Unit()
 
 

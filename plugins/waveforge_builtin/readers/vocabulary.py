@@ -5,6 +5,9 @@ import unicodedata
 
 from waveforge.plugin import VARIABLES
 
+NO_COLUMN = "-"
+"""`--column tp=-` leaves a variable out."""
+
 _NAMES = {
     # Of two columns for one variable, the one named earlier here is read: spectral heights before counted ones.
     "hs": """hs hm0 hmo vhm0 wvht vcar sea_surface_wave_significant_height significant_wave_height swh hsig
@@ -16,13 +19,13 @@ _NAMES = {
     "tz": """tz tm02 t02 vtm02 apd avp tm2 vtza tz_tm zero_crossing_period zero_upcrossing_period
         zero_up_crossing_period mean_zero_crossing_period zero_crossing_wave_period
         sea_surface_wave_zero_upcrossing_period wave_tz mp2 average_wave_period average_period average_wpd""",
-    "tm01": """tm01 t01 vtm01 tm1 mp1 mean_period mean_wave_period sea_surface_wave_mean_period tm tmean ta wave_ta
+    "tm01": """tm01 t01 vtm01 tm1 mp1 mean_period mean_wave_period sea_surface_wave_mean_period tm tmean wave_ta
         vgta""",
     "te": "te tm10 tmm10 tm_10 vtm10 energy_period wave_energy_period",
     "tp": """tp tpeak vtpk dpd peak_period peak_wave_period wave_peak_period dominant_period dominant_wave_period
         dominant_wpd pp1d wave_tp vtp""",
     "dp": """dp dirp dir_tp pdir vped mwd thetap theta_p peak_direction peak_dir peak_wave_direction
-        wave_peak_direction dominant_direction dominant_wave_direction wave_dp pwd""",
+        wave_peak_direction dominant_direction dominant_wave_direction wave_dp pwd thtp""",
     "dm": """dm dirm mdir vmdr thetam theta_m mean_direction mean_dir mean_wave_direction mean_wave_dir wave_direction
         wave_dir sea_surface_wave_mean_from_direction""",
     "spread": """spread vpsp sigmap peak_directional_spread peak_spread directional_spread wave_spread spr

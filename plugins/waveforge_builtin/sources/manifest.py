@@ -24,7 +24,7 @@ Patterns = list[Annotated[str, AfterValidator(_inside)]]
 class Station(Options):
     id: str
     """Its id in the store, and at NDBC if it has `years`."""
-    years: Annotated[tuple[int, ...], BeforeValidator(parse_years)] = ()
+    years: Annotated[tuple[int, ...], BeforeValidator(parse_years)] = Field((), validate_default=False)
     """What to download from NDBC, as in "2005-2017". Leave it out for a station that is not NDBC's."""
     position: tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=360)]] | None = None
     """Degrees north and east."""

@@ -7,13 +7,13 @@ from itertools import chain, islice
 import numpy as np
 
 from waveforge.plugin import InputError
+from waveforge.plugin.reading import MAX_LINES
 from waveforge_builtin.readers.damage import Damage, check_width, cut_off, quoted
-from waveforge_builtin.readers.table.columns import likeness, meaning
+from waveforge_builtin.readers.table.columns import SURE, likeness, meaning
 from waveforge_builtin.readers.table.numbers import clean
 from waveforge_builtin.readers.table.sheets import HEADER_WITHIN, Row, Sheet
 from waveforge_builtin.readers.vocabulary import key
 
-MAX_ROWS = 5_000_000
 _CHUNK = 20_000
 _TEXT = np.dtypes.StringDType()
 
@@ -43,7 +43,7 @@ def find_header(sheet: Sheet, chosen: dict[str, str]) -> Header | None:
     best, most = None, 1
     for row in islice(sheet.rows, HEADER_WITHIN):
         top.append(row)
-        if most > 1 and _is_readings(row[1]):
+        if most >= SURE and _is_readings(row[1]):
             break
         if (named := likeness(row[1], chosen)) >= most:
             best, most = len(top) - 1, named
@@ -55,7 +55,7 @@ def find_header(sheet: Sheet, chosen: dict[str, str]) -> Header | None:
     names[0] = names[0].lstrip("#% ")
     if sheet.separator == " ":
         names = _rejoin(names)
-    while not names[-1]:
+    while len(names) > 1 and not names[-1]:
         names.pop()
     below = [row for row in top[best + 1 :] if _has_content(row[1]) or _is_units(row[1], names)]
     units = below.pop(0)[1] if below and _is_units(below[0][1], names) else []
@@ -71,8 +71,8 @@ def gather(sheet: Sheet, header: Header, wanted: Iterable[int], damage: Damage) 
     rows = _sound_rows(sheet, header, damage)
     while chunk := list(islice(rows, _CHUNK)):
         lines += [line for line, _ in chunk]
-        if len(lines) > MAX_ROWS:
-            raise InputError(f"more than the limit of {MAX_ROWS:,} rows. Split it into smaller files.")
+        if len(lines) > MAX_LINES:
+            raise InputError(f"more than the limit of {MAX_LINES:,} rows. Split it into smaller files.")
         for index, parts in chunks.items():
             parts.append(np.array([cells[index] for _, cells in chunk], _TEXT))
     return Body({index: np.concatenate(parts) for index, parts in chunks.items()}, np.array(lines, dtype=int))
@@ -96,7 +96,7 @@ def _sound_rows(sheet: Sheet, header: Header, damage: Damage) -> Iterator[Row]:
                 raise cut_off(line)
             else:
                 damage.add(line, f"{len(cells)} cell{'s' * (len(cells) > 1)} where the header has {width}")
-                if len(damage.reasons) > MAX_ROWS // 20:
+                if len(damage.reasons) > MAX_LINES // 20:
                     return
                 continue
         yield line, cells
@@ -116,7 +116,7 @@ def _has_content(cells: list[str]) -> bool:
     if cells and cells[0][:1].isdigit():
         return True
     text = "".join(cells).strip()
-    return bool(text.strip("-=_+: ")) and not text.startswith("#")
+    return bool(text.strip("-=_+:` ")) and not text.startswith("#")
 
 
 def _is_readings(cells: list[str]) -> bool:

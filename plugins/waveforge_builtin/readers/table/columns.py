@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from waveforge.plugin import VARIABLES, InputError, suggest
-from waveforge_builtin.readers.damage import quoted
-from waveforge_builtin.readers.units import Unit, known_units, unit_of
-from waveforge_builtin.readers.vocabulary import NAMES, key, words
+from waveforge_builtin.readers.damage import MAX_COLUMNS, quoted
+from waveforge_builtin.readers.units import Unit, known_units, plain_degrees, unit_of
+from waveforge_builtin.readers.vocabulary import NAMES, NO_COLUMN, key, words
 
 _ROLE_NAMES = {
     "time": """datetime timestamp time date_and_time date_heure datum_zeit datum_tijd fecha_hora epoch_time epoch
@@ -35,6 +35,7 @@ _ABOUT_TIME = re.compile(
     r"(?:in|utc|gmt|z|local|iso|iso8601|epoch|unix|ms|s|[ymdhs]{2,}|\d+|[a-z]{1,3}[sdem]t|[cew]et)+"
 )
 _MAX_NAME = 200
+SURE = 200
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def meaning(label: str) -> tuple[str, int, str] | None:
     """The variable or role that a header cell names, the name's rank, and the rest of the cell."""
     if len(label) > _MAX_NAME:
         return None
-    parts = words(re.sub("[Â¬]°|º", "°", label))  # a degree sign as other code pages and keyboards give it
+    parts = words(plain_degrees(label))
     for count in range(len(parts), 0, -1):
         name, rest = "".join(parts[:count]), parts[count:]
         if name in NAMES:
@@ -77,7 +78,8 @@ def meaning(label: str) -> tuple[str, int, str] | None:
             role, rank = ROLES[name]
             bracketed = key(re.split(r"[(\[]", label)[0]) == name
             if bracketed or (role in TIME_ROLES and _about_time(rest)) or (role.endswith("itude") and _degrees(rest)):
-                return role, rank, label
+                # Of a local and a UTC column, the second leaves nothing to ask.
+                return role, rank - len(ROLES) * bool({"utc", "gmt"} & set(rest)), label
     return None
 
 
@@ -90,18 +92,22 @@ def _degrees(rest: list[str]) -> bool:
 
 
 def likeness(cells: list[str], chosen: dict[str, str]) -> int:
-    """How many different things a row names. Prose and readings name few; the header names most."""
+    """How like a header a row is: the number of things it names, plus `SURE` if they include a time and a variable."""
+    cells = cells[:MAX_COLUMNS]
     labels = [cell.strip() for cell in cells if not cell.lstrip(" -+")[:1].isdigit()]
     named = {found[0] for label in labels if (found := meaning(label))}
-    keys = {key(cell) for cell in cells} if chosen else set()
-    return len(
-        named | {role for role, text in chosen.items() if {key(text), key(text.rpartition(":")[0])} - {""} & keys}
-    )
+    keys = {key(cell[:_MAX_NAME]) for cell in cells} - {""} if chosen else set()
+    named |= {role for role, text in chosen.items() if {key(text), key(text.rpartition(":")[0])} & keys}
+    if not named.intersection(VARIABLES):
+        return len(named)
+    return len(named) + (SURE if named.intersection(TIME_ROLES) else SURE // 4)
 
 
 def lay_out(header: list[str], units: list[str], chosen: dict[str, str]) -> Layout:
     """`units` is as long as `header`, and blank where there is no units row."""
-    layout = Layout({role: _chosen(role, text, header, units) for role, text in chosen.items()})
+    for role in chosen.keys() - VARIABLES.keys() - _ROLE_NAMES.keys():
+        raise InputError(f"--column {role}: no such variable. {suggest(role, [*VARIABLES, *_ROLE_NAMES])}")
+    layout = Layout({role: _chosen(role, text, header, units) for role, text in chosen.items() if text != NO_COLUMN})
     taken = {column.index for column in layout.columns.values()}
     for index, label in enumerate(header):
         found = meaning(label)
@@ -112,16 +118,23 @@ def lay_out(header: list[str], units: list[str], chosen: dict[str, str]) -> Layo
             role = "minute"  # NDBC's MM and mm
         if role in chosen or (role in layout.columns and layout.columns[role].rank <= rank):
             continue
-        if role in VARIABLES:
+        if role not in VARIABLES:
+            layout.columns[role] = Column(index, label, rank, f"{remark} {units[index]}")
+        elif role == "hs" or unit_of(role, remark or units[index]):
             remark = remark or units[index]
             layout.columns[role] = Column(index, label, rank, remark, _unit(role, label, remark))
-        else:
-            layout.columns[role] = Column(index, label, rank, f"{remark} {units[index]}")
-    if "time" not in layout.columns and "year" not in layout.columns and key(header[0]) in ("", "index", "unnamed0"):
-        # pandas writes a time index under no name.
-        layout.columns.setdefault("date", Column(0, "column 1"))
+    if not {"time", "date", "year"} & set(layout.columns):
+        _find_unusual_time(layout, header, units)
     _find_flags(layout, header)
     return layout
+
+
+def _find_unusual_time(layout: Layout, header: list[str], units: list[str]) -> None:
+    """A name such as "Sample time", or none at all, which is how pandas writes a time index."""
+    worded = [index for index, label in enumerate(header) if re.search(r"(?i)(time|date|stamp)(?![a-z])", label)]
+    if len(worded) == 1 or key(header[0]) in ("", "index", "unnamed0"):
+        index = worded[0] if len(worded) == 1 else 0
+        layout.columns["time"] = Column(index, header[index] or "column 1", 0, f"{header[index]} {units[index]}")
 
 
 def _find_flags(layout: Layout, header: list[str]) -> None:
@@ -133,8 +146,6 @@ def _find_flags(layout: Layout, header: list[str]) -> None:
 
 def _chosen(role: str, text: str, header: list[str], units: list[str]) -> Column:
     """The column of `--column hs=NAME` or `--column hs=NAME:UNIT`."""
-    if role not in VARIABLES and role not in _ROLE_NAMES:
-        raise InputError(f"--column {role}: no such variable. {suggest(role, [*VARIABLES, *_ROLE_NAMES])}")
     name, _, unit = text.rpartition(":")
     index = _index(text, header)
     if index is not None or not name:

@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from waveforge.plugin import VARIABLES, InputError
+from waveforge.plugin import InputError
 from waveforge.plugin.reading import Document, Reader, Records
 from waveforge_builtin.readers.damage import Damage, listing, quoted
-from waveforge_builtin.readers.place import position_of
+from waveforge_builtin.readers.place import by_station, position_of
 from waveforge_builtin.readers.table.body import Body, Header, find_header, gather
 from waveforge_builtin.readers.table.columns import TIME_ROLES, Column, Layout, lay_out, likeness
-from waveforge_builtin.readers.table.numbers import UNREADABLE, bearing, clean, coordinate, each, is_missing, number
+from waveforge_builtin.readers.table.numbers import UNREADABLE, clean, coordinate, each, is_missing, number, reading
 from waveforge_builtin.readers.table.profiles import QARTOD, UNCHECKED, Profile, profile_of
 from waveforge_builtin.readers.table.sheets import Sheet, is_parquet, is_workbook, sheets
 from waveforge_builtin.readers.table.times import Timekeeper, time_columns
@@ -48,7 +48,7 @@ class Table(Reader):
             if layout.variables:
                 found.append((sheet.title, list(_readings(sheet, header, layout, self.options, document))))
             else:
-                found.append((sheet.title, list(_positions(sheet, header, layout, document))))
+                found.append((sheet.title, _positions(sheet, header, layout, document)))
         if not found:
             raise passed[0][1] if passed else InputError("the workbook has no sheets.")
         document.notes += [f"left out sheet {title}: {error}" for title, error in passed]
@@ -74,16 +74,20 @@ def _recognise(sheet: Sheet, chosen: dict[str, str]) -> tuple[Header, Layout]:
     return header, layout
 
 
-def _positions(sheet: Sheet, header: Header, layout: Layout, document: Document) -> Iterator[Records]:
+def _positions(sheet: Sheet, header: Header, layout: Layout, document: Document) -> list[Records]:
     damage = Damage()
     indices = [layout.columns[role].index for role in ("station", "latitude", "longitude")]
     body = gather(sheet, header, indices, damage)
-    damage.settle(document, len(body.lines))
+    stations, north, east = (body.cells[index] for index in indices)
+    listed = []
+    for line, station, *place in zip(body.lines, map(clean, stations), each(north, coordinate), each(east, coordinate)):
+        if station and (position := position_of(np.array(place[:1]), np.array(place[1:]), np.zeros(1))):
+            listed.append(Records(np.array([], "datetime64[s]"), {}, station=station, position=position))
+        else:
+            damage.add(line, "no station, or no position in decimal degrees")
+    damage.settle(document, len(listed))
     document.notes.append("a list of positions")
-    never = np.array([], "datetime64[s]")
-    for station, *place in zip(*(body.cells[index].tolist() for index in indices)):
-        north, east = (np.array([coordinate(cell)]) for cell in place)
-        yield Records(never, {}, station=clean(station), position=position_of(north, east, np.zeros(1)))
+    return listed
 
 
 def _readings(
@@ -117,7 +121,9 @@ def _readings(
     _describe(document, header, layout, [column for column in wanted if column not in unused])
 
     fixes = _fixes(body, layout, profile)
-    for station, rows in _by_station(stations, sound):
+    if fixes and np.isinf(fixes).mean() > 0.25:
+        document.warnings.append("the positions are not in decimal degrees, and were left out. Add --position LAT,LON.")
+    for station, rows in by_station(stations, sound).items():
         records = Records(
             time[rows],
             {name: column[rows] for name, column in values.items()},
@@ -139,19 +145,11 @@ def _stations(body: Body, layout: Layout) -> np.ndarray:
     return each(body.cells[layout.columns["station"].index], station, object)
 
 
-def _by_station(stations: np.ndarray, sound: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
-    rows: dict[str, list[int]] = {}
-    for row, station in zip(np.flatnonzero(sound).tolist(), stations[sound].tolist()):
-        rows.setdefault(station, []).append(row)
-    return ((station, np.array(held)) for station, held in rows.items())
-
-
 def _values(body: Body, layout: Layout, profile: Profile, damage: Damage) -> dict[str, np.ndarray]:
     values = {}
     for name, column in layout.variables.items():
         cells = body.cells[column.index]
-        thousands = column.unit.scale <= (1 if name == "pres" else 0.001)
-        numbers = each(cells, bearing if VARIABLES[name].kind == "angle" else partial(number, thousands=thousands))
+        numbers = each(cells, partial(reading, variable=name, unit=column.unit))
         for row in np.flatnonzero(numbers == UNREADABLE):
             damage.add(body.lines[row], f"{quoted(clean(cells[row]))} under {quoted(column.label)} is not a number")
         values[name] = convert(name, numbers, column.unit, profile.markers)
@@ -196,7 +194,7 @@ def _describe(document: Document, header: Header, layout: Layout, used: list[Col
         return name + (f" = {column.label}" if column.label != name else "") + converted
 
     read = {name: column for name, column in layout.columns.items() if name not in TIME_ROLES}
-    document.notes.append(", ".join(phrase(name, column) for name, column in read.items()))
+    document.notes.append("read: " + ", ".join(phrase(name, column) for name, column in read.items()))
     if flags := [column.label for column in used if column not in layout.columns.values()]:
         document.notes.append(f"quality flags from {listing(flags)}")
     taken = {column.index for column in used}

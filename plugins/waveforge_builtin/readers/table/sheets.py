@@ -12,6 +12,7 @@ from typing import Any
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import MAX_BYTES, Document
 from waveforge_builtin.readers.damage import check_width
+from waveforge_builtin.readers.table.columns import SURE
 
 Row = tuple[int, list[str]]
 
@@ -57,8 +58,7 @@ def _separator(top: list[str], likeness: Callable[[list[str]], int]) -> str:
     worded = [line for line in top if re.search(r"[^\W\d]{2}", line)]
     best = {mark: max((likeness(row) for _, row in _split(worded, mark)), default=0) for mark in _SEPARATORS}
     spaces, mark = best.pop(" "), max(best, key=lambda mark: (best[mark], sum(mark in line for line in top)))
-    marked = sum(mark in line for line in top) > sum(bool(line.strip()) for line in top) / 2
-    return mark if best[mark] > 1 or spaces <= best[mark] or (marked and mark != ",") else " "
+    return " " if spaces >= SURE > best[mark] or best[mark] < min(spaces, 2) else mark
 
 
 def _split(lines: list[str], separator: str) -> Iterator[Row]:

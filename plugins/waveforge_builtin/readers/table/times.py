@@ -70,7 +70,9 @@ class Timekeeper:
         naive = np.isnan(offset) & ~np.isnat(local)
         time = local - np.nan_to_num(offset).astype("timedelta64[s]")
         if not naive.any():
-            self.document.notes.append(f"{how}, in the zone that each gives")
+            self.document.notes.append(
+                f"{how}, which fixes the zone" + ("; --timezone is not applied" * bool(self.options.timezone))
+            )
             return time
         zone, reason = self._zone(title)
         self.document.notes.append(f"{how}, in {zone} ({reason})")
@@ -89,7 +91,9 @@ class Timekeeper:
         stated = zone_in(remarks) or (UTC if self.profile.utc else None)
         # A header that says CET is often loose about summer time, so only UTC is beyond the user's correction.
         if stated and not (given and stated.utcoffset(None)):
-            return stated, "as the file says" + ("; --timezone is not applied" if given else "")
+            return stated, ("as the file says" if zone_in(remarks) else "the provider's zone") + (
+                "; --timezone is not applied" if given else ""
+            )
         if given:
             return given, "from --timezone"
         about_zone = [line for line in title if re.search(r"(?i)time ?zone|times? (are|is|in)\b", line)]
