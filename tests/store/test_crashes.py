@@ -249,3 +249,24 @@ def test_a_bad_lock_timeout_is_named(put, monkeypatch):
     monkeypatch.setenv("WAVEFORGE_LOCK_TIMEOUT", "soon")
     with pytest.raises(InputError, match="WAVEFORGE_LOCK_TIMEOUT"):
         put([0])
+
+
+@pytest.fixture
+def interrupted(store, put):
+    """An empty commit whose writer died."""
+    put([0])
+    (store.path / commit.COMMITTED / "files").mkdir(parents=True)
+    return store.path / commit.COMMITTED
+
+
+def test_a_reader_that_cannot_finish_a_commit_does_not_read_half_of_it(store, interrupted, monkeypatch):
+    monkeypatch.setattr(os, "access", lambda path, mode: False)
+    with pytest.raises(TryLaterError, match="as a user who can"):
+        store.stations()
+
+
+def test_finishing_a_commit_removes_nothing_outside_the_store(store, interrupted, tmp_path):
+    (tmp_path / "notes.txt").write_text("kept")
+    (interrupted / "dropped.json").write_text('["../notes.txt"]')
+    assert store.stations() == ["buoy"]
+    assert (tmp_path / "notes.txt").read_text() == "kept"

@@ -68,8 +68,11 @@ def export(
         rows = sum(map(len, selection.times()))
         if not rows:
             raise InputError(f"{', '.join(ids)}: no rows to export in that period. See `waveforge stations`.")
-        with replacing(path) as scratch:
-            write(selection, scratch)
+        try:
+            with replacing(path) as scratch:
+                write(selection, scratch)
+        except OSError as error:  # it would name the scratch file, or none
+            raise OSError(error.errno, error.strerror or str(error), str(path)) from error
     return Exported(path, ids, names, rows)
 
 
@@ -147,7 +150,7 @@ def _write_netcdf(selection: _Selection, path: Path) -> None:
                     spread[rows] = column
                     file[array][number] = spread
     except RuntimeError as error:  # how the NetCDF library reports a full disk
-        raise OSError(None, str(error), str(path.parent)) from error
+        raise OSError(None, str(error)) from error
 
 
 def _lay_out(file: Any, selection: _Selection, time: np.ndarray) -> None:

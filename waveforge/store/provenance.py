@@ -16,7 +16,8 @@ from waveforge.store.batch import Batch
 from waveforge.store.commit import Commit
 from waveforge.store.metadata import PRIVATE
 
-_IDENTITY = ("file", "sha256", "first", "last", "variables")
+_IDENTITY = ("sha256", "first", "last", "variables")
+"""A file is the same under another name, but not when it is read in another way, as in another time zone."""
 
 
 def record(root: Path, station: str, batches: Iterable[Batch], commit: Commit) -> None:

@@ -171,8 +171,13 @@ class Store:
         with locks.writer(self.path):
             self._admit()  # a newer release may have had the lock before us
             hindcasts.sweep(self.path)
-            with commit.transaction(self.path) as staged:
-                yield staged
+            try:
+                with commit.transaction(self.path) as staged:
+                    yield staged
+            except OSError as error:
+                if error.errno and not error.filename:  # as from a full disk
+                    error.filename = str(self.path)
+                raise
 
     def _create(self) -> None:
         if self.path in _reading.get():
