@@ -18,15 +18,15 @@ CONTEXT_UNITS = 8
 
 
 class Network(keras.layers.Layer):
-    """An encoder and an output head. Subclasses add `forecast`."""
+    """An encoder made of `recurrent` layers, and an output head. Subclasses add `forecast`."""
 
-    def __init__(self, options: NetworkOptions, example: Inputs, seed: int, cell: str = "LSTM") -> None:
+    def __init__(self, options: NetworkOptions, example: Inputs, seed: int, recurrent: type) -> None:
         super().__init__()
         self.options = options
         self.leads, self.targets = example.base.shape[1:]
         self.rng = np.random.default_rng(seed)
         self.summary = self._dense(example.context.shape[1], CONTEXT_UNITS, "tanh") if options.context else None
-        self.encoder = self._stack(example.sequence.shape[2] + CONTEXT_UNITS * options.context, cell)
+        self.encoder = self._stack(example.sequence.shape[2] + CONTEXT_UNITS * options.context, recurrent)
         self.dropout = keras.layers.Dropout(options.dropout, seed=self._seed())
 
     def forecast(self, inputs: Inputs, teacher: tf.Tensor, training: bool) -> tf.Tensor:
@@ -62,10 +62,10 @@ class Network(keras.layers.Layer):
         output = self._dense(hidden or width, outputs, zero=self.options.skip != "none")
         self.head = [self._dense(width, hidden, "relu"), output] if hidden else [output]
 
-    def _stack(self, width: int, cell: str) -> list[Any]:
+    def _stack(self, width: int, recurrent: type) -> list[Any]:
         layers = []
         for _ in range(self.options.layers):
-            layer = getattr(keras.layers, cell)(
+            layer = recurrent(
                 self.options.units,
                 activation=self.options.activation,
                 kernel_initializer=self._initializer(),
@@ -94,8 +94,8 @@ class Network(keras.layers.Layer):
 class Stacked(Network):
     """Recurrent layers, and a dense head that gives every lead at once."""
 
-    def __init__(self, options: NetworkOptions, example: Inputs, seed: int, cell: str) -> None:
-        super().__init__(options, example, seed, cell)
+    def __init__(self, options: NetworkOptions, example: Inputs, seed: int, recurrent: type) -> None:
+        super().__init__(options, example, seed, recurrent)
         self._add_head(options.units, self.leads * self.targets)
 
     def forecast(self, inputs: Inputs, teacher: tf.Tensor, training: bool) -> tf.Tensor:
@@ -109,8 +109,8 @@ class EncoderDecoder(Network):
 
     options: Seq2SeqOptions
 
-    def __init__(self, options: Seq2SeqOptions, example: Inputs, seed: int) -> None:
-        super().__init__(options, example, seed)
+    def __init__(self, options: Seq2SeqOptions, example: Inputs, seed: int, recurrent: type) -> None:
+        super().__init__(options, example, seed, recurrent)
         self.stride = stride_for(self.leads, options.stride)
         self.steps = -(-self.leads // self.stride)
         outputs = self.stride * self.targets
@@ -119,7 +119,7 @@ class EncoderDecoder(Network):
         if options.attention == "bahdanau":
             self.bahdanau = Bahdanau(options.units, [self._initializer() for _ in range(3)])
             width += options.units
-        self.decoder = self._stack(width, "LSTM")
+        self.decoder = self._stack(width, recurrent)
         self._add_head(options.units * (1 if options.attention == "none" else 2), outputs)
 
     def forecast(self, inputs: Inputs, teacher: tf.Tensor, training: bool) -> tf.Tensor:

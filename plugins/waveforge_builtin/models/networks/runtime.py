@@ -13,8 +13,8 @@ from waveforge.plugin import InputError
 
 _ENVIRONMENT = {
     "TF_CPP_MIN_LOG_LEVEL": "3",
-    # oneDNN's set-up for each product costs more than it saves on matrices this small.
-    "TF_ENABLE_ONEDNN_OPTS": "0",
+    # Keep freed tensors' memory. Otherwise each batch gives it back to the system and faults it in again.
+    "TF_CPU_ALLOCATOR_USE_BFC": "true",
     # Threads gain little here, and would make the order of sums, and so the results, depend on the machine.
     "TF_NUM_INTRAOP_THREADS": "1",
     "TF_NUM_INTEROP_THREADS": "1",

@@ -1,0 +1,209 @@
+"""What the network plugins share. TensorFlow is loaded only when one is fitted or asked to predict."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from waveforge.plugin import InputError, Model, Samples, Windows, latest
+from waveforge_builtin.models.networks.features import (
+    DAY_AND_TIDE,
+    YEAR,
+    Encoding,
+    Examples,
+    Features,
+    Inputs,
+    neighbours,
+    silence,
+    stride_for,
+)
+from waveforge_builtin.models.networks.options import NetworkOptions
+from waveforge_builtin.models.networks.runtime import select_device
+from waveforge_builtin.models.networks.scaling import Scaler
+from waveforge_builtin.models.networks.schedule import forced_epochs
+from waveforge_builtin.models.networks.skip import LinearPath
+
+if TYPE_CHECKING:
+    from waveforge_builtin.models.networks.architectures import Network
+    from waveforge_builtin.models.networks.trainer import Trainer
+
+TRAINING_VALUES = 50_000_000
+"""Values of sequences and targets held for training. A larger set is thinned evenly."""
+VALIDATION_WINDOWS = 4096
+"""Windows scored after each epoch. Neighbouring ones are so alike that more would tell nothing new."""
+REFIT_RATE = 0.3
+"""A refit starts at this share of the learning rate of the epoch that was kept."""
+
+
+class NetworkModel(Model):
+    """Everything but the architecture: scaling, the skip path, training and saving."""
+
+    Options = NetworkOptions
+    _trainer: "Trainer | None" = None
+
+    @property
+    def lookback(self) -> int:
+        """Unless the recipe says otherwise, a forecast of an undecomposed series also gets a month for its means."""
+        decomposed = any(channel.part not in ("", "sin", "cos") for channel in self.task.inputs)
+        wants_means = self.options.context or self.options.skip == "linear"
+        if self.task.lookback or self.task.component or decomposed or self.task.leads == (0,) or not wants_means:
+            return self._sequence_steps
+        return max(self._sequence_steps, min(self.task.steps("720h"), 1440))
+
+    @property
+    def _sequence_steps(self) -> int:
+        return self.task.lookback or self.task.steps("24h" if self.task.leads == (0,) else "48h") + self.task.ahead
+
+    def fit(self, train: Samples, validation: Samples) -> None:
+        self.device_ = select_device(self.options.device)
+        rng = np.random.default_rng(self.task.seed)
+        train = self._affordable(train)
+        if not len(train):
+            raise InputError(f"{self.name} has no observed targets to learn from. Give it a longer training period.")
+        validation = _thin(validation, VALIDATION_WINDOWS)
+        self._fit_scaling(train)
+        features = self._read(train)
+        held_out = self._read(validation) if len(validation) else Features(*(part[:0] for part in features))
+        self._fit_skip(features, train.targets, held_out, validation.targets)
+        examples = self._examples(train, features, rng)
+        forced = forced_epochs(self.options.epochs, getattr(self.options, "teacher_forcing", 0), rng)
+        self._trainer, self.weights_ = None, None
+        with self._running(examples.inputs) as trainer:
+            history = trainer.fit(examples, Examples(self._inputs(held_out), validation.targets), forced, rng)
+            self._keep(trainer.network)
+        self.loss_ = {"train": history.train, "validation": history.validation}
+        self.best_epoch_, self.forced_epochs_ = history.kept, sum(forced[: len(history.train)])
+
+    def refit(self, samples: Samples) -> None:
+        """Solve the linear path again and train on gently. The scaling stays, because the weights suit it."""
+        samples = self._affordable(samples)
+        if not (self.options.refit_epochs and len(samples)):
+            return
+        rng = np.random.default_rng([self.task.seed, 1])
+        features = self._read(samples)
+        if self.options.skip == "linear":
+            truth = self._encoding.targets.scale(samples.targets)
+            (self.linear_,) = LinearPath.fit(features, truth, [LinearPath(*self.linear_).penalties])
+        examples = self._examples(samples, features, rng)
+        rate = REFIT_RATE * self.options.learning_rate * self.options.decay ** (self.best_epoch_ - 1)
+        with self._running(examples.inputs) as trainer:
+            trainer.resume(examples, rate, self.options.refit_epochs, rng)
+            self._keep(trainer.network)
+
+    def predict(self, windows: Windows) -> np.ndarray:
+        if not len(windows):
+            return np.empty((0, len(self.task.leads), len(self.task.targets)), np.float32)
+        encoding = self._encoding
+        inputs = self._inputs(encoding(windows.last(self.lookback)))
+        with self._running(inputs) as trainer:
+            scaled = trainer.predict(inputs)
+        # ReLU states can overflow on a window unlike any in training.
+        return encoding.targets.unscale(np.where(np.abs(scaled) < 1e9, scaled, inputs.base))
+
+    def describe(self) -> dict[str, Any]:
+        forcing = {"teacher_forced_epochs": self.forced_epochs_} if getattr(self.options, "teacher_forcing", 0) else {}
+        return {
+            "loss": self.loss_,
+            "loss_function": self._loss_name,
+            "best_epoch": self.best_epoch_,
+            **forcing,
+            "parameters": sum(weight.size for weight in self.weights_ or ()),
+            "share_of_weights_above_1e-4": round(self.active_share_, 4),
+            "device": "gpu" if "GPU" in self.device_ else "cpu",
+        }
+
+    @abstractmethod
+    def _network(self, example: Inputs, device: str) -> "Network":
+        """A new network for inputs shaped like `example`."""
+
+    def _affordable(self, samples: Samples) -> Samples:
+        width = self._sequence_steps * samples.channels + len(self.task.leads) * len(self.task.targets)
+        return _thin(samples, max(1, TRAINING_VALUES // width))
+
+    def _fit_scaling(self, train: Samples) -> None:
+        method = self.options.scaling
+        readings = np.concatenate([latest(batch.values) for batch in train.last(self._sequence_steps).batches()])
+        self.input_scaler_ = Scaler.fit(readings, self.task.inputs, method)
+        self.target_scaler_ = Scaler.fit(train.targets, self.task.targets, method)
+        spread = Scaler.fit(train.targets, self.task.targets, "standard" if method == "log" else method).spread
+        self.error_unit_ = np.where(spread > 0, spread, np.float32(1))
+        # From less than a year, yearly harmonics would learn the weather and carry it into seasons never seen.
+        yearly = train.origins[-1] - train.origins[0] >= np.timedelta64(360, "D")
+        self.periods_ = [*DAY_AND_TIDE, *(YEAR if yearly else ())]
+
+    def _fit_skip(self, train: Features, observed: np.ndarray, validation: Features, held_out: np.ndarray) -> None:
+        truth = self._encoding.targets.scale(observed)
+        if self.options.skip == "linear":
+            self.linear_ = LinearPath.choose(train, truth, validation, self._encoding.targets.scale(held_out))
+        self.gain_ = np.ones(truth.shape[1:], np.float32)
+        if self.options.skip != "none":
+            errors = truth - self._base(train)
+            self.gain_[:] = np.sqrt(np.nansum(errors**2, axis=0) / np.isfinite(errors).sum(axis=0).clip(1))
+
+    @property
+    def _encoding(self) -> Encoding:
+        steps = self._sequence_steps
+        scalers = Scaler(*self.input_scaler_), Scaler(*self.target_scaler_)
+        return Encoding(self.task, *scalers, steps, stride_for(steps, self.options.stride), self.periods_)
+
+    @property
+    def _loss_name(self) -> str:
+        if self.options.loss != "auto":
+            return self.options.loss
+        return self.task.metric if self.task.metric in ("mae", "mape", "maape") and not self.task.component else "mse"
+
+    def _read(self, samples: Samples) -> Features:
+        return Features.join([self._encoding(batch) for batch in samples.last(self.lookback).batches()])
+
+    def _base(self, features: Features) -> np.ndarray:
+        if self.options.skip == "linear":
+            return LinearPath(*self.linear_)(features)
+        return np.repeat(features.last[:, None] * (self.options.skip == "last"), len(self.task.leads), axis=1)
+
+    def _inputs(self, features: Features) -> Inputs:
+        base = self._base(features)
+        return Inputs(features.sequence, features.context, features.last, base, np.broadcast_to(self.gain_, base.shape))
+
+    def _examples(self, samples: Samples, features: Features, rng: np.random.Generator) -> Examples:
+        """The samples, and some of them again with a neighbour out."""
+        observed = samples.targets
+        if stations := neighbours(self.task):
+            again = samples.subset(rng.random(len(samples)) < self.options.station_dropout).last(self.lookback)
+            silenced = [self._encoding(silence(batch, stations, rng)) for batch in again.batches()]
+            features, observed = Features.join([features, *silenced]), np.concatenate([observed, again.targets])
+        return Examples(self._inputs(features), observed)
+
+    @contextmanager
+    def _running(self, example: Inputs) -> Iterator["Trainer"]:
+        """The trainer on its device, built on first use with any saved weights."""
+        device = select_device(self.options.device)
+        import tensorflow as tf
+
+        from waveforge_builtin.models.networks.objective import Loss
+        from waveforge_builtin.models.networks.trainer import Trainer
+
+        with tf.device(device):
+            if self._trainer is None:
+                network = self._network(example, device)
+                if self.weights_ is not None:
+                    network.set_weights(self.weights_)
+                positive = np.array([channel.positive for channel in self.task.targets])
+                loss = Loss(self._loss_name, self._encoding.targets, self.error_unit_, positive)
+                self._trainer = Trainer(network, example, loss)
+            yield self._trainer
+
+    def _keep(self, network: "Network") -> None:
+        from waveforge_builtin.models.networks.objective import active_share
+
+        self.weights_ = network.get_weights()
+        self.active_share_ = active_share(network.kernels)
+
+
+def _thin(samples: Samples, limit: int) -> Samples:
+    """At most `limit` of the samples that have an observed target, evenly spread."""
+    rows = np.flatnonzero(~np.isnan(samples.targets).all(axis=(1, 2)))
+    if len(rows) > limit:
+        rows = rows[np.linspace(0, len(rows) - 1, limit).astype(int)]
+    return samples.subset(rows)
