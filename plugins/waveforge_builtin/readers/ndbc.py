@@ -114,7 +114,7 @@ def _table(block: _Block, damage: Damage) -> tuple[np.ndarray, np.ndarray]:
     lines, width = block.lines, block.time_columns + len(block.names)
     if block.paired:
         lines = [line.replace("(", " ").replace(")", " ") for line in lines]
-        width = int(np.bincount([len(line.split()) for line in lines]).argmax())
+        width = max(width, int(np.bincount([len(line.split()) for line in lines]).argmax()))
         check_width(width)
     try:
         table = np.loadtxt((line.replace("MM", "nan") for line in lines), comments=None, ndmin=2)

@@ -125,11 +125,11 @@ def _is_readings(cells: list[str]) -> bool:
 
 
 def _is_units(cells: list[str], names: list[str]) -> bool:
-    """A row with words under the variables, and no number that could be a date or a reading."""
-    under = [clean(cell) for cell, name in zip(cells[1:], names[1:]) if meaning(name)]
-    numbers = [cell for cell in map(clean, cells) if cell.lstrip("-+.")[:1].isdigit() and cell not in ("1", "0.001")]
+    """A row with words and no numbers under the names that are known."""
+    named = [clean(cell) for cell, name in zip(cells, names) if meaning(name)]
+    numbered = any(cell.lstrip("-+.")[:1].isdigit() for cell in named)
     comment = bool(cells) and cells[0].startswith("#") and len(cells) != len(names)
-    return any(key(cell) for cell in under) and not numbers and not comment
+    return any(map(key, named[1:])) and not numbered and not comment
 
 
 def _rejoin(names: list[str]) -> list[str]:

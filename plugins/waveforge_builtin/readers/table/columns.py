@@ -132,8 +132,8 @@ def lay_out(header: list[str], units: list[str], chosen: dict[str, str]) -> Layo
 def _find_unusual_time(layout: Layout, header: list[str], units: list[str]) -> None:
     """A name such as "Sample time", or none at all, which is how pandas writes a time index."""
     worded = [index for index, label in enumerate(header) if re.search(r"(?i)(time|date|stamp)(?![a-z])", label)]
-    if len(worded) == 1 or key(header[0]) in ("", "index", "unnamed0"):
-        index = worded[0] if len(worded) == 1 else 0
+    unnamed = [index for index, label in enumerate(header) if key(label) in ("", "index", "unnamed0", "indexlevel0")]
+    for index in worded if len(worded) == 1 else unnamed[:1]:
         layout.columns["time"] = Column(index, header[index] or "column 1", 0, f"{header[index]} {units[index]}")
 
 

@@ -64,6 +64,8 @@ def date(text: str) -> tuple[int, float, float, float]:
     digits = [part for part in parts if part.isascii() and part.isdigit()]
     if len(parts) != 3 or len(digits) < 2 or any(len(part) not in (1, 2, 4) for part in digits):
         return NO_DATE
+    if any(len(part) == 4 and part < "1900" for part in digits):
+        return NO_DATE  # 0001-01-01, which some programs write for no date, is not a short way to write 2001
     if len(digits) == 2:
         year, day = digits if len(digits[0]) == 4 else digits[::-1]
         return YEAR_FIRST, float(year), month(next(part for part in parts if part not in digits)), float(day)
