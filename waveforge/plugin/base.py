@@ -67,3 +67,8 @@ class Plugin:
 
     def __init__(self, options: Any = None) -> None:
         self.options: Any = self.Options.model_validate({} if options is None else options)
+
+    @classmethod
+    def requires(cls, options: Any) -> list[type["Plugin"]]:
+        """The other plugins that it runs. Their versions count toward retraining, and workers are checked for them."""
+        return []

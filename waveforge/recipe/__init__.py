@@ -1,0 +1,5 @@
+"""Recipes: the TOML files that describe a job."""
+
+from waveforge.recipe.schema import Data, Recipe, Split, Tune, Use, WeatherWindow, parse_time
+
+__all__ = ["Data", "Recipe", "Split", "Tune", "Use", "WeatherWindow", "parse_time"]

@@ -1,0 +1,367 @@
+"""The keys of a recipe, and the rules between them."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from datetime import UTC, date, datetime, time, timedelta
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, PrivateAttr, ValidationError, model_validator
+
+from waveforge.errors import InputError, suggest
+from waveforge.ocean.variables import VARIABLES
+from waveforge.plugin import Duration, Options, Plugin, installed
+from waveforge.plugin.base import format_duration
+from waveforge.recipe.faults import explain
+from waveforge.recipe.text import apply_overrides, read_toml
+
+STAGES = {
+    "impute": "imputer",
+    "select": "selector",
+    "decompose": "decomposer",
+    "model": "model",
+    "surrogate": "surrogate",
+}
+"""The tables that name a plugin, and the kind that each takes."""
+
+DEFAULT_MODEL = "ridge"
+DEFAULT_SURROGATE = "auto"
+MAX_LEADS = 1000
+MAX_LOOKBACK = 10_000
+
+Metric = Literal["rmse", "mae", "mape", "maape"]
+
+
+def parse_time(value: Any, day_end: bool = False) -> datetime:
+    """A date or time as UTC without a zone. A bare date is its first instant, or with `day_end` its last second."""
+    if isinstance(value, str):
+        text = value.strip().replace("/", "-")
+        try:
+            value = date.fromisoformat(text) if len(text) <= 10 else datetime.fromisoformat(text)
+        except ValueError:
+            value = text
+    if not isinstance(value, date):
+        raise ValueError(f"{value!r} is not a date. Write the year first, like 2020-01-31 or 2020-01-31T06:00")
+    if not 1700 <= value.year <= 2200:
+        raise ValueError(f"the year {value.year} is outside 1700-2200")
+    if not isinstance(value, datetime):
+        return datetime.combine(value, time(23, 59, 59) if day_end else time())
+    return value.astimezone(UTC).replace(tzinfo=None) if value.tzinfo else value
+
+
+def _boundary(value: Any) -> datetime | float:
+    if not isinstance(value, int | float):
+        return parse_time(value)
+    if not 0 < value < 1:
+        raise ValueError(f"{value} is neither a date, like 2020-01-31, nor a fraction between 0 and 1")
+    return value
+
+
+def _names(value: Any) -> Any:
+    """Ids and variables are lower-case in the store, and an NDBC id is easily typed as a number."""
+    items = [value] if isinstance(value, str | int) else value
+    if not isinstance(items, list | tuple) or not all(isinstance(item, str | int) for item in items):
+        raise ValueError(f'{value!r} is not a list of names, like ["41040:hs"]')
+    return list(dict.fromkeys(":".join(part.strip() for part in str(item).lower().split(":")) for item in items))
+
+
+Boundary = Annotated[datetime | float, BeforeValidator(_boundary)]
+Names = Annotated[list[str], BeforeValidator(_names)]
+
+
+class Data(Options):
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    targets: Names = Field(min_length=1)
+    """The series to predict, as `station:variable`. A station pattern makes a fleet. A nowcast names variables."""
+    inputs: Names = Field(default_factory=list)
+    """The series to learn from; `*` matches any. Default: the target's station, or a reconstruction's neighbours."""
+    stations: Names = Field(default_factory=list)
+    """A fleet's stations or patterns. A bare variable in `targets` or `inputs` then means each station's own."""
+    step: Duration = timedelta(hours=1)
+    """The spacing of the time grid, from 1min up."""
+    horizon: Duration | None = None
+    """How far ahead to go. Default: 24h for a forecast and 12h for a nowcast."""
+    lookback: Duration | None = None
+    """How much history the model gets. Default: what the model asks for."""
+    flux: Literal["auto", "te", "tz"] = "auto"
+    """The period in 0.49 Hs² T. `auto` takes measured flux, else `te`, else `tz`."""
+    later: Duration = timedelta(0)
+    """Reconstruction only: also use neighbours' readings up to this long after each time, to repair an archive."""
+    hindcast: str | None = None
+    """Nowcast only: the hindcast to learn from."""
+    checked_at: Names = Field([], alias="validate")
+    """Nowcast only: stations at which the field is scored. Their readings are used for nothing else."""
+    positions: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    """Nowcast only: further places to give series for, as `name = [latitude, longitude]`."""
+    correct_bias: bool = True
+    """Nowcast only: map each buoy's readings onto its hindcast point's, where the two overlap in training."""
+
+    @model_validator(mode="after")
+    def _check_lengths(self) -> Self:
+        step = format_duration(self.step)
+        if self.step < timedelta(minutes=1):
+            raise ValueError(f'step: {step} is below the limit of "1min"')
+        for key, limit in (("horizon", MAX_LEADS), ("lookback", MAX_LOOKBACK), ("later", MAX_LEADS)):
+            length = getattr(self, key) or timedelta(0)
+            if length % self.step:
+                raise ValueError(f"{key}: {format_duration(length)} is not a whole number of {step} steps")
+            if length // self.step > limit:
+                raise ValueError(f"{key}: {length // self.step} steps is over the limit of {limit}. Use a longer step")
+        if self.lookback == timedelta(0):
+            raise ValueError(f"lookback: must be at least one step of {step}")
+        return self
+
+
+class Split(Options):
+    validation: Boundary | None = None
+    """Where validation starts: a date, or a fraction of the observations. Default: the last quarter before the test."""
+    test: Boundary | None = None
+    """Where the test starts: a date or a fraction. Default: 0.8, or halfway from `validation` to the end."""
+    end: Annotated[datetime, BeforeValidator(lambda value: parse_time(value, day_end=True))] | None = None
+    """The last date or time to use, inclusive."""
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        given: list[tuple[str, Any]] = [(key, value) for key, value in self if value is not None]
+        for (earlier, first), (later, second) in zip(given, given[1:]):  # noqa: RUF007
+            if type(first) is type(second) and first >= second:
+                raise ValueError(
+                    f"{earlier}: {first} must come before {later} ({second}). Each says where a period starts"
+                )
+        return self
+
+
+class Use(Options):
+    """A plugin by name. The table's other keys are that plugin's options."""
+
+    model_config = ConfigDict(extra="allow")
+
+    use: str
+    """The plugin's name."""
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class WeatherWindow(Options):
+    limits: dict[str, Annotated[float, Field(gt=0)]] = Field(min_length=1)
+    """Upper limits by target, like `{ hs = 1.5 }`."""
+    duration: Duration
+    """How long every limit must hold."""
+    alpha: float = Field(1.0, gt=0, le=1)
+    """A safety factor that multiplies each limit."""
+
+
+class Tune(Options):
+    trials: int = Field(30, ge=1, le=10_000)
+    """The budget: how many settings to try in all."""
+    metric: Metric | None = None
+    """What to minimise on the validation period. Default: the recipe's metric."""
+    sampler: Literal["gp", "tpe", "random"] = "gp"
+    """`gp` is a Gaussian process with expected improvement."""
+    space: dict[str, Any] = Field(default_factory=dict)
+    """Recipe keys, each with a list of choices or `{ low, high }` and optionally `log` or `step`."""
+
+
+class Recipe(Options):
+    """A job to do. Build one with `Recipe.load` or `Recipe.parse`, which check it and explain what is wrong."""
+
+    job: Literal["forecast", "reconstruct", "nowcast"]
+    """What to do."""
+    seed: int = Field(0, ge=0, lt=2**31)
+    """Seeds everything random."""
+    metric: Metric = "rmse"
+    """The error that point forecasts aim to keep low, and that rankings use."""
+    max_age: Duration | None = None
+    """`run` exits 3 if the newest reading is older than this. Default: no limit."""
+    retrain_after: Duration = timedelta(days=30)
+    """`run` trains again once the saved model, or the data it learned from, is this old."""
+    store: Path | None = None
+    """The store, relative to the recipe. `--store` overrides it."""
+    out: Path | None = None
+    """The folder for results, relative to the recipe. `--out` overrides it."""
+    data: Data
+    split: Split = Split.model_construct()
+    impute: Use | None = None
+    select: Use | None = None
+    decompose: Use | None = None
+    model: Use = Use.model_construct(use=DEFAULT_MODEL)
+    surrogate: Use | None = None
+    window: WeatherWindow | None = None
+    tune: Tune | None = None
+
+    _path: Path = PrivateAttr(Path("recipe"))
+
+    @classmethod
+    def load(cls, path: str | Path, overrides: Iterable[str] | Mapping[str, Any] = ()) -> "Recipe":
+        """Read a recipe file. `overrides` are "key=value" texts or a mapping of dotted keys."""
+        return cls.parse(read_toml(Path(path)), overrides, path)
+
+    @classmethod
+    def parse(
+        cls, table: Mapping[str, Any], overrides: Iterable[str] | Mapping[str, Any] = (), path: str | Path = "recipe"
+    ) -> "Recipe":
+        """Check a recipe given as a mapping. `path` names it in errors and anchors its relative paths."""
+        try:
+            changed = apply_overrides(table, overrides, STAGES)
+            if changed.get("job") == "nowcast":
+                changed.setdefault("surrogate", {})
+            for key, default in (("model", DEFAULT_MODEL), ("surrogate", DEFAULT_SURROGATE)):
+                if isinstance(changed.get(key), dict):
+                    changed[key].setdefault("use", default)
+            try:
+                recipe = cls.model_validate(changed)
+            except ValidationError as error:
+                raise InputError(explain(error, cls)) from None
+            recipe._check_job()
+            recipe._check_series()
+            recipe._check_plugins()
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        recipe._path = Path(path)
+        return recipe
+
+    @property
+    def path(self) -> Path:
+        return self._path
+
+    @property
+    def name(self) -> str:
+        return self._path.stem
+
+    @property
+    def leads(self) -> tuple[int, ...]:
+        """In steps."""
+        if self.job == "reconstruct":
+            return (0,)
+        horizon = self.data.horizon
+        if horizon is None:
+            horizon = max(self.data.step, timedelta(hours=24 if self.job == "forecast" else 12))
+        return tuple(range(1 if self.job == "forecast" else 0, horizon // self.data.step + 1))
+
+    @property
+    def label(self) -> str:
+        """The method in a word or two, as tables name it."""
+        if self.surrogate:
+            return f"{self.surrogate.use} surrogate"
+        return f"{self.decompose.use}+{self.model.use}" if self.decompose else self.model.use
+
+    @property
+    def fleet(self) -> list[str]:
+        """The stations or patterns that it is run for one by one; empty if it is a single job."""
+        places = (series.rpartition(":")[0] for series in self.data.targets if self.job != "nowcast")
+        return self.data.stations or list(dict.fromkeys(place for place in places if "*" in place))
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether it decomposes the whole record at once."""
+        return bool(self.decompose) and self.options("decompose").scope == "whole-record"
+
+    def table(self) -> dict[str, Any]:
+        """The keys that were given, as plain values."""
+        return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+
+    def resolved(self) -> dict[str, Any]:
+        """Every key with its value, the plugins' defaults included."""
+        table = self.model_dump(mode="json", exclude_none=True)
+        if self.job != "reconstruct":
+            table["data"]["horizon"] = format_duration(self.leads[-1] * self.data.step)
+        for key in self.stages():
+            table[key] |= self.options(key).model_dump(mode="json", exclude_none=True)
+        return table
+
+    def changed(self, overrides: Iterable[str] | Mapping[str, Any]) -> "Recipe":
+        """A copy with some keys changed. A value of None removes the key."""
+        return Recipe.parse(self.table(), overrides, self._path)
+
+    def stages(self) -> dict[str, Any]:
+        """The plugin class of each table in use."""
+        used = {key: getattr(self, key) for key in STAGES}
+        return {key: installed().get(STAGES[key], use.use) for key, use in used.items() if use}
+
+    def options(self, key: str) -> Any:
+        """The checked options of the plugin that table `key` names."""
+        use = getattr(self, key)
+        return installed().get(STAGES[key], use.use).Options.model_validate(use.options)
+
+    def plugins(self) -> list[type[Plugin]]:
+        """Every plugin that the recipe runs, directly or through another."""
+        stages = self.stages()
+        return [*stages.values(), *(inner for key, cls in stages.items() for inner in cls.requires(self.options(key)))]
+
+    def versions(self) -> dict[str, str]:
+        return {f"{plugin.kind}:{plugin.name}": str(plugin.version) for plugin in self.plugins()}
+
+    def key(self) -> str:
+        """A digest of what a fitted model depends on. Defaults are left out, so that new keys orphan no model."""
+        ignored = {"max_age", "retrain_after", "store", "out", "split", "window", "tune"}
+        content = self.model_dump(mode="json", exclude=ignored, exclude_defaults=True)
+        return hashlib.sha256(json.dumps([content, self.label], sort_keys=True).encode()).hexdigest()[:20]
+
+    def _check_job(self) -> None:
+        data = self.data
+        only = {
+            "data.later": (data.later, ["reconstruct"]),
+            "data.horizon": (data.horizon, ["forecast", "nowcast"]),
+            "data.hindcast": (data.hindcast, ["nowcast"]),
+            "data.validate": (data.checked_at, ["nowcast"]),
+            "data.positions": (data.positions, ["nowcast"]),
+            "data.stations": (data.stations, ["forecast", "reconstruct"]),
+            "surrogate": (self.surrogate, ["nowcast"]),
+            "window": (self.window, ["forecast"]),
+        }
+        for key, (value, jobs) in only.items():
+            if value and self.job not in jobs:
+                raise InputError(
+                    f"{key}: only a {' or '.join(jobs)} job takes it, and this is a {self.job}. Remove it."
+                )
+        if self.job == "nowcast" and not (data.hindcast and data.inputs):
+            key = "inputs" if data.hindcast else "hindcast"
+            raise InputError(
+                f"data.{key}: missing. A nowcast needs a `hindcast` and the buoys that drive it, `inputs`."
+            )
+        if not self.leads:
+            raise InputError(f"data.horizon: must be at least one step of {format_duration(data.step)}.")
+        if len(self.leads) > MAX_LEADS + 1:
+            raise InputError(f"data.horizon: the default is over {MAX_LEADS} steps. Set a horizon, or a longer step.")
+        if self.window and not 1 <= self.window.duration / data.step <= len(self.leads):
+            raise InputError("window.duration: must lie between one step and the horizon. Change it or data.horizon.")
+
+    def _check_series(self) -> None:
+        for key in ("targets", "inputs"):
+            bare = bool(self.data.stations) or (self.job == "nowcast" and key == "targets")
+            for series in getattr(self.data, key):
+                station, _, variable = series.rpartition(":")
+                if not (station or bare) or not variable or ":" in station:
+                    raise InputError(
+                        f'data.{key}: "{series}" is not a series. Write station:variable, like "41040:hs".'
+                    )
+                if variable not in VARIABLES and "*" not in variable:
+                    raise InputError(f'data.{key}: no variable named "{variable}". {suggest(variable, VARIABLES)}')
+
+    def _check_plugins(self) -> None:
+        for key, kind in STAGES.items():
+            if use := getattr(self, key):
+                try:
+                    plugin = installed().get(kind, use.use)
+                except InputError as error:
+                    raise InputError(f"{key}.use: {error}") from None
+                try:
+                    self.options(key)
+                except ValidationError as error:
+                    raise InputError(
+                        f"{explain(error, plugin.Options, key)} See `waveforge plugins {use.use}`."
+                    ) from None
+        if self.job == "reconstruct":
+            if self.stages()["model"].needs_own_history:
+                raise InputError(
+                    f'model.use: "{self.model.use}" extends a series\' own past, which a reconstruction does not have. '
+                    'Try "ridge".'
+                )
+            if self.decompose and self.options("decompose").combine == "sum":
+                raise InputError(
+                    'decompose.combine: a reconstruction has no target history to split. Set it to "inputs".'
+                )
