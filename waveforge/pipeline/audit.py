@@ -1,0 +1,32 @@
+"""A check that a batch of forecasts is what each would have been in real time.
+
+Each window ends at its origin, but in a batch a later window holds an earlier one's future. A plugin that pools rows,
+by normalising over the batch for instance, would gain skill that no live run can have.
+"""
+
+import numpy as np
+
+from waveforge.errors import PluginError
+from waveforge.ocean import metrics
+from waveforge.pipeline.blame import title
+from waveforge.pipeline.chain import Chain
+from waveforge.pipeline.frame import Frame, format_time, variable_of
+
+CHECKS = 4
+TOLERANCE = 0.02
+"""As a share of the series' spread. Rounding differs between batch sizes, and can tip one split of one tree."""
+
+
+def audit(chain: Chain, frame: Frame, origins: np.ndarray, forecast: np.ndarray) -> None:
+    """Issue a few of the forecasts again, each alone, and fail if any differs."""
+    for row in np.linspace(0, len(origins) - 1, CHECKS, endpoint=False).astype(int):
+        alone = chain.predict(frame, origins[row : row + 1])
+        for series, together, single in zip(chain.targets, forecast, alone):
+            change = metrics.error(together[row], single[0], variable_of(series).kind == "angle")
+            if np.abs(change).mean() > TOLERANCE * together.std() + 1e-4:
+                plugins = " or ".join(map(title, chain.recipe.stages().values()))
+                raise PluginError(
+                    f"{plugins} gave another forecast of {series} at {format_time(origins[row])} when asked for that "
+                    "origin alone, so the backtest would not hold in real time. Each window's result must depend on "
+                    "that window only, and on no unseeded random numbers."
+                )

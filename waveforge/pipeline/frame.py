@@ -1,0 +1,157 @@
+"""Series on one regular time grid."""
+
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from waveforge.errors import InputError
+from waveforge.ocean import angles
+from waveforge.ocean.variables import VARIABLES, Variable
+from waveforge.plugin import Channel
+
+MAX_VALUES = 200_000_000
+EPOCH = np.datetime64(0, "ns")
+
+Readings = tuple[np.ndarray, np.ndarray]
+"""Ascending times, and the usable values at them."""
+
+
+def variable_of(series: str) -> Variable:
+    return VARIABLES[series.rpartition(":")[2]]
+
+
+def channels_of(series: Iterable[str]) -> tuple[Channel, ...]:
+    """A channel for each series, and two for a direction."""
+    channels: list[Channel] = []
+    for label in series:
+        station, variable = label.rpartition(":")[0], variable_of(label)
+        parts = ("sin", "cos") if variable.kind == "angle" else ("",)
+        channels += [Channel(station, variable.name, part, variable.kind == "positive") for part in parts]
+    return tuple(channels)
+
+
+def series_of(channels: Iterable[Channel]) -> list[str]:
+    return list(dict.fromkeys(channel.series for channel in channels))
+
+
+def to_channels(values: np.ndarray, series: Sequence[str]) -> np.ndarray:
+    """From (..., series) to (..., channel), splitting directions."""
+    columns: list[np.ndarray] = []
+    for label, column in zip(series, np.moveaxis(values, -1, 0)):
+        columns += angles.to_vector(column) if variable_of(label).kind == "angle" else [column]
+    return np.stack(columns, axis=-1)
+
+
+def to_series(values: np.ndarray, series: Sequence[str]) -> np.ndarray:
+    """From (..., channel) to (..., series), joining directions and keeping to the physical ranges."""
+    columns = iter(np.moveaxis(values, -1, 0))
+    joined = []
+    for variable in map(variable_of, series):
+        column = next(columns)
+        joined.append(
+            angles.from_vector(column, next(columns)) if variable.kind == "angle" else variable.confine(column)
+        )
+    return np.stack(joined, axis=-1)
+
+
+def slot_of(times: Any, step: timedelta) -> Any:
+    """The slot that each time falls in: the first grid time at or after it."""
+    width = np.timedelta64(step, "ns")
+    return EPOCH - (EPOCH - times) // width * width
+
+
+def last_slot(time: Any, step: timedelta) -> np.datetime64:
+    """The newest slot that is complete at `time`."""
+    width = np.timedelta64(step, "ns")
+    return EPOCH + (np.datetime64(time, "ns") - EPOCH) // width * width
+
+
+def format_time(time: Any) -> str:
+    return f"{np.datetime64(time, 's')}Z"
+
+
+@dataclass(frozen=True)
+class Frame:
+    start: np.datetime64
+    step: timedelta
+    series: tuple[str, ...]
+    values: np.ndarray
+    """(slot, series) float32. NaN is a gap."""
+
+    @classmethod
+    def align(cls, readings: Mapping[str, Readings], step: timedelta, first: Any = None, last: Any = None) -> "Frame":
+        """Give the slot at t the last reading in (t − step, t]. The grid spans the readings unless bounded."""
+        slots = {label: slot_of(times, step) for label, (times, _) in readings.items()}
+        held = [times for times in slots.values() if len(times)]
+        if not held and (first is None or last is None):
+            raise InputError(f"{', '.join(readings)}: no usable readings in that period. See `waveforge stations`.")
+        first = min(times[0] for times in held) if first is None else first
+        last = max(times[-1] for times in held) if last is None else last
+        width = np.timedelta64(step, "ns")
+        count = max(0, int((last - first) // width) + 1)
+        if count * len(readings) > MAX_VALUES:
+            raise InputError(
+                f"{count:,} slots of {len(readings)} series is over the limit of {MAX_VALUES:,} values. "
+                "Use a longer data.step or fewer inputs."
+            )
+        values = np.full((count, len(readings)), np.nan, np.float32, order="F")
+        for column, (label, (_, numbers)) in enumerate(readings.items()):
+            rows = (slots[label] - first) // width
+            newest = np.diff(rows, append=count + rows[-1:]) != 0
+            keep = newest & (rows >= 0) & (rows < count)
+            values[rows[keep], column] = numbers[keep]
+        return cls(first, step, tuple(readings), values)
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.start + np.arange(len(self.values)) * np.timedelta64(self.step, "ns")
+
+    def rows(self, times: Any) -> Any:
+        return (times - self.start) // np.timedelta64(self.step, "ns")
+
+    def pick(self, series: Sequence[str]) -> "Frame":
+        return replace(self, series=tuple(series), values=self.values[:, [self.series.index(name) for name in series]])
+
+    def between(self, first: Any, last: Any) -> "Frame":
+        """The slots from `first` to `last` inclusive; None leaves an end as it is."""
+        low = 0 if first is None else max(0, int(self.rows(first)))
+        high = None if last is None else max(0, int(self.rows(last)) + 1)
+        return replace(self, start=self.start + low * np.timedelta64(self.step, "ns"), values=self.values[low:high])
+
+    def observed(self) -> np.ndarray:
+        """The times at which any series has a reading."""
+        return self.times[~np.isnan(self.values).all(axis=1)]
+
+    def ahead(self, origins: np.ndarray, leads: Sequence[int]) -> np.ndarray:
+        """(origin, lead, series) readings that follow each origin; NaN outside the frame."""
+        return take_rows(self.values, self.rows(origins)[:, None] + np.asarray(leads))
+
+    def fingerprint(self) -> str:
+        digest = hashlib.sha256(f"{self.start} {self.step} {self.series}".encode())
+        digest.update(self.values.tobytes(order="F"))
+        return digest.hexdigest()[:20]
+
+
+def take_rows(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """`values[rows]`, with NaN for rows that do not exist."""
+    inside = (rows >= 0) & (rows < len(values))
+    taken = np.full((*rows.shape, *values.shape[1:]), np.nan, np.float32)
+    taken[inside] = values[rows[inside]]
+    return taken
+
+
+def cut_windows(values: np.ndarray, ends: np.ndarray, steps: int) -> np.ndarray:
+    """From (slot, channel) values, a copy of the `steps` slots up to each row in `ends`: (window, lag, channel)."""
+    if not len(ends):
+        return np.empty((0, steps, values.shape[1]), np.float32)
+    low, high = int(ends.min()) - steps + 1, int(ends.max()) + 1
+    if high - low > len(ends) * steps:
+        return take_rows(values, ends[:, None] + np.arange(1 - steps, 1))
+    # Lags are contiguous in memory, which is the axis that plugins reduce over.
+    span = np.ascontiguousarray(take_rows(values, np.arange(low, high)).T)
+    view = np.lib.stride_tricks.sliding_window_view(span, steps, axis=1).transpose(1, 0, 2)
+    return view[ends - ends.min()].transpose(0, 2, 1)

@@ -1,0 +1,174 @@
+"""Running a model plugin: as it is, once a calendar month, or once a component."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from waveforge.feedback import progress
+from waveforge.pipeline.blame import blame, call, call_for_array
+from waveforge.plugin import Learner, Samples, Task, Windows
+
+MIN_SEASON_SAMPLES = 100
+MIN_SEASON_VALIDATION = 20
+
+
+def build_learner(plugin: type[Learner], options: Any, task: Task) -> Learner:
+    """The plugin, checked, and seasonal if its options say so."""
+    if getattr(options, "seasonal", False):
+        return Seasonal(lambda: Checked(plugin, options, task), task)
+    return Checked(plugin, options, task)
+
+
+class Checked(Learner):
+    """A plugin whose faults are reported under its name."""
+
+    def __init__(self, plugin: type[Learner], options: Any, task: Task) -> None:
+        self.task = task
+        with blame(plugin, "__init__"):
+            self._plugin = plugin(options, task)
+
+    @property
+    def lookback(self) -> int:
+        with blame(self._plugin, "lookback"):
+            return int(self._plugin.lookback)
+
+    def fit(self, train: Samples, validation: Samples) -> None:
+        call(self._plugin, "fit", train, validation)
+
+    def refit(self, samples: Samples) -> None:
+        call(self._plugin, "refit", samples)
+
+    def predict(self, windows: Windows) -> np.ndarray:
+        axes = {"origin": len(windows), "lead": len(self.task.leads), "target": len(self.task.targets)}
+        return call_for_array(self._plugin, "predict", windows, axes)
+
+    def state(self) -> dict[str, Any]:
+        return call(self._plugin, "state")
+
+    def restore(self, state: dict[str, Any]) -> None:
+        call(self._plugin, "restore", state)
+
+    def describe(self) -> dict[str, Any]:
+        return call(self._plugin, "describe")
+
+
+def _months(times: np.ndarray) -> np.ndarray:
+    return times.astype("datetime64[M]").astype(int) % 12
+
+
+def _around(samples: Samples, month: int) -> Samples:
+    return samples.subset((_months(samples.origins) - month + 1) % 12 <= 2)
+
+
+class Seasonal(Learner):
+    """Chen et al.'s scheme. A month with too little training data shares one model of the whole year."""
+
+    def __init__(self, build: Callable[[], Learner], task: Task) -> None:
+        self.task = task
+        self._build = build
+        self._lookback = build().lookback
+        self._models: dict[str, Learner] = {}
+
+    @property
+    def lookback(self) -> int:
+        return self._lookback
+
+    def fit(self, train: Samples, validation: Samples) -> None:
+        for month in progress(range(12), "Training by month"):
+            season, held_out = _around(train, month), _around(validation, month)
+            if len(season) < MIN_SEASON_SAMPLES:
+                continue
+            if len(held_out) < MIN_SEASON_VALIDATION:
+                season, held_out = self._hold_out(season)
+            self._models[str(month)] = self._build()
+            self._models[str(month)].fit(season, held_out)
+        if len(self._models) < 12:
+            self._models["year"] = self._build()
+            self._models["year"].fit(train, validation)
+
+    def refit(self, samples: Samples) -> None:
+        for name, model in self._models.items():
+            model.refit(samples if name == "year" else _around(samples, int(name)))
+
+    def predict(self, windows: Windows) -> np.ndarray:
+        forecast = np.empty((len(windows), len(self.task.leads), len(self.task.targets)))
+        months = _months(windows.origins)
+        for month in np.unique(months):
+            model = self._models.get(str(month)) or self._models["year"]
+            forecast[months == month] = model.predict(windows.subset(months == month))
+        return forecast
+
+    def state(self) -> dict[str, Any]:
+        return {name: model.state() for name, model in self._models.items()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._models = {name: self._build() for name in state}
+        for name, model in self._models.items():
+            model.restore(state[name])
+
+    def describe(self) -> dict[str, Any]:
+        own = len(self._models) - ("year" in self._models)
+        return {"notes": [f"Seasonal training: {own} of the 12 months have a model of their own."]}
+
+    def _hold_out(self, season: Samples) -> tuple[Samples, Samples]:
+        """The validation period misses this season, so its newest fifth stands in, with no target shared."""
+        cut = len(season) * 4 // 5
+        train, held_out = season.subset(slice(cut)), season.subset(slice(cut, None))
+        valid_times = train.origins[:, None] + np.array(self.task.leads) * np.timedelta64(self.task.step)
+        targets = np.where((valid_times < held_out.origins[0])[..., None], train.targets, np.nan)
+        return replace(train, targets=targets), held_out
+
+
+class PerComponent(Learner):
+    """A model for each component. Each sees its own component and the inputs that were not decomposed."""
+
+    def __init__(self, build: Callable[[Task], Learner], task: Task, components: int) -> None:
+        """`task.targets` are components, ordered as `component_channels` orders them."""
+        self.task = task
+        decomposed = {target.series for target in task.targets}
+        others = [index for index, channel in enumerate(task.inputs) if channel.series not in decomposed]
+        self._parts = []
+        for targets in np.split(np.arange(len(task.targets)), components):
+            wanted = tuple(task.targets[index] for index in targets)
+            inputs = [*map(task.inputs.index, wanted), *others]
+            part = replace(task, inputs=tuple(task.inputs[index] for index in inputs), targets=wanted, component=True)
+            self._parts.append((build(part), inputs, targets))
+
+    @property
+    def lookback(self) -> int:
+        return self._parts[0][0].lookback
+
+    def fit(self, train: Samples, validation: Samples) -> None:
+        pairs = zip(self._each(train), self._each(validation))
+        for (model, part), (_, held_out) in progress(pairs, "Training by component", len(self._parts)):
+            model.fit(part, held_out)
+
+    def refit(self, samples: Samples) -> None:
+        for model, part in self._each(samples):
+            model.refit(part)
+
+    def predict(self, windows: Windows) -> np.ndarray:
+        parts = [
+            model.predict(Windows(windows.values[:, :, inputs], windows.origins)) for model, inputs, _ in self._parts
+        ]
+        return np.concatenate(parts, axis=-1)
+
+    def state(self) -> dict[str, Any]:
+        return {"components": [model.state() for model, _, _ in self._parts]}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for (model, _, _), part in zip(self._parts, state["components"], strict=True):
+            model.restore(part)
+
+    def describe(self) -> dict[str, Any]:
+        return {"components": [model.describe() for model, _, _ in self._parts]}
+
+    def _each(self, samples: Samples) -> Iterator[tuple[Learner, Samples]]:
+        for model, inputs, targets in self._parts:
+
+            def cut(origins: np.ndarray, steps: int, inputs: list[int] = inputs) -> np.ndarray:
+                return samples.cut(origins, steps)[:, :, inputs]
+
+            yield model, replace(samples, targets=samples.targets[:, :, targets], channels=len(inputs), cut=cut)

@@ -1,0 +1,144 @@
+"""From the names and patterns in a recipe to readings from the store."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+
+from waveforge.errors import InputError, suggest
+from waveforge.ocean.flux import deep_water_flux
+from waveforge.pipeline.frame import Frame, Readings
+from waveforge.store import Store
+
+DRIVERS = ("hs", "tz", "tm01", "te", "tp", "dp", "dm", "wspd", "wdir", "pres")
+"""The variables that are read at a station when the recipe lists no inputs."""
+FLUX_NOTES = {
+    "te": "{} is an estimate: 0.49 Hs² Te, which assumes deep water.",
+    "tz": "{} is an estimate: 0.49 Hs² Tz, as Pirhooshyaran and Snyder define it. True flux is about a quarter higher.",
+}
+
+
+def match_stations(store: Store, pattern: str, key: str) -> list[str]:
+    """The stations that an id or a pattern stands for. `key` is the recipe key to blame."""
+    if "*" not in pattern:
+        try:
+            return [store.info(pattern).id]
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+    if matches := [station for station in store.stations() if fnmatchcase(station, pattern)]:
+        return matches
+    raise InputError(f'{key}: no station matches "{pattern}". {suggest(pattern, store.stations())}')
+
+
+def offered(store: Store, station: str) -> list[str]:
+    """The variables that a recipe may name at a station: those held, and flux where it can be derived."""
+    held = list(store.info(station).variables)
+    derivable = "flux" not in held and "hs" in held and ("te" in held or "tz" in held)
+    return [*held, "flux"] if derivable else held
+
+
+def expand(store: Store, patterns: Iterable[str], key: str) -> list[str]:
+    """The series that the patterns match, each at least one. A variable pattern does not match derived flux."""
+    series: list[str] = []
+    for pattern in patterns:
+        place, _, variable = pattern.rpartition(":")
+        stations = match_stations(store, place, key)
+        matches = [
+            f"{station}:{name}"
+            for station in stations
+            for name in (store.info(station).variables if "*" in variable else offered(store, station))
+            if fnmatchcase(name, variable)
+        ]
+        if not matches:
+            held = sorted({name for station in stations for name in offered(store, station)})
+            raise InputError(f'{key}: {place} has no "{variable}" readings. {suggest(variable, held)}')
+        series += matches
+    return list(dict.fromkeys(series))
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The series that a job works with. It is saved with a model, so that later runs read the same ones."""
+
+    targets: list[str]
+    inputs: list[str]
+    flux: dict[str, str]
+    """For each flux series, the variable it comes from: "flux" itself, "te" or "tz"."""
+    notes: list[str]
+
+    @classmethod
+    def of(
+        cls, store: Store, targets: list[str], inputs: list[str], flux: str, until: Any, notes: Sequence[str] = ()
+    ) -> "Selection":
+        """Settle how each flux series is defined, on the readings up to `until`."""
+        fluxes = [series for series in dict.fromkeys(targets + inputs) if series.endswith(":flux")]
+        sources = {series: _flux_source(store, series.rpartition(":")[0], flux, until) for series in fluxes}
+        estimates = [
+            note.format(", ".join(series))
+            for period, note in FLUX_NOTES.items()
+            if (series := [label for label, source in sources.items() if source == period])
+        ]
+        return cls(targets, inputs, sources, [*notes, *estimates])
+
+    def readings(self, store: Store, series: Sequence[str], start: Any = None, end: Any = None) -> dict[str, Readings]:
+        wanted: dict[str, set[str]] = {}
+        for label in series:
+            station, _, variable = label.rpartition(":")
+            wanted.setdefault(station, set()).update(self._parts(label, variable))
+        held = {station: store.readings(station, sorted(names), start, end) for station, names in wanted.items()}
+        found = {}
+        for label in series:
+            station, _, variable = label.rpartition(":")
+            parts = [held[station][name] for name in self._parts(label, variable)]
+            found[label] = parts[0] if len(parts) == 1 else _derive_flux(*parts)
+        return found
+
+    def frame(self, store: Store, step: timedelta, first: Any = None, last: Any = None) -> Frame:
+        """Targets and inputs on the grid, from slot `first` (else the first reading) to slot `last` at the latest."""
+        start = None if first is None else first - np.timedelta64(step, "ns")
+        readings = self.readings(store, list(dict.fromkeys(self.targets + self.inputs)), start, last)
+        return Frame.align(readings, step, first, None if first is None else last)
+
+    def last_reading(self, store: Store, series: str, until: Any) -> np.datetime64 | None:
+        """The time of the newest value of a series at or before `until`."""
+        station, _, variable = series.rpartition(":")
+        parts = self._parts(series, variable)
+        newest = store.last_reading(station, parts[-1], until)
+        if newest is None or len(parts) == 1:
+            return newest
+        for start in (newest - np.timedelta64(2, "D"), None):
+            times, _ = self.readings(store, [series], start, until)[series]
+            if len(times):
+                return times[-1]
+        return None
+
+    def _parts(self, series: str, variable: str) -> list[str]:
+        source = self.flux.get(series, variable)
+        return [variable] if source == variable else ["hs", source]
+
+
+def _derive_flux(height: Readings, period: Readings) -> Readings:
+    """Pair each period with the height of its record, which NDBC may have put on the row ten minutes earlier."""
+    times = np.union1d(height[0], period[0])
+    if not (len(height[0]) and len(period[0])):
+        return times[:0], np.empty(0)
+    rows = [np.searchsorted(part[0], times, side="right") - 1 for part in (height, period)]
+    apart = np.abs(height[0][rows[0]] - period[0][rows[1]])
+    paired = (np.minimum(*rows) >= 0) & (apart <= np.timedelta64(10, "m"))
+    return times[paired], deep_water_flux(height[1][rows[0]], period[1][rows[1]])[paired]
+
+
+def _flux_source(store: Store, station: str, asked: str, until: Any) -> str:
+    held = store.info(station).variables
+    sources = [name for name in (("flux", "te", "tz") if asked == "auto" else (asked,)) if name in held]
+    sources = [name for name in sources if name == "flux" or "hs" in held]
+    if not sources:
+        raise InputError(f'data.flux: {station} needs "hs" and "{asked}" readings for that. Remove data.flux.')
+    if len(sources) == 1:
+        return sources[0]
+    # One year of spectra should not displace twenty of bulk parameters.
+    counts = {name: len(times) for name, (times, _) in store.readings(station, sources, None, until).items()}
+    return next(name for name in sources if counts[name] >= max(counts.values()) / 2)

@@ -1,0 +1,70 @@
+"""Training, validation and test periods."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from waveforge.errors import InputError
+from waveforge.pipeline.frame import format_time
+from waveforge.recipe import Split
+
+MIN_ORIGINS = 10
+HELD_OUT_BY_RUN = 0.2
+
+
+@dataclass(frozen=True)
+class Periods:
+    """The origins of each period, as ascending times."""
+
+    train: np.ndarray
+    validation: np.ndarray
+    test: np.ndarray
+
+    @classmethod
+    def of(cls, split: Split, observed: np.ndarray) -> "Periods":
+        """Divide the times at which a target was observed as a recipe says."""
+
+        def row(boundary: datetime | float) -> int:
+            if isinstance(boundary, datetime):
+                return int(np.searchsorted(observed, np.datetime64(boundary, "ns")))
+            return round(boundary * len(observed))
+
+        if split.test is not None:
+            test = row(split.test)
+        else:
+            test = row(0.8) if split.validation is None else (row(split.validation) + len(observed)) // 2
+        validation = round(0.75 * test) if split.validation is None else row(split.validation)
+        periods = cls(observed[:validation], observed[validation:test], observed[test:])
+        for name, origins in reversed(vars(periods).items()):
+            if len(origins) < MIN_ORIGINS:
+                raise InputError(
+                    f"split: the {name} period has {len(origins)} observed slots, and needs {MIN_ORIGINS}. "
+                    f"{_span(observed)}: move the split, or ingest more."
+                )
+        return periods
+
+    @classmethod
+    def for_run(cls, observed: np.ndarray) -> "Periods":
+        """No test period: the newest observations are held out for choices and intervals, then learned from too."""
+        held_out = round(HELD_OUT_BY_RUN * len(observed))
+        if held_out < MIN_ORIGINS:
+            needed = round(MIN_ORIGINS / HELD_OUT_BY_RUN)
+            raise InputError(
+                f"{len(observed)} observed slots are too few to train on; {needed} is the least. "
+                f"{_span(observed)}: ingest more, or give a later --at."
+            )
+        return cls(observed[:-held_out], observed[-held_out:], observed[:0])
+
+    def describe(self) -> dict[str, dict[str, object]]:
+        return {
+            name: {"first": format_time(origins[0]), "last": format_time(origins[-1]), "origins": len(origins)}
+            for name, origins in vars(self).items()
+            if len(origins)
+        }
+
+
+def _span(observed: np.ndarray) -> str:
+    if not len(observed):
+        return "The target has no readings by then"
+    return f"The target's readings run from {format_time(observed[0])} to {format_time(observed[-1])}"
