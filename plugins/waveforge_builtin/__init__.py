@@ -38,6 +38,7 @@ def register_decomposers(register: Register) -> None:
 @hookimpl
 def register_models(register: Register) -> None:
     _offer("models", register)
+    _offer("models.classical", register)
     _offer("models.networks", register)
 
 

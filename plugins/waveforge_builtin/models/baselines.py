@@ -1,0 +1,51 @@
+"""The forecasts that any model must beat."""
+
+import numpy as np
+
+from waveforge.plugin import Model, Samples, Windows, latest
+
+
+def target_means(samples: Samples) -> np.ndarray:
+    """(target,) mean of what was observed; 0 for a target that never was."""
+    return np.nansum(samples.targets, axis=(0, 1), dtype=float) / np.maximum(
+        np.isfinite(samples.targets).sum((0, 1)), 1
+    )
+
+
+class Persistence(Model):
+    name = "persistence"
+    summary = "The newest reading, held for every lead"
+    needs_own_history = True
+
+    def fit(self, train: Samples, validation: Samples) -> None:
+        self.means_ = target_means(train)
+
+    def predict(self, windows: Windows) -> np.ndarray:
+        newest = latest(windows.values)[:, np.array(self.task.own)]
+        return np.repeat(np.where(np.isnan(newest), self.means_, newest)[:, None], len(self.task.leads), axis=1)
+
+
+class Climatology(Model):
+    name = "climatology"
+    summary = "The mean of the calendar month"
+    history = "1s"
+
+    def fit(self, train: Samples, validation: Samples) -> None:
+        self.refit(train)
+
+    def refit(self, samples: Samples) -> None:
+        months = self._months(samples.origins).ravel()
+        self.means_ = np.tile(target_means(samples), (12, 1))
+        for index, target in enumerate(samples.targets.reshape(len(months), -1).T):
+            seen = ~np.isnan(target)
+            counts = np.bincount(months[seen], minlength=12)
+            totals = np.bincount(months[seen], target[seen], minlength=12)
+            self.means_[counts > 0, index] = totals[counts > 0] / counts[counts > 0]
+
+    def predict(self, windows: Windows) -> np.ndarray:
+        return self.means_[self._months(windows.origins)]
+
+    def _months(self, origins: np.ndarray) -> np.ndarray:
+        """(origin, lead) month of the valid time, from 0."""
+        valid = origins[:, None] + np.array(self.task.leads) * np.timedelta64(self.task.step)
+        return valid.astype("datetime64[M]").astype(int) % 12

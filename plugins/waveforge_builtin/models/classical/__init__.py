@@ -1,0 +1,3 @@
+"""Trees, kernels and extreme learning machines."""
+
+PLUGINS: list[type] = []

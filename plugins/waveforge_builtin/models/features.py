@@ -1,0 +1,156 @@
+"""Windows as a table of features: lags, trailing means, and the time of day, year and tide."""
+
+from typing import Any
+
+import numpy as np
+
+from waveforge.plugin import Samples, Task, Windows, bridge
+
+DENSE_LAGS = tuple(range(49))
+SPARSE_LAGS = (0, 1, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48)
+FEW_LAGS = (0, 1, 2, 3, 6, 12)
+SPANS = (3, 6, 12, 24, 48, 96, 168, 360, 720)
+CYCLES = {"day": (24, 12), "tide": (12.4206012, 6.2103006), "year": (8765.82, 4382.91)}
+"""Periods in hours. The tide is the lunar M2 and its overtide; the solar tide falls under the day."""
+STALE = "6h"
+OUTLIER = 12.0
+
+
+def log_positive(values: np.ndarray, positive: np.ndarray | bool) -> np.ndarray:
+    return np.where(positive, np.log(np.maximum(values, 1e-4)), values)
+
+
+class Features:
+    """Standardised features without gaps. Positive variables are in logs.
+
+    A channel with no recent reading is out, and its features take their expected value given all the others. For a
+    linear model that is the same as having been fitted without the channel.
+    """
+
+    def __init__(
+        self, task: Task, lookback: int, dense: bool = True, cycles: tuple[str, ...] = ("day", "year")
+    ) -> None:
+        """Without `dense`, every channel gets only a few lags, which suits trees and kernels."""
+        self.task = task
+        self._lookback = lookback
+        self._cycles = cycles
+        self._recent = min(lookback, task.ahead + DENSE_LAGS[-1] + 1)
+        self._spans = sorted({min(span, lookback) for span in SPANS} - {1})
+        self._lags = [self._lags_of(index, dense) for index in range(len(task.inputs))]
+        self.groups = np.array(
+            [channel.series for channel, lags in zip(task.inputs, self._lags) for _ in (*lags, *self._spans)]
+            + [name for name in cycles for _ in range(2 * len(CYCLES[name]))]
+        )
+        """For each feature, the series or the cycle that it comes from."""
+        self.newest = np.cumsum([0, *(len(lags) + len(self._spans) for lags in self._lags)])[:-1]
+        """For each channel, the feature that holds its value at the origin."""
+
+    def fit(self, samples: Samples) -> np.ndarray:
+        """Learn the scaling and the features' covariance, and return (origin, feature) float32."""
+        table = self._tabulate(samples)
+        missing = np.isnan(table)
+        counts = np.maximum(len(table) - missing.sum(axis=0), 1)
+        table[missing] = 0
+        self.centre = (table.sum(axis=0, dtype=float) / counts).astype(np.float32)
+        table -= self.centre
+        table[missing] = 0
+        spread = np.sqrt(np.einsum("ij,ij->j", table, table, dtype=float) / counts)
+        self.weight = np.where(spread > 1e-5, 1 / np.maximum(spread, 1e-5), 0).astype(np.float32)
+        # Less than a year cannot tell the season from the weather, and would extrapolate wildly.
+        if samples.origins[-1] - samples.origins[0] < np.timedelta64(330, "D"):
+            self.weight[self.groups == "year"] = 0
+        table *= self.weight
+        table.clip(-OUTLIER, OUTLIER, out=table)
+        for _ in range(2 if missing.any() else 1):
+            self.precision = np.linalg.inv(gram(table) / len(table) + 0.01 * np.eye(table.shape[1]))
+            self._complete(table, missing)
+        return table
+
+    def transform(self, source: Samples | Windows) -> np.ndarray:
+        table = self._tabulate(source) if isinstance(source, Samples) else self._raw(source)
+        missing = np.isnan(table)
+        table -= self.centre
+        table *= self.weight
+        table.clip(-OUTLIER, OUTLIER, out=table)
+        self._complete(table, missing)
+        return table
+
+    def level(self, table: np.ndarray) -> np.ndarray:
+        """(origin, target): each target's newest value, in logs if positive; 0 where it has no history."""
+        level = np.zeros((len(table), len(self.task.targets)), np.float32)
+        for target, own in enumerate(self.task.own):
+            if own is not None:
+                column = self.newest[own]
+                level[:, target] = self.centre[column] + table[:, column] / (self.weight[column] or np.inf)
+        return level
+
+    def state(self) -> dict[str, Any]:
+        return {"centre": self.centre, "weight": self.weight, "precision": self.precision}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.centre, self.weight, self.precision = state["centre"], state["weight"], state["precision"]
+
+    def _lags_of(self, index: int, dense: bool) -> list[int]:
+        """Steps before the window's end, the origin's first."""
+        own, count, ahead = index in self.task.own, len(self.task.inputs), self.task.ahead
+        if dense and (own or count <= 4):
+            lags: tuple[int, ...] = DENSE_LAGS
+        else:
+            lags = SPARSE_LAGS if own or count <= 16 else FEW_LAGS
+        around = [ahead + lag for lag in lags] + [ahead - lag for lag in lags[1:]]
+        return [lag for lag in around if 0 <= lag < self._recent] or [self._recent - 1]
+
+    def _tabulate(self, samples: Samples) -> np.ndarray:
+        table, row = np.empty((len(samples), len(self.groups)), np.float32), 0
+        for windows in samples.batches():
+            table[row : row + len(windows)] = self._raw(windows)
+            row += len(windows)
+        return table
+
+    def _raw(self, windows: Windows) -> np.ndarray:
+        columns = []
+        for index, (channel, lags) in enumerate(zip(self.task.inputs, self._lags)):
+            values = windows.values[:, -self._lookback :, index]
+            recent = bridge(values[:, -self._recent :])[:, ::-1]
+            block = np.concatenate([recent[:, lags], self._means(values, recent)], axis=1)
+            fresh = self._recent if index in self.task.own else self.task.ahead + self.task.steps(STALE) + 1
+            block[np.isnan(values[:, -min(fresh, self._recent) :]).all(axis=1)] = np.nan
+            columns.append(log_positive(block, True) if channel.positive else block)
+        hours = (windows.origins - np.datetime64(0, "s")) / np.timedelta64(1, "h")
+        for name in self._cycles:
+            phase = 2 * np.pi * hours[:, None] / CYCLES[name]
+            columns += [np.sin(phase), np.cos(phase)]
+        return np.concatenate(columns, axis=1, dtype=np.float32)
+
+    def _means(self, values: np.ndarray, recent: np.ndarray) -> np.ndarray:
+        """Trailing means: of the bridged `recent` values (newest first), and beyond them of the readings there are."""
+        sums = np.cumsum(recent, axis=1)
+        means = [sums[:, span - 1] / span for span in self._spans if span <= self._recent]
+        total, count, done = sums[:, -1], np.full(len(values), self._recent), self._recent
+        for span in self._spans[len(means) :]:
+            part = values[:, -span:-done]
+            subtotal, subcount = part.sum(axis=1), np.full(len(values), span - done)
+            if len(gappy := np.flatnonzero(np.isnan(subtotal))):
+                held = ~np.isnan(rows := part[gappy])
+                subtotal[gappy], subcount[gappy] = np.where(held, rows, 0).sum(axis=1), np.count_nonzero(held, axis=1)
+            total, count, done = total + subtotal, count + subcount, span
+            means.append(total / count)
+        return np.array(means, np.float32).reshape(len(means), len(values)).T
+
+    def _complete(self, table: np.ndarray, missing: np.ndarray) -> None:
+        rows = np.flatnonzero(missing.any(axis=1))
+        patterns, pattern_of = np.unique(missing[rows][:, self.newest], axis=0, return_inverse=True)
+        for pattern in range(len(patterns)):
+            alike = rows[pattern_of.ravel() == pattern]
+            out = missing[alike[0]]
+            slopes = np.linalg.solve(self.precision[np.ix_(out, out)], self.precision[np.ix_(out, ~out)])
+            table[np.ix_(alike, out)] = -table[np.ix_(alike, ~out)] @ slopes.T
+
+
+def gram(table: np.ndarray) -> np.ndarray:
+    """XᵀX in double precision, without a double-precision copy of X."""
+    total = np.zeros((table.shape[1], table.shape[1]))
+    for start in range(0, len(table), 8192):
+        block = table[start : start + 8192].astype(float)
+        total += block.T @ block
+    return total
