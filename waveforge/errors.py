@@ -40,3 +40,17 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if not names:
         return "There are none."
     return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else '.'}"
+
+
+def explain(error: BaseException) -> tuple[str, int]:
+    """The line to print for a failure, and its exit code."""
+    if isinstance(error, WaveforgeError):
+        return str(error), error.exit_code
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted. Nothing was left half written.", 130
+    if isinstance(error, OSError):
+        where = f"{error.filename}: " if error.filename else ""
+        return f"{where}{error.strerror or error}. Check the path, its permissions and the free space.", 1
+    if isinstance(error, MemoryError):
+        return "out of memory. Use fewer inputs, a shorter lookback or a longer step.", 1
+    return f"unexpected {type(error).__name__}: {error}. Set WAVEFORGE_DEBUG=1 for the traceback.", 1

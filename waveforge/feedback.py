@@ -11,6 +11,18 @@ Tracker = Callable[[Iterable[Any], str, int | None], Iterator[Any]]
 log = logging.getLogger("waveforge")
 """`warning` always reaches the user; `info` is a notice, which `--quiet` hides."""
 
+about: ContextVar[str | None] = ContextVar("about", default=None)
+"""Which of several jobs is being worked on. Its name starts each message."""
+
+
+def _name_the_job(record: logging.LogRecord) -> bool:
+    if job := getattr(record, "job", about.get()):
+        record.msg, record.args = f"{job}: {record.getMessage()}", None
+    return True
+
+
+log.addFilter(_name_the_job)
+
 tracker: ContextVar[Tracker | None] = ContextVar("tracker", default=None)
 
 

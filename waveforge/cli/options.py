@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 DEFAULT_STORE = Path("waveforge.zarr")
 
@@ -14,11 +14,14 @@ LogFile = Annotated[
     Path | None,
     Option("--log", envvar="WAVEFORGE_LOG", metavar="FILE", help="Also append messages, with times, to this file."),
 ]
-Out = Annotated[
-    Path | None, Option("--out", metavar="DIR", help="Where results go. Default: results/NAME beside the recipe.")
-]
+Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Where results go. Default: results/RECIPE.")]
 Overrides = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a recipe key, as in model.use=ar. Repeatable.")
 ]
 Jobs = Annotated[int, Option("--jobs", min=1, metavar="N", help="Work in this many local processes.")]
 Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster.")]
+Recipes = Annotated[list[Path], Argument(metavar="RECIPE...", help="One or more recipe files.", show_default=False)]
+RecipeStore = Annotated[
+    Path | None,
+    Option("--store", metavar="PATH", help="Default: the recipe's store, WAVEFORGE_STORE or ./waveforge.zarr."),
+]

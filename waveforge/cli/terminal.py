@@ -12,10 +12,8 @@ from typing import Any
 
 import typer
 
-from waveforge.errors import InputError, WaveforgeError
+from waveforge.errors import InputError, explain
 from waveforge.feedback import log, tracker
-
-INTERRUPTED = 130
 
 
 class Terminal:
@@ -87,20 +85,6 @@ def session(quiet: bool = False, as_json: bool = False, log_file: Path | None = 
                 log.debug("traceback", exc_info=error)
             terminal.json({"error": message, "exit_code": code})
             raise typer.Exit(code) from None
-
-
-def explain(error: BaseException) -> tuple[str, int]:
-    """The line to print for a failure, and its exit code."""
-    if isinstance(error, WaveforgeError):
-        return str(error), error.exit_code
-    if isinstance(error, KeyboardInterrupt):
-        return "interrupted. Nothing was left half written.", INTERRUPTED
-    if isinstance(error, OSError):
-        where = f"{error.filename}: " if error.filename else ""
-        return f"{where}{error.strerror or error}. Check the path, its permissions and the free space.", 1
-    if isinstance(error, MemoryError):
-        return "out of memory. Use fewer inputs, a shorter lookback or a longer step.", 1
-    return f"unexpected {type(error).__name__}: {error}. Set WAVEFORGE_DEBUG=1 for the traceback.", 1
 
 
 def _attach(stack: ExitStack, handler: logging.Handler) -> None:

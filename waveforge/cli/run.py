@@ -1,0 +1,92 @@
+"""`waveforge run`."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from waveforge.cli import options
+from waveforge.cli.tables import clock, few_leads, outcome_json, read_table, show_notes, show_summary, unit_of
+from waveforge.cli.terminal import Terminal, session
+
+if TYPE_CHECKING:
+    from waveforge.jobs.api import Outcome
+
+
+def command(
+    recipes: options.Recipes,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Run as if it were this time, in UTC unless it has a zone.")
+    ] = None,
+    retrain: Annotated[bool, typer.Option("--retrain", help="Train even if a saved model would do.")] = False,
+    store: options.RecipeStore = None,
+    out: options.Out = None,
+    overrides: options.Overrides = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+    log_file: options.LogFile = None,
+) -> None:
+    """Do a recipe's job now, training only when needed."""
+    with session(quiet, as_json, log_file) as terminal:
+        from waveforge.jobs import api
+
+        loaded = api.load_recipes(recipes, overrides or ())
+        outcomes = api.run(loaded, store, out, at=at, retrain=retrain, jobs=jobs, scheduler=scheduler)
+        if len(loaded) == 1 and not loaded[0].fleet:
+            if as_json:
+                terminal.json(_with_values(outcomes[0]))
+            elif not quiet:
+                show(terminal, outcomes[0])
+            return
+        if as_json:
+            terminal.json({"jobs": [_with_values(outcome) for outcome in outcomes]})
+        show_summary(
+            terminal, outcomes, "issued (UTC)", [clock(each.record["issued"]) for each in outcomes if not each.error]
+        )
+        terminal.say(f"Index: {api.index_folder(loaded, out) / 'index.html'}")
+        api.raise_failures(outcomes)
+
+
+def _with_values(outcome: "Outcome") -> dict[str, Any]:
+    result = outcome_json(outcome)
+    if not outcome.error and result["job"] != "reconstruct":
+        result["forecast"] = read_table(outcome, "result.csv").to_dict("records")
+    return result
+
+
+def show(terminal: Terminal, outcome: "Outcome") -> None:
+    record = outcome.record
+    model = record["model"]
+    how = f"{'saved' if model['reused'] else 'new'} {model['label']} model, trained to {clock(model['trained_until'])}"
+    terminal.say(f"Issued {clock(record['issued'])} UTC ({how})\n")
+    if record["job"] == "reconstruct":
+        rows = [
+            (series, f"{count['observed']:,}", f"{count['reconstructed']:,}")
+            for series, count in record["values"].items()
+        ]
+        terminal.table(["series", "observed", "reconstructed"], rows)
+    else:
+        for (station, variable), table in read_table(outcome, "result.csv").groupby(
+            ["station", "variable"], sort=False
+        ):
+            form = ".0f" if (unit := unit_of(str(variable))) == "°" else ".2f"
+            cells = [
+                (
+                    clock(row.time),
+                    f"{row.lead_hours:.4g} h",
+                    f"{row.value:{form}}",
+                    f"{row.q05:{form}} to {row.q95:{form}}",
+                )
+                for row in table[table.lead_hours.isin(few_leads(list(table.lead_hours)))].itertuples()
+            ]
+            terminal.table(
+                ["time (UTC)", "lead", f"{variable} ({unit})", "90% interval"], cells, f"{station}:{variable}"
+            )
+    if window := record.get("window"):
+        pick = window["next_likely"] or window["best"]
+        verdict = "next likely" if window["next_likely"] else "none is likely; the best chance is"
+        when = f"{clock(pick['start'])} UTC, {pick['probability']:.0%}"
+        terminal.say(f"Weather window ({window['definition']}): {verdict} from {when}.")
+    show_notes(terminal, record)
+    terminal.say(f"Results: {outcome.out / 'result.csv'}\nReport: {outcome.out / 'report.html'}")

@@ -1,0 +1,61 @@
+"""Results as they are shown in a terminal."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from waveforge.cli.terminal import Terminal
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from waveforge.jobs.api import Outcome
+
+USUAL_LEADS = (0, 1, 3, 6, 12, 18, 24, 36, 48, 72, 96, 120, 168)
+
+
+def number(value: Any, form: str = ".4f") -> str:
+    return "-" if value is None or value != value else format(value, form)
+
+
+def clock(stamp: str) -> str:
+    return stamp[:16].replace("T", " ")
+
+
+def unit_of(series: str) -> str:
+    from waveforge.ocean.variables import VARIABLES
+
+    return VARIABLES[series.rpartition(":")[2]].symbol
+
+
+def few_leads(leads: Sequence[float]) -> list[float]:
+    """All of a short list, and of a long one the first, the last and the round ones between."""
+    return [lead for lead in leads if len(leads) <= 8 or lead in USUAL_LEADS or lead in (leads[0], leads[-1])]
+
+
+def read_table(outcome: "Outcome", name: str) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.read_csv(outcome.out / name, dtype={"station": str, "lead": str}, keep_default_na=False, na_values=[""])
+
+
+def show_notes(terminal: Terminal, record: dict[str, Any]) -> None:
+    if weights := record["model"].get("selected"):
+        kept = sorted(record["model"]["inputs"], key=lambda series: -abs(weights[series]))
+        rows = [(series, number(weights[series], ".4g")) for series in kept]
+        terminal.table(["input", "weight"], rows, f"Selected {len(kept)} of {len(weights)} inputs")
+    for note in record["model"].get("notes", []):
+        terminal.say(note)
+    for note in record["notes"]:
+        terminal.say(note, "yellow")
+
+
+def show_summary(terminal: Terminal, outcomes: Sequence["Outcome"], column: str, cells: Sequence[str]) -> None:
+    """A line for each of several jobs. `cells` are for those that succeeded, in order."""
+    done = iter(cells)
+    rows = [(each.name, "failed", "") if each.error else (each.name, "done", next(done)) for each in outcomes]
+    terminal.table(["job", "status", column], rows, f"{len(cells)} of {len(outcomes)} jobs done", left=3)
+
+
+def outcome_json(outcome: "Outcome") -> dict[str, Any]:
+    status = {"name": outcome.name, "out": str(outcome.out), "error": outcome.error, "exit_code": outcome.exit_code}
+    return status if outcome.error else outcome.record | status

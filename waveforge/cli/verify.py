@@ -1,0 +1,51 @@
+"""`waveforge verify`."""
+
+from typing import Any
+
+from waveforge.cli import options
+from waveforge.cli.tables import few_leads, number, unit_of
+from waveforge.cli.terminal import Terminal, session
+
+
+def command(
+    recipes: options.Recipes,
+    store: options.RecipeStore = None,
+    overrides: options.Overrides = None,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+    log_file: options.LogFile = None,
+) -> None:
+    """Score issued forecasts against what was later observed."""
+    with session(quiet, as_json, log_file) as terminal:
+        from waveforge.errors import InputError
+        from waveforge.jobs import api
+        from waveforge.jobs.archive import Archive
+
+        units = api.plan(api.load_recipes(recipes, overrides or ()), store, None)
+        records = [{"name": unit.name, **Archive(unit.store, unit.recipe).score()} for unit in units]
+        if not any(record["forecasts"] for record in records):
+            raise InputError(
+                f"{recipes[0]}: no forecast or nowcast has been issued yet. Issue one with `waveforge run`."
+            )
+        terminal.json({"jobs": records})
+        for record in records:
+            _show(terminal, record)
+
+
+def _show(terminal: Terminal, record: dict[str, Any]) -> None:
+    replayed = f", {record['replayed']:,} of them replayed with --at" if record["replayed"] else ""
+    terminal.say(f"{record['name']}: {record['forecasts']:,} forecasts issued{replayed}")
+    if not record["scores"]:
+        terminal.say("None of their times has been observed yet.\n")
+    for series in dict.fromkeys(row["series"] for row in record["scores"]):
+        rows = [row for row in record["scores"] if row["series"] == series]
+        shown = {"all", *(f"{lead:g}" for lead in few_leads([float(row["lead"]) for row in rows[1:]]))}
+        cells = [
+            [row["lead"], f"{row['n']:,}"]
+            + [number(row[key], ".3f") for key in ("rmse", "promised_rmse", "persistence_rmse", "bias")]
+            + [number(row["coverage_90"], ".0%")]
+            for row in rows
+            if row["lead"] in shown
+        ]
+        header = ["lead (h)", "pairs", "RMSE", f"{record['promised_by']} RMSE", "persistence", "bias", "in 90%"]
+        terminal.table(header, cells, f"{series} in {unit_of(series)}")

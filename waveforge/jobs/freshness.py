@@ -1,0 +1,65 @@
+"""How old the data behind a forecast is, so that it never looks fresher than it is."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from waveforge.errors import InputError, StaleDataError
+from waveforge.feedback import log
+from waveforge.pipeline.frame import format_time, last_slot, slot_of
+from waveforge.pipeline.series import Selection
+from waveforge.plugin.base import format_duration
+from waveforge.recipe import Recipe
+from waveforge.store import Store
+
+USUAL_DELAY = timedelta(hours=3)
+
+
+@dataclass(frozen=True)
+class Freshness:
+    origin: np.datetime64
+    """The newest complete slot that holds a reading: the issue time."""
+    last_reading: np.datetime64
+    age: timedelta
+    warning: str | None
+
+    @classmethod
+    def of(
+        cls, recipe: Recipe, store: Store, selection: Selection, series: list[str], now: np.datetime64, every: bool
+    ) -> "Freshness":
+        """Judge by the stalest of `series` if `every` one is needed, else by the freshest. Too old is an error."""
+        step = recipe.data.step
+        found: Mapping[str, Any] = {name: selection.last_reading(store, name, last_slot(now, step)) for name in series}
+        newest = {name: time for name, time in found.items() if time is not None}
+        if not newest or (every and len(newest) < len(found)):
+            absent = next(name for name in found if name not in newest)
+            raise InputError(
+                f"{absent} has no reading up to {format_time(now)}. Give a later --at; see `waveforge stations`."
+            )
+        judged = (min if every else max)(newest, key=newest.__getitem__)
+        age = (now - newest[judged]).astype("timedelta64[s]").item()
+        told = f"the newest {judged} reading, at {format_time(newest[judged])}, is {format_age(age)} old"
+        if recipe.max_age is not None and age > recipe.max_age:
+            raise StaleDataError(
+                f"{told}, which is over max_age ({format_duration(recipe.max_age)}). Ingest newer data."
+            )
+        warning = f"{told}." if age > max(USUAL_DELAY, 2 * step) else None
+        if warning:
+            log.warning("%s", warning)
+        return cls(slot_of(max(newest.values()), step), newest[judged], age, warning)
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "issued": format_time(self.origin),
+            "last_reading": format_time(self.last_reading),
+            "age_hours": round(self.age / timedelta(hours=1), 2),
+            "stale": self.warning,
+        }
+
+
+def format_age(age: timedelta) -> str:
+    hours = age / timedelta(hours=1)
+    return f"{hours:.1f} hours" if hours < 72 else f"{hours / 24:,.0f} days"

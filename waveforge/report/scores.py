@@ -1,0 +1,134 @@
+"""Scoring a backtest: every method on the same pairs, by lead and overall."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from waveforge.ocean import metrics
+from waveforge.ocean.variables import VARIABLES, Variable
+from waveforge.report.results import LOOK_AHEAD, QUANTILES
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """One series of a backtest. Arrays are (origin, lead), and `observed` is NaN where the pair is not scored."""
+
+    series: str
+    origins: np.ndarray
+    leads: np.ndarray
+    observed: np.ndarray
+    methods: dict[str, np.ndarray]
+    """The recipe's own forecast first, then those it is compared with."""
+    quantiles: np.ndarray
+    baseline: str
+
+    @classmethod
+    def each(cls, backtest: xr.Dataset) -> Iterator["Pairs"]:
+        for row, series in enumerate(backtest.series.values.tolist()):
+            own = {backtest.attrs["model"]: backtest.forecast.values[row]}
+            others = dict(zip(backtest.method.values.tolist(), backtest.compared.values[:, row]))
+            methods = own | {name: values for name, values in others.items() if name not in own}
+            axes = backtest.origin.values, backtest.lead.values
+            yield cls(
+                series,
+                *axes,
+                backtest.observed.values[row],
+                methods,
+                backtest.quantiles.values[row],
+                backtest.attrs["baseline"],
+            )
+
+    @property
+    def variable(self) -> Variable:
+        return VARIABLES[self.series.rpartition(":")[2]]
+
+    @property
+    def angular(self) -> bool:
+        return self.variable.kind == "angle"
+
+    @property
+    def forecast(self) -> np.ndarray:
+        return next(iter(self.methods.values()))
+
+    def score(self, metric: str, forecast: np.ndarray, where: Any = ...) -> float:
+        return metrics.score(metric, forecast[where], self.observed[where], self.angular)
+
+    def skill(self, forecast: np.ndarray, where: Any = ...) -> float:
+        """The share of the baseline's RMSE that `forecast` removes."""
+        reference = self.score("rmse", self.methods[self.baseline], where)
+        return 1 - self.score("rmse", forecast, where) / reference if reference else float("nan")
+
+    def interval_scores(self, where: Any = ...) -> dict[str, float]:
+        """Coverage and width of the central intervals, and the mean pinball loss of the five quantiles."""
+        seen = ~np.isnan(self.observed[where])
+        if not seen.any():
+            return {}
+        quantiles, observed = self.quantiles[where][seen], self.observed[where][seen, None]
+        if self.angular:  # measured from the middle of the interval, so that neither end wraps
+            middle = quantiles[:, 2:3]
+            quantiles, observed = (metrics.error(values, middle, angular=True) for values in (quantiles, observed))
+        errors = quantiles - observed
+        return {
+            "coverage_50": float(np.mean((errors[:, 1] <= 0) & (errors[:, 3] >= 0))),
+            "coverage_90": float(np.mean((errors[:, 0] <= 0) & (errors[:, 4] >= 0))),
+            "width_90": float(np.mean(errors[:, 4] - errors[:, 0])),
+            "pinball": metrics.pinball(errors, np.array(QUANTILES)),
+        }
+
+
+def score_table(backtest: xr.Dataset) -> pd.DataFrame:
+    """A row for each series, method and lead. The lead "all" pools every pair."""
+    rows = []
+    for pairs in Pairs.each(backtest):
+        columns: list[tuple[str, Any]] = [(f"{lead:g}", np.s_[:, i]) for i, lead in enumerate(pairs.leads)]
+        for name, forecast in pairs.methods.items():
+            for lead, where in [("all", ...), *columns]:
+                seen = ~np.isnan(pairs.observed[where] + forecast[where])
+                guess, truth = forecast[where][seen], pairs.observed[where][seen]
+                rows.append(
+                    {"series": pairs.series, "model": name, "lead": lead, "n": len(truth)}
+                    | {metric: metrics.score(metric, guess, truth, pairs.angular) for metric in metrics.METRICS}
+                    | {"skill": pairs.skill(forecast, where), "look_ahead": name.endswith(LOOK_AHEAD)}
+                    | (pairs.interval_scores(where) if forecast is pairs.forecast else {})
+                )
+    return pd.DataFrame(rows)
+
+
+def ranking(backtests: Mapping[str, xr.Dataset], metric: str) -> list[dict[str, Any]]:
+    """For each series that several backtests share, their scores on the pairs common to all of them, best first."""
+    by_series: dict[str, dict[str, xr.Dataset]] = {}
+    for name, backtest in backtests.items():
+        for series in backtest.series.values.tolist():
+            by_series.setdefault(series, {})[name] = (
+                backtest.drop_dims("method")
+                .merge(backtest.compared.sel(method=backtest.attrs["baseline"], drop=True))[
+                    ["forecast", "observed", "compared"]
+                ]
+                .sel(series=series)
+                .assign_attrs(backtest.attrs)
+            )
+    rows = []
+    for series, entries in by_series.items():
+        if len(entries) < 2:
+            continue
+        aligned = dict(zip(entries, xr.align(*entries.values(), join="inner")))
+        common = np.logical_and.reduce([~np.isnan(each.observed.values) for each in aligned.values()])
+        angular = VARIABLES[series.rpartition(":")[2]].kind == "angle"
+        first = next(iter(aligned.values()))
+        contenders = [(name, each.attrs["model"], each.forecast, each.observed) for name, each in aligned.items()]
+        contenders.append(("(baseline)", first.attrs["baseline"], first.compared, first.observed))
+        ranked_by = metric if not angular or metric in metrics.ANGULAR else "rmse"
+        scored = [
+            {"series": series, "recipe": name, "model": model, "n": int(common.sum())}
+            | {
+                key: metrics.score(key, forecast.values[common], observed.values[common], angular)
+                for key in ("rmse", "mae", "mape", "maape")
+            }
+            for name, model, forecast, observed in contenders
+        ]
+        rows += sorted(scored, key=lambda row: row[ranked_by])
+    return rows

@@ -1,0 +1,92 @@
+"""What a decision needs beyond mean errors: how sure the skill is, storms, seasons, and weather windows."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from waveforge.ocean import metrics
+from waveforge.report.results import plain
+from waveforge.report.scores import Pairs
+
+SEASONS = ("DJF", "MAM", "JJA", "SON")
+RESAMPLES = 1000
+BLOCK = np.timedelta64(7, "D")
+"""Errors are correlated for the life of a storm, so whole weeks are resampled, not single forecasts."""
+
+
+def verify(backtest: xr.Dataset) -> dict[str, Any]:
+    """A summary for each series, as plain JSON. `window` is there if the backtest has one."""
+    summary: dict[str, Any] = {"series": {pairs.series: _series(pairs) for pairs in Pairs.each(backtest)}}
+    if "window_probability" in backtest:
+        summary["window"] = _windows(backtest)
+    return plain(summary | {"baseline": backtest.attrs["baseline"], "lead_hours": backtest.lead.values})
+
+
+def _series(pairs: Pairs) -> dict[str, Any]:
+    seen = ~np.isnan(pairs.observed)
+    if not seen.any():
+        return {"n": 0}
+    valid = pairs.origins[:, None] + (pairs.leads * 3600).round().astype("timedelta64[s]")
+    season = (valid.astype("datetime64[M]").astype(int) + 1) % 12 // 3
+    summary = _subset(pairs, seen) | pairs.interval_scores()
+    summary["skill_interval"] = skill_interval(pairs)
+    summary["rmse_by_lead"] = {
+        name: [pairs.score("rmse", forecast, np.s_[:, lead]) for lead in range(len(pairs.leads))]
+        for name, forecast in pairs.methods.items()
+    }
+    summary["seasons"] = {
+        name: _subset(pairs, within) for index, name in enumerate(SEASONS) if (within := seen & (season == index)).any()
+    }
+    if not pairs.angular:
+        threshold = np.quantile(pairs.observed[seen], 0.95)
+        summary["storms"] = {"threshold": threshold} | _subset(pairs, pairs.observed >= threshold)
+        highest = seen & (pairs.forecast >= np.quantile(pairs.forecast[seen], 0.9))
+        summary["coverage_90_top_tenth"] = pairs.interval_scores(highest)["coverage_90"]
+    return summary
+
+
+def _subset(pairs: Pairs, where: np.ndarray) -> dict[str, Any]:
+    return {
+        "n": int(where.sum()),
+        "rmse": pairs.score("rmse", pairs.forecast, where),
+        "bias": pairs.score("bias", pairs.forecast, where),
+        "baseline_rmse": pairs.score("rmse", pairs.methods[pairs.baseline], where),
+        "skill": pairs.skill(pairs.forecast, where),
+    }
+
+
+def skill_interval(pairs: Pairs) -> list[float] | None:
+    """A 95% block-bootstrap interval for the skill; None with fewer than four blocks."""
+    length = max(BLOCK, np.timedelta64(round(2 * pairs.leads.max()), "h"))
+    _, block = np.unique((pairs.origins - pairs.origins[0]) // length, return_inverse=True)
+    methods = pairs.forecast, pairs.methods[pairs.baseline]
+    squares = np.stack([metrics.error(forecast, pairs.observed, pairs.angular) ** 2 for forecast in methods])
+    totals = np.where(np.isnan(squares).any(axis=0), 0, squares).sum(axis=2, dtype=float)
+    ours, theirs = (np.bincount(block, total) for total in totals)
+    ours, theirs = ours[theirs > 0], theirs[theirs > 0]
+    if len(ours) < 4:
+        return None
+    draws = np.random.default_rng(0).integers(len(ours), size=(RESAMPLES, len(ours)))
+    return np.quantile(1 - np.sqrt(ours[draws].sum(axis=1) / theirs[draws].sum(axis=1)), [0.025, 0.975]).tolist()
+
+
+def _windows(backtest: xr.Dataset) -> dict[str, Any]:
+    known = ~np.isnan(backtest.window_observed.values)
+    summary: dict[str, Any] = {"definition": backtest.window_probability.attrs["long_name"], "n": int(known.sum())}
+    if not known.any():
+        return summary
+    happened, probability = backtest.window_observed.values[known], backtest.window_probability.values[known]
+    persistence = np.broadcast_to(backtest.window_persistence.values[:, None], known.shape)[known]
+    tenth = np.minimum(probability * 10, 9).astype(int)
+    return summary | {
+        "frequency": happened.mean(),
+        "brier": metrics.brier(probability, happened),
+        "brier_climatology": metrics.brier(backtest.window_climatology.values[known], happened),
+        "brier_persistence": metrics.brier(persistence, happened),
+        "reliability": [
+            {"forecast": probability[rows].mean(), "observed": happened[rows].mean(), "n": int(rows.sum())}
+            for index in range(10)
+            if (rows := tenth == index).any()
+        ],
+    }
