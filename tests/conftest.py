@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+import simulated
 from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
@@ -37,3 +38,9 @@ def cli(tmp_path, monkeypatch):
         return result
 
     return invoke
+
+
+@pytest.fixture
+def sea(cli):
+    """The default store, holding 60 days from three simulated buoys that swell reaches in the order west, mid, east."""
+    return simulated.fill_store("waveforge.zarr", simulated.readings())

@@ -1,0 +1,40 @@
+"""Small simulated stores and recipes for the tests."""
+
+from pathlib import Path
+
+import numpy as np
+import tomli_w
+
+from waveforge.ingest.quality import flag
+from waveforge.ocean.simulation import Buoy, Sea
+from waveforge.store import Batch, Store
+
+START = np.datetime64("2020-01-01T00", "ns")
+HOUR = np.timedelta64(1, "h")
+BUOYS = (Buoy("west", 50.0, -12.0), Buoy("mid", 50.2, -9.0, 0.9), Buoy("east", 50.4, -6.0, 0.7))
+
+
+def readings(hours=1440, seed=0):
+    """Hourly values from START, by station and variable."""
+    sea = Sea(START, hours, west=-12.0, seed=seed)
+    return {buoy.id: sea.measured(buoy) for buoy in BUOYS}
+
+
+def fill_store(path, stations, start=START):
+    """Merge hourly values, given by station and variable, into a store."""
+    places = {buoy.id: (buoy.latitude, buoy.longitude) for buoy in BUOYS}
+    batches = [
+        Batch(station, start + np.arange(len(next(iter(values.values())))) * HOUR, values, position=places.get(station))
+        for station, values in stations.items()
+    ]
+    store = Store(path)
+    store.merge(batches, flag)
+    return store
+
+
+def write_recipe(path="site.toml", job="forecast", data=None, **tables):
+    """By default six hours of wave height at `east`, by ridge."""
+    defaults = {"targets": ["east:hs"]} | ({"horizon": "6h"} if job == "forecast" else {})
+    recipe = {"job": job, "data": defaults | (data or {}), "model": {"use": "ridge"}} | tables
+    Path(path).write_text(tomli_w.dumps(recipe))
+    return path
