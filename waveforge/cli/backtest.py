@@ -90,6 +90,9 @@ def _show_verification(terminal: Terminal, summary: dict[str, Any], baseline: st
     terminal.say(
         f"The 90% interval covered {summary['coverage_90']:.1%}, and was {summary['width_90']:.2f} {unit} wide"
     )
+    if 0 < (full := summary.get("all_reporting", {"n": 0}))["n"] < summary["n"]:
+        scores = f"RMSE {full['rmse']:.4f}, MAE {full['mae']:.3f}, r² {number(full['r_squared'], '.3f')}"
+        terminal.say(f"Where every input station reports ({full['n']:,} pairs): {scores}")
     if storms := summary.get("storms"):
         terminal.say(
             f"Highest 5% (from {storms['threshold']:.2f} {unit}): RMSE {storms['rmse']:.3f}, bias {storms['bias']:+.3f}"

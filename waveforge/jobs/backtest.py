@@ -64,9 +64,14 @@ def perform(recipe: Recipe, selection: Selection, frame: Frame, periods: Periods
 
 
 def conclude(
-    backtest: xr.Dataset, record: dict[str, Any], history: xr.Dataset, model: SavedModel | None, stopwatch: Stopwatch
+    backtest: xr.Dataset,
+    record: dict[str, Any],
+    history: xr.Dataset,
+    model: SavedModel | None,
+    stopwatch: Stopwatch,
+    maps: str = "",
 ) -> Product:
-    """Score any job's backtest, and make its files."""
+    """Score any job's backtest, and make its files. `maps` is HTML for the report."""
     with stopwatch("score"):
         scores = score_table(backtest)
         if parse_duration(record["recipe"]["data"]["later"]):
@@ -77,7 +82,7 @@ def conclude(
         files = {
             "backtest.nc": netcdf_bytes(backtest, record["notes"]),
             "scores.csv": csv_bytes(scores),
-            "report.html": page.backtest_page(backtest, record, history),
+            "report.html": page.backtest_page(backtest, record, history, maps),
         }
     return Product(files, record | {"timings": stopwatch.seconds}, model)
 

@@ -108,8 +108,9 @@ def conclude(
     history: xr.Dataset,
     model: SavedModel,
     stopwatch: Stopwatch,
+    maps: str = "",
 ) -> Product:
-    """Make any job's result files. `field` becomes result.nc."""
+    """Make any job's result files. `field` becomes result.nc, and `maps` is HTML for the report."""
     with stopwatch("report"):
         table = results.result_table(answer)
         files = {"result.csv": results.csv_bytes(table)}
@@ -124,7 +125,7 @@ def conclude(
             record["window"] = _next_window(answer)
         record = results.plain(record)
         files["result.nc"] = results.netcdf_bytes(field, [*record["notes"], *filter(None, [record["stale"]])])
-        files["report.html"] = page.run_page(answer, record, history, model.state["evidence"])
+        files["report.html"] = page.run_page(answer, record, history, model.state["evidence"], maps)
     return Product(files, record | {"timings": stopwatch.seconds}, None if record["model"]["reused"] else model)
 
 

@@ -85,6 +85,11 @@ def scored(chain: Chain, frame: Frame, origins: np.ndarray, values: np.ndarray, 
     """Forecasts beside what was observed."""
     recipe = chain.recipe
     observed, quantiles = chain.observed(frame, origins), chain.quantiles(values)
-    return backtest_dataset(
-        recipe.label, chain.targets, origins, lead_hours(recipe), values, observed, quantiles, compared
-    )
+    axes = chain.targets, origins, lead_hours(recipe)
+    backtest = backtest_dataset(recipe.label, *axes, values, observed, quantiles, compared)
+    if recipe.job == "reconstruct":
+        heard = ~np.isnan(frame.pick(chain.inputs).ahead(origins, [0])[:, 0])
+        stations = np.array([series.rpartition(":")[0] for series in chain.inputs])
+        everyone = np.logical_and.reduce([heard[:, stations == station].any(axis=1) for station in set(stations)])
+        backtest["all_reporting"] = ("origin", everyone, {"long_name": "every input station has a reading"})
+    return backtest

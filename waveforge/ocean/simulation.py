@@ -73,7 +73,7 @@ class Sea:
         }
 
     def measured(self, buoy: Buoy, truth: dict[str, np.ndarray] | None = None) -> dict[str, np.ndarray]:
-        """What a buoy reports: the truth with sampling noise, missed hours and outages, apart from the last two days."""
+        """What a buoy reports: the truth with noise, and with missed hours and outages until the last two days."""
         truth = truth or self.at(buoy.latitude, buoy.longitude, buoy.exposure)
         rng, count = np.random.default_rng([self._seed, *buoy.id.encode()]), len(self.times)
         lost = rng.random(count) < 0.015

@@ -18,6 +18,11 @@ BLOCK = np.timedelta64(7, "D")
 def verify(backtest: xr.Dataset) -> dict[str, Any]:
     """A summary for each series, as plain JSON. `window` is there if the backtest has one."""
     summary: dict[str, Any] = {"series": {pairs.series: _series(pairs) for pairs in Pairs.each(backtest)}}
+    if "all_reporting" in backtest:
+        rows = backtest.all_reporting.values
+        for pairs in Pairs.each(backtest):
+            scores = {name: pairs.score(name, pairs.forecast, rows) for name in ("rmse", "mae", "r_squared", "maape")}
+            summary["series"][pairs.series]["all_reporting"] = scores | {"n": np.isfinite(pairs.observed[rows]).sum()}
     if "window_probability" in backtest:
         summary["window"] = _windows(backtest)
     return plain(summary | {"baseline": backtest.attrs["baseline"], "lead_hours": backtest.lead.values})

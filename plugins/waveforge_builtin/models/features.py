@@ -56,8 +56,8 @@ class Features:
         table[missing] = 0
         spread = np.sqrt(np.einsum("ij,ij->j", table, table, dtype=float) / counts)
         self.weight = np.where(spread > 1e-5, 1 / np.maximum(spread, 1e-5), 0).astype(np.float32)
-        # Less than a year cannot tell the season from the weather, and would extrapolate wildly.
-        if samples.origins[-1] - samples.origins[0] < np.timedelta64(330, "D"):
+        # A yearly cycle fitted to part of the year would extrapolate wildly into the rest.
+        if len(np.unique(samples.origins.astype("datetime64[M]").astype(int) % 12)) < 12:
             self.weight[self.groups == "year"] = 0
         table *= self.weight
         table.clip(-OUTLIER, OUTLIER, out=table)
