@@ -12,7 +12,7 @@ def _page(record: Mapping[str, Any]) -> bytes:
     return f"<!doctype html><meta charset=utf-8><pre>{html.escape(json.dumps(record, indent=1))}</pre>".encode()
 
 
-def backtest_page(backtest: xr.Dataset, record: Mapping[str, Any], history: xr.Dataset) -> bytes:
+def backtest_page(backtest: xr.Dataset, record: Mapping[str, Any], history: xr.Dataset, maps: str = "") -> bytes:
     return _page(record)
 
 
@@ -20,7 +20,9 @@ def evidence(validation: xr.Dataset, record: Mapping[str, Any], history: xr.Data
     return {}
 
 
-def run_page(answer: xr.Dataset, record: Mapping[str, Any], history: xr.Dataset, evidence: Mapping[str, Any]) -> bytes:
+def run_page(
+    answer: xr.Dataset, record: Mapping[str, Any], history: xr.Dataset, evidence: Mapping[str, Any], maps: str = ""
+) -> bytes:
     return _page(record)
 
 
