@@ -1,3 +1,5 @@
 """Built-in imputers."""
 
-PLUGINS: list[type] = []
+from waveforge_builtin.imputers.linear import Linear
+
+PLUGINS: list[type] = [Linear]

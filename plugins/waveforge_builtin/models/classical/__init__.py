@@ -1,3 +1,8 @@
-"""Trees, kernels and extreme learning machines."""
+"""Trees, kernels and extreme learning machines. Each is saved, and predicts, as plain arrays."""
 
-PLUGINS: list[type] = []
+from waveforge_builtin.models.classical.boosting import Boosting
+from waveforge_builtin.models.classical.elm import Elm
+from waveforge_builtin.models.classical.forests import ExtraTrees, RandomForest
+from waveforge_builtin.models.classical.svr import Svr
+
+PLUGINS: list[type] = [RandomForest, ExtraTrees, Boosting, Svr, Elm]

@@ -1,0 +1,77 @@
+"""The common part of models that are too dear to fit at every lead."""
+
+from abc import abstractmethod
+
+import numpy as np
+from pydantic import Field
+
+from waveforge.plugin import Model
+from waveforge_builtin.models.tabular import Tabular
+
+Table = tuple[np.ndarray, np.ndarray]
+"""(row, feature) and (row, output)."""
+
+
+def thin(rows: np.ndarray, most: int) -> np.ndarray:
+    """At most `most` of `rows`, spread evenly. Neighbouring hours say nearly the same, so little is lost."""
+    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).round().astype(int)]
+
+
+def observed(x: np.ndarray, column: np.ndarray, most: int) -> Table:
+    """At most `most` of the rows at which `column` is observed."""
+    rows = thin(np.flatnonzero(~np.isnan(column)), most)
+    return x[rows], column[rows]
+
+
+def choose_anchors(counts: np.ndarray, most: int) -> np.ndarray:
+    """Indices of at most `most` leads, closest together at the start, given each lead's count of observations."""
+    # A buoy that reports every third slot has nothing to learn from at the leads between.
+    usable = np.flatnonzero(counts >= max(1, counts.max() / 4))
+    if len(usable) <= most:
+        return usable
+    return usable[np.unique(np.geomspace(1, len(usable), most).round().astype(int)) - 1]
+
+
+class Anchored(Tabular):
+    """Fits each target at a few anchor leads, scaled to unit variance, and interpolates between them."""
+
+    class Options(Model.Options):
+        anchors: int = Field(8, ge=2, le=1000)
+        """The most leads to fit. Those between are interpolated."""
+
+    @abstractmethod
+    def learn_anchors(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
+        """As `learn`, with only the anchors' columns. `self.owners_` holds each column's target."""
+
+    @abstractmethod
+    def infer_anchors(self, x: np.ndarray) -> np.ndarray:
+        """(origin, anchor column)."""
+
+    def learn(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
+        if held_out:
+            self._place_anchors(y)
+        y = y[:, self.columns_]
+        self.centre_, self.scale_ = np.nanmean(y, axis=0), np.maximum(np.nanstd(y, axis=0), 1e-6)
+        if held_out:
+            held_out = held_out[0], (held_out[1][:, self.columns_] - self.centre_) / self.scale_
+        if len(self.columns_):
+            self.learn_anchors(x, (y - self.centre_) / self.scale_, held_out)
+
+    def infer(self, x: np.ndarray) -> np.ndarray:
+        anchors = self.infer_anchors(x) if len(self.columns_) else np.empty((len(x), 0))
+        return (anchors * self.scale_ + self.centre_).astype(float) @ self.spread_
+
+    def _place_anchors(self, y: np.ndarray) -> None:
+        leads, targets = len(self.task.leads), len(self.task.targets)
+        counts = (~np.isnan(y)).sum(axis=0).reshape(leads, targets)
+        columns, spread = [], []
+        for target in range(targets):
+            anchors = choose_anchors(counts[:, target], self.options.anchors)
+            for anchor in anchors:
+                share = np.zeros((leads, targets), np.float32)
+                share[:, target] = np.interp(np.arange(leads), anchors, anchors == anchor)
+                columns.append(anchor * targets + target)
+                spread.append(share.ravel())
+        self.columns_ = np.array(columns, int)
+        self.owners_ = self.columns_ % targets
+        self.spread_ = np.reshape(spread, (len(columns), leads * targets))
