@@ -1,3 +1,5 @@
+import os
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -81,3 +83,16 @@ def test_a_cut_off_file_is_refused(refusal, format):
     coords = {"time": pd.date_range("2021", periods=2000, freq="h")}
     content = saved({"hs": ("time", np.ones(2000))}, coords, format).read_bytes()
     assert "cut off" in refusal(content[:-500], name="buoy.nc")
+
+
+@pytest.mark.parametrize("fault", ["hang", "crash"])
+def test_a_file_that_stops_the_library_is_refused(refusal, monkeypatch, fault):
+    def stop(*_, **__):
+        while fault == "hang":
+            pass
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    content = saved({"hs": ("time", [1.0, 2, 3])}).read_bytes()
+    monkeypatch.setattr("netCDF4.Dataset", stop)
+    monkeypatch.setattr("waveforge_builtin.readers.trial.CPU_SECONDS", 0.1)
+    assert "hangs or crashes" in refusal(content, name="buoy.nc")

@@ -70,6 +70,7 @@ def test_the_header_may_give_the_order(table):
     [
         (rows("time", "1/13/21 0:00", "1/2/21 0:00", "13/02/21 0:00"), [], "line 4: 13/02/21 has the day first"),
         (rows("time", "1/13/21 0:00"), ["--date-order", "dmy"], "line 2: 1/13/21 has the month first"),
+        (rows("time", "30/03/2021", "31/03/2021", "2021-01-04", "2021-02-04", "2021-03-04"), [], "line 4: 2021-01-04"),
         (rows("time", "21/03/04 0:00", "21/03/05 0:00"), [], "year first"),
         (rows("time (local)", "2021-03-13 00:00"), [], "Add --timezone"),
         (rows("time", "2021-03-13 00:00 XYZ"), [], "is not a date and time"),
@@ -91,6 +92,12 @@ def test_timezone(table, zone):
 
 def test_timezone_does_not_shift_a_file_that_says_utc(table):
     assert list(table(rows("time (UTC)", *TIMES), "--timezone", "Asia/Tokyo").index) == TIMES
+
+
+@pytest.mark.parametrize(("zone", "utc"), [("Europe/Paris", "10:00"), ("Asia/Tokyo", "11:00")])
+def test_timezone_may_refine_the_headers_zone_but_not_contradict_it(table, zone, utc):
+    found = table(rows("time (CET)", "2021-07-01 12:00"), "--timezone", zone)
+    assert list(found.index) == [pd.Timestamp(f"2021-07-01 {utc}")]
 
 
 @pytest.mark.parametrize("step", [1, -1])

@@ -71,7 +71,7 @@ def decode_time(axis: "xr.DataArray") -> "xr.DataArray":
     # The time library stops at microseconds, and xarray writes nanoseconds.
     counts = axis.to_numpy() / (1000 if units.startswith("nano") else 1)
     limits = netCDF4.date2num([EARLIEST.item(), LATEST.item()], re.sub("^nano", "micro", units), calendar)
-    low, high = (float(limit) for limit in limits)
+    low, high = np.asarray(limits, float)
     valid = (counts >= low) & (counts < high)
     seconds = (np.where(valid, counts, low).astype(float) - low) * ((LATEST - EARLIEST).astype(float) / (high - low))
     time = np.where(valid, EARLIEST + np.round(seconds).astype("timedelta64[s]"), np.datetime64("NaT", "s"))

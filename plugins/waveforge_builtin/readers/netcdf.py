@@ -12,6 +12,7 @@ from waveforge.plugin.reading import MAX_BYTES, WAVES, Document, Reader, Records
 from waveforge_builtin.readers import cf
 from waveforge_builtin.readers.damage import listing, quoted
 from waveforge_builtin.readers.place import by_station, position_of
+from waveforge_builtin.readers.trial import require_readable
 from waveforge_builtin.readers.units import Unit, convert, known_units, unit_of
 from waveforge_builtin.readers.vocabulary import NAMES, NO_COLUMN, key
 
@@ -37,6 +38,7 @@ class NetCdf(Reader):
         import netCDF4
         import xarray as xr
 
+        require_readable(document.content, _MAX_VALUES)
         try:
             with netCDF4.Dataset("in-memory", memory=document.content) as file:
                 if (
@@ -133,9 +135,7 @@ def _on_axis(
     values, flags = {}, {}
     for variable, name in sources.items():
         level = cf.surface(dataset[name], rows.dims)
-        numbers = rows.of(dataset[name].isel(level))
-        # Through text, so that a single-precision 1.23 is not read as 1.2300000190734863.
-        exact = numbers.astype(str).astype(float) if numbers.dtype == np.float32 else numbers.astype(float)
+        exact = _as_written(rows.of(dataset[name].isel(level)))
         declared = {"_FillValue", "missing_value"} & set(dataset[name].encoding) and "standard_name" in dataset[
             name
         ].attrs
@@ -154,6 +154,14 @@ def _on_axis(
             station or None,
             position_of(north[mine], east[mine], time[mine]),
         )
+
+
+def _as_written(numbers: np.ndarray) -> np.ndarray:
+    """Single precision goes through text, so that 1.23 is not stored as 1.2300000190734863."""
+    if numbers.dtype != np.float32:
+        return numbers.astype(float)
+    distinct, index = np.unique(numbers, return_inverse=True)
+    return distinct.astype(str).astype(float)[index]
 
 
 def _describe(document: Document, dataset: "xr.Dataset", sources: dict[str, str], units: dict[str, Any]) -> None:

@@ -1,9 +1,8 @@
-"""The UTC time of each row of a table, from one column or several. An ambiguous date order is never guessed."""
+"""The UTC time of each row of a table, from one column or several."""
 
-import calendar
 import re
-from dataclasses import dataclass
-from datetime import UTC, tzinfo
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, tzinfo
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from waveforge_builtin.readers.table import stamps
 from waveforge_builtin.readers.table.body import Body
 from waveforge_builtin.readers.table.columns import TIME_ROLES, Column
 from waveforge_builtin.readers.table.numbers import clean, each, number
+from waveforge_builtin.readers.table.order import PHRASES, Dates, settle
 from waveforge_builtin.readers.table.profiles import Profile
 from waveforge_builtin.readers.table.zones import is_local, to_utc, zone_in
 
@@ -30,7 +30,6 @@ _COUNTS = (
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}")
 _SINCE = re.compile(r"(second|minute|hour|day)s? since (\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d(?::\d\d)?))?")
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
-_ORDERS = {"dmy": "day first", "mdy": "month first"}
 
 
 def time_columns(columns: dict[str, Column], chosen: dict[str, str]) -> dict[str, Column]:
@@ -53,9 +52,7 @@ class Timekeeper:
     options: Reader.Options
     document: Document
     damage: Damage
-
-    def __post_init__(self) -> None:
-        self.used: list[Column] = []
+    used: list[Column] = field(default_factory=list)
 
     def utc(self, stations: np.ndarray, title: list[str]) -> np.ndarray:
         """NaT for a damaged row. `title` is the text above the header, which may name the zone."""
@@ -65,14 +62,12 @@ class Timekeeper:
             self.damage.add(self.body.lines[row], f"{quoted(text)} is not a date and time between 1900 and 2099")
         how = f"time = {' + '.join(column.label for column in self.used)}"
         if "zone" in self.columns:
-            named = each(self._take("zone"), lambda cell: offset_of(clean(cell)), object)
-            offset = np.where(np.isnan(offset), np.where(np.equal(named, None), np.nan, named), offset).astype(float)
+            named = each(self._take("zone"), lambda cell: offset_of(clean(cell)))  # None becomes NaN
+            offset = np.where(np.isnan(offset), named, offset)
         naive = np.isnan(offset) & ~np.isnat(local)
         time = local - np.nan_to_num(offset).astype("timedelta64[s]")
         if not naive.any():
-            self.document.notes.append(
-                f"{how}, which fixes the zone" + ("; --timezone is not applied" * bool(self.options.timezone))
-            )
+            self.document.notes.append(f"{how}, which fixes the zone{self._overruled()}")
             return time
         zone, reason = self._zone(title)
         self.document.notes.append(f"{how}, in {zone} ({reason})")
@@ -89,11 +84,9 @@ class Timekeeper:
         remarks = " ".join(column.remark for column in self.used)
         given = zone_named(self.options.timezone) if self.options.timezone else None
         stated = zone_in(remarks) or (UTC if self.profile.utc else None)
-        # A header that says CET is often loose about summer time, so only UTC is beyond the user's correction.
-        if stated and not (given and stated.utcoffset(None)):
-            return stated, ("as the file says" if zone_in(remarks) else "the provider's zone") + (
-                "; --timezone is not applied" if given else ""
-            )
+        # A header that says CET is often loose about summer time, so a zone that keeps CET may refine it.
+        if stated and not (given and stated.utcoffset(None) and _keeps(given, stated)):
+            return stated, ("as the file says" if zone_in(remarks) else "the provider's zone") + self._overruled()
         if given:
             return given, "from --timezone"
         about_zone = [line for line in title if re.search(r"(?i)time ?zone|times? (are|is|in)\b", line)]
@@ -108,6 +101,9 @@ class Timekeeper:
             )
         return UTC, "assumed; change it with --timezone"
 
+    def _overruled(self) -> str:
+        return "; --timezone is not applied" if self.options.timezone else ""
+
     def _local(self) -> tuple[np.ndarray, np.ndarray]:
         """The time as written, and its own offset from UTC in seconds, or NaN."""
         whole = "time" in self.columns and self._has_dates("time")
@@ -118,10 +114,7 @@ class Timekeeper:
                 return time, offset
             time = time.astype("datetime64[D]").astype("datetime64[s]")
         elif {"year", "month", "day"} <= set(self.columns):
-            year = each(self._take("year"), number)
-            month = each(
-                self._take("month"), lambda cell: number(cell) if re.search(r"\d", cell) else stamps.month(cell)
-            )
+            year, month = each(self._take("year"), number), each(self._take("month"), _month)
             time = compose(year, month, each(self._take("day"), number))
         else:
             cell = quoted(clean(self.body.cells[self.columns["time"].index][0]))
@@ -138,15 +131,11 @@ class Timekeeper:
         return np.where(np.isnan(seconds), np.datetime64("NaT", "s"), time + shift), offset
 
     def _has_dates(self, role: str) -> bool:
-        if _SINCE.search(self.columns[role].remark):
-            return True
         sample = [clean(cell) for cell in _sample(self.body.cells[self.columns[role].index])]
-        alone = not {"date", "day"} & set(self.columns)
-        dated = [
-            not np.isnan(stamps.date(stamps.split(cell)[0])[1])
-            or (18_264 if alone else 240_000) < number(cell) < np.inf
-            for cell in sample
-        ]
+        days = [stamps.split(cell)[0] for cell in sample]
+        if not {"date", "day"} & set(self.columns):
+            return any(days)
+        dated = [not np.isnan(stamps.date(day)[1]) or 240_000 < number(day) < np.inf for day in days]
         # Excel gives a bare time of day the date on which its calendar starts.
         return sum(dated) > len(sample) / 2 and not sample[0].startswith(("1899-", "1900-01-0"))
 
@@ -157,18 +146,18 @@ class Timekeeper:
         if numeric and sum(bool(_COMPACT.fullmatch(cell)) for cell in sample) <= 0.9 * len(sample):
             return self._counts(cells)
         days, clocks = (np.array(part, object) for part in zip(*map(stamps.split, cells.tolist())))
-        form, year, month, day = each(days, stamps.date).T
-        if (loose := form != stamps.YEAR_FIRST).any() and self._order(cells, form, year, month, day) == "dmy":
-            month, day = np.where(loose, day, month), np.where(loose, month, day)
+        dates = Dates(days, self.body.lines, *each(days, stamps.date).T)
+        month, day = dates.month_and_day(self._order(dates) if dates.loose.any() else "mdy")
         # Spreadsheets and R write midnight as a bare date.
         seconds, offset = each(clocks, lambda text: stamps.time_of_day(text) if text else (0, np.nan)).T
-        return compose(year, month, day, seconds), offset, bool(np.nan_to_num(seconds).any())
+        return compose(dates.year, month, day, seconds), offset, bool(np.nan_to_num(seconds).any())
 
     def _counts(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
         counts, unzoned = each(cells, number), np.full(len(cells), np.nan)
         counts[np.abs(counts) > 1e19] = np.nan
         if match := _SINCE.search(self.used[-1].remark):
-            origin = compose(*np.array([stamps.date(match[2])[1:]]).T, stamps.time_of_day(match[3] or "0")[0])[0]
+            year, month, day = np.array(stamps.date(match[2])[1:])[:, None]
+            origin = compose(year, month, day, stamps.time_of_day(match[3] or "0")[0])[0]
             return since(origin, counts * _SECONDS[match[1]]), unzoned, True
         for name, low, high, origin, unit in _COUNTS:
             if (inside := (counts >= low) & (counts < high)).mean() > 0.5:
@@ -204,40 +193,21 @@ class Timekeeper:
             seconds = clock(values)
         return seconds, np.full(len(cells), np.nan)
 
-    def _order(self, cells: np.ndarray, form: np.ndarray, year: np.ndarray, a: np.ndarray, b: np.ndarray) -> str:
-        """Whether dates written a/b/year have the day or the month first."""
-        loose = form != stamps.YEAR_FIRST
+    def _order(self, dates: Dates) -> str:
+        remark = re.sub(r"[^a-z]", "", self.used[-1].remark.lower())
+        stated = "dmy" if "ddmmyy" in remark else "mdy" if "mmddyy" in remark else self.profile.date_order
+        order = settle(dates, self.options.date_order, stated)
+        self.document.notes.append(f"dates have the {PHRASES[order]}")
+        return order
 
-        def cite(rows: np.ndarray) -> str:
-            row = rows.argmax()
-            return f"line {self.body.lines[row]}: {stamps.split(cells[row])[0].strip()}"
 
-        short = form == stamps.SHORT_YEAR_LAST
-        changes = [np.count_nonzero(np.diff(part[short])) for part in (a, b, year)]
-        if changes[2] > max(changes[:2]) and not self.options.date_order:
-            raise InputError(f"{cite(short)} seems to have the year first. Write years with four digits.")
-        proof = {"dmy": loose & (a > 12) & (a <= 31) & (b <= 12), "mdy": loose & (b > 12) & (b <= 31) & (a <= 12)}
-        proven = sorted((order for order in proof if proof[order].any()), key=lambda order: proof[order].argmax())
-        if len(proven) == 2:
-            raise InputError(
-                f"{cite(proof[proven[1]])} has the {_ORDERS[proven[1]]}, but {cite(proof[proven[0]])} has the "
-                f"{_ORDERS[proven[0]]}. Split the file where the order changes, and ingest each part."
-            )
-        given = self.options.date_order
-        if proven and given and given != proven[0]:
-            raise InputError(f"{cite(proof[proven[0]])} has the {_ORDERS[proven[0]]}. Drop --date-order {given}.")
-        remarks = re.sub(r"[^a-z]", "", self.used[-1].remark.lower())
-        stated = "dmy" if "ddmmyy" in remarks else "mdy" if "mmddyy" in remarks else self.profile.date_order
-        if order := next(iter(proven), None) or given or stated:
-            self.document.notes.append(f"dates have the {_ORDERS[order]}")
-            return order
-        if (doubt := loose & (a != b) & (np.minimum(a, b) >= 1) & (np.maximum(a, b) <= 12)).any():
-            first, second = int(a[doubt][0]), int(b[doubt][0])
-            raise InputError(
-                f"{cite(doubt)} could be {first} {calendar.month_name[second]} or {second} "
-                f"{calendar.month_name[first]}. Add --date-order dmy or --date-order mdy."
-            )
-        return "mdy"  # day and month are equal throughout
+def _keeps(zone: tzinfo, offset: tzinfo) -> bool:
+    """Whether `zone` is at that offset in winter or in summer."""
+    return offset.utcoffset(None) in {zone.utcoffset(datetime(2020, month, 1)) for month in (1, 7)}
+
+
+def _month(cell: str) -> float:
+    return number(cell) if re.search(r"\d", cell) else stamps.month(cell)
 
 
 def _sample(cells: np.ndarray) -> list[str]:

@@ -1,0 +1,36 @@
+"""Trying a NetCDF file in a process of its own, since the HDF5 library can crash or loop for ever on a damaged one."""
+
+import math
+import os
+import resource
+import signal
+
+from waveforge.plugin import InputError
+
+CPU_SECONDS = 5
+_BYTES_PER_SECOND = 10 * 2**20
+
+
+def require_readable(content: bytes, most_values: int) -> None:
+    """Refuse a file that stops the library. Errors that it can report are left for the real reading to meet."""
+    import netCDF4
+
+    if child := os.fork():
+        if os.waitpid(child, 0)[1]:
+            raise InputError("the NetCDF is damaged: the library hangs or crashes on it. Get the file again.")
+        return
+    try:
+        signal.signal(signal.SIGPROF, signal.SIG_DFL)
+        signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS + len(content) / _BYTES_PER_SECOND)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+        file = netCDF4.Dataset("in-memory", memory=content)
+        for owner in (file, *file.variables.values()):
+            for name in owner.ncattrs():
+                owner.getncattr(name)
+        for variable in sorted(file.variables.values(), key=lambda variable: math.prod(variable.shape)):
+            if (most_values := most_values - math.prod(variable.shape)) >= 0:
+                variable[...]
+        file.close()
+    finally:
+        os._exit(0)
