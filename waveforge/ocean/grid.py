@@ -1,0 +1,85 @@
+"""Where a model's field is given: a regular grid, a curvilinear grid or a set of points."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+EARTH_RADIUS = 6371.0
+"""km."""
+SAME_PLACE = 1e-3
+"""Degrees. Files of one model differ by this much when some keep their coordinates in single precision."""
+DIMENSIONS = {"regular": ("latitude", "longitude"), "curvilinear": ("y", "x"), "points": ("point",)}
+
+
+def unit_vectors(latitude: Any, longitude: Any) -> np.ndarray:
+    """(..., 3) positions on the unit sphere, where longitudes have no seam."""
+    north, east = np.deg2rad(latitude), np.deg2rad(longitude)
+    return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
+
+
+def kilometres(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The great-circle distance between unit vectors."""
+    return 2 * EARTH_RADIUS * np.arcsin(np.minimum(np.linalg.norm(a - b, axis=-1) / 2, 1))
+
+
+def unbroken(longitude: np.ndarray) -> np.ndarray:
+    """Longitudes from -180 to 180, or from 0 to 360 for a region that the date line would cut in two."""
+    western = np.where(longitude >= 180, longitude - 360, np.where(longitude < -180, longitude + 360, longitude))
+    eastern = np.where(western < 0, western + 360, western)
+    spans = [np.nanmax(each) - np.nanmin(each) for each in (western, eastern)]
+    return eastern if spans[1] < spans[0] - 10 else western
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Coordinates as they are stored. A point is a place's index in the flattened field."""
+
+    kind: Literal["regular", "curvilinear", "points"]
+    latitude: np.ndarray
+    longitude: np.ndarray
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return DIMENSIONS[self.kind]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.latitude), len(self.longitude)) if self.kind == "regular" else self.latitude.shape
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape))
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """(point, 2) latitudes and longitudes."""
+        latitude = self.latitude[:, None] if self.kind == "regular" else self.latitude
+        return np.stack(np.broadcast_arrays(latitude, self.longitude), axis=-1).reshape(-1, 2)
+
+    @cached_property
+    def vectors(self) -> np.ndarray:
+        return unit_vectors(*self.places.T)
+
+    def coordinates(self) -> dict[str, Any]:
+        """As xarray takes them, with their CF attributes."""
+        units = {"latitude": "degrees_north", "longitude": "degrees_east"}
+        return {
+            name: (name if self.kind == "regular" else self.dims, values, {"standard_name": name, "units": units[name]})
+            for name, values in (("latitude", self.latitude), ("longitude", self.longitude))
+        }
+
+    def matches(self, other: "Grid") -> bool:
+        alike = (self.kind, self.shape) == (other.kind, other.shape)
+        return alike and np.allclose(self.places, other.places, rtol=0, atol=SAME_PLACE, equal_nan=True)
+
+    def digest(self) -> str:
+        return hashlib.sha256(self.places.tobytes()).hexdigest()[:20]
+
+    def describe(self) -> str:
+        (south, west), (north, east) = np.nanmin(self.places, axis=0), np.nanmax(self.places, axis=0)
+        size = " × ".join(f"{length:,}" for length in self.shape)
+        what = f"{size} points" if self.kind == "points" else f"a {self.kind} grid of {size}"
+        return f"{what}, latitude {south:.5g} to {north:.5g}, longitude {west:.5g} to {east:.5g}"
