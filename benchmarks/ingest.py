@@ -14,8 +14,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from benchmarks import harness
 from waveforge.plugin.reading import Document
 from waveforge.store import Store
@@ -70,10 +68,10 @@ def parsing(scratch: Path) -> str:
     return harness.table(["file", "rows", "waveforge, ms", "MHKiT, ms", "speed"], rows)
 
 
-def repeated(path: Path, years: int, rows_each: int | None = None) -> int:
+def repeated(path: Path, years: int, stride: int) -> int:
     """Write one ten-minute year again and again under other years' dates, as NDBC text or as CSV."""
     names, _, *lines = unpacked(PARSED["ten-minute year"]).decode().splitlines()
-    lines = [line[4:] for line in lines if line.startswith("2021")][:rows_each]
+    lines = [line[4:] for line in lines if line.startswith("2021")][::stride]
     if path.suffix == ".csv":
         names = ",".join(["time", *names.split()[5:]])
         lines = [",".join(["-{}-{} {}:{}".format(*cells[:4]), *cells[4:]]) for cells in map(str.split, lines)]
@@ -88,8 +86,8 @@ def growth(scratch: Path) -> str:
     rows = []
     for label, suffix in (("NDBC text", "txt"), ("CSV", "csv")):
         path, runs = scratch / f"buoy.{suffix}", []
-        for years, rows_each in ((1, 10), (2, None), (20, None)):
-            count = repeated(path, years, rows_each)
+        for years, stride in ((1, 499), (2, 1), (20, 1)):
+            count = repeated(path, years, stride)
             runs.append((count, harness.waveforge("ingest", path, "--store", scratch / f"{suffix}{years}.zarr")))
         (_, idle), (few, small), (many, large) = runs
         seconds = [run.cpu_seconds - idle.cpu_seconds for run in (small, large)]
@@ -116,6 +114,8 @@ def long_record(scratch: Path) -> str:
 
 
 def spectra(scratch: Path) -> str:
+    import pandas as pd
+
     store, frames = Store(scratch / "spectra.zarr"), []
     for station, name in (("spectra", "swden/46022w2014.txt.gz"), ("reported", "stdmet/46022h2014.txt.gz")):
         harness.waveforge("ingest", NDBC / name, "--station", station, "--store", store.path)
@@ -131,7 +131,7 @@ def spectra(scratch: Path) -> str:
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
-        # Peak memory counts from the size of this process, so the commands run before MHKiT is loaded.
+        # Peak memory counts from the size of this process, so the commands run before pandas is loaded.
         whole, scaling = long_record(scratch), growth(scratch)
         harness.publish(
             "ingest",
@@ -142,7 +142,7 @@ def main() -> None:
             f"`pip install --no-deps --target DIR {MHKIT} {' '.join(MHKIT_IMPORTS)}`.",
             parsing(scratch),
             "The whole command, with quality control and the commit, on one file at ten times the rows. The files "
-            "repeat one real year under other dates. Start-up is the same command on ten rows.",
+            "repeat one real year under other dates. Start-up is the same command on about a hundred rows.",
             scaling,
             spectra(scratch),
         )

@@ -51,6 +51,7 @@ def position(station):
         ("Bdf_waves2016.txt", "bdf"),
         ("Bdf_allwaveparameters201603.txt", "bdf"),
         ("cairns_2022-01-01t00_00-2022-12-31t23_30_waveverifieddata.csv", "cairns"),
+        ("cairns-mk42017-01-01t0000-2017-12-31t2330.csv", "cairns-mk4"),
         ("Gold Coast March 2020.xlsx", "gold-coast"),
         ("buoy_2020_north.csv", "buoy_north"),
         ("2020-buoy-2.csv", "buoy-2"),

@@ -35,6 +35,12 @@ def test_queensland(cli, write, held):
     np.testing.assert_array_equal(held()[["hs", "dp", "sst"]], [[1.1, np.nan, np.nan], [np.nan, 0, 24]])
 
 
+def test_erddap(table):
+    text = "station_id,time,WaveHeight,SeaTemperature,QC_Flag\n,UTC,meters,degree_C,\n"
+    rows = table(text + "buoy,2021-03-13T00:00:00Z,1.5,9,0\nbuoy,2021-03-13T01:00:00Z,1.6,9.1,4\n")
+    assert (list(rows.hs_qc), list(rows.sst_qc)) == ([1, 4], [1, 1])
+
+
 def test_sofar(table):
     text = "Power (W) ,Epoch Time ,Significant Wave Height (m) ,Mean Period (s) ,Partition0 Mean Period (s)\n"
     rows = table(text + "  0.1 ,1600003600 ,   0.9 ,  5.5 ,-\n  0.2 ,1600000000 ,   0.8 ,  - ,3\n")

@@ -173,6 +173,11 @@ def test_workbook_with_sheets_that_are_sites(cli, write, held):
     assert (held("north").hs.item(), held("south").hs.item()) == (1, 2)
 
 
+def test_a_workbook_goes_in_whole_or_not_at_all(refusal):
+    content = workbook(A=[["time", "hs"], [TIMES[0], 1]], B=[["time", "hs"], ["UTC", "yards"], [TIMES[1], 1]])
+    assert "no unit of hs" in refusal(content, name="buoy.xlsx")
+
+
 def test_parquet_with_a_zoned_index_and_single_precision(cli, held):
     index = pd.DatetimeIndex(TIMES, tz="UTC").tz_convert("Asia/Tokyo")
     pd.DataFrame({"hs": np.float32([1.1, 2.2])}, index).to_parquet("buoy.parquet")

@@ -9,7 +9,10 @@ _COPY = re.compile(r"\s*\(\d+\)$|[ _-]+copy$")
 _NDBC_YEAR = re.compile(r"(\d{2}[a-z0-9]\d{2}|[a-z]{3}[a-z0-9]\d)(?:[hwb]|[1-9abc]|1[0-2])(?:19|20)\d\d(?![a-z0-9])")
 _WMO_NUMBER = re.compile(r"(?<![a-z0-9])\d{5}(?=[a-z]?(?![a-z0-9]))")
 _YEAR = r"(?:19|20)\d\d"
-_DATE = re.compile(rf"(?<!\d)(?:{_YEAR}(?:[-_.t]?\d\d){{0,5}}|\d\d[-_.]\d\d[-_.]{_YEAR})(?!\d)(?:[a-z](?![a-z0-9]))?")
+_DATE = re.compile(
+    rf"(?:(?<!\d)|(?={_YEAR}-\d\d-\d\d))"  # only a whole date may follow a digit of the site's name
+    rf"(?:{_YEAR}(?:[-_.t]?\d\d){{0,5}}|\d\d[-_.]\d\d[-_.]{_YEAR})(?!\d)(?:[a-z](?![a-z0-9]))?"
+)
 _FILLER = re.compile(
     r"(?:waves?|data|years?|verified|corrected|master|all|parameters|stationid|realtime|archive|historical|latest)+"
 )

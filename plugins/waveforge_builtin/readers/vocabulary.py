@@ -28,7 +28,7 @@ _NAMES = {
         wave_peak_direction dominant_direction dominant_wave_direction wave_dp pwd thtp""",
     "dm": """dm dirm mdir vmdr thetam theta_m mean_direction mean_dir mean_wave_direction mean_wave_dir wave_direction
         wave_dir sea_surface_wave_mean_from_direction""",
-    "spread": """spread vpsp sigmap peak_directional_spread peak_spread directional_spread wave_spread spr
+    "spread": """spread vpsp sigmap peak_directional_spread peak_spread directional_spread wave_spread spr spr_tp
         sea_surface_wave_directional_spread_at_variance_spectral_density_maximum""",
     "wspd": "wspd wind_speed wind_spd ws mean_wind_speed average_wind_speed",
     "wdir": "wdir wd wind_direction wind_dir",

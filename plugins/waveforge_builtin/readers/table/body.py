@@ -14,7 +14,7 @@ from waveforge_builtin.readers.table.numbers import clean
 from waveforge_builtin.readers.table.sheets import HEADER_WITHIN, Row, Sheet
 from waveforge_builtin.readers.vocabulary import key
 
-_CHUNK = 20_000
+_CHUNK = 2_000
 _TEXT = np.dtypes.StringDType()
 
 

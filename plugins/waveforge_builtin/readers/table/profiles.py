@@ -35,6 +35,7 @@ def _on(variables: tuple[str, ...], flag: int) -> dict[str, int]:
 
 
 _MEDS_CODES = {1: GOOD, 3: SUSPECT, 4: FAIL, 5: GOOD, 6: SUSPECT, 7: SUSPECT}
+_QARTOD_ROW = {code: _on(WAVES, flag) for code, flag in QARTOD.items()}
 
 PROFILES = (
     Profile(
@@ -69,9 +70,13 @@ PROFILES = (
         Profile("Queensland", f"datetime hs hmax tz tp {dp} sst", usual_zone="Australia/Brisbane", zero_is_missing=True)
         for dp in ("peakdirection", "dirtp")
     ),
-    Profile("Queensland", "site seconds datetime hsig hmax", usual_zone="Australia/Brisbane", zero_is_missing=True),
+    Profile("Queensland", "site seconds datetime hs", usual_zone="Australia/Brisbane", zero_is_missing=True),
     Profile("Candhis", "dateheure h13d", utc=True),
     Profile("Candhis", "dateheure hm0", utc=True),
+    *(
+        Profile("ERDDAP", f"stationid time {column}", flag_column=column, verdicts=_QARTOD_ROW)
+        for column in ("qcflag", "waveflagprimary")
+    ),
     Profile("Sofar Spotter", "epochtime significantwaveheight"),
     Profile("NDBC", "yy mm dd hh wvht", utc=True),
 )

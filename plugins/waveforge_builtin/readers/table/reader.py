@@ -12,7 +12,7 @@ from waveforge.plugin.reading import Document, Reader, Records
 from waveforge_builtin.readers.damage import Damage, listing, quoted
 from waveforge_builtin.readers.place import by_station, position_of
 from waveforge_builtin.readers.table.body import Body, Header, find_header, gather
-from waveforge_builtin.readers.table.columns import TIME_ROLES, Column, Layout, lay_out, likeness
+from waveforge_builtin.readers.table.columns import SURE, TIME_ROLES, Column, Layout, lay_out, likeness
 from waveforge_builtin.readers.table.numbers import UNREADABLE, clean, coordinate, each, is_missing, number, reading
 from waveforge_builtin.readers.table.profiles import QARTOD, UNCHECKED, Profile, profile_of
 from waveforge_builtin.readers.table.sheets import Sheet, is_parquet, is_workbook, sheets
@@ -40,9 +40,14 @@ class Table(Reader):
         found: list[tuple[str, list[Records]]] = []
         passed: list[tuple[str, InputError]] = []
         for sheet in sheets(document, partial(likeness, chosen=chosen)):
+            if not (header := find_header(sheet, chosen)):
+                passed.append((sheet.title, InputError(f"no header with a time and a wave variable. {_NAME_THEM}")))
+                continue
             try:
-                header, layout = _recognise(sheet, chosen)
+                layout = _layout(header, chosen)
             except InputError as error:
+                if likeness(header.names, chosen) >= SURE:
+                    raise  # a sheet of readings, and not of notes
                 passed.append((sheet.title, error))
                 continue
             if layout.variables:
@@ -51,7 +56,7 @@ class Table(Reader):
                 found.append((sheet.title, _positions(sheet, header, layout, document)))
         if not found:
             raise passed[0][1] if passed else InputError("the workbook has no sheets.")
-        document.notes += [f"left out sheet {title}: {error}" for title, error in passed]
+        document.notes += [f"left out sheet {title}, which has no readings by time" for title, _ in passed]
         several = sum(any(len(records.time) for records in held) for _, held in found) > 1
         for title, held in found:
             # Sheets named for years or months are parts of one record; others are each a site's.
@@ -59,10 +64,7 @@ class Table(Reader):
             yield from (replace(records, station=records.station or site) for records in held)
 
 
-def _recognise(sheet: Sheet, chosen: dict[str, str]) -> tuple[Header, Layout]:
-    header = find_header(sheet, chosen)
-    if not header:
-        raise InputError(f"no header with a time and a wave variable was found. {_NAME_THEM}")
+def _layout(header: Header, chosen: dict[str, str]) -> Layout:
     layout = lay_out(header.names, header.units, chosen)
     roles = set(layout.columns)
     if not layout.variables and (roles & set(TIME_ROLES) or not {"station", "latitude", "longitude"} <= roles):
@@ -71,7 +73,7 @@ def _recognise(sheet: Sheet, chosen: dict[str, str]) -> tuple[Header, Layout]:
         )
     if layout.variables:
         time_columns(layout.columns, chosen)
-    return header, layout
+    return layout
 
 
 def _positions(sheet: Sheet, header: Header, layout: Layout, document: Document) -> list[Records]:
