@@ -1,0 +1,181 @@
+"""A chart: its marks as an SVG that stretches to any width, and its words as plain data for the page to set.
+
+Words are kept out of the picture, so they are the same size on a phone as on a desktop, and are escaped like any other
+text. The marks go straight to matplotlib's SVG renderer, because building an Axes costs more than a whole warm report.
+"""
+
+import io
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from waveforge.report.axis import Axis, as_numbers, load_matplotlib
+
+GRID = 2000
+"""Marks are placed on whole points of a square this wide: finer than any screen shows, and short to write."""
+HEAD = (
+    f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {GRID} {GRID}" preserveAspectRatio="none">'
+    "<style>path{vector-effect:non-scaling-stroke;stroke-linejoin:round}</style>"
+)
+MOVE, LINE = 1, 2
+DASHES = {"solid": None, "dashed": [6, 4], "dotted": [2, 3]}
+
+Shape = Literal["wide", "half", "square", "strip", "ribbon"]
+
+
+@dataclass(frozen=True)
+class Pen:
+    colour: str
+    width: float = 2
+    dash: Literal["solid", "dashed", "dotted"] = "solid"
+
+
+# Hues are Okabe and Ito's, and lines that share a chart also differ in their dashes.
+OBSERVED = Pen("#1d2b36", 1.5)
+ESTIMATE = Pen("#0072b2", 2.5)
+OTHERS = (Pen("#d98e00", 2, "dashed"), Pen("#009e73", 2, "dotted"), Pen("#1d2b36", 1), Pen("#cc79a7", 1.5, "dashed"))
+WARNING = Pen("#d55e00", 1.5, "dashed")
+GUIDE = Pen("#66757f", 1, "dashed")
+GRIDLINE = Pen("#e4e9ed", 1)
+PALE, MID, GREY = "#d3e7f5", "#9cc8e6", "#b4bec6"
+
+
+class Key(BaseModel):
+    label: str
+    colour: str = Field(pattern="^#[0-9a-f]{6}$")
+    mark: Literal["solid", "dashed", "dotted", "area", "dot"]
+
+
+class Chart(BaseModel):
+    """Charts are saved with models and read by later releases, so every field but `svg` must keep a default."""
+
+    svg: str
+    shape: Shape = "half"
+    title: str = ""
+    caption: str = ""
+    alt: str = ""
+    x_label: str = ""
+    y_label: str = ""
+    x_ticks: list[tuple[float, str]] = []
+    """Per cent of the way along the axis, and the text there. `y_ticks` and `flags` are alike."""
+    y_ticks: list[tuple[float, str]] = []
+    flags: list[tuple[float, str]] = []
+    legend: list[Key] = []
+
+
+def runs(holds: np.ndarray) -> np.ndarray:
+    """(run, 2): where each unbroken run of True starts, and one past where it ends."""
+    return np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2)
+
+
+class Plot:
+    """Takes marks in the axes' own units, with NaN for gaps. Lines lie over areas, and later marks over earlier."""
+
+    def __init__(self, x: Axis, y: Axis) -> None:
+        self.x, self.y = x, y
+        self._areas: list[tuple[list[np.ndarray], str]] = []
+        self._strokes: list[tuple[list[np.ndarray], Pen]] = []
+        self._keys: dict[str, Key] = {}
+        self._flags: list[tuple[float, str]] = []
+
+    def line(self, x: Any, y: Any, pen: Pen, label: str = "") -> None:
+        """A value with a gap on both sides becomes a dot."""
+        points = self._points(x, y)
+        pieces = [points[start:end] for start, end in runs(np.isfinite(points).all(axis=1))]
+        self._strokes.append(([piece for piece in pieces if len(piece) > 1], pen))
+        self._strokes.append(([piece[[0, 0]] for piece in pieces if len(piece) == 1], Pen(pen.colour, 2.4 * pen.width)))
+        self._key(label if pieces else "", pen.colour, pen.dash)
+
+    def dots(self, x: Any, y: Any, pen: Pen, label: str = "") -> None:
+        points = self._points(x, y)
+        points = points[np.isfinite(points).all(axis=1)]
+        self._strokes.append((list(np.stack([points, points], axis=1)), Pen(pen.colour, 2.4 * pen.width)))
+        self._key(label if len(points) else "", pen.colour, "dot")
+
+    def band(self, x: Any, low: Any, high: Any, colour: str, label: str = "") -> None:
+        under, over = self._points(x, low), self._points(x, high)
+        shapes = []
+        for start, end in runs(np.isfinite(under + over).all(axis=1)):
+            below, above = under[start:end], over[start:end]
+            if end - start == 1:
+                sideways = np.array([[-0.003, 0], [0.003, 0]])
+                below, above = below + sideways, above + sideways
+            shapes.append(np.concatenate([below, above[::-1]]))
+        self._areas.append((shapes, colour))
+        self._key(label if shapes else "", colour, "area")
+
+    def cells(self, filled: np.ndarray, colour: str, label: str = "") -> None:
+        """Paint the True cells of a (column, row) grid that spans both axes."""
+        shapes = [
+            np.array([[column, low], [column + 1, low], [column + 1, high], [column, high]]) / filled.shape
+            for column, rows in enumerate(filled)
+            for low, high in runs(rows)
+        ]
+        self._areas.append((shapes, colour))
+        self._key(label if shapes else "", colour, "area")
+
+    def level(self, y: float, pen: Pen = GUIDE, label: str = "") -> None:
+        self.line([self.x.low, self.x.high], [y, y], pen, label)
+
+    def moment(self, x: Any, flag: str = "") -> None:
+        self.line([x, x], [self.y.low, self.y.high], GUIDE)
+        if flag:
+            self._flags.append((round(100 * float(self.x.share(x)), 2), flag))
+
+    def chart(self, shape: Shape, title: str, alt: str, caption: str = "") -> Chart:
+        return Chart(
+            svg=self._svg(),
+            shape=shape,
+            title=title,
+            alt=alt,
+            caption=caption,
+            x_label=self.x.label,
+            y_label=self.y.label,
+            x_ticks=[tick for tick in self.x.placed_ticks() if tick[1]],
+            y_ticks=self.y.placed_ticks(),
+            flags=self._flags,
+            legend=list(self._keys.values()),
+        )
+
+    def _points(self, x: Any, y: Any) -> np.ndarray:
+        return np.column_stack(np.broadcast_arrays(self.x.share(x), self.y.share(as_numbers(y))))
+
+    def _key(self, label: str, colour: str, mark: Any) -> None:
+        if label:
+            self._keys[label] = Key(label=label, colour=colour, mark=mark)
+
+    def _svg(self) -> str:
+        load_matplotlib()
+        from matplotlib.backends.backend_svg import RendererSVG
+        from matplotlib.colors import to_rgb
+        from matplotlib.path import Path
+        from matplotlib.transforms import IdentityTransform
+
+        text = io.StringIO()
+        renderer = RendererSVG(GRID, GRID, text, metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
+
+        def draw(pieces: list[np.ndarray], pen: Pen, filled: bool = False) -> None:
+            if not pieces:
+                return
+            codes = np.full(sum(map(len, pieces)), LINE)
+            codes[np.cumsum([0, *map(len, pieces[:-1])])] = MOVE
+            path = Path(np.round(GRID * np.concatenate(pieces).clip(-9, 10)), codes)
+            path.should_simplify = False  # it would drop the dots, which are strokes of no length
+            context = renderer.new_gc()
+            context.set_foreground(pen.colour)
+            context.set_linewidth(pen.width)
+            context.set_dashes(0, DASHES[pen.dash])
+            context.set_capstyle("round" if pen.dash == "solid" else "butt")
+            renderer.draw_path(context, path, IdentityTransform(), to_rgb(pen.colour) if filled else None)
+
+        grid = [np.array([[at, 0], [at, 100]]) / 100 for at, _ in self.x.placed_ticks()]
+        grid += [np.array([[0, at], [100, at]]) / 100 for at, _ in self.y.placed_ticks()]
+        draw(grid, GRIDLINE)
+        for shapes, colour in self._areas:
+            draw(shapes, Pen(colour, 0), filled=True)
+        for pieces, pen in self._strokes:
+            draw(pieces, pen)
+        renderer.finalize()
+        return HEAD + text.getvalue().partition("</defs>")[2].replace(" \n", "").replace("L ", "L").replace("M ", "M")

@@ -1,0 +1,211 @@
+"""Charts of a series through time: estimates with their intervals, beside what was observed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from waveforge.ocean import angles, metrics
+from waveforge.report import axis
+from waveforge.report.chart import ESTIMATE, GREY, MID, OBSERVED, PALE, WARNING, Chart, Pen, Plot, runs
+from waveforge.report.scores import Pairs
+from waveforge.report.wording import amount, clock, day, heading, quantity, variable_of
+
+HOUR = np.timedelta64(3600, "s")
+MOST_POINTS = 400
+
+
+@dataclass(frozen=True)
+class Track:
+    """Values at sorted times, and for an estimate its (time, level) quantiles."""
+
+    times: np.ndarray
+    values: np.ndarray
+    quantiles: np.ndarray | None = None
+
+    def between(self, first: np.datetime64, last: np.datetime64) -> "Track":
+        """That stretch, with NaN put wherever times are skipped, so that no line is drawn across a gap."""
+        rows = np.flatnonzero((self.times >= first) & (self.times <= last))
+        steps = np.diff(self.times[rows])
+        gaps = np.flatnonzero(steps > steps.min()) + 1 if len(steps) else np.array([], int)
+        return Track(
+            np.insert(self.times[rows], gaps, self.times[rows[gaps]]),
+            np.insert(self.values[rows].astype(float), gaps, np.nan),
+            None if self.quantiles is None else np.insert(self.quantiles[rows], gaps, np.nan, axis=0),
+        )
+
+
+def after(origins: np.ndarray, hours: np.ndarray | float) -> np.ndarray:
+    return origins + np.round(np.asarray(hours) * 3600.0).astype("timedelta64[s]")
+
+
+def fan(
+    series: str, observed: Track, estimate: Track, name: str, limit: float | None = None, fine: bool = False
+) -> Plot:
+    """`name` is what the legend calls the estimate. A `fine` line leaves the readings under it in view."""
+    assert estimate.quantiles is not None
+    times = np.concatenate([observed.times, estimate.times])
+    x, variable = axis.time(times.min(), times.max()), variable_of(series)
+    pen = Pen(ESTIMATE.colour, 1.5) if fine else ESTIMATE
+    if variable.kind == "angle":
+        plot = Plot(x, _compass(series, np.concatenate([observed.values, estimate.values])))
+        plot.dots(observed.times, _onto(plot.y, observed.values), OBSERVED, "Observed")
+        copies = _turns(plot.y, estimate.values, estimate.quantiles)
+    else:
+        shown = observed.values, estimate.values, estimate.quantiles, np.nan if limit is None else limit
+        plot = Plot(x, axis.linear(quantity(series), *shown, zero=variable.low == 0))
+        plot.line(observed.times, observed.values, OBSERVED, "Observed")
+        copies = [(estimate.values, estimate.quantiles)]
+    for values, _ in copies:
+        plot.line(estimate.times, values, pen, name)
+    for low, high, colour, label in ((0, 4, PALE, "90% interval"), (1, 3, MID, "50% interval")):
+        for _, quantiles in copies:
+            plot.band(estimate.times, quantiles[:, low], quantiles[:, high], colour, label)
+    if limit is not None:
+        plot.level(limit, WARNING, f"Limit, {amount(limit, series)}")
+    return plot
+
+
+def _compass(series: str, directions: np.ndarray) -> axis.Axis:
+    sine, cosine = angles.to_vector(directions)
+    return axis.compass(quantity(series), float(angles.from_vector(np.nansum(sine), np.nansum(cosine))))
+
+
+def _onto(compass: axis.Axis, directions: np.ndarray) -> np.ndarray:
+    return (directions - compass.low) % 360 + compass.low
+
+
+def _turns(compass: axis.Axis, values: np.ndarray, quantiles: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """A direction and its quantiles without jumps, once for each whole turn at which some of it is on the axis.
+
+    So what leaves by one edge comes back by the other, and nothing is drawn across the chart.
+    """
+    known = np.isfinite(values + quantiles.sum(axis=1))
+    if not known.any():
+        return []
+    smooth = np.full(len(values), np.nan)
+    smooth[known] = np.unwrap(values[known], period=360)
+    # The allowance keeps two equal quantiles, a rounding error apart, from reading as a whole turn.
+    clockwise = np.cumsum((np.diff(quantiles, prepend=quantiles[:, :1]) + 0.01) % 360 - 0.01, axis=1)
+    spread = (smooth + angles.difference(quantiles[:, 2], values))[:, None] + clockwise - clockwise[:, 2:3]
+    whole = np.column_stack([smooth, spread])
+    turns = np.arange(np.ceil((compass.low - np.nanmax(whole)) / 360), (compass.high - np.nanmin(whole)) / 360 + 1e-9)
+    return [(smooth + 360 * turn, spread + 360 * turn) for turn in turns]
+
+
+def outlook(
+    series: str, readings: Track, estimate: Track, issued: np.datetime64, name: str, limit: float | None
+) -> Plot:
+    """One forecast, after the readings that led up to it and beside any that followed."""
+    last = estimate.times[-1]
+    recent = readings.between(issued - max(1.5 * (last - issued), 24 * HOUR), last)
+    if not np.isfinite(recent.values).any():
+        recent = Track(recent.times[:0], recent.values[:0])
+    plot = fan(series, recent, estimate, name, limit)
+    if last > issued > recent.times.min(initial=last):
+        plot.moment(issued, "Issued")
+    return plot
+
+
+def typical(pairs: Pairs, readings: Track, limit: float | None) -> Chart:
+    """The forecast with the median error; or, where there is one lead, the stretch with the median error."""
+    squares = metrics.error(pairs.forecast, pairs.observed, pairs.angular) ** 2
+    counts, totals = np.isfinite(squares).sum(axis=1), np.nansum(squares, axis=1)
+    if len(pairs.leads) > 1:
+        row = _median_error(totals, counts)
+        origin = pairs.origins[row]
+        estimate = Track(after(origin, pairs.leads), pairs.forecast[row], pairs.quantiles[row])
+        if not len(readings.times):
+            readings = Track(estimate.times, pairs.observed[row])
+        plot = outlook(pairs.series, readings, estimate, origin, "Forecast", limit)
+        caption = f"A typical forecast, issued {clock(origin)} UTC: half of those tested were better, and half worse."
+    else:
+        stretch = np.arange(len(counts)) // (MOST_POINTS // 2)
+        rows = stretch == _median_error(np.bincount(stretch, totals), np.bincount(stretch, counts))
+        first, last = after(pairs.origins[rows][[0, -1]], pairs.leads[0])
+        observed, estimate = (track.between(first, last) for track in _at_lead(pairs, 0))
+        plot = fan(pairs.series, observed, estimate, "Forecast" if pairs.leads[0] else "Estimate", limit, fine=True)
+        caption = "A typical stretch of the test period: the one with the median error."
+    return plot.chart("wide", "", f"{heading(pairs.series)}: estimates and their intervals against readings.", caption)
+
+
+def _median_error(totals: np.ndarray, counts: np.ndarray) -> int:
+    """Among those that are nearly complete, the position of the median mean square."""
+    whole = np.flatnonzero(counts >= 0.8 * counts.max())
+    return int(whole[np.argsort(totals[whole] / counts[whole], kind="stable")[len(whole) // 2]])
+
+
+def _at_lead(pairs: Pairs, lead: int) -> tuple[Track, Track]:
+    times = after(pairs.origins, pairs.leads[lead])
+    return Track(times, pairs.observed[:, lead]), Track(times, pairs.forecast[:, lead], pairs.quantiles[:, lead])
+
+
+def storms(pairs: Pairs, count: int = 3) -> list[Chart]:
+    """The highest peaks, at least four days apart, each beside what was forecast about a day before."""
+    lead = int(np.abs(pairs.leads - 24).argmin())
+    observed, estimate = _at_lead(pairs, 0)[0], _at_lead(pairs, lead)[1]
+    name = f"Forecast {pairs.leads[lead]:g} h before" if pairs.leads[lead] else "Estimate"
+    left, charts = observed.values.copy(), list[Chart]()
+    while len(charts) < count and np.isfinite(left).any():
+        row = np.nanargmax(left)
+        peak, height = observed.times[row], amount(float(left[row]), pairs.series)
+        left[abs(observed.times - peak) < 96 * HOUR] = np.nan
+        near = (track.between(peak - 48 * HOUR, peak + 48 * HOUR) for track in (observed, estimate))
+        plot = fan(pairs.series, next(near), next(near), name, fine=True)
+        guess = estimate.values[estimate.times == peak]
+        said = amount(float(guess[0]), pairs.series) if len(guess) else "none"
+        caption = f"{name}, for the peak at {clock(peak, year=False)} UTC: {said}."
+        charts.append(plot.chart("half", f"{height} on {day(peak)}", f"Four days around a peak of {height}.", caption))
+    return charts
+
+
+def record(series: str, whole: Track, rebuilt: np.ndarray) -> list[Chart]:
+    """A reconstruction: the whole record, and a close view of the longest stretch that was rebuilt."""
+    alt = f"{heading(series)}: readings, and the {rebuilt.sum():,} values that were rebuilt."
+    charts = [_overview(series, whole, rebuilt).chart("wide", "", alt)] if len(rebuilt) > MOST_POINTS else []
+    if charts and not rebuilt.any():
+        return charts
+    start, end = 0, len(rebuilt)
+    if charts:
+        start, end = max(runs(rebuilt).tolist(), key=lambda run: run[1] - run[0])
+        start, end = max(0, start - 48), min(end + 48, start + MOST_POINTS)
+    assert whole.quantiles is not None
+    times, values, made = whole.times[start:end], whole.values[start:end], rebuilt[start:end]
+    quantiles = np.where(made[:, None], whole.quantiles[start:end], np.nan)
+    observed, estimate = (
+        Track(times, np.where(made, np.nan, values)),
+        Track(times, np.where(made, values, np.nan), quantiles),
+    )
+    title = "The longest gap, close up" if charts else ""
+    return [*charts, fan(series, observed, estimate, "Rebuilt").chart("wide", title, alt)]
+
+
+def _overview(series: str, whole: Track, rebuilt: np.ndarray) -> Plot:
+    """Too many values for a line, so each column of the picture shows the values that fall in it."""
+    variable, rows, columns = variable_of(series), 120, 300
+    angular = variable.kind == "angle"
+    y = (
+        _compass(series, whole.values)
+        if angular
+        else axis.linear(quantity(series), whole.values, zero=variable.low == 0)
+    )
+    plot = Plot(axis.time(whole.times[0], whole.times[-1]), y)
+    column = np.minimum(plot.x.share(whole.times) * columns, columns - 1).astype(int)
+    height = y.share(_onto(y, whole.values) if angular else whole.values)
+    rows //= 3 if angular else 1
+    for chosen, colour, label in ((~rebuilt, GREY, "Observed"), (rebuilt, ESTIMATE.colour, "Rebuilt")):
+        chosen = chosen & np.isfinite(height)
+        filled = np.zeros((columns, rows), bool)
+        filled[column[chosen], np.minimum(height[chosen] * rows, rows - 1).astype(int)] = True
+        if not angular:  # from the column's lowest value to its highest
+            filled = np.maximum.accumulate(filled, axis=1) & np.maximum.accumulate(filled[:, ::-1], axis=1)[:, ::-1]
+        plot.cells(filled, colour, label)
+    return plot
+
+
+def window_chances(times: np.ndarray, chance: np.ndarray) -> Chart:
+    times, chance = times[np.isfinite(chance)], 100 * chance[np.isfinite(chance)]
+    plot = Plot(axis.time(times[0], times[-1]), axis.percent("Chance that a window starts then"))
+    plot.band(times, 0, chance, PALE)
+    plot.line(times, chance, ESTIMATE)
+    plot.level(50)
+    return plot.chart("half", "", f"The chance of a weather window by start time, at most {chance.max():.0f}%.")
