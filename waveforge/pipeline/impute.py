@@ -5,8 +5,11 @@ fill made from the window that ends at that origin. Neither sees a later reading
 than once for every window that holds it.
 """
 
+from functools import cached_property
+
 import numpy as np
 
+from waveforge.errors import InputError
 from waveforge.feedback import progress
 from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline.blame import call_for_array
@@ -14,14 +17,28 @@ from waveforge.pipeline.frame import cut_windows, take_rows
 from waveforge.pipeline.history import Recorded
 from waveforge.plugin import Imputer, Windows, previous_reading
 from waveforge.plugin.samples import batch_slices
+from waveforge.recipe.schema import MAX_LOOKBACK
 
 SMALLEST_POSITIVE = 0.01
+MAX_WINDOW = 1_000_000
+"""The most steps of history that an imputer may ask for."""
+
+
+def check_lengths(imputer: Imputer) -> None:
+    longest = imputer.options.max_gap // imputer.task.step
+    if longest > MAX_LOOKBACK:
+        raise InputError(f"impute.max_gap: {longest:,} steps is over the limit of {MAX_LOOKBACK:,}. Shorten it.")
+    if imputer.lookback > MAX_WINDOW:
+        raise InputError(
+            f"impute: a window of {imputer.lookback:,} steps is over the limit of {MAX_WINDOW:,}. Shorten it."
+        )
 
 
 class Filled:
     """A record seen through an imputer."""
 
     def __init__(self, recorded: Recorded, imputer: Imputer) -> None:
+        check_lengths(imputer)
         self.channels = recorded.channels
         self._recorded = recorded
         self._imputer = imputer
@@ -29,13 +46,31 @@ class Filled:
         # Rows past the record's end count as a gap, so that an origin there is treated like any other.
         padded = take_rows(recorded.values, np.arange(len(recorded.values) + self._longest + recorded.ahead + 1))
         previous = previous_reading(padded[None])[0]
-        rows = np.arange(len(padded))[:, None]
+        rows = np.arange(len(padded), dtype=np.int32)[:, None]
         self._age = rows - previous
         self._open = (self._age > 0) & (self._age <= self._longest) & (previous >= 0)
         self._raw = padded
         self._tails: dict[int, np.ndarray] = {}
-        self.closed = self._close_gaps()
+
+    @cached_property
+    def closed(self) -> np.ndarray:
         """(slot, channel): the record with every closed gap filled."""
+        return self.close(np.ones(self._recorded.values.shape, bool))
+
+    def close(self, wanted: np.ndarray) -> np.ndarray:
+        """(slot, channel): the record, with those closed gaps filled that hold a `wanted` entry."""
+        count = len(wanted)
+        asked = previous_reading(np.where(wanted, np.float32(0), np.float32(np.nan))[None])[0]
+        holds_one = np.arange(count)[:, None] - asked < self._age[:count]
+        closing = self._open[:count] & (self._age[1 : count + 1] == 0) & holds_one
+        ends = np.flatnonzero(closing.any(axis=1)) + 1
+        closed = self._raw[:count].copy()
+        before_end = np.arange(self._longest, 0, -1)
+        for batch in progress(self._batches(len(ends)), "Filling gaps"):
+            last = ends[batch] - 1
+            window, lag, channel = np.nonzero(closing[last, None] & (before_end[:, None] <= self._age[last, None]))
+            closed[ends[batch][window] - before_end[lag], channel] = self._fill(ends[batch])[window, lag, channel]
+        return closed
 
     def cut(self, origins: np.ndarray, steps: int) -> np.ndarray:
         ends = self._recorded.ends(origins)
@@ -47,27 +82,16 @@ class Filled:
             return windows
         # `closed` holds these gaps as filled later on. At these origins they were still open.
         still_open = np.arange(reach, 0, -1)[:, None] <= self._age[rows[inside], None]
-        tails = np.where(self._open[rows[inside], None], self._open_tails(rows[inside])[:, -reach:], np.nan)
+        tails = np.where(self._open[rows[inside], None], self._open_tails(rows[inside], reach), np.nan)
         windows[inside, -reach:] = np.where(still_open, tails, windows[inside, -reach:])
         return windows
 
-    def _close_gaps(self) -> np.ndarray:
-        closed = self._raw.copy()
-        closing = self._open[:-1] & (self._age[1:] == 0)
-        ends = np.flatnonzero(closing.any(axis=1)) + 1
-        for batch in progress(self._batches(len(ends)), "Filling gaps"):
-            for end, tail in zip(ends[batch], self._fill(ends[batch])):
-                for channel in np.flatnonzero(closing[end - 1]):
-                    length = self._age[end - 1, channel]
-                    closed[end - length : end, channel] = tail[-1 - length : -1, channel]
-        return closed
-
-    def _open_tails(self, ends: np.ndarray) -> np.ndarray:
+    def _open_tails(self, ends: np.ndarray, reach: int) -> np.ndarray:
         new = np.array([end for end in ends if self._open[end].any() and end not in self._tails], int)
         for batch in self._batches(len(new)):
             self._tails.update(zip(new[batch], self._fill(new[batch])))
         blank = np.full((self._longest + 1, len(self.channels)), np.nan, np.float32)
-        return np.stack([self._tails.get(end, blank) for end in ends])
+        return np.stack([self._tails.get(end, blank)[-reach:] for end in ends])
 
     @property
     def _steps(self) -> int:

@@ -1,3 +1,7 @@
 """Built-in selectors."""
 
-PLUGINS: list[type] = []
+from waveforge_builtin.selectors.elastic_net import ElasticNet
+from waveforge_builtin.selectors.forest import Forest
+from waveforge_builtin.selectors.genetic import Genetic
+
+PLUGINS: list[type] = [ElasticNet, Forest, Genetic]

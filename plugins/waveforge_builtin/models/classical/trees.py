@@ -136,7 +136,7 @@ def _descend(
 
 
 def _flatten(nodes: Sequence[tuple[np.ndarray, ...]], offset: np.ndarray) -> Trees:
-    """Join each tree's (feature, threshold, left, right, values). No child is a root, so a left of 0 or less is none."""
+    """Join each tree's (feature, threshold, left, right, values). A leaf has a left of 0 or less."""
     sizes = [len(tree[0]) for tree in nodes]
     roots = np.cumsum([0, *sizes[:-1]])
     feature, threshold, left, right, values = (np.concatenate(part) for part in zip(*nodes))

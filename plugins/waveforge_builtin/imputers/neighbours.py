@@ -1,0 +1,137 @@
+"""Regression on the series that kept reporting, joined to the gap's edges.
+
+Training stores how the features of every series change together over 1, 2, 4... steps. From that the regression for
+any set of reporting series and any length of gap can be solved when it is needed. So can the persistence of its
+error, which says how far the error seen at a gap's edges should be carried into the gap.
+"""
+
+import numpy as np
+from pydantic import Field
+
+from waveforge.plugin import Imputer, Windows, bridge, next_reading, previous_reading
+
+MEANS = (("6h", -1), ("24h", -1), ("6h", 1))
+"""Besides its value, a series offers these running means, looking back (-1) or on toward the window's end (1)."""
+VIEWS = len(MEANS) + 1
+NEAR = "2h"
+COVERAGE = 0.8
+"""A series is used for a gap if this share of the gap is `NEAR` one of its readings."""
+MOST_ROWS = 20_000
+
+
+def covariance(table: np.ndarray) -> np.ndarray:
+    """Mean products of the columns of (row, feature), each pair over the rows where neither is NaN."""
+    seen = (~np.isnan(table)).astype(np.float32)
+    zeroed, pairs = np.nan_to_num(table), (seen.T @ seen).astype(float)
+    products = zeroed.T @ zeroed / np.maximum(pairs, 1)
+    spread = np.sqrt(products.diagonal()) + 1e-6
+    # Pairs seen on different rows need not agree with each other. Rare ones count less, and what is left is mended.
+    correlation = products / np.outer(spread, spread) * pairs / (pairs + 20)
+    np.fill_diagonal(correlation, 1)
+    sizes, axes = np.linalg.eigh(correlation)
+    return (axes * np.maximum(sizes, 0)) @ axes.T * np.outer(spread, spread)
+
+
+def edge_weights(memory: np.ndarray, closed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The kriging weights, as (gap, lag, channel), of the errors at a gap's first and last slots.
+
+    `memory` is the error's (lag, channel) autocorrelation. Where (gap, channel) is not `closed`, only the first counts.
+    """
+    level = (memory + memory[::-1]) / (1 + memory[-1]) / 2
+    tilt = (memory - memory[::-1]) / (1 - memory[-1]) / 2
+    return np.where(closed[:, None], level + tilt, memory), np.where(closed[:, None], level - tilt, 0)
+
+
+class Neighbours(Imputer):
+    name = "neighbours"
+    summary = "A regression on the stations and variables that kept reporting, joined smoothly to the gap's edges"
+
+    class Options(Imputer.Options):
+        penalty: float = Field(0.1, ge=1e-6, le=1000)
+        """The ridge penalty, as a share of each feature's variance."""
+
+    @property
+    def lookback(self) -> int:
+        return super().lookback + max(self.task.steps(span) for span, _ in MEANS)
+
+    def fit(self, history: np.ndarray) -> None:
+        values = self._logs(history)
+        counts = np.maximum((~np.isnan(values)).sum(axis=0), 1)
+        self.centre_ = np.nansum(values, axis=0, dtype=float) / counts
+        self.scale_ = np.sqrt(np.nansum((values - self.centre_) ** 2, axis=0) / counts) + 1e-6
+        table = self._features(bridge(history[None]))[0]
+        table[~np.repeat(self._near(history[None])[0], VIEWS, axis=1)] = np.nan
+        self.lags_ = 2 ** np.arange(self.task.steps(self.options.max_gap).bit_length() + 1)
+        stride = len(table) // MOST_ROWS + 1
+        self.levels_ = covariance(table[::stride])
+        self.changes_ = np.array([covariance(table[lag::stride] - table[:-lag:stride]) for lag in self.lags_])
+
+    def fill(self, windows: Windows) -> np.ndarray:
+        """The gaps that reach the window's end, which are the ones the core asks about. Older ones get a line."""
+        values = windows.values
+        filled = bridge(values).copy()
+        missing = np.isnan(values)
+        # The reading before each channel's newest gap, if that is open or has just closed.
+        edge = previous_reading(values[:, :-1])[:, -1]
+        edge[~missing[:, -2:].any(axis=1)] = -1
+        near, table = self._near(values), self._features(filled)
+        for first in np.unique(edge[edge >= 0]):
+            rows = np.flatnonzero((edge == first).any(axis=1))
+            wanted = edge[rows] == first
+            usable = (near[rows, first:].mean(axis=1) >= COVERAGE) & ~wanted
+            patterns, pattern_of = np.unique(np.hstack([wanted, usable]), axis=0, return_inverse=True)
+            for index, pattern in enumerate(patterns):
+                alike, (targets, inputs) = rows[pattern_of.ravel() == index], np.split(pattern, 2)
+                estimate = self._estimate(table[alike, first:], targets, inputs, ~missing[alike, -1][:, targets])
+                filled[np.ix_(alike, np.arange(first, values.shape[1]), targets)] = estimate
+        return np.where(missing, filled, values)
+
+    def _estimate(self, table: np.ndarray, targets: np.ndarray, inputs: np.ndarray, closed: np.ndarray) -> np.ndarray:
+        """From (gap, lag, feature), starting at the reading before the gap, to (gap, lag, target) in physical units."""
+        steps = table.shape[1]
+        own, used = np.flatnonzero(targets) * VIEWS, np.flatnonzero(np.repeat(inputs, VIEWS))
+        # Changes over about half the gap are the ones that its edges cannot tell.
+        changes = self.changes_[np.abs(np.log(self.lags_ / (steps / 2))).argmin()]
+        square = changes[np.ix_(used, used)]
+        square += np.diag(self.options.penalty * square.diagonal() + 1e-6)
+        slopes = np.linalg.solve(square, changes[np.ix_(used, own)])
+        regressed = table[:, :, used] @ slopes
+        errors = table[:, :, own] - regressed
+
+        contrast = np.zeros((table.shape[2], len(own)))
+        contrast[own, np.arange(len(own))], contrast[used] = 1, -slopes
+        variance = (contrast * (self.levels_ @ contrast)).sum(axis=0)
+        lost = (contrast * (self.changes_ @ contrast)).sum(axis=1) / (2 * variance + 1e-12)
+        lost = np.maximum.accumulate(lost.clip(1e-6 * self.lags_[:, None], 1))
+        memory = 1 - np.array([np.interp(np.arange(steps), [0, *self.lags_], [0, *each]) for each in lost.T]).T
+        before, after = edge_weights(memory, closed)
+
+        estimate = (regressed + before * errors[:, :1] + after * errors[:, -1:]) * self.scale_[targets]
+        estimate += self.centre_[targets]
+        return np.where(self._positive[targets], np.exp(np.minimum(estimate, 20)), estimate)
+
+    @property
+    def _positive(self) -> np.ndarray:
+        return np.array([channel.positive for channel in self.task.inputs])
+
+    def _logs(self, values: np.ndarray) -> np.ndarray:
+        return np.where(self._positive, np.log(np.maximum(values, 1e-4)), values)
+
+    def _near(self, values: np.ndarray) -> np.ndarray:
+        """Where (window, lag, channel) has a reading close by."""
+        lags, reach = np.arange(values.shape[1])[:, None], self.task.steps(NEAR)
+        before, after = previous_reading(values), next_reading(values)
+        return ((before >= 0) & (lags - before <= reach)) | ((after < len(lags)) & (after - lags <= reach))
+
+    def _features(self, values: np.ndarray) -> np.ndarray:
+        """From bridged (window, lag, channel) to (window, lag, feature), each channel's `VIEWS` side by side."""
+        scaled = np.nan_to_num((self._logs(values) - self.centre_) / self.scale_)
+        sums = np.cumsum(np.pad(scaled, ((0, 0), (1, 0), (0, 0))), axis=1)
+        lags = np.arange(values.shape[1])
+        table = np.empty((*values.shape, VIEWS), np.float32)
+        table[..., 0] = scaled
+        for view, (span, way) in enumerate(MEANS, 1):
+            far = (lags + way * self.task.steps(span)).clip(0, len(lags) - 1)
+            low, high = np.minimum(lags, far), np.maximum(lags, far) + 1
+            table[..., view] = (sums[:, high] - sums[:, low]) / (high - low)[:, None]
+        return table.reshape(*values.shape[:2], values.shape[2] * VIEWS)
