@@ -1,4 +1,4 @@
-"""Windows as a table of features: lags, trailing means, and the time of day, year and tide."""
+"""Windows as a table of features: lags, trailing means, wind stress, and the time of day, year and tide."""
 
 from typing import Any
 
@@ -20,6 +20,15 @@ def log_positive(values: np.ndarray, positive: np.ndarray | bool) -> np.ndarray:
     return np.where(positive, np.log(np.maximum(values, 1e-4)), values)
 
 
+def softness(metric: str) -> float:
+    """The share of a variable's mean that is added before taking its log.
+
+    A dying sensor's 0.01 m would otherwise weigh more than any storm. Errors in metres call for more of it than
+    errors in percent.
+    """
+    return 0.05 if metric in ("mape", "maape") else 1.0
+
+
 class Features:
     """Standardised features without gaps. Positive variables are in logs.
 
@@ -37,19 +46,38 @@ class Features:
         self._recent = min(lookback, task.ahead + DENSE_LAGS[-1] + 1)
         self._spans = sorted({min(span, lookback) for span in SPANS} - {1})
         self._lags = [self._lags_of(index, dense) for index in range(len(task.inputs))]
-        self.groups = np.array(
-            [channel.series for channel, lags in zip(task.inputs, self._lags) for _ in (*lags, *self._spans)]
-            + [name for name in cycles for _ in range(2 * len(CYCLES[name]))]
-        )
+        self._winds = _wind_pairs(task)
+        self._wind_lags = self._lags_of(-1, dense=False)
+        # For each feature: its group, whether it is logged, and whether it is among the few that describe the present.
+        layout = [
+            (channel.series, channel.positive, brief)
+            for channel, lags in zip(task.inputs, self._lags)
+            for brief in [abs(lag - task.ahead) in SPARSE_LAGS for lag in lags]
+            + [s <= self._recent for s in self._spans]
+        ]
+        layout += [(task.inputs[part].series, False, True) for _, part in self._winds for _ in self._wind_lags]
+        layout += [(name, False, True) for name in cycles for _ in range(2 * len(CYCLES[name]))]
+        groups, logged, brief = zip(*layout)
+        self._logged = np.array(logged)
+        self.groups = np.array(groups)
         """For each feature, the series or the cycle that it comes from."""
+        self.brief = np.array(brief)
+        """The features fit for a flexible learner. From long means it would learn the date, and so the answer."""
         self.newest = np.cumsum([0, *(len(lags) + len(self._spans) for lags in self._lags)])[:-1]
         """For each channel, the feature that holds its value at the origin."""
+        self.own = [int(self.newest[own]) for own in task.own if own is not None]
+        """The features that hold the targets' own newest values."""
 
     def fit(self, samples: Samples) -> np.ndarray:
         """Learn the scaling and the features' covariance, and return (origin, feature) float32."""
         table = self._tabulate(samples)
         missing = np.isnan(table)
         counts = np.maximum(len(table) - missing.sum(axis=0), 1)
+        present = np.nansum(table[:, self.newest], axis=0, dtype=float) / counts[self.newest]
+        channel_of = np.searchsorted(self.newest, np.flatnonzero(self._logged), side="right") - 1
+        self.offset = np.zeros(table.shape[1], np.float32)
+        self.offset[self._logged] = softness(self.task.metric) * present[channel_of] + 1e-6
+        self._take_logs(table)
         table[missing] = 0
         self.centre = (table.sum(axis=0, dtype=float) / counts).astype(np.float32)
         table -= self.centre
@@ -69,6 +97,7 @@ class Features:
     def transform(self, source: Samples | Windows) -> np.ndarray:
         table = self._tabulate(source) if isinstance(source, Samples) else self._raw(source)
         missing = np.isnan(table)
+        self._take_logs(table)
         table -= self.centre
         table *= self.weight
         table.clip(-OUTLIER, OUTLIER, out=table)
@@ -85,20 +114,24 @@ class Features:
         return level
 
     def state(self) -> dict[str, Any]:
-        return {"centre": self.centre, "weight": self.weight, "precision": self.precision}
+        return {name: getattr(self, name) for name in ("offset", "centre", "weight", "precision")}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.centre, self.weight, self.precision = state["centre"], state["weight"], state["precision"]
+        vars(self).update(state)
 
     def _lags_of(self, index: int, dense: bool) -> list[int]:
         """Steps before the window's end, the origin's first."""
         own, count, ahead = index in self.task.own, len(self.task.inputs), self.task.ahead
-        if dense and (own or count <= 4):
+        if dense and (own or count <= 2):
             lags: tuple[int, ...] = DENSE_LAGS
         else:
             lags = SPARSE_LAGS if own or count <= 16 else FEW_LAGS
         around = [ahead + lag for lag in lags] + [ahead - lag for lag in lags[1:]]
         return [lag for lag in around if 0 <= lag < self._recent] or [self._recent - 1]
+
+    def _take_logs(self, table: np.ndarray) -> None:
+        table += self.offset
+        np.log(table, out=table, where=self._logged)
 
     def _tabulate(self, samples: Samples) -> np.ndarray:
         table, row = np.empty((len(samples), len(self.groups)), np.float32), 0
@@ -108,14 +141,16 @@ class Features:
         return table
 
     def _raw(self, windows: Windows) -> np.ndarray:
-        columns = []
-        for index, (channel, lags) in enumerate(zip(self.task.inputs, self._lags)):
+        """(origin, feature) in physical units, NaN where a channel is out."""
+        columns, recents = [], []
+        for index, lags in enumerate(self._lags):
             values = windows.values[:, -self._lookback :, index]
-            recent = bridge(values[:, -self._recent :])[:, ::-1]
-            block = np.concatenate([recent[:, lags], self._means(values, recent)], axis=1)
             fresh = self._recent if index in self.task.own else self.task.ahead + self.task.steps(STALE) + 1
-            block[np.isnan(values[:, -min(fresh, self._recent) :]).all(axis=1)] = np.nan
-            columns.append(log_positive(block, True) if channel.positive else block)
+            out = np.isnan(values[:, -min(fresh, self._recent) :]).all(axis=1)
+            recents.append(recent := np.where(out[:, None], np.nan, bridge(values[:, -self._recent :])[:, ::-1]))
+            columns += [recent[:, lags], self._means(values, recent)]
+        # Waves grow with the square of the wind along their own direction, which no sum of the two can express.
+        columns += [(recents[speed] ** 2 * recents[part])[:, self._wind_lags] for speed, part in self._winds]
         hours = (windows.origins - np.datetime64(0, "s")) / np.timedelta64(1, "h")
         for name in self._cycles:
             phase = 2 * np.pi * hours[:, None] / CYCLES[name]
@@ -145,6 +180,18 @@ class Features:
             out = missing[alike[0]]
             slopes = np.linalg.solve(self.precision[np.ix_(out, out)], self.precision[np.ix_(out, ~out)])
             table[np.ix_(alike, out)] = -table[np.ix_(alike, ~out)] @ slopes.T
+
+
+def _wind_pairs(task: Task) -> list[tuple[int, int]]:
+    """The input positions of each wind speed with the sine, and with the cosine, of its direction."""
+    speeds = {
+        channel.station: i for i, channel in enumerate(task.inputs) if channel.variable == "wspd" and not channel.part
+    }
+    return [
+        (speeds[channel.station], index)
+        for index, channel in enumerate(task.inputs)
+        if channel.variable == "wdir" and channel.part in ("sin", "cos") and channel.station in speeds
+    ]
 
 
 def gram(table: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Ridge regression, one for each lead and target."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from pydantic import Field
@@ -31,22 +31,41 @@ def normal_equations(x: np.ndarray, y: np.ndarray) -> Iterator[tuple[np.ndarray,
         yield square - count * np.outer(centre, centre), products[column] - count * centre * mean, centre, mean
 
 
-def solve_ridge(x: np.ndarray, y: np.ndarray, penalties: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(feature, output) slopes and (output,) intercepts, with a penalty for each output."""
+def burdens(features: int, free: Sequence[int]) -> np.ndarray:
+    """Each feature's share of the penalty."""
+    burden = np.ones(features)
+    burden[list(free)] = 1e-3
+    return burden
+
+
+def solve_ridge(
+    x: np.ndarray, y: np.ndarray, penalties: np.ndarray, free: Sequence[int] = ()
+) -> tuple[np.ndarray, np.ndarray]:
+    """(feature, output) slopes and (output,) intercepts, with a penalty for each output. `free` features go nearly free."""
     slopes, intercepts = np.empty((x.shape[1], y.shape[1])), np.empty(y.shape[1])
+    burden = np.diag(burdens(x.shape[1], free))
     for column, (square, product, centre, mean) in enumerate(normal_equations(x, y)):
-        slopes[:, column] = np.linalg.solve(square + penalties[column] * np.eye(len(square)), product)
+        slopes[:, column] = np.linalg.solve(square + penalties[column] * burden, product)
         intercepts[column] = mean - centre @ slopes[:, column]
     return slopes, intercepts
 
 
-def choose_penalties(x: np.ndarray, y: np.ndarray, held_out: tuple[np.ndarray, np.ndarray], leads: int) -> np.ndarray:
+def trial_leads(leads: int) -> np.ndarray:
+    """A few leads, from the first to the last, at which to try choices."""
+    return np.unique(np.geomspace(1, leads, 6).round().astype(int)) - 1
+
+
+def choose_penalties(
+    x: np.ndarray, y: np.ndarray, held_out: tuple[np.ndarray, np.ndarray], leads: int, free: Sequence[int] = ()
+) -> np.ndarray:
     """(output,) penalties with the least held-out error at a few leads, interpolated to those between."""
-    tried = np.unique(np.geomspace(1, leads, 5).round().astype(int)) - 1
+    tried = trial_leads(leads)
     columns = np.arange(y.shape[1]).reshape(leads, -1)[tried].ravel()
+    stretch = burdens(x.shape[1], free)[:, None] ** -0.5
     best = []
     for truth, (square, product, centre, mean) in zip(held_out[1][:, columns].T, normal_equations(x, y[:, columns])):
-        sizes, axes = np.linalg.eigh(square)
+        sizes, axes = np.linalg.eigh(square * stretch * stretch.T)
+        axes *= stretch
         slopes = axes @ ((axes.T @ product)[:, None] / (sizes[:, None] + PENALTIES))
         errors = held_out[0] @ slopes.astype(np.float32) + (mean - centre @ slopes) - truth[:, None]
         best.append(np.log(PENALTIES[np.nansum(errors**2, axis=0).argmin()]))
@@ -64,11 +83,13 @@ class Ridge(Tabular):
         """The penalty on standardised features. Default: chosen by lead on the validation period."""
 
     def learn(self, x: np.ndarray, y: np.ndarray, held_out: tuple[np.ndarray, np.ndarray] | None) -> None:
+        # With the newest reading free, a heavy penalty leads to a plain decay toward the mean, not to persistence.
+        free = self.features.own
         if self.options.alpha:
             self.penalties_ = np.full(y.shape[1], self.options.alpha)
         elif held_out:
-            self.penalties_ = choose_penalties(x, y, held_out, len(self.task.leads))
-        self.slopes_, self.intercepts_ = solve_ridge(x, y, self.penalties_)
+            self.penalties_ = choose_penalties(x, y, held_out, len(self.task.leads), free)
+        self.slopes_, self.intercepts_ = solve_ridge(x, y, self.penalties_, free)
 
     def infer(self, x: np.ndarray) -> np.ndarray:
         return x @ self.slopes_ + self.intercepts_

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from waveforge.plugin import Model, Samples, Task, Windows
-from waveforge_builtin.models.features import Features, log_positive
+from waveforge_builtin.models.baselines import target_means
+from waveforge_builtin.models.features import Features, log_positive, softness
 
 
 class Tabular(Model):
@@ -39,10 +40,13 @@ class Tabular(Model):
 
     def fit(self, train: Samples, validation: Samples) -> None:
         x, held_out = self.features.fit(train), self.features.transform(validation)
+        self._scale_to(train)
         self._learn(x, train, (held_out, self._outputs(held_out, validation)))
 
     def refit(self, samples: Samples) -> None:
-        self._learn(self.features.fit(samples), samples, None)
+        x = self.features.fit(samples)
+        self._scale_to(samples)
+        self._learn(x, samples, None)
 
     def predict(self, windows: Windows) -> np.ndarray:
         return self._physical(self.features.transform(windows)) * self.aim_
@@ -54,19 +58,26 @@ class Tabular(Model):
         super().restore({name: value for name, value in state.items() if name != "features"})
         self.features.restore(state["features"])
 
+    def _scale_to(self, samples: Samples) -> None:
+        self.offset_ = np.where(self.positive, softness(self.task.metric) * target_means(samples), 0).astype(np.float32)
+        for target, own in enumerate(self.task.own):
+            if own is not None:  # a change is the difference of two logs, so both need the same offset
+                self.offset_[target] = self.features.offset[self.features.newest[own]]
+        self.ceiling_ = np.log(3 * np.nanmax(np.abs(samples.targets), axis=(0, 1), initial=1e-4))
+
     def _outputs(self, x: np.ndarray, samples: Samples) -> np.ndarray:
-        change = log_positive(samples.targets, self.positive) - self.features.level(x)[:, None]
+        change = log_positive(samples.targets + self.offset_, self.positive) - self.features.level(x)[:, None]
         return change.reshape(len(x), -1)
 
     def _learn(self, x: np.ndarray, samples: Samples, held_out: tuple[np.ndarray, np.ndarray] | None) -> None:
-        self.ceiling_ = np.log(3 * np.nanmax(np.abs(samples.targets), axis=(0, 1), initial=1e-4))
         self.learn(x, self._outputs(x, samples), held_out)
         rows = slice(None, None, max(1, len(x) // 20_000))
         self.aim_ = aim(self._physical(x[rows]), samples.targets[rows], self.task.metric, self.positive)
 
     def _physical(self, x: np.ndarray) -> np.ndarray:
         values = self.infer(x).reshape(len(x), len(self.task.leads), -1) + self.features.level(x)[:, None]
-        return np.where(self.positive, np.exp(np.minimum(values, self.ceiling_)), values)
+        sizes = np.maximum(np.exp(np.minimum(values, self.ceiling_)) - self.offset_, 0.05 * self.offset_)
+        return np.where(self.positive, sizes, values)
 
 
 def aim(forecast: np.ndarray, observed: np.ndarray, metric: str, positive: np.ndarray) -> np.ndarray:
