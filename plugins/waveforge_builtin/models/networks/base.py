@@ -66,8 +66,11 @@ class NetworkModel(Model):
         self._fit_scaling(train)
         features = self._read(train)
         held_out = self._read(validation) if len(validation) else Features(*(part[:0] for part in features))
-        self._fit_skip(features, train.targets, held_out, validation.targets)
-        examples = self._examples(train, features, rng)
+        if self.options.skip == "linear":
+            scale = self._encoding.targets.scale
+            self.linear_ = LinearPath.choose(features, scale(train.targets), held_out, scale(validation.targets))
+        self.gain_ = np.ones(train.targets.shape[1:], np.float32)
+        examples = self._size_errors(self._examples(train, features, rng))
         forced = forced_epochs(self.options.epochs, getattr(self.options, "teacher_forcing", 0), rng)
         self._trainer, self.weights_ = None, None
         with self._running(examples.inputs) as trainer:
@@ -127,20 +130,20 @@ class NetworkModel(Model):
         readings = np.concatenate([latest(batch.values) for batch in train.last(self._sequence_steps).batches()])
         self.input_scaler_ = Scaler.fit(readings, self.task.inputs, method)
         self.target_scaler_ = Scaler.fit(train.targets, self.task.targets, method)
-        spread = Scaler.fit(train.targets, self.task.targets, "standard" if method == "log" else method).spread
-        self.error_unit_ = np.where(spread > 0, spread, np.float32(1))
         # From less than a year, yearly harmonics would learn the weather and carry it into seasons never seen.
         yearly = train.origins[-1] - train.origins[0] >= np.timedelta64(360, "D")
         self.periods_ = [*DAY_AND_TIDE, *(YEAR if yearly else ())]
 
-    def _fit_skip(self, train: Features, observed: np.ndarray, validation: Features, held_out: np.ndarray) -> None:
-        truth = self._encoding.targets.scale(observed)
-        if self.options.skip == "linear":
-            self.linear_ = LinearPath.choose(train, truth, validation, self._encoding.targets.scale(held_out))
-        self.gain_ = np.ones(truth.shape[1:], np.float32)
-        if self.options.skip != "none":
-            errors = truth - self._base(train)
-            self.gain_[:] = np.sqrt(np.nansum(errors**2, axis=0) / np.isfinite(errors).sum(axis=0).clip(1))
+    def _size_errors(self, examples: Examples) -> Examples:
+        """Measure what the skip path leaves to learn, so that one rate and penalty suit easy and hard tasks alike."""
+        scaler, (inputs, observed) = self._encoding.targets, examples
+        if self.options.skip == "none":
+            unit = np.where(scaler.logged, Scaler.fit(observed, self.task.targets, "standard").spread, scaler.spread)
+        else:
+            self.gain_ = _rms(scaler.scale(observed) - inputs.base, axis=0)
+            unit = _rms(observed - scaler.unscale(inputs.base), axis=(0, 1))
+        self.error_unit_ = np.where(unit > 0, unit, np.float32(1))
+        return Examples(inputs._replace(gain=np.broadcast_to(self.gain_, observed.shape)), observed)
 
     @property
     def _encoding(self) -> Encoding:
@@ -199,6 +202,11 @@ class NetworkModel(Model):
 
         self.weights_ = network.get_weights()
         self.active_share_ = active_share(network.kernels)
+
+
+def _rms(errors: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:
+    """Over the errors that are known; 0 where none is."""
+    return np.sqrt(np.nansum(errors**2, axis) / np.isfinite(errors).sum(axis).clip(1)).astype(np.float32)
 
 
 def _thin(samples: Samples, limit: int) -> Samples:

@@ -30,7 +30,7 @@ class Features(NamedTuple):
     lags: np.ndarray
     """(origin, feature): the newest readings of the targets."""
     last: np.ndarray
-    """(origin, target): each target's newest reading, or 0 if it has none."""
+    """(origin, target): each target's newest reading, or its mean if it has none."""
 
     @classmethod
     def join(cls, parts: Sequence["Features"]) -> "Features":
@@ -78,9 +78,10 @@ class Encoding:
     def __call__(self, windows: Windows) -> Features:
         values = self.inputs.scale(windows.values)
         recent = values[:, -self.steps :]
-        filled = np.nan_to_num(bridge(recent))
+        filled = self.inputs.fill(bridge(recent))
         own = [index for index in self.task.own if index is not None]
-        context = np.hstack([trailing_means(values, self.task.ahead), harmonics(windows.origins, self.periods)])
+        means = self.inputs.fill(trailing_means(values, self.task.ahead)).reshape(len(windows), -1)
+        context = np.hstack([means, harmonics(windows.origins, self.periods)])
         return Features(
             self._sequence(filled, np.isnan(recent)),
             context,
@@ -100,18 +101,18 @@ class Encoding:
         for target, index in enumerate(self.task.own):
             if index is not None:
                 last[:, target] = latest(recent[:, :, index])
-        return np.nan_to_num(self.targets.scale(last))
+        return self.targets.fill(self.targets.scale(last))
 
 
 def trailing_means(values: np.ndarray, ahead: int) -> np.ndarray:
-    """(origin, feature) means of (origin, lag, channel) values over growing spans back from the origin.
+    """(origin, span, channel) means of (origin, lag, channel) values over growing spans back from the origin.
 
     Readings past the origin get spans of their own, running forward.
     """
     split = max(1, values.shape[1] - ahead)
     series = np.moveaxis(values, 1, 2)
     sides = [series[..., :split][..., ::-1], series[..., split:]]
-    return np.hstack([_growing_means(side) for side in sides if side.shape[2]])
+    return np.hstack([np.moveaxis(_growing_means(side), 2, 1) for side in sides if side.shape[2]])
 
 
 def _growing_means(series: np.ndarray) -> np.ndarray:
@@ -122,10 +123,10 @@ def _growing_means(series: np.ndarray) -> np.ndarray:
     series[missing] = 0
     sums = np.add.reduceat(series, starts, axis=2).cumsum(axis=2)
     counts = np.add.reduceat(~missing, starts, axis=2, dtype=np.float32).cumsum(axis=2)
-    means = sums / np.maximum(counts, 1)
+    means = sums / np.where(counts > 0, counts, np.nan)
     for span in reversed(range(len(starts) - 1)):
         means[..., span] = np.where(counts[..., span] > 0, means[..., span], means[..., span + 1])
-    return means.reshape(len(series), -1)
+    return means
 
 
 def harmonics(origins: np.ndarray, periods: Sequence[float]) -> np.ndarray:

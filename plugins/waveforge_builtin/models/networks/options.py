@@ -35,7 +35,7 @@ class NetworkOptions(Model.Options):
     """The error to minimise, in physical units. `auto` follows the recipe's metric."""
     l1: float = Field(0, ge=0, le=100)
     """Penalty on the sum of absolute weights. With `l2` it makes an elastic net."""
-    l2: float = Field(0.002, ge=0, le=100)
+    l2: float = Field(0.004, ge=0, le=100)
     """Penalty on the sum of squared weights."""
     optimizer: Literal["adam", "amsgrad", "rmsprop", "sgd"] = "adam"
     """The rule that updates the weights."""
