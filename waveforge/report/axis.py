@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from waveforge.ocean import angles
+from waveforge.report.wording import span
+
 MOST_TICKS = 7
 COMPASS = ("N", "E", "S", "W")
 TIME_STEPS = {
@@ -55,6 +58,10 @@ class Axis:
         """How far along the axis each value lies, from 0 to 1."""
         return (as_numbers(values) - self.low) / (self.high - self.low)
 
+    def wrap(self, directions: np.ndarray) -> np.ndarray:
+        """Each direction as the equal one that lies on this compass."""
+        return (directions - self.low) % 360 + self.low
+
     def placed_ticks(self) -> list[tuple[float, str]]:
         shares = self.share(list(self.ticks))
         return [(round(100 * at, 2), text) for at, text in zip(shares, self.ticks.values()) if -1e-9 <= at <= 1 + 1e-9]
@@ -64,7 +71,7 @@ class Axis:
         return replace(self, ticks=dict.fromkeys(self.ticks, ""), label="")
 
 
-def linear(label: str, *values: Any, zero: bool = False, pad: float = 0.05, count: int = 5, steps: Any = None) -> Axis:
+def linear(label: str, *values: Any, zero: bool = False, pad: float = 0.05, count: int = 6) -> Axis:
     """An axis that holds all of `values`, and 0 if asked, with at most `count` intervals between round ticks."""
     load_matplotlib()
     from matplotlib.ticker import MaxNLocator
@@ -74,33 +81,38 @@ def linear(label: str, *values: Any, zero: bool = False, pad: float = 0.05, coun
     low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
     margin = pad * (high - low) if high - low > 1e-6 * abs(high) else max(0.1 * abs(high), 0.5)
     low, high = 0.0 if zero and low == 0 else low - margin, high + margin
-    ticks = MaxNLocator(count, steps=steps or [1, 2, 5, 10]).tick_values(low, high)
+    ticks = MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(low, high)
     return Axis(low, high, {tick: f"{round(tick, 10) + 0:,g}".replace("-", "−") for tick in map(float, ticks)}, label)
 
 
-def lead(hours: np.ndarray, label: str = "Lead time (h)") -> Axis:
-    steps = [1, 1.2, 2.4, 3, 6, 10] if np.ptp(hours) > 10 else None
-    return linear(label, hours, zero=True, pad=0.01, count=6, steps=steps)
+def lead(hours: np.ndarray) -> Axis:
+    last = float(hours.max())
+    step = next((step for step in (0.25, 0.5, 1, 2, 3, 6, 12) if last <= 5 * step), 24 * np.ceil(last / 120))
+    return Axis(
+        0, 1.01 * last, {tick: f"{tick:g}" for tick in np.arange(0, last + step, step).tolist()}, "Lead time (h)"
+    )
 
 
 def percent(label: str) -> Axis:
     return Axis(-2, 102, {tick: str(tick) for tick in range(0, 101, 25)}, f"{label} (%)")
 
 
-def compass(label: str, centre: float = 180) -> Axis:
-    """A whole turn, cut opposite the cardinal point nearest to `centre` so that the data stays in one piece."""
+def compass(label: str, directions: np.ndarray) -> Axis:
+    """A whole turn, cut at the cardinal point opposite the mean of `directions` so that they stay in one piece."""
+    sine, cosine = angles.to_vector(directions)
+    centre = float(angles.from_vector(np.nansum(sine), np.nansum(cosine)))
     low = round(centre / 90) * 90 - 180
     ticks = range(low, low + 361, 90)
     return Axis(low, low + 360, {tick: f"{COMPASS[tick // 90 % 4]} {tick % 360}°" for tick in ticks}, label)
 
 
 def time(first: np.datetime64, last: np.datetime64) -> Axis:
-    days = dict.fromkeys(f"{day.day} {day:%b %Y}" for day in map(pd.Timestamp, (first, last)))
+    label = f"Time (UTC), {span(first, last)}"
     if first == last:
         first, last = first - np.timedelta64(1, "h"), last + np.timedelta64(1, "h")
     unit, ticks = _round_times(first, last)
     labels = {float(as_numbers(tick)): _time_label(pd.Timestamp(tick), unit) for tick in ticks}
-    return Axis(float(as_numbers(first)), float(as_numbers(last)), labels, f"Time (UTC), {' to '.join(days)}")
+    return Axis(float(as_numbers(first)), float(as_numbers(last)), labels, label)
 
 
 def _round_times(first: np.datetime64, last: np.datetime64) -> tuple[str, np.ndarray]:

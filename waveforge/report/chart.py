@@ -36,7 +36,8 @@ class Pen:
 OBSERVED = Pen("#1d2b36", 1.5)
 ESTIMATE = Pen("#0072b2", 2.5)
 OTHERS = (Pen("#d98e00", 2, "dashed"), Pen("#009e73", 2, "dotted"), Pen("#1d2b36", 1), Pen("#cc79a7", 1.5, "dashed"))
-WARNING = Pen("#d55e00", 1.5, "dashed")
+LIMIT = Pen("#d55e00", 1.5, "dashed")
+LEAK = Pen("#8f2a00", 4, "dotted")
 GUIDE = Pen("#66757f", 1, "dashed")
 GRIDLINE = Pen("#e4e9ed", 1)
 PALE, MID, GREY = "#d3e7f5", "#9cc8e6", "#b4bec6"
@@ -75,7 +76,7 @@ class Plot:
 
     def __init__(self, x: Axis, y: Axis) -> None:
         self.x, self.y = x, y
-        self._areas: list[tuple[list[np.ndarray], str]] = []
+        self._areas: list[tuple[list[np.ndarray], Pen]] = []
         self._strokes: list[tuple[list[np.ndarray], Pen]] = []
         self._keys: dict[str, Key] = {}
         self._flags: list[tuple[float, str]] = []
@@ -103,7 +104,7 @@ class Plot:
                 sideways = np.array([[-0.003, 0], [0.003, 0]])
                 below, above = below + sideways, above + sideways
             shapes.append(np.concatenate([below, above[::-1]]))
-        self._areas.append((shapes, colour))
+        self._areas.append((shapes, Pen(colour, 0)))
         self._key(label if shapes else "", colour, "area")
 
     def cells(self, filled: np.ndarray, colour: str, label: str = "") -> None:
@@ -113,7 +114,7 @@ class Plot:
             for column, rows in enumerate(filled)
             for low, high in runs(rows)
         ]
-        self._areas.append((shapes, colour))
+        self._areas.append((shapes, Pen(colour, 0.5)))  # outlined, or cells finer than a pixel would fade
         self._key(label if shapes else "", colour, "area")
 
     def level(self, y: float, pen: Pen = GUIDE, label: str = "") -> None:
@@ -173,8 +174,8 @@ class Plot:
         grid = [np.array([[at, 0], [at, 100]]) / 100 for at, _ in self.x.placed_ticks()]
         grid += [np.array([[0, at], [100, at]]) / 100 for at, _ in self.y.placed_ticks()]
         draw(grid, GRIDLINE)
-        for shapes, colour in self._areas:
-            draw(shapes, Pen(colour, 0), filled=True)
+        for shapes, pen in self._areas:
+            draw(shapes, pen, filled=True)
         for pieces, pen in self._strokes:
             draw(pieces, pen)
         renderer.finalize()

@@ -8,7 +8,7 @@ import numpy as np
 
 from waveforge.ocean import metrics
 from waveforge.report import axis
-from waveforge.report.chart import ESTIMATE, GUIDE, MID, OTHERS, PALE, WARNING, Chart, Plot
+from waveforge.report.chart import ESTIMATE, GUIDE, LEAK, MID, OTHERS, PALE, Chart, Plot
 from waveforge.report.results import LOOK_AHEAD, QUANTILES
 from waveforge.report.scores import Pairs
 
@@ -22,7 +22,7 @@ def error_by_lead(pairs: Pairs, rmse: Mapping[str, list[float | None]]) -> Chart
     plot = Plot(axis.lead(pairs.leads), axis.linear(f"RMSE ({pairs.variable.symbol})", *curves.values(), zero=True))
     others = cycle(OTHERS)
     for position, (name, curve) in enumerate(curves.items()):
-        pen = ESTIMATE if position == 0 else WARNING if name.endswith(LOOK_AHEAD) else next(others)
+        pen = ESTIMATE if position == 0 else LEAK if name.endswith(LOOK_AHEAD) else next(others)
         plot.line(pairs.leads, curve, pen, name)
     return plot.chart("square", "Error by lead", f"RMSE by lead of {', '.join(curves)}.", "Lower is better.")
 
@@ -34,9 +34,11 @@ def scatter(pairs: Pairs) -> Chart:
     name = "Forecast" if pairs.leads.any() else "Estimate"
     ends = [observed.min(), observed.max(), forecast.min(), forecast.max()]
     x, y = (
-        axis.compass(label) if pairs.angular else axis.linear(label, ends, zero=variable.low == 0)
+        axis.compass(label, observed) if pairs.angular else axis.linear(label, ends, zero=variable.low == 0)
         for label in (f"Observed ({variable.symbol})", f"{name} ({variable.symbol})")
     )
+    if pairs.angular:
+        observed, forecast = x.wrap(observed), y.wrap(forecast)
     column, row = (np.clip(x.share(values) * BINS, 0, BINS - 1).astype(int) for values in (observed, forecast))
     counts = np.bincount(column * BINS + row, minlength=BINS**2).reshape(BINS, BINS)
     base = next((base for base in (2, 3, 5, 10) if base ** len(SHADES) >= counts.max()), 20)

@@ -6,7 +6,7 @@ import numpy as np
 
 from waveforge.ocean import angles, metrics
 from waveforge.report import axis
-from waveforge.report.chart import ESTIMATE, GREY, MID, OBSERVED, PALE, WARNING, Chart, Pen, Plot, runs
+from waveforge.report.chart import ESTIMATE, GREY, LIMIT, MID, OBSERVED, PALE, Chart, Pen, Plot, runs
 from waveforge.report.scores import Pairs
 from waveforge.report.wording import amount, clock, day, heading, quantity, variable_of
 
@@ -47,8 +47,8 @@ def fan(
     x, variable = axis.time(times.min(), times.max()), variable_of(series)
     pen = Pen(ESTIMATE.colour, 1.5) if fine else ESTIMATE
     if variable.kind == "angle":
-        plot = Plot(x, _compass(series, np.concatenate([observed.values, estimate.values])))
-        plot.dots(observed.times, _onto(plot.y, observed.values), OBSERVED, "Observed")
+        plot = Plot(x, axis.compass(quantity(series), np.concatenate([observed.values, estimate.values])))
+        plot.dots(observed.times, plot.y.wrap(observed.values), OBSERVED, "Observed")
         copies = _turns(plot.y, estimate.values, estimate.quantiles)
     else:
         shown = observed.values, estimate.values, estimate.quantiles, np.nan if limit is None else limit
@@ -61,17 +61,8 @@ def fan(
         for _, quantiles in copies:
             plot.band(estimate.times, quantiles[:, low], quantiles[:, high], colour, label)
     if limit is not None:
-        plot.level(limit, WARNING, f"Limit, {amount(limit, series)}")
+        plot.level(limit, LIMIT, f"Limit, {amount(limit, series)}")
     return plot
-
-
-def _compass(series: str, directions: np.ndarray) -> axis.Axis:
-    sine, cosine = angles.to_vector(directions)
-    return axis.compass(quantity(series), float(angles.from_vector(np.nansum(sine), np.nansum(cosine))))
-
-
-def _onto(compass: axis.Axis, directions: np.ndarray) -> np.ndarray:
-    return (directions - compass.low) % 360 + compass.low
 
 
 def _turns(compass: axis.Axis, values: np.ndarray, quantiles: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -142,7 +133,11 @@ def _at_lead(pairs: Pairs, lead: int) -> tuple[Track, Track]:
 def storms(pairs: Pairs, count: int = 3) -> list[Chart]:
     """The highest peaks, at least four days apart, each beside what was forecast about a day before."""
     lead = int(np.abs(pairs.leads - 24).argmin())
-    observed, estimate = _at_lead(pairs, 0)[0], _at_lead(pairs, lead)[1]
+    # Readings are gathered from every lead, since a peak just after a gap is scored at the longer ones only.
+    seen = np.isfinite(pairs.observed)
+    times, firsts = np.unique(after(pairs.origins[:, None], pairs.leads)[seen], return_index=True)
+    observed = Track(times, pairs.observed[seen][firsts])
+    estimate = _at_lead(pairs, lead)[1]
     name = f"Forecast {pairs.leads[lead]:g} h before" if pairs.leads[lead] else "Estimate"
     left, charts = observed.values.copy(), list[Chart]()
     while len(charts) < count and np.isfinite(left).any():
@@ -152,8 +147,8 @@ def storms(pairs: Pairs, count: int = 3) -> list[Chart]:
         near = (track.between(peak - 48 * HOUR, peak + 48 * HOUR) for track in (observed, estimate))
         plot = fan(pairs.series, next(near), next(near), name, fine=True)
         guess = estimate.values[estimate.times == peak]
-        said = amount(float(guess[0]), pairs.series) if len(guess) else "none"
-        caption = f"{name}, for the peak at {clock(peak, year=False)} UTC: {said}."
+        said = amount(float(guess[0]), pairs.series) if len(guess) else "none was made"
+        caption = f"The peak came at {clock(peak).partition(', ')[2]} UTC. {name}: {said}."
         charts.append(plot.chart("half", f"{height} on {day(peak)}", f"Four days around a peak of {height}.", caption))
     return charts
 
@@ -181,17 +176,17 @@ def record(series: str, whole: Track, rebuilt: np.ndarray) -> list[Chart]:
 
 def _overview(series: str, whole: Track, rebuilt: np.ndarray) -> Plot:
     """Too many values for a line, so each column of the picture shows the values that fall in it."""
-    variable, rows, columns = variable_of(series), 120, 300
+    variable = variable_of(series)
     angular = variable.kind == "angle"
+    columns, rows = (150, 45) if angular else (300, 120)
     y = (
-        _compass(series, whole.values)
+        axis.compass(quantity(series), whole.values)
         if angular
         else axis.linear(quantity(series), whole.values, zero=variable.low == 0)
     )
     plot = Plot(axis.time(whole.times[0], whole.times[-1]), y)
     column = np.minimum(plot.x.share(whole.times) * columns, columns - 1).astype(int)
-    height = y.share(_onto(y, whole.values) if angular else whole.values)
-    rows //= 3 if angular else 1
+    height = y.share(y.wrap(whole.values) if angular else whole.values)
     for chosen, colour, label in ((~rebuilt, GREY, "Observed"), (rebuilt, ESTIMATE.colour, "Rebuilt")):
         chosen = chosen & np.isfinite(height)
         filled = np.zeros((columns, rows), bool)

@@ -11,7 +11,7 @@ from waveforge.report import fans
 from waveforge.report.chart import Chart, runs
 from waveforge.report.fans import HOUR, Track
 from waveforge.report.scores import Pairs
-from waveforge.report.wording import amount, clock, heading, number, reading, variable_of
+from waveforge.report.wording import amount, clock, heading, number, reading, variable_of, with_unit
 
 MOST_ROWS = 12
 LEAD_STEPS = (1, 2, 3, 6, 12, 24, 48)
@@ -35,7 +35,7 @@ def of_backtest(pairs: Pairs, record: Mapping[str, Any], history: xr.Dataset) ->
     if not scores:
         return Headline(pairs.series, [chart])
     figures = [
-        ("RMSE", f"{number(scores.get('rmse'))} {pairs.variable.symbol}", f"{scores['n']:,} pairs"),
+        ("RMSE", with_unit(number(scores.get("rmse")), pairs.series), f"{scores['n']:,} pairs"),
         ("Skill", number(scores.get("skill"), "+.1%"), f"against {pairs.baseline}"),
         ("90% interval held", number(scores.get("coverage_90"), ".1%"), "of the readings"),
     ]
@@ -98,7 +98,7 @@ def _reconstruction(series: str, whole: Track, rebuilt: np.ndarray) -> Headline:
         for start, end in gaps[: MOST_ROWS // 2]
     ]
     if rows:
-        figures.append(("Longest gap", rows[0][2], f"from {rows[0][0]} UTC"))
+        figures.append(("Longest gap", rows[0][2], f"from {rows[0][0].partition(',')[0]}"))
     return Headline(series, fans.record(series, whole, rebuilt), figures, ["From (UTC)", "To (UTC)", "Length"], rows)
 
 

@@ -60,7 +60,8 @@ def run_page(
 def summarise(record: Mapping[str, Any], files: Mapping[str, bytes]) -> dict[str, Any]:
     """The few small values that the index page shows for one job. Figures are those of its first series."""
     verification = record.get("verification", {})
-    series, scores = next(iter(verification.get("series", {}).items()), (None, {}))
+    series = next(iter(verification.get("series", {})), None)
+    scores = verification["series"][series] if series else {}
     summary = {key: record.get(key) for key in ("issued", "stale", "window")} | {
         "series": series,
         "simulated": _simulated(record),
@@ -84,7 +85,7 @@ def summarise(record: Mapping[str, Any], files: Mapping[str, bytes]) -> dict[str
 
 
 def index_page(entries: Sequence[Mapping[str, Any]]) -> bytes:
-    """Each entry has a `name`, a relative `link`, an `error` or None, and what `summarise` gave. Trouble comes first."""
+    """An entry has a `name`, a relative `link`, an `error` or None, and what `summarise` gave. Trouble goes first."""
     ordered = sorted(entries, key=lambda entry: (not entry.get("error"), not entry.get("stale")))
     return _render("index.html", entries=ordered)
 
@@ -178,8 +179,8 @@ def _templates() -> "jinja2.Environment":
         lstrip_blocks=True,
         auto_reload=False,
     )
-    worded = wording.number, wording.clock, wording.day, wording.heading, wording.variable_of, wording.with_unit
-    templates.filters |= {function.__name__: function for function in (*worded, wording.skill_sentence)}
+    worded = "number", "clock", "span", "chance", "heading", "variable_of", "with_unit", "skill_sentence"
+    templates.filters |= {name: getattr(wording, name) for name in worded}
     templates.filters |= {
         "restored": _restored,
         "image": lambda svg: "data:image/svg+xml;base64," + base64.b64encode(svg.encode(errors="replace")).decode(),

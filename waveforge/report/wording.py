@@ -33,6 +33,18 @@ def day(time: Any) -> str:
     return clock(time).partition(",")[0]
 
 
+def span(first: Any, last: Any) -> str:
+    """Two dates, with what they share said once: 23 to 27 Dec 2023."""
+    start, end = day(first).split(), day(last).split()
+    own = next(words for words in range(4) if start[words:] == end[words:])
+    return " ".join([*start[:own], "to", *end] if own else end)
+
+
+def chance(probability: Any) -> str:
+    """A few hundred error paths cannot show that anything is certain."""
+    return "over 99%" if is_number(probability) and probability > 0.99 else number(probability, ".0%")
+
+
 def variable_of(series: str) -> Variable:
     return VARIABLES[series.rpartition(":")[2]]
 
@@ -73,7 +85,7 @@ def skill_sentence(series: str, verification: Mapping[str, Any], period: str) ->
         return "There is no score against readings here, so the error to expect is not known."
     leads = verification.get("lead_hours", [])
     span = f" over leads of {leads[0]:g} to {leads[-1]:g}\N{NO-BREAK SPACE}h" if len(leads) > 1 else ""
-    error = with_unit(number(rmse, ".2f" if rmse >= 0.095 else ".3f"), series)
+    error = with_unit(number(rmse, ".3f" if rmse < 0.095 else ".2f" if rmse < 3 else ".1f"), series)
     start = f"In the {period} period the typical error (RMSE{span}) was {error}"
     if not is_number(skill := scores.get("skill")):
         return f"{start}."
@@ -83,7 +95,7 @@ def skill_sentence(series: str, verification: Mapping[str, Any], period: str) ->
         return f"{start}, the same as that of {baseline}."
     change = f"{_share(abs(skill))} {'lower' if skill > 0 else 'higher'} than that of {baseline}"
     if not scores.get("skill_interval"):
-        return f"{start}, {change}, but the period is too short to tell that from chance."
+        return f"{start}, {change}, though the period is too short to say how sure that is."
     low, high = scores["skill_interval"]
     if low <= 0 <= high:
         spread = f"{_share(abs(low))} higher to {_share(high)} lower"
