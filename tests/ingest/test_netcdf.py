@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from waveforge.store import Store
+
 TIMES = pd.date_range("2021-03-13", periods=3, freq="10min")
 HEIGHT = {"standard_name": "sea_surface_wave_significant_height", "units": "m"}
 IDS = ("site", ["A", "B"], {"cf_role": "timeseries_id"})
@@ -70,6 +72,16 @@ def test_a_models_field_asks_for_hindcast(refusal):
     assert "Add --hindcast NAME" in refusal(grid.read_bytes(), name="grid.nc")
     points = saved({"hs": (("time", "site"), np.ones((3, 2))), "id": IDS}, source="SWAN 41")
     assert "Add --hindcast NAME" in refusal(points.read_bytes(), name="points.nc")
+
+
+def test_a_field_goes_in_by_option_or_by_manifest(cli, write):
+    coords = {"time": TIMES, "lat": [1.0, 2], "lon": [1.0, 2]}
+    grid = saved({"swh": (("time", "lat", "lon"), np.ones((3, 2, 2)), HEIGHT)}, coords)
+    assert "Drop the options" in cli("ingest", grid, "--hindcast", "given", "--station", "x", code=2).stderr
+    assert "hindcast: given" in cli("ingest", grid, "--hindcast", "given").stdout
+    write("dataset.toml", 'title = "T"\ncitation = "C"\n[[hindcasts]]\nname = "listed"\nfiles = ["*.nc"]\n')
+    cli("ingest", "dataset:.")
+    assert Store("waveforge.zarr").hindcasts() == ["given", "listed"]
 
 
 def test_an_unknown_variable_can_be_named(cli, refusal, held):

@@ -4,6 +4,7 @@ import math
 import os
 import resource
 import signal
+from typing import Any
 
 from waveforge.plugin import InputError
 
@@ -24,8 +25,8 @@ def require_readable(content: bytes, most_values: int) -> None:
         signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS + len(content) / _BYTES_PER_SECOND)
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
-        file = netCDF4.Dataset("in-memory", memory=content)
-        for owner in (file, *file.variables.values()):
+        file: Any = netCDF4.Dataset("in-memory", memory=content)
+        for owner in [file, *file.variables.values()]:
             for name in owner.ncattrs():
                 owner.getncattr(name)
         for variable in sorted(file.variables.values(), key=lambda variable: math.prod(variable.shape)):
