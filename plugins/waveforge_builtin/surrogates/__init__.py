@@ -1,3 +1,6 @@
 """Built-in surrogates."""
 
-PLUGINS: list[type] = []
+from waveforge_builtin.surrogates.forest import Auto, RandomForest
+from waveforge_builtin.surrogates.linear import Linear
+
+PLUGINS: list[type] = [Auto, Linear, RandomForest]

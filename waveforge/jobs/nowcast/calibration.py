@@ -1,0 +1,92 @@
+"""Intervals for places where nothing was measured.
+
+The validation period is replayed from the input buoys. What stands in for an observation at a site is the field that
+their later readings gave there, moved by an error of the surrogate on held-out hindcast at that site, and by a
+difference between an input buoy and its hindcast point. At an input buoy its own readings are used.
+"""
+
+import numpy as np
+import xarray as xr
+
+from waveforge.jobs.nowcast.nowcaster import Nowcaster
+from waveforge.jobs.nowcast.plan import station_of
+from waveforge.jobs.product import lead_hours
+from waveforge.pipeline import intervals
+from waveforge.pipeline.field import Track, spread_over
+from waveforge.pipeline.frame import Frame, variable_of
+from waveforge.pipeline.gauges import MIN_PAIRS, departure, displace, roughness
+from waveforge.report.results import backtest_dataset
+
+MAX_ORIGINS = 2000
+
+
+def observed_after(frame: Frame, origins: np.ndarray, leads: tuple[int, ...]) -> np.ndarray:
+    """(series, origin, lead) from lead 0. NaN where a series had no reading at the origin or at the lead."""
+    readings = frame.ahead(origins, leads)
+    return np.where(np.isnan(readings[:, :1]), np.nan, readings).transpose(2, 0, 1)
+
+
+def calibrate(
+    nowcaster: Nowcaster,
+    known: Frame,
+    origins: np.ndarray,
+    held_out: np.ndarray | None,
+    track: Track,
+    noisy: Track,
+    times: np.ndarray,
+) -> xr.Dataset:
+    """Set the nowcaster's errors, and return the validation period as a backtest at the input buoys.
+
+    `held_out` is the chain's forecast from `origins`, and `times` are hindcast that the surrogate has not learned.
+    """
+    recipe, series, drivers = nowcaster.recipe, nowcaster.targets, nowcaster.spatial.drivers
+    rows = spread_over(np.arange(len(origins)), MAX_ORIGINS)
+    origins, times = origins[rows], spread_over(times, MAX_ORIGINS)
+    forecast = nowcaster.at_sites(known, origins, None if held_out is None else held_out[:, rows])
+
+    valid = origins[:, None] + np.array(recipe.leads) * np.timedelta64(recipe.data.step, "ns")
+    slots, slot_of = np.unique(valid, return_inverse=True)
+    reported = np.isin(slots, known.pick(drivers).observed())
+    present = np.where(reported, nowcaster.at_sites(known, slots, None)[..., 0], np.nan)
+    replayed = nowcaster.decode_sites(nowcaster.spatial.replay(noisy, times))
+    rng, stand_ins = np.random.default_rng(recipe.seed), []
+    mismatches = {name: _mismatch(nowcaster, name, known, track, rng) for name in nowcaster.spatial.bases}
+    for label, later, guess, truth in zip(series, present, replayed, track.pick(series).at(times).T):
+        pools = departure(label, truth, guess), mismatches[variable_of(label).name]
+        stand_ins.append(displace(label, later, np.sum([_draw(pool, len(slots), rng) for pool in pools], axis=0)))
+    observed = np.array(stand_ins)[:, slot_of.reshape(valid.shape)]
+
+    buoys = [row for row, label in enumerate(series) if station_of(label) in map(station_of, drivers)]
+    measured = np.full_like(observed, np.nan)
+    for row in (row for row in buoys if series[row] in drivers):
+        measured[row] = observed_after(known.pick([series[row]]), origins, recipe.leads)[0]
+    enough = np.isfinite(measured[:, :, 0]).sum(axis=1) >= MIN_PAIRS
+    nowcaster.errors = intervals.calibrate(series, forecast, np.where(enough[:, None, None], measured, observed))
+
+    buoys = [row for row in buoys if series[row] in drivers] or buoys
+    quantiles, forecast = nowcaster.quantiles(forecast)[buoys], forecast[buoys]
+    axes = [series[row] for row in buoys], origins, lead_hours(recipe)
+    return backtest_dataset(recipe.label, *axes, forecast, measured[buoys], quantiles, {"persistence": held(forecast)})
+
+
+def held(forecast: np.ndarray) -> np.ndarray:
+    """The lead-0 values of (series, origin, lead) at every lead."""
+    return np.broadcast_to(forecast[..., :1], forecast.shape)
+
+
+def _mismatch(nowcaster: Nowcaster, variable: str, known: Frame, track: Track, rng: np.random.Generator) -> np.ndarray:
+    """How the input buoys depart from the hindcast. If the two never overlap, only the buoys' noise is known."""
+    pools = [np.empty(0)]
+    for bias in nowcaster.biases:
+        own = variable_of(bias.series)
+        if own.name == variable or {own.name, variable} == {"dp", "dm"}:
+            readings = bias.remove(known.pick([bias.series]).values[:, 0])
+            pool = departure(bias.series, readings, track.pick([bias.series]).at(known.times)[:, 0])
+            overlap = np.isfinite(pool).sum() >= MIN_PAIRS
+            pools.append(pool if overlap else roughness(bias.series, readings) * rng.standard_normal(MIN_PAIRS))
+    return np.concatenate(pools)
+
+
+def _draw(pool: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    pool = pool[np.isfinite(pool)]
+    return rng.choice(pool, count) if len(pool) else np.zeros(count)

@@ -1,0 +1,144 @@
+"""A fitted nowcast. `scores` is the one path that backtests and live runs both take."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from waveforge.feedback import progress
+from waveforge.jobs.nowcast.plan import station_of
+from waveforge.pipeline import intervals
+from waveforge.pipeline.chain import Chain
+from waveforge.pipeline.frame import Frame, cut_windows, variable_of
+from waveforge.pipeline.gauges import Bias
+from waveforge.pipeline.sites import Site
+from waveforge.pipeline.spatial import Spatial
+from waveforge.plugin import previous_reading
+from waveforge.plugin.base import format_duration
+from waveforge.plugin.samples import batch_slices
+from waveforge.recipe import Recipe
+
+SILENT_AFTER = np.timedelta64(6, "h")
+
+
+def forecast_recipe(recipe: Recipe, targets: Sequence[str]) -> Recipe:
+    """The forecast at the buoys that a nowcast recipe implies."""
+    horizon = format_duration(recipe.leads[-1] * recipe.data.step)
+    spatial = dict.fromkeys(["surrogate", "data.hindcast", "data.validate", "data.positions"])
+    return recipe.changed(spatial | {"job": "forecast", "data.targets": list(targets), "data.horizon": horizon})
+
+
+@dataclass
+class Nowcaster:
+    recipe: Recipe
+    sites: list[Site]
+    spatial: Spatial
+    biases: list[Bias] = field(default_factory=list)
+    """One for each driver."""
+    chain: Chain | None = None
+    """Forecasts the drivers. There is none if only the present is wanted."""
+    errors: list[intervals.Errors] = field(default_factory=list)
+
+    @property
+    def targets(self) -> list[str]:
+        """Every variable at every site."""
+        return [f"{site.name}:{variable}" for site in self.sites for variable in self.spatial.bases]
+
+    @property
+    def reach(self) -> np.timedelta64:
+        """How far before an origin a reading can still change the field."""
+        step = np.timedelta64(self.recipe.data.step, "ns")
+        own = (self.spatial.span + self.spatial.stride) * step + SILENT_AFTER
+        return max(own, self.chain.reach) if self.chain else own
+
+    def predict(self, frame: Frame, origins: np.ndarray) -> np.ndarray:
+        """(series, origin, lead) at the sites."""
+        return self.at_sites(frame, origins, self.forecast(frame, origins))
+
+    def forecast(self, frame: Frame, origins: np.ndarray) -> np.ndarray | None:
+        """(series, origin, lead) of the chain's targets, from one step ahead."""
+        return self.chain.predict(frame, origins) if self.chain else None
+
+    def at_sites(self, frame: Frame, origins: np.ndarray, forecast: np.ndarray | None) -> np.ndarray:
+        batches = [
+            self.decode_sites(scores.reshape(-1, scores.shape[-1])).reshape(-1, *scores.shape[:2])
+            for scores in self.scores(frame, origins, forecast)
+        ]
+        return np.concatenate(batches, axis=1)
+
+    def decode_sites(self, scores: np.ndarray) -> np.ndarray:
+        """From (time, component) to (series, time)."""
+        points = np.array([site.point for site in self.sites])
+        values = np.stack([self.spatial.decode(scores, variable, points) for variable in self.spatial.bases], axis=-1)
+        return values.reshape(len(scores), -1).T
+
+    def scores(self, frame: Frame, origins: np.ndarray, forecast: np.ndarray | None) -> Iterator[np.ndarray]:
+        """Batches of (origin, lead, component), at lead 0 alone if there is no `forecast`.
+
+        The window for a lead holds the readings up to the origin, and from there on the forecasts issued at it.
+        """
+        spatial, step = self.spatial, np.timedelta64(frame.step, "ns")
+        held = self._held(frame)
+        ahead = self._ahead(frame, origins, forecast)
+        leads = np.arange(1 + ahead.shape[1])
+        lags = leads[:, None] + np.arange(0, spatial.span, spatial.stride)
+        width = lags.size * len(spatial.task.inputs) + len(leads) * len(spatial.task.targets)
+        for rows in progress(batch_slices(len(origins), width), "Mapping"):
+            path = np.concatenate([cut_windows(held, frame.rows(origins[rows]), spatial.span), ahead[rows]], axis=1)
+            path = np.stack([bias.remove(path[..., i]) for i, bias in enumerate(self.biases)], axis=-1)
+            times = (origins[rows, None] + leads * step).ravel()
+            order = np.argsort(times, kind="stable")  # plugins are promised ascending times
+            scores = spatial.predict(path[:, lags].reshape(len(times), *lags.shape[1:], -1)[order], times[order])
+            yield scores[np.argsort(order)].reshape(len(path), len(leads), -1)
+
+    def silent(self, frame: Frame, origins: np.ndarray) -> np.ndarray:
+        """(origin, driver) where a buoy has not reported lately."""
+        steps = int(SILENT_AFTER // np.timedelta64(frame.step)) + 1
+        return np.isnan(cut_windows(frame.pick(self.spatial.drivers).values, frame.rows(origins), steps)).all(axis=1)
+
+    def quantiles(self, forecast: np.ndarray) -> np.ndarray:
+        return intervals.quantiles(self.errors, forecast)
+
+    def points(self, drivers: dict[str, str]) -> dict[str, tuple[str, int]]:
+        """The hindcast's variable and point for each target and each driver."""
+        points = {site.name: site.point for site in self.sites}
+        variables = {label: variable_of(label).name for label in self.targets} | drivers
+        return {label: (variable, points[station_of(label)]) for label, variable in variables.items()}
+
+    def state(self) -> dict[str, Any]:
+        return {
+            "sites": [asdict(site) for site in self.sites],
+            "spatial": self.spatial.state(),
+            "biases": [asdict(bias) for bias in self.biases],
+            "chain": self.chain.state() if self.chain else None,
+            "errors": [asdict(errors) for errors in self.errors],
+        }
+
+    @classmethod
+    def restore(cls, recipe: Recipe, state: dict[str, Any]) -> "Nowcaster":
+        chain = state["chain"] and Chain.restore(forecast_recipe(recipe, state["chain"]["targets"]), state["chain"])
+        return cls(
+            recipe,
+            [Site(**site) for site in state["sites"]],
+            Spatial.restore(recipe, state["spatial"]),
+            [Bias(**bias) for bias in state["biases"]],
+            chain,
+            [intervals.Errors(**errors) for errors in state["errors"]],
+        )
+
+    def _held(self, frame: Frame) -> np.ndarray:
+        """(slot, driver): the last reading within one of the surrogate's steps, which may be several of the frame's."""
+        values = frame.pick(self.spatial.drivers).values
+        previous = previous_reading(values[None])[0]
+        recent = (previous >= 0) & (np.arange(len(values))[:, None] - previous < self.spatial.stride)
+        return np.where(recent, np.take_along_axis(values, previous.clip(0), axis=0), np.nan)
+
+    def _ahead(self, frame: Frame, origins: np.ndarray, forecast: np.ndarray | None) -> np.ndarray:
+        """(origin, lead, driver). A silent buoy's forecast is dropped: the surrogate does better to know it is out."""
+        drivers = self.spatial.drivers
+        if forecast is None or self.chain is None:
+            return np.empty((len(origins), 0, len(drivers)), np.float32)
+        ahead = np.full((*forecast.shape[1:], len(drivers)), np.nan, np.float32)
+        ahead[..., [drivers.index(series) for series in self.chain.targets]] = forecast.transpose(1, 2, 0)
+        return np.where(self.silent(frame, origins)[:, None], np.nan, ahead)

@@ -1,0 +1,153 @@
+"""Fitting a nowcast: the basis, the surrogate, the buoys' biases and forecasts, and the intervals."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from waveforge.errors import InputError
+from waveforge.feedback import log
+from waveforge.jobs.nowcast.calibration import calibrate
+from waveforge.jobs.nowcast.nowcaster import Nowcaster, forecast_recipe
+from waveforge.jobs.nowcast.plan import Plan
+from waveforge.jobs.nowcast.schedule import Schedule
+from waveforge.jobs.product import Stopwatch, describe_data, history_dataset
+from waveforge.jobs.shelf import SavedModel
+from waveforge.pipeline.chain import Chain
+from waveforge.pipeline.compression import Basis
+from waveforge.pipeline.field import Field, Track, sea_of, spread_over
+from waveforge.pipeline.frame import Frame, format_time, slot_of
+from waveforge.pipeline.gauges import MIN_PAIRS, Bias, displace, roughness
+from waveforge.pipeline.sites import NEAR, locate
+from waveforge.pipeline.spatial import Spatial
+from waveforge.pipeline.split import MIN_ORIGINS, Periods
+from waveforge.recipe import Recipe
+from waveforge.report import page
+from waveforge.report.results import plain
+from waveforge.report.verification import verify
+
+TIMES_FOR_COAST = 16
+
+
+def train(
+    recipe: Recipe, plan: Plan, field: Field, frame: Frame, schedule: Schedule, stopwatch: Stopwatch
+) -> SavedModel:
+    """`frame` holds the inputs alone, so nothing here can depend on a reading at a station kept for checking."""
+    periods = schedule.buoys
+    known = frame.between(None, periods.validation[-1])
+    rows = (
+        np.searchsorted(field.times, schedule.hindcast.train),
+        np.searchsorted(field.times, schedule.hindcast.validation),
+    )
+    with stopwatch("compress"):
+        nowcaster = _lay_out(recipe, plan, field, np.concatenate(rows))
+        spatial = nowcaster.spatial
+        track = field.track(nowcaster.points(plan.drivers), np.concatenate(rows))
+        modelled = track.pick(spatial.drivers)
+        noisy = _with_noise(modelled, known, recipe.seed)
+        samples = [spatial.samples(field, each, noisy, name) for each, name in zip(rows, ("training", "validation"))]
+    with stopwatch("train"):
+        nowcaster.biases = _biases(recipe, modelled, known)
+        spatial.learner.fit(*samples)
+        held_out = None
+        if recipe.leads[-1]:
+            targets = _forecastable(known.pick(spatial.drivers), periods)
+            nowcaster.chain = Chain(forecast_recipe(recipe, targets), targets, plan.selection.inputs)
+            held_out = nowcaster.chain.fit(frame, periods)
+        validation = calibrate(nowcaster, known, periods.validation, held_out, track, noisy, samples[1].origins)
+        spatial.refit(*samples)
+    until = slot_of(schedule.until, recipe.data.step)
+    about = {
+        "job": recipe.job,
+        "model": _describe(nowcaster, field)
+        | {"trained_until": format_time(until), "training_data": describe_data(known)},
+        "periods": replace(periods, test=periods.test[:0]).describe(),
+        "hindcast": {
+            "name": field.name,
+            "grid": field.grid.describe(),
+            "periods": replace(schedule.hindcast, test=periods.test[:0]).describe(),
+        },
+        "sites": [asdict(site) for site in nowcaster.sites],
+        "verification": verify(validation),
+    }
+    about = plain(about)
+    state = {
+        "layout": plan.layout(),
+        "selection": asdict(plan.selection),
+        "grid": {name: getattr(field.grid, name) for name in ("kind", "latitude", "longitude")},
+        "nowcaster": nowcaster.state(),
+        "reach": np.array(nowcaster.reach),
+        "about": about,
+        "evidence": page.evidence(validation, about, history_dataset(known)),
+    }
+    return SavedModel.new(recipe, until, state)
+
+
+def _lay_out(recipe: Recipe, plan: Plan, field: Field, rows: np.ndarray) -> Nowcaster:
+    """Find the sea, the sites in it and each variable's basis. A misplaced buoy is refused after a few reads."""
+    sea = np.ones(field.grid.size, bool)
+    for variable in dict.fromkeys([*plan.variables, *plan.drivers.values()]):
+        if (own := sea_of(field.read(variable, spread_over(rows, TIMES_FOR_COAST)))).any():
+            sea &= own
+    for place in plan.places:
+        locate(place, field.grid, sea, field.name)
+    field.verify()
+    bases = [Basis.learn(field, variable, rows) for variable in plan.variables]
+    sea &= np.logical_and.reduce([basis.sea for basis in bases])
+    sites = [locate(place, field.grid, sea, field.name) for place in plan.places]
+    for site in sites:
+        if field.grid.kind == "points" and site.kilometres > 2 * NEAR:
+            log.warning("%s is %.0f km from the hindcast point that stands for it.", site.name, site.kilometres)
+    spacing = np.median(np.diff(field.times[rows]))
+    stride = max(1, round(spacing / np.timedelta64(recipe.data.step)))
+    return Nowcaster(recipe, sites, Spatial(recipe, list(plan.drivers), bases, stride))
+
+
+def _biases(recipe: Recipe, modelled: Track, known: Frame) -> list[Bias]:
+    if not recipe.data.correct_bias:
+        return [Bias(series) for series in modelled.series]
+    pairs = zip(modelled.series, known.pick(modelled.series).values.T, modelled.at(known.times).T)
+    return [Bias.between(*pair) for pair in pairs]
+
+
+def _with_noise(modelled: Track, known: Frame, seed: int) -> Track:
+    """The hindcast made as rough as the buoys, so that the surrogate cannot come to rely on its smoothness."""
+    rng, columns = np.random.default_rng(seed), []
+    stride = max(1, round(modelled.spacing / np.timedelta64(known.step)))
+    thinning = max(1, round(np.timedelta64(known.step) / modelled.spacing))
+    for series, values, readings in zip(modelled.series, modelled.values.T, known.pick(modelled.series).values.T):
+        measured = max(roughness(series, readings[phase::stride]) for phase in range(stride))
+        excess = max(0, measured**2 - roughness(series, values[::thinning]) ** 2) ** 0.5
+        columns.append(displace(series, values, excess * rng.standard_normal(len(values), np.float32)))
+    return replace(modelled, values=np.column_stack(columns))
+
+
+def _forecastable(drivers: Frame, periods: Periods) -> list[str]:
+    """A buoy with too short a record still drives the present field, and the others carry the forecast."""
+    counts = [np.isfinite(drivers.ahead(each, [0])[:, 0]).sum(axis=0) for each in (periods.train, periods.validation)]
+    targets = [series for series, count in zip(drivers.series, np.minimum(*counts)) if count >= MIN_ORIGINS]
+    if not targets:
+        raise InputError(
+            "data.inputs: none has readings in both the training and the validation period, so none can be forecast. "
+            'Move the split, or set data.horizon = "0h".'
+        )
+    if left_out := [series for series in drivers.series if series not in targets]:
+        log.info("Not forecast, for lack of readings in training or validation: %s.", ", ".join(left_out))
+    return targets
+
+
+def _describe(nowcaster: Nowcaster, field: Field) -> dict[str, Any]:
+    spatial, recipe = nowcaster.spatial, nowcaster.recipe
+    own = spatial.learner.describe()
+    forecast = nowcaster.chain.describe() if nowcaster.chain else {"inputs": spatial.drivers}
+    sizes = ", ".join(f"{name} {len(basis)} ({basis.kept:.2%})" for name, basis in spatial.bases.items())
+    notes = [
+        f'Components of hindcast "{field.name}", with the variance that they hold: {sizes}.',
+        *own.get("notes", []),
+    ]
+    if corrected := [bias.describe() for bias in nowcaster.biases if bias.pairs]:
+        notes.append(f"Readings are brought to the hindcast's level first: {', '.join(corrected)}.")
+    if recipe.data.correct_bias and (alone := [bias.series for bias in nowcaster.biases if not bias.pairs]):
+        notes.append(f"No bias correction, with under {MIN_PAIRS} readings beside the hindcast: {', '.join(alone)}.")
+    named = {"buoy_forecast": forecast["label"]} if nowcaster.chain else {}
+    return forecast | own | named | {"label": recipe.label, "notes": [*notes, *forecast.get("notes", [])]}
