@@ -45,7 +45,9 @@ class Page(HTMLParser):
         svg = next(svg for text, svg in self.charts.items() if text.startswith(alt))
         paths = re.findall(rf'd="([^"]*)" style="[^"]*(?:stroke|fill): {colour}', svg)
         pieces = [piece for path in paths for piece in path.split("M")[1:]]
-        return [[0, 1] + np.array(re.findall(r"[-.\d]+", piece), float).reshape(-1, 2) / [2000, -2000] for piece in pieces]
+        return [
+            [0, 1] + np.array(re.findall(r"[-.\d]+", piece), float).reshape(-1, 2) / [2000, -2000] for piece in pieces
+        ]
 
 
 class Job:

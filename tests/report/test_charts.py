@@ -65,7 +65,7 @@ def test_a_nowcast_needs_no_readings_evidence_or_scores(job, read, leads):
     site.history, site.record = site.history.isel(series=[]), {"job": "nowcast", "name": "bay"}
     report = read(site.run_page(evidence={}, maps="<p>The map</p>"))
     assert report.text.index("at point-0") < report.text.index("The map") < report.text.index("at point-1")
-    assert "the error to expect is not known" in report.text and "2 more series" in report.text
+    assert "No reading here has been scored" in report.text and "2 more series" in report.text
     assert len(report.charts) == 12
 
 
@@ -107,7 +107,8 @@ def test_what_plugins_describe_is_shown_at_any_depth(job, read):
     network = {"loss": {"train": [3, 2, None], "validation": [4, 3, 2]}, "best_epoch": 3, "notes": ["Stopped early."]}
     members = {"lstm": network, "sum": {"components": [network]}, "odd": {"loss": "low", "features": {"a": "b"}}}
     model = {"members": members, "selected": {"a:hs": 0.5, "b:hs": 0, "c:hs": -2}, "features": {"lag 1": 0.25}}
-    report = read(job(model=model).run_page())
+    report = read(job(model=model, recipe={"model": {"parts": [{"depth": None, "width": 3}]}}).run_page())
+    assert "width = 3" in report.text
     losses = [alt.partition(" over")[0] for alt in report.charts if alt.startswith("Loss")]
     assert losses == ["Loss of lstm", "Loss of sum, component 1"]
     assert report.rows[-3:] == [["c:hs", "−2"], ["a:hs", "0.5"], ["lag 1", "0.25"]]

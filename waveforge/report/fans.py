@@ -159,9 +159,10 @@ def record(series: str, whole: Track, rebuilt: np.ndarray) -> list[Chart]:
     charts = [_overview(series, whole, rebuilt).chart("wide", "", alt)] if len(rebuilt) > MOST_POINTS else []
     if charts and not rebuilt.any():
         return charts
-    start, end = 0, len(rebuilt)
+    start, end, title = 0, len(rebuilt), ""
     if charts:
         start, end = max(runs(rebuilt).tolist(), key=lambda run: run[1] - run[0])
+        title = "The longest gap, close up" if end - start < MOST_POINTS - 48 else "The start of the longest gap"
         start, end = max(0, start - 48), min(end + 48, start + MOST_POINTS)
     assert whole.quantiles is not None
     times, values, made = whole.times[start:end], whole.values[start:end], rebuilt[start:end]
@@ -170,7 +171,6 @@ def record(series: str, whole: Track, rebuilt: np.ndarray) -> list[Chart]:
         Track(times, np.where(made, np.nan, values)),
         Track(times, np.where(made, values, np.nan), quantiles),
     )
-    title = "The longest gap, close up" if charts else ""
     return [*charts, fan(series, observed, estimate, "Rebuilt").chart("wide", title, alt)]
 
 

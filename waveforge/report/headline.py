@@ -14,7 +14,7 @@ from waveforge.report.scores import Pairs
 from waveforge.report.wording import amount, clock, heading, number, reading, variable_of, with_unit
 
 MOST_ROWS = 12
-LEAD_STEPS = (1, 2, 3, 6, 12, 24, 48)
+LEAD_STEPS = (1, 2, 3, 6, 12, 24, 48, 168)
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ def _figures(series: str, recent: Track, estimate: Track, leads: np.ndarray) -> 
 
     figures = [figure("Last reading", recent, row) for row in np.flatnonzero(np.isfinite(recent.values))[-1:]]
     if leads[0] == 0:
-        figures.append(figure("At issue", estimate, 0))
+        figures = [figure("At issue", estimate, 0)]
     if len(leads) > 1 and variable_of(series).kind != "angle":
         figures.append(figure("Highest forecast", estimate, np.nanargmax(estimate.values)))
     if leads[-1]:

@@ -149,9 +149,16 @@ def _report(
         weights=workings.weights(model),
         facts=workings.facts(model),
         model_notes=workings.notes(model),
-        recipe=tomli_w.dumps(record.get("recipe", {})),
+        recipe=tomli_w.dumps(_without_nulls(record.get("recipe", {}))),
         **more,
     )
+
+
+def _without_nulls(value: Any) -> Any:
+    """TOML has no null, and a plugin's options may hold one at any depth."""
+    if isinstance(value, Mapping):
+        return {key: _without_nulls(item) for key, item in value.items() if item is not None}
+    return [_without_nulls(item) for item in value if item is not None] if isinstance(value, list) else value
 
 
 def _looks_ahead(note: str) -> bool:

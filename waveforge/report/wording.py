@@ -82,7 +82,7 @@ def skill_sentence(series: str, verification: Mapping[str, Any], period: str) ->
     """The error to expect, and how it compares with the baseline's. It claims no more than the interval allows."""
     scores = verification.get("series", {}).get(series, {})
     if not is_number(rmse := scores.get("rmse")):
-        return "There is no score against readings here, so the error to expect is not known."
+        return "No reading here has been scored, so the interval is the only guide to the error to expect."
     leads = verification.get("lead_hours", [])
     span = f" over leads of {leads[0]:g} to {leads[-1]:g}\N{NO-BREAK SPACE}h" if len(leads) > 1 else ""
     error = with_unit(number(rmse, ".3f" if rmse < 0.095 else ".2f" if rmse < 3 else ".1f"), series)
