@@ -28,6 +28,7 @@ SLACK = 6
 """Steps by which real gaps beside a hidden one may lengthen it."""
 FEWEST_SLOTS = 100
 MAX_SERIES = 200
+MAX_BLOCK = 5000
 
 
 def read_series(store: Store, names: Sequence[str], step: timedelta) -> Frame:
@@ -62,11 +63,13 @@ def compare(
     A gap takes out a whole station and leaves the others as they are. All imputers are scored on the same readings.
     """
     lengths = {SCATTERED: 1} | {format_duration(each): each // frame.step for each in blocks if each > frame.step}
+    if (longest := max(lengths.values())) > MAX_BLOCK:
+        raise InputError(f"--block: {longest:,} steps is over the limit of {MAX_BLOCK:,}. Give a shorter one.")
     slots = np.flatnonzero(~np.isnan(frame.values).all(axis=1))
     if len(slots) < FEWEST_SLOTS:
         raise InputError(f"{len(slots)} observed slots are too few to compare on; {FEWEST_SLOTS} is the least.")
     half = int(slots[len(slots) // 2])
-    max_gap = (max(lengths.values()) + SLACK) * frame.step
+    max_gap = (longest + SLACK) * frame.step
     imputers = _fitted(frame, half, options, max_gap, seed)
     stations = np.array([series.rpartition(":")[0] for series in frame.series])
     cases = [(pattern, station) for pattern in lengths for station in dict.fromkeys(stations.tolist())]

@@ -16,6 +16,7 @@ VIEWS = len(MEANS) + 1
 NEAR = "2h"
 COVERAGE = 0.8
 """A series is used for a gap if this share of the gap is `NEAR` one of its readings."""
+MOST_FEATURES = 24
 MOST_ROWS = 20_000
 
 
@@ -37,7 +38,8 @@ def edge_weights(memory: np.ndarray, closed: np.ndarray) -> tuple[np.ndarray, np
 
     `memory` is the error's (lag, channel) autocorrelation. Where (gap, channel) is not `closed`, only the first counts.
     """
-    level = (memory + memory[::-1]) / (1 + memory[-1]) / 2
+    # Halfway between simple kriging, which trusts the mean of training, and ordinary kriging, which trusts the edges.
+    level = ((memory + memory[::-1]) / (1 + memory[-1]) + 1) / 4
     tilt = (memory - memory[::-1]) / (1 - memory[-1]) / 2
     return np.where(closed[:, None], level + tilt, memory), np.where(closed[:, None], level - tilt, 0)
 
@@ -47,8 +49,8 @@ class Neighbours(Imputer):
     summary = "A regression on the stations and variables that kept reporting, joined smoothly to the gap's edges"
 
     class Options(Imputer.Options):
-        penalty: float = Field(0.1, ge=1e-6, le=1000)
-        """The ridge penalty, as a share of each feature's variance."""
+        penalty: float = Field(0.05, ge=1e-6, le=1000)
+        """The least ridge penalty, as a share of each feature's variance."""
 
     @property
     def lookback(self) -> int:
@@ -56,9 +58,9 @@ class Neighbours(Imputer):
 
     def fit(self, history: np.ndarray) -> None:
         values = self._logs(history)
-        counts = np.maximum((~np.isnan(values)).sum(axis=0), 1)
-        self.centre_ = np.nansum(values, axis=0, dtype=float) / counts
-        self.scale_ = np.sqrt(np.nansum((values - self.centre_) ** 2, axis=0) / counts) + 1e-6
+        self.readings_ = np.maximum((~np.isnan(values)).sum(axis=0), 1)
+        self.centre_ = np.nansum(values, axis=0, dtype=float) / self.readings_
+        self.scale_ = np.sqrt(np.nansum((values - self.centre_) ** 2, axis=0) / self.readings_) + 1e-6
         table = self._features(bridge(history[None]))[0]
         table[~np.repeat(self._near(history[None])[0], VIEWS, axis=1)] = np.nan
         self.lags_ = 2 ** np.arange(self.task.steps(self.options.max_gap).bit_length() + 1)
@@ -90,11 +92,7 @@ class Neighbours(Imputer):
         """From (gap, lag, feature), starting at the reading before the gap, to (gap, lag, target) in physical units."""
         steps = table.shape[1]
         own, used = np.flatnonzero(targets) * VIEWS, np.flatnonzero(np.repeat(inputs, VIEWS))
-        # Changes over about half the gap are the ones that its edges cannot tell.
-        changes = self.changes_[np.abs(np.log(self.lags_ / (steps / 2))).argmin()]
-        square = changes[np.ix_(used, used)]
-        square += np.diag(self.options.penalty * square.diagonal() + 1e-6)
-        slopes = np.linalg.solve(square, changes[np.ix_(used, own)])
+        slopes = self._slopes(own, used, steps)
         regressed = table[:, :, used] @ slopes
         errors = table[:, :, own] - regressed
 
@@ -109,6 +107,23 @@ class Neighbours(Imputer):
         estimate = (regressed + before * errors[:, :1] + after * errors[:, -1:]) * self.scale_[targets]
         estimate += self.centre_[targets]
         return np.where(self._positive[targets], np.exp(np.minimum(estimate, 20)), estimate)
+
+    def _slopes(self, own: np.ndarray, used: np.ndarray, steps: int) -> np.ndarray:
+        """(used, own) slopes, fitted to changes over about half the gap: the ones that its edges cannot tell."""
+        scale = np.abs(np.log(self.lags_ / (steps / 2))).argmin()
+        changes = self.changes_[scale]
+        spread = np.sqrt(changes.diagonal()) + 1e-6
+        likeness = changes[np.ix_(own, used)] / np.outer(spread[own], spread[used])
+        best = np.argsort(-np.abs(likeness), axis=1)[:, :MOST_FEATURES]
+        likeness, chosen = np.take_along_axis(likeness, best, axis=1), used[best]
+        square = changes[chosen[:, :, None], chosen[:, None]] / (spread[chosen][:, :, None] * spread[chosen][:, None])
+        # A record holds few separate long changes, so a weak correlation among them is likely to be chance.
+        doubt = 2 * self.lags_[scale] / self.readings_[own // VIEWS, None] / (likeness**4 + 1e-9)
+        square += (self.options.penalty + doubt)[:, None] * np.eye(best.shape[1])
+        solved = np.linalg.solve(square, likeness[..., None])[..., 0]
+        slopes = np.zeros((len(own), len(used)))
+        np.put_along_axis(slopes, best, solved * spread[own, None] / spread[chosen], axis=1)
+        return slopes.T
 
     @property
     def _positive(self) -> np.ndarray:

@@ -23,6 +23,10 @@ def groups_of(individual: np.ndarray) -> list[Group]:
     return [tuple(np.flatnonzero(individual == number).tolist()) for number in np.unique(individual)]
 
 
+def less(group: Group, member: int) -> Group:
+    return tuple(other for other in group if other != member)
+
+
 def cross(mother: np.ndarray, father: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Some of the father's groups, whole, and the mother's groups less the inputs that those take."""
     numbers = np.unique(father)
@@ -57,22 +61,20 @@ class Genetic(Weighing):
     def weigh(self, candidates: Candidates) -> np.ndarray:
         """The share by which the error rises when each series is taken out of the best group."""
         error = self._scorer(candidates)
+        own, free = np.flatnonzero(candidates.own).tolist(), np.flatnonzero(~candidates.own).tolist()
+
+        def chosen(group: Group) -> Group:
+            return (*own, *(free[member] for member in group))
 
         def cost(group: Group) -> float:
-            return np.log(error(group)) + len(group) * np.log1p(self.options.parsimony)
+            return np.log(error(chosen(group))) + len(group) * np.log1p(self.options.parsimony)
 
-        def less(group: Group, member: int) -> Group:
-            return tuple(other for other in group if other != member)
-
-        free = np.flatnonzero(~candidates.own)
-        weights = candidates.own.astype(float)
-        if not len(free):
-            return weights
-        best = self._evolve(len(free), cost)
+        best = self._evolve(len(free), cost) if free else ()
         while best and cost(smaller := min((less(best, member) for member in best), key=cost)) <= cost(best):
             best = smaller
-        for member in best:
-            weights[free[member]] = error(less(best, member)) / error(best) - 1
+        weights, kept = np.zeros(len(candidates.own)), chosen(best)
+        for series in kept:
+            weights[series] = max(0, error(less(kept, series)) / error(kept) - 1)
         return weights
 
     def _evolve(self, inputs: int, cost: Callable[[Group], float]) -> Group:
@@ -91,8 +93,8 @@ class Genetic(Weighing):
         return min(groups_of(min(population, key=fitness)), key=cost)
 
     def _scorer(self, candidates: Candidates) -> Callable[[Group], float]:
-        """The error of a group with the targets' own histories, on each stretch of time when fitted to the rest."""
-        x, free = candidates.x.astype(np.float32), np.flatnonzero(~candidates.own)
+        """The squared error that a group of series gives on each stretch of time when fitted to the rest."""
+        x = candidates.x.astype(np.float32)
         truths = np.array_split(candidates.y, FOLDS)
         # Every group meets the same random weights, so that luck in drawing them favours none.
         layer = random_layer(x.shape[1], self.options.units, 0.4, self.task.seed)
@@ -100,7 +102,7 @@ class Genetic(Weighing):
 
         @cache
         def error(group: Group) -> float:
-            used = np.flatnonzero(candidates.own[candidates.owners] | np.isin(candidates.owners, free[list(group)]))
+            used = np.flatnonzero(np.isin(candidates.owners, group))
             weights = np.vstack([layer[used] * np.float32(np.sqrt(x.shape[1] / max(len(used), 1))), layer[-1:]])
             folds = np.array_split(np.column_stack([activate(weights, x[:, used]), np.ones(len(x))]), FOLDS)
             squares = np.array([fold.T @ fold for fold in folds])

@@ -13,8 +13,8 @@ from waveforge_builtin.models.classical.anchors import Anchored, Table, observed
 Machine = dict[str, Any]
 """`support` (vector, feature), `duals` (vector, output), `offset` (output,) and `gamma`."""
 
-COSTS = (0.3, 1.0, 3.0)
-GAMMAS = (0.03, 0.1, 0.3)
+COSTS = (0.5, 2.0, 8.0)
+GAMMAS = (0.01, 0.04, 0.15)
 TRIAL_ROWS = 1500
 
 
