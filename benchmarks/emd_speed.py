@@ -14,13 +14,13 @@ from benchmarks import harness
 from waveforge.plugin import Task
 from waveforge_builtin.decomposers import Ceemdan, Eemd, Emd
 
-LENGTH, MODES, SIFTS, ROUNDS = 500, 5, 10, 7
+LENGTH, MODES, SIFTS, ROUNDS = 500, 5, 10, 5
 Method = Callable[[np.ndarray], object]
 
 
 def real_windows() -> np.ndarray:
     with xr.open_dataset(harness.DATA / "ndbc" / "hs-2019-2022" / "41040.nc") as record:
-        heights = next(iter(record.data_vars.values())).to_numpy().astype(float).ravel()
+        heights = record["hs"].to_numpy().astype(float).ravel()
     windows = np.lib.stride_tricks.sliding_window_view(heights[np.isfinite(heights)], LENGTH)
     return np.random.default_rng(0).permutation(windows[::7])
 

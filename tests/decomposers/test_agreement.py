@@ -54,7 +54,7 @@ def test_flat_crests_match_pyemd():
 @pytest.mark.parametrize("station", ["41040", "41053"])
 def test_real_windows_match_pyemd(data, station):
     with xr.open_dataset(data / "ndbc" / "hs-2019-2022" / f"{station}.nc") as record:
-        heights = next(iter(record.data_vars.values())).to_numpy().astype(float).ravel()
+        heights = record["hs"].to_numpy().astype(float).ravel()
     assert_same_as_pyemd(heights[np.isfinite(heights)][:10_000].reshape(20, 500), 6)
 
 

@@ -4,14 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from waveforge.errors import InputError
 from waveforge.feedback import progress
 from waveforge.pipeline.blame import call_for_array
 from waveforge.pipeline.frame import Frame, cut_windows
 from waveforge.pipeline.history import History
 from waveforge.plugin import Channel, Decomposer, Task, bridge
+from waveforge.plugin.base import format_duration
 from waveforge.plugin.samples import batch_slices
 
-CACHE_BYTES = 1_200_000_000
+CACHE_BYTES = 1_000_000_000
+"""Memory for components already worked out. Training passes over the same origins once a component, or more."""
+MIN_WINDOW, MAX_WINDOW = 8, 20_000
+"""Steps. Fewer hold no oscillation to find, and more would take hours at every origin of a year."""
 
 
 def split_channels(task: Task) -> tuple[Channel, ...]:
@@ -30,6 +35,18 @@ def component_channels(channels: tuple[Channel, ...], components: int) -> tuple[
     )
 
 
+def window_steps(decomposer: Decomposer) -> int:
+    """How many steps are decomposed at each origin."""
+    window, step = decomposer.options.window, decomposer.task.step
+    steps = decomposer.task.steps(window)
+    if not MIN_WINDOW <= steps <= MAX_WINDOW:
+        raise InputError(
+            f"decompose.window: {format_duration(window)} is not {MIN_WINDOW} to {MAX_WINDOW:,} steps of "
+            f'{format_duration(step)}. Try "{format_duration(500 * step)}".'
+        )
+    return steps
+
+
 class Decomposed:
     """A history with the components of some channels added, each window decomposed from its own past."""
 
@@ -40,7 +57,7 @@ class Decomposed:
         self._decomposer = decomposer
         self._columns = [history.channels.index(channel) for channel in split]
         self._parts = component_channels(split, decomposer.options.components)
-        self._window = decomposer.task.steps(decomposer.options.window)
+        self._window = window_steps(decomposer)
         self._keep = min(keep, self._window)
         self._cache: dict[int, np.ndarray] = {}
         self.channels = history.channels + self._parts
@@ -60,14 +77,22 @@ class Decomposed:
 
     def _components(self, origins: np.ndarray, steps: int) -> np.ndarray:
         """(origin, lag, component), with at most `steps` lags."""
-        if len(self._cache) * self._keep * len(self._parts) * 4 > CACHE_BYTES:
-            self._cache.clear()
         keys = origins.astype(np.int64).tolist()
-        new = np.flatnonzero([key not in self._cache for key in keys])
-        for rows in batch_slices(len(new), self._window * len(self._parts)):
-            parts = self._decompose(self._history.cut(origins[new[rows]], self._window))
-            self._cache.update(zip([keys[row] for row in new[rows]], parts[:, -self._keep :].astype(np.float32)))
-        return np.stack([self._cache[key][-steps:] for key in keys])
+        components = np.empty((len(keys), min(steps, self._keep), len(self._parts)), np.float32)
+        new = []
+        for row, key in enumerate(keys):
+            if key in self._cache:
+                components[row] = self._cache[key][-steps:]
+            else:
+                new.append(row)
+        for batch in batch_slices(len(new), self._window * len(self._parts)):
+            rows = new[batch]
+            parts = self._decompose(self._history.cut(origins[rows], self._window))[:, -self._keep :].astype(np.float32)
+            components[rows] = parts[:, -steps:]
+            # A full cache keeps what it has. Origins come round in order, so whatever was evicted would be wanted next.
+            if len(self._cache) * parts[0].nbytes < CACHE_BYTES:
+                self._cache.update(zip([keys[row] for row in rows], parts))
+        return components
 
     def _decompose(self, windows: np.ndarray) -> np.ndarray:
         """From (window, lag, channel) to (window, lag, component). An empty channel gives NaN."""
