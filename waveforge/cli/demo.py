@@ -23,11 +23,12 @@ def command(
         from waveforge.jobs import api, demo
 
         terminal.say("Everything in this demo is simulated: no real buoy measured these waves.\n", "bold yellow")
-        store = out / "waveforge.zarr"
-        files, now = demo.write_buoys(out / "simulated-buoys")
+        store, sea = out / "waveforge.zarr", demo.simulate()
+        files, now = demo.write_buoys(out / "simulated-buoys", sea), demo.last_reading(sea)
         for path, buoy in files.items():
             ingest(path, store, station=buoy.id, position=(buoy.latitude, buoy.longitude))
-        terminal.say(f"Ingested two years from {len(files)} simulated buoys into {store}.")
+        ingest(demo.write_hindcast(out / "simulated-hindcast.nc", sea), store, hindcast=demo.HINDCAST)
+        terminal.say(f"Ingested {len(files)} simulated buoys and a simulated hindcast of a coast into {store}.")
         recipes, reports = demo.write_recipes(out), []
         for recipe in recipes:
             terminal.say(f"\nBacktest of {recipe}", "bold cyan")

@@ -1,18 +1,25 @@
-"""The demo's simulated buoy files and recipes."""
+"""The demo's simulated buoy files, hindcast and recipes."""
 
 from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
-from waveforge.files import write_whole
+from waveforge.files import replacing, write_whole
+from waveforge.ocean import coast
 from waveforge.ocean.simulation import Buoy, Sea, as_ndbc_text
+from waveforge.ocean.variables import VARIABLES
 
 BUOYS = (
     Buoy("sim-ocean", 50.4, -13.0),
     Buoy("sim-shelf", 50.1, -9.0, 0.9),
     Buoy("sim-coast", 50.5, -6.2, 0.7),
 )
+COASTAL_BUOYS = (Buoy("sim-north", 50.85, -6.3), Buoy("sim-south", 50.15, -5.9), Buoy("sim-bay", 50.47, -5.2))
+COASTAL_HOURS = 120 * 24
+"""These were moored later, and only for the last months."""
+HINDCAST = "sim-region"
 HOURS = 2 * 8760
 START = "2022-01-01"
 
@@ -40,16 +47,54 @@ store = "waveforge.zarr"
 targets = ["sim-shelf:hs"]
 inputs = ["sim-ocean:hs", "sim-ocean:tz", "sim-coast:hs", "sim-coast:tz"]
 """,
+    "nowcast": """\
+# Simulated data. The waves along a coast from two buoys offshore, checked by a third in a sheltered bay.
+job = "nowcast"
+store = "waveforge.zarr"
+
+[data]
+hindcast = "sim-region"
+targets = ["hs", "dp"]
+inputs = ["sim-north:hs", "sim-north:dp", "sim-south:hs"]
+validate = ["sim-bay"]
+positions = { sim-wind-farm = [50.55, -6.1] }
+horizon = "12h"
+""",
 }
 
 
-def write_buoys(folder: Path) -> tuple[dict[Path, Buoy], datetime]:
-    """Write an NDBC file for each buoy. Return them, and the time of their last reading."""
-    sea = Sea(START, HOURS, west=BUOYS[0].longitude, seed=7)
-    files = {folder / f"{buoy.id}.txt": buoy for buoy in BUOYS}
-    for path, buoy in files.items():
-        write_whole(path, as_ndbc_text(sea.times, sea.measured(buoy)).encode())
-    return files, np.datetime64(sea.times[-1], "s").item().replace(tzinfo=UTC)
+def simulate() -> Sea:
+    return Sea(START, HOURS, west=BUOYS[0].longitude, seed=7)
+
+
+def last_reading(sea: Sea) -> datetime:
+    return np.datetime64(sea.times[-1], "s").item().replace(tzinfo=UTC)
+
+
+def write_buoys(folder: Path, sea: Sea) -> dict[Path, Buoy]:
+    """Write an NDBC file for each buoy."""
+    texts = {buoy: as_ndbc_text(sea.times, sea.measured(buoy)) for buoy in BUOYS}
+    for buoy in COASTAL_BUOYS:
+        readings = {name: values[-COASTAL_HOURS:] for name, values in coast.Coast(sea).measured(buoy).items()}
+        texts[buoy] = as_ndbc_text(sea.times[-COASTAL_HOURS:], readings)
+    for buoy, text in texts.items():
+        write_whole(folder / f"{buoy.id}.txt", text.encode())
+    return {folder / f"{buoy.id}.txt": buoy for buoy in texts}
+
+
+def write_hindcast(path: Path, sea: Sea) -> Path:
+    """The last year every three hours, from a model whose heights run 6% low."""
+    grid, times = coast.grid(40, 48), slice(-8760, None, 3)
+    truth = coast.Coast(sea).at(*grid.places.T, times)
+    fields = {"hs": 0.94 * truth["hs"], "dp": truth["dp"]}
+    arrays = {
+        name: (("time", *grid.dims), values.reshape(-1, *grid.shape), VARIABLES[name].attrs)
+        for name, values in fields.items()
+    }
+    with replacing(path) as scratch:
+        coordinates = {"time": sea.times[times], **grid.coordinates()}
+        xr.Dataset(arrays, coordinates, {"title": "Simulated waves"}).to_netcdf(scratch, engine="netcdf4")
+    return path
 
 
 def write_recipes(folder: Path) -> list[Path]:

@@ -25,6 +25,12 @@ def kilometres(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return 2 * EARTH_RADIUS * np.arcsin(np.minimum(np.linalg.norm(a - b, axis=-1) / 2, 1))
 
 
+def inverse_distance(distances: np.ndarray) -> np.ndarray:
+    """Weights that fall with the square of (source, point) distances, and sum to 1 at each point."""
+    weights = np.maximum(distances, 1e-3) ** -2
+    return (weights / weights.sum(axis=0)).astype(np.float32)
+
+
 def unbroken(longitude: np.ndarray) -> np.ndarray:
     """Longitudes from -180 to 180, or from 0 to 360 for a region that the date line would cut in two."""
     western = np.where(longitude >= 180, longitude - 360, np.where(longitude < -180, longitude + 360, longitude))

@@ -19,7 +19,7 @@ LEFT_OUT = 1e-5
 """The share of the variance that is not worth further components."""
 SAMPLE_TIMES = (600, 5000)
 """The patterns are learned from this many times, on a large grid and on a small one."""
-SAMPLE_VALUES = (4_000_000, 100_000_000)
+SAMPLE_VALUES = (1_000_000, 100_000_000)
 
 
 def flatten(variable: str, values: np.ndarray) -> np.ndarray:

@@ -1,20 +1,20 @@
 """Intervals for places where nothing was measured.
 
 The validation period is replayed from the input buoys. What stands in for an observation at a site is the field that
-their later readings gave there, moved by an error of the surrogate on held-out hindcast at that site, and by a
-difference between an input buoy and its hindcast point. At an input buoy its own readings are used.
+their later readings gave there, moved by an error of the surrogate on held-out hindcast at that site, and by
+the input buoys' scatter about the hindcast. At an input buoy its own readings are used.
 """
 
 import numpy as np
 import xarray as xr
 
 from waveforge.jobs.nowcast.nowcaster import Nowcaster
-from waveforge.jobs.nowcast.plan import station_of
+from waveforge.jobs.nowcast.plan import counterpart, station_of
 from waveforge.jobs.product import lead_hours
 from waveforge.pipeline import intervals
 from waveforge.pipeline.field import Track, spread_over
 from waveforge.pipeline.frame import Frame, variable_of
-from waveforge.pipeline.gauges import MIN_PAIRS, departure, displace, roughness
+from waveforge.pipeline.gauges import MIN_PAIRS, departure, displace
 from waveforge.report.results import backtest_dataset
 
 MAX_ORIGINS = 2000
@@ -32,7 +32,7 @@ def calibrate(
     origins: np.ndarray,
     held_out: np.ndarray | None,
     track: Track,
-    noisy: Track,
+    scatters: dict[str, np.ndarray],
     times: np.ndarray,
 ) -> xr.Dataset:
     """Set the nowcaster's errors, and return the validation period as a backtest at the input buoys.
@@ -48,11 +48,13 @@ def calibrate(
     slots, slot_of = np.unique(valid, return_inverse=True)
     reported = np.isin(slots, known.pick(drivers).observed())
     present = np.where(reported, nowcaster.at_sites(known, slots, None)[..., 0], np.nan)
-    replayed = nowcaster.decode_sites(nowcaster.spatial.replay(noisy, times))
+    replayed = nowcaster.decode_sites(nowcaster.spatial.replay(track.pick(drivers), times), corrected=False)
     rng, stand_ins = np.random.default_rng(recipe.seed), []
-    mismatches = {name: _mismatch(nowcaster, name, known, track, rng) for name in nowcaster.spatial.bases}
     for label, later, guess, truth in zip(series, present, replayed, track.pick(series).at(times).T):
-        pools = departure(label, truth, guess), mismatches[variable_of(label).name]
+        alike = [
+            run for name, run in scatters.items() if counterpart(variable_of(label).name, [variable_of(name).name])
+        ]
+        pools = departure(label, truth, guess), np.concatenate([[], *alike])
         stand_ins.append(displace(label, later, np.sum([_draw(pool, len(slots), rng) for pool in pools], axis=0)))
     observed = np.array(stand_ins)[:, slot_of.reshape(valid.shape)]
 
@@ -72,19 +74,6 @@ def calibrate(
 def held(forecast: np.ndarray) -> np.ndarray:
     """The lead-0 values of (series, origin, lead) at every lead."""
     return np.broadcast_to(forecast[..., :1], forecast.shape)
-
-
-def _mismatch(nowcaster: Nowcaster, variable: str, known: Frame, track: Track, rng: np.random.Generator) -> np.ndarray:
-    """How the input buoys depart from the hindcast. If the two never overlap, only the buoys' noise is known."""
-    pools = [np.empty(0)]
-    for bias in nowcaster.biases:
-        own = variable_of(bias.series)
-        if own.name == variable or {own.name, variable} == {"dp", "dm"}:
-            readings = bias.remove(known.pick([bias.series]).values[:, 0])
-            pool = departure(bias.series, readings, track.pick([bias.series]).at(known.times)[:, 0])
-            overlap = np.isfinite(pool).sum() >= MIN_PAIRS
-            pools.append(pool if overlap else roughness(bias.series, readings) * rng.standard_normal(MIN_PAIRS))
-    return np.concatenate(pools)
 
 
 def _draw(pool: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

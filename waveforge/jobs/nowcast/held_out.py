@@ -8,7 +8,7 @@ import numpy as np
 from waveforge.jobs.nowcast.nowcaster import Nowcaster
 from waveforge.jobs.nowcast.plan import station_of
 from waveforge.ocean import metrics
-from waveforge.ocean.grid import kilometres
+from waveforge.ocean.grid import inverse_distance, kilometres
 from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline.compression import flatten, unflatten
 from waveforge.pipeline.field import Field, Track
@@ -50,12 +50,13 @@ def _compare(
 ) -> FieldError:
     sea, angular = nowcaster.spatial.bases[variable].sea, VARIABLES[variable].kind == "angle"
     distances = kilometres(field.grid.vectors[buoys, None], field.grid.vectors[sea])
+    weights = inverse_distance(distances)
     methods = [nowcaster.recipe.label, *(["nearest buoy", "inverse distance"] if len(buoys) else [])]
     squares, counts = np.zeros((len(methods), sea.sum())), np.zeros(sea.sum(), int)
     for part, truth in field.blocks(variable, rows, "Checking"):
         guesses = [nowcaster.spatial.decode(scores[part], variable)[:, sea]]
         if len(buoys):
-            guesses += [truth[:, buoys[distances.argmin(axis=0)]], interpolate(variable, truth[:, buoys], distances)]
+            guesses += [truth[:, buoys[distances.argmin(axis=0)]], _interpolate(variable, truth[:, buoys], weights)]
         misses = np.stack([metrics.error(guess, truth[:, sea], angular) for guess in guesses]) ** 2
         paired = ~np.isnan(misses).any(axis=0)
         squares += np.where(paired, misses, 0).sum(axis=1)
@@ -68,10 +69,8 @@ def _compare(
     return FieldError(variable, by_point, dict(zip(methods, rmse.tolist())), pairs)
 
 
-def interpolate(variable: str, values: np.ndarray, distances: np.ndarray) -> np.ndarray:
-    """From (time, buoy) to (time, point), weighted by the inverse square of (buoy, point) distances."""
-    weights = np.maximum(distances, 1e-3).astype(np.float32) ** -2
-    weights /= weights.sum(axis=0)
+def _interpolate(variable: str, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """From (time, buoy) to (time, point)."""
     if VARIABLES[variable].kind == "angle":
         return unflatten(variable, flatten(variable, values) @ weights)
     return values @ weights

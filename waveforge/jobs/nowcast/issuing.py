@@ -13,7 +13,6 @@ from waveforge.jobs.nowcast.schedule import Schedule
 from waveforge.jobs.nowcast.training import train
 from waveforge.jobs.product import Product, Stopwatch, base_record, history_dataset, lead_hours
 from waveforge.jobs.shelf import SavedModel, Shelf
-from waveforge.ocean.grid import Grid
 from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline.field import Field
 from waveforge.pipeline.frame import Frame, last_slot
@@ -47,20 +46,20 @@ def run(recipe: Recipe, store: Store, now: np.datetime64, retrain: bool) -> Prod
     with stopwatch("read"), store.reading():
         selection = Selection(**model.state["selection"])
         frame = selection.frame(store, step, first_needed(recipe, origin, model.state["reach"][()]), origin)
-        nowcaster, grid = Nowcaster.restore(recipe, model.state["nowcaster"]), Grid(**model.state["grid"])
+        nowcaster = Nowcaster.restore(recipe, model.state["nowcaster"])
     with stopwatch("predict"):
-        answer, field = _answer(nowcaster, grid, frame, origin)
+        answer, field = _answer(nowcaster, frame, origin)
     record = base_record("run", recipe, frame, stopwatch) | model.state["about"] | freshness.describe()
     record["model"] = record["model"] | {"reused": model is kept}
     record["notes"] = [*selection.notes, *_outages(nowcaster, frame, origin)]
     with stopwatch("map"):
-        fragment = maps.field_maps(grid, field, record["sites"])
+        fragment = maps.field_maps(nowcaster.grid, field, record["sites"])
     return conclude(answer, field, record, history_dataset(frame), model, stopwatch, fragment)
 
 
-def _answer(nowcaster: Nowcaster, grid: Grid, frame: Frame, origin: np.datetime64) -> tuple[xr.Dataset, xr.Dataset]:
+def _answer(nowcaster: Nowcaster, frame: Frame, origin: np.datetime64) -> tuple[xr.Dataset, xr.Dataset]:
     """The series at the sites, and the whole field."""
-    recipe, origins = nowcaster.recipe, np.array([origin])
+    recipe, grid, origins = nowcaster.recipe, nowcaster.grid, np.array([origin])
     [[scores]] = nowcaster.scores(frame, origins, nowcaster.forecast(frame, origins))
     series = nowcaster.decode_sites(scores)
     times = origin + np.array(recipe.leads) * np.timedelta64(recipe.data.step, "ns")
@@ -69,7 +68,7 @@ def _answer(nowcaster: Nowcaster, grid: Grid, frame: Frame, origin: np.datetime6
     arrays = {
         name: (
             ("time", *grid.dims),
-            nowcaster.spatial.decode(scores, name).reshape(-1, *grid.shape),
+            nowcaster.decode(scores, name).reshape(-1, *grid.shape),
             VARIABLES[name].attrs,
         )
         for name in nowcaster.spatial.bases

@@ -8,10 +8,11 @@ import numpy as np
 
 from waveforge.feedback import progress
 from waveforge.jobs.nowcast.plan import station_of
+from waveforge.ocean.grid import Grid, kilometres
 from waveforge.pipeline import intervals
 from waveforge.pipeline.chain import Chain
 from waveforge.pipeline.frame import Frame, cut_windows, variable_of
-from waveforge.pipeline.gauges import Bias
+from waveforge.pipeline.gauges import Bias, restore_level
 from waveforge.pipeline.sites import Site
 from waveforge.pipeline.spatial import Spatial
 from waveforge.plugin import previous_reading
@@ -32,6 +33,7 @@ def forecast_recipe(recipe: Recipe, targets: Sequence[str]) -> Recipe:
 @dataclass
 class Nowcaster:
     recipe: Recipe
+    grid: Grid
     sites: list[Site]
     spatial: Spatial
     biases: list[Bias] = field(default_factory=list)
@@ -67,10 +69,19 @@ class Nowcaster:
         ]
         return np.concatenate(batches, axis=1)
 
-    def decode_sites(self, scores: np.ndarray) -> np.ndarray:
+    def decode(self, scores: np.ndarray, variable: str, points: Any = slice(None)) -> np.ndarray:
+        """From (time, component) to (time, point), at the level of the buoys where that differs from the hindcast's."""
+        values = self.spatial.decode(scores, variable, points)
+        if not (biases := [bias for bias in self.biases if bias.pairs and variable_of(bias.series).name == variable]):
+            return values
+        point_of = {site.name: site.point for site in self.sites}
+        buoys = self.grid.vectors[[point_of[station_of(bias.series)] for bias in biases]]
+        return restore_level(variable, values, biases, kilometres(buoys[:, None], self.grid.vectors[points]))
+
+    def decode_sites(self, scores: np.ndarray, corrected: bool = True) -> np.ndarray:
         """From (time, component) to (series, time)."""
-        points = np.array([site.point for site in self.sites])
-        values = np.stack([self.spatial.decode(scores, variable, points) for variable in self.spatial.bases], axis=-1)
+        points, decode = np.array([site.point for site in self.sites]), (self if corrected else self.spatial).decode
+        values = np.stack([decode(scores, variable, points) for variable in self.spatial.bases], axis=-1)
         return values.reshape(len(scores), -1).T
 
     def scores(self, frame: Frame, origins: np.ndarray, forecast: np.ndarray | None) -> Iterator[np.ndarray]:
@@ -108,6 +119,7 @@ class Nowcaster:
 
     def state(self) -> dict[str, Any]:
         return {
+            "grid": asdict(self.grid),
             "sites": [asdict(site) for site in self.sites],
             "spatial": self.spatial.state(),
             "biases": [asdict(bias) for bias in self.biases],
@@ -120,6 +132,7 @@ class Nowcaster:
         chain = state["chain"] and Chain.restore(forecast_recipe(recipe, state["chain"]["targets"]), state["chain"])
         return cls(
             recipe,
+            Grid(**state["grid"]),
             [Site(**site) for site in state["sites"]],
             Spatial.restore(recipe, state["spatial"]),
             [Bias(**bias) for bias in state["biases"]],

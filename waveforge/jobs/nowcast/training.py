@@ -17,7 +17,7 @@ from waveforge.pipeline.chain import Chain
 from waveforge.pipeline.compression import Basis
 from waveforge.pipeline.field import Field, Track, sea_of, spread_over
 from waveforge.pipeline.frame import Frame, format_time, slot_of
-from waveforge.pipeline.gauges import MIN_PAIRS, Bias, displace, roughness
+from waveforge.pipeline.gauges import MIN_PAIRS, Bias, displace, scatter
 from waveforge.pipeline.sites import NEAR, locate
 from waveforge.pipeline.spatial import Spatial
 from waveforge.pipeline.split import MIN_ORIGINS, Periods
@@ -44,17 +44,17 @@ def train(
         spatial = nowcaster.spatial
         track = field.track(nowcaster.points(plan.drivers), np.concatenate(rows))
         modelled = track.pick(spatial.drivers)
-        noisy = _with_noise(modelled, known, recipe.seed)
+        nowcaster.biases, scatters = _compare(recipe, modelled, known)
+        noisy = _roughened(modelled, scatters)
         samples = [spatial.samples(field, each, noisy, name) for each, name in zip(rows, ("training", "validation"))]
     with stopwatch("train"):
-        nowcaster.biases = _biases(recipe, modelled, known)
         spatial.learner.fit(*samples)
         held_out = None
         if recipe.leads[-1]:
             targets = _forecastable(known.pick(spatial.drivers), periods)
             nowcaster.chain = Chain(forecast_recipe(recipe, targets), targets, plan.selection.inputs)
             held_out = nowcaster.chain.fit(frame, periods)
-        validation = calibrate(nowcaster, known, periods.validation, held_out, track, noisy, samples[1].origins)
+        validation = calibrate(nowcaster, known, periods.validation, held_out, track, scatters, samples[1].origins)
         spatial.refit(*samples)
     until = slot_of(schedule.until, recipe.data.step)
     about = {
@@ -74,7 +74,6 @@ def train(
     state = {
         "layout": plan.layout(),
         "selection": asdict(plan.selection),
-        "grid": {name: getattr(field.grid, name) for name in ("kind", "latitude", "longitude")},
         "nowcaster": nowcaster.state(),
         "reach": np.array(nowcaster.reach),
         "about": about,
@@ -98,28 +97,32 @@ def _lay_out(recipe: Recipe, plan: Plan, field: Field, rows: np.ndarray) -> Nowc
     for site in sites:
         if field.grid.kind == "points" and site.kilometres > 2 * NEAR:
             log.warning("%s is %.0f km from the hindcast point that stands for it.", site.name, site.kilometres)
-    spacing = np.median(np.diff(field.times[rows]))
-    stride = max(1, round(spacing / np.timedelta64(recipe.data.step)))
-    return Nowcaster(recipe, sites, Spatial(recipe, list(plan.drivers), bases, stride))
+    stride = _stride(recipe, np.median(np.diff(field.times[rows])))
+    return Nowcaster(recipe, field.grid, sites, Spatial(recipe, list(plan.drivers), bases, stride))
 
 
-def _biases(recipe: Recipe, modelled: Track, known: Frame) -> list[Bias]:
-    if not recipe.data.correct_bias:
-        return [Bias(series) for series in modelled.series]
-    pairs = zip(modelled.series, known.pick(modelled.series).values.T, modelled.at(known.times).T)
-    return [Bias.between(*pair) for pair in pairs]
+def _compare(recipe: Recipe, modelled: Track, known: Frame) -> tuple[list[Bias], dict[str, np.ndarray]]:
+    """Each driver's bias and scatter, from slots as far apart as the hindcast's times and as near to them as can be."""
+    stride, rng = _stride(recipe, modelled.spacing), np.random.default_rng(recipe.seed)
+    slots = known.times[known.rows(modelled.times[-1]) % stride :: stride]
+    readings = known.pick(modelled.series).ahead(slots, [0])[:, 0]
+    biases, scatters = [], {}
+    for series, measured, model in zip(modelled.series, readings.T, modelled.at(slots).T):
+        bias = Bias.between(series, measured, model)
+        biases.append(bias if recipe.data.correct_bias else Bias(series))
+        scatters[series] = scatter(series, bias.remove(measured), model, rng)
+    return biases, scatters
 
 
-def _with_noise(modelled: Track, known: Frame, seed: int) -> Track:
-    """The hindcast made as rough as the buoys, so that the surrogate cannot come to rely on its smoothness."""
-    rng, columns = np.random.default_rng(seed), []
-    stride = max(1, round(modelled.spacing / np.timedelta64(known.step)))
-    thinning = max(1, round(np.timedelta64(known.step) / modelled.spacing))
-    for series, values, readings in zip(modelled.series, modelled.values.T, known.pick(modelled.series).values.T):
-        measured = max(roughness(series, readings[phase::stride]) for phase in range(stride))
-        excess = max(0, measured**2 - roughness(series, values[::thinning]) ** 2) ** 0.5
-        columns.append(displace(series, values, excess * rng.standard_normal(len(values), np.float32)))
-    return replace(modelled, values=np.column_stack(columns))
+def _roughened(modelled: Track, scatters: dict[str, np.ndarray]) -> Track:
+    """The hindcast as buoys would report it, so that the surrogate cannot come to rely on its smoothness."""
+    # Rolled, so that no departure falls on the time that it came from.
+    runs = (np.resize(np.roll(run, len(run) // 3), len(modelled.times)) for run in scatters.values())
+    return replace(modelled, values=np.column_stack(list(map(displace, modelled.series, modelled.values.T, runs))))
+
+
+def _stride(recipe: Recipe, spacing: np.timedelta64) -> int:
+    return max(1, round(spacing / np.timedelta64(recipe.data.step)))
 
 
 def _forecastable(drivers: Frame, periods: Periods) -> list[str]:
@@ -146,7 +149,7 @@ def _describe(nowcaster: Nowcaster, field: Field) -> dict[str, Any]:
         *own.get("notes", []),
     ]
     if corrected := [bias.describe() for bias in nowcaster.biases if bias.pairs]:
-        notes.append(f"Readings are brought to the hindcast's level first: {', '.join(corrected)}.")
+        notes.append(f"The hindcast's bias at the buoys, which is taken out of the field: {', '.join(corrected)}.")
     if recipe.data.correct_bias and (alone := [bias.series for bias in nowcaster.biases if not bias.pairs]):
         notes.append(f"No bias correction, with under {MIN_PAIRS} readings beside the hindcast: {', '.join(alone)}.")
     named = {"buoy_forecast": forecast["label"]} if nowcaster.chain else {}
