@@ -61,7 +61,7 @@ def main() -> None:
         "RMSE from `waveforge imputers` with its defaults, on two groups of real buoys: 46069 with 46025 and 46042 "
         "(2009-10, `hs` and `tz`), and 44008 with five neighbours (2018, waves and weather). The imputers are fitted "
         "on the first half of each record, and one station at a time is hidden in the second. The defaults were "
-        "chosen on the same buoys: on 2009 for the first group, which is before all that is scored here, and on the "
+        "chosen on the same buoys: on 2009 for the first group, which is scored on the year that follows, and on the "
         "months up to 14 July for the second, which overlap it.",
         table(
             ["series", "gaps", *(f"`{name}`" for name in NAMES)],

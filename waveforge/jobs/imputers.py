@@ -62,7 +62,9 @@ def compare(
 
     A gap takes out a whole station and leaves the others as they are. All imputers are scored on the same readings.
     """
-    lengths = {SCATTERED: 1} | {format_duration(each): each // frame.step for each in blocks if each > frame.step}
+    lengths = {SCATTERED: 1} | {format_duration(each): each // frame.step for each in blocks if each >= 2 * frame.step}
+    if short := [format_duration(each) for each in blocks if each < 2 * frame.step]:
+        log.info("Blocks of %s are left out: at this step they are single slots.", " and ".join(short))
     if (longest := max(lengths.values())) > MAX_BLOCK:
         raise InputError(f"--block: {longest:,} steps is over the limit of {MAX_BLOCK:,}. Give a shorter one.")
     slots = np.flatnonzero(~np.isnan(frame.values).all(axis=1))
