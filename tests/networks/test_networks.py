@@ -10,6 +10,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import pandas as pd
 import pytest
 from pydantic import ValidationError
 
@@ -368,3 +369,22 @@ class TestDevice:
         )
         result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
         assert (result.stdout, result.stderr) == ("", "still heard")
+
+
+def test_a_backtest_and_a_run_from_the_command_line(cli, tf):
+    times = np.datetime64("2020-01-01T00:00") + np.arange(900) * np.timedelta64(1, "h")
+    phase = 2 * np.pi * np.arange(900) / 17
+    rows = [f"{time}Z,{2 + np.sin(at):.2f},{20 * np.cos(at) % 360:.0f}" for time, at in zip(times, phase)]
+    Path("buoy.csv").write_text("\n".join(["time,hs,dp", *rows]))
+    Path("site.toml").write_text(
+        'job = "forecast"\ndata = { targets = ["a:hs", "a:dp"], horizon = "6h" }\n'
+        'model = { use = "seq2seq", epochs = 2 }'
+    )
+    cli("ingest", "buoy.csv", "--station", "a")
+    cli("backtest", "site.toml", "--out", "scored")
+    scores = pd.read_csv("scored/scores.csv").query("lead == 'all'").set_index(["model", "series"]).rmse
+    assert (scores["seq2seq"] < scores["persistence"] / 5).all()
+    assert "share_of_weights_above_1e-4" in Path("scored/run.json").read_text()
+    for out in ("trained", "reloaded"):
+        cli("run", "site.toml", "--at", times[-1], "--out", out)
+    assert Path("trained/result.csv").read_text() == Path("reloaded/result.csv").read_text()

@@ -40,7 +40,8 @@ class Network(keras.layers.Layer):
 
     def _encode(self, inputs: Inputs, training: bool) -> tuple[tf.Tensor, list[list[tf.Tensor]]]:
         """The top layer's outputs, (origin, step, unit), and the last state of every layer."""
-        values, states = inputs.sequence, []
+        values = inputs.sequence
+        states: list[list[tf.Tensor]] = []
         if self.summary is not None:
             values = tf.concat([values, _repeat(self.summary(inputs.context), values.shape[1])], axis=2)
         for layer in self.encoder:

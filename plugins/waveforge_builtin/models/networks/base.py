@@ -40,7 +40,10 @@ REFIT_RATE = 0.3
 class NetworkModel(Model):
     """Everything but the architecture: scaling, the skip path, training and saving."""
 
-    Options = NetworkOptions
+    class Options(NetworkOptions):
+        pass
+
+    weights_: list[np.ndarray]
     _trainer: "Trainer | None" = None
 
     @property
@@ -72,7 +75,7 @@ class NetworkModel(Model):
         self.gain_ = np.ones(train.targets.shape[1:], np.float32)
         examples = self._size_errors(self._examples(train, features, rng))
         forced = forced_epochs(self.options.epochs, getattr(self.options, "teacher_forcing", 0), rng)
-        self._trainer, self.weights_ = None, None
+        self._trainer, self.weights_ = None, []
         with self._running(examples.inputs) as trainer:
             history = trainer.fit(examples, Examples(self._inputs(held_out), validation.targets), forced, rng)
             self._keep(trainer.network)
@@ -112,7 +115,7 @@ class NetworkModel(Model):
             "loss_function": self._loss_name,
             "best_epoch": self.best_epoch_,
             **forcing,
-            "parameters": sum(weight.size for weight in self.weights_ or ()),
+            "parameters": sum(weight.size for weight in self.weights_),
             "share_of_weights_above_1e-4": round(self.active_share_, 4),
             "device": "gpu" if "GPU" in self.device_ else "cpu",
         }
@@ -190,7 +193,7 @@ class NetworkModel(Model):
         with tf.device(device):
             if self._trainer is None:
                 network = self._network(example, device)
-                if self.weights_ is not None:
+                if self.weights_:
                     network.set_weights(self.weights_)
                 positive = np.array([channel.positive for channel in self.task.targets])
                 loss = Loss(self._loss_name, self._encoding.targets, self.error_unit_, positive)

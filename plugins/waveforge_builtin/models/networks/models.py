@@ -36,7 +36,9 @@ class Lstm(NetworkModel):
 class Seq2Seq(NetworkModel):
     name = "seq2seq"
     summary = "LSTM encoder and decoder, with optional attention and teacher forcing"
-    Options = Seq2SeqOptions
+
+    class Options(Seq2SeqOptions, NetworkModel.Options):
+        pass
 
     def _network(self, example: Inputs, device: str) -> "Network":
         from waveforge_builtin.models.networks.architectures import EncoderDecoder

@@ -91,7 +91,7 @@ class Trainer:
             observed = train.observed[rows]
             teacher = self.loss.scaler.scale(observed) if forced else np.full_like(observed, np.nan)
             totals.append(self._update(train.inputs.rows(rows), observed, teacher))
-        error, count = np.sum(totals, axis=0, dtype=np.float64)
+        error, count = np.array(totals, np.float64).sum(axis=0)
         return float(error / max(count, 1))
 
     def evaluate(self, examples: Examples) -> float:
