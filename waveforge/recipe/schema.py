@@ -25,7 +25,7 @@ STAGES = {
 }
 """The tables that name a plugin, and the kind that each takes."""
 
-DEFAULT_MODEL = "ridge"
+DEFAULT_MODEL = "auto"
 DEFAULT_SURROGATE = "auto"
 MAX_LEADS = 1000
 MAX_LOOKBACK = 10_000

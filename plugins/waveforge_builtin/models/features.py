@@ -26,7 +26,7 @@ def softness(metric: str) -> float:
     A dying sensor's 0.01 m would otherwise weigh more than any storm. Errors in metres call for more of it than
     errors in percent.
     """
-    return 0.05 if metric in ("mape", "maape") else 1.0
+    return 0.05 if metric in ("mape", "maape") else 1.5
 
 
 class Features:
@@ -48,25 +48,30 @@ class Features:
         self._lags = [self._lags_of(index, dense) for index in range(len(task.inputs))]
         self._winds = _wind_pairs(task)
         self._wind_lags = self._lags_of(-1, dense=False)
-        # For each feature: its group, whether it is logged, and whether it is among the few that describe the present.
-        layout = [
-            (channel.series, channel.positive, brief)
+        roles = [
+            (channel.series, channel.positive, role)
             for channel, lags in zip(task.inputs, self._lags)
-            for brief in [abs(lag - task.ahead) in SPARSE_LAGS for lag in lags]
-            + [s <= self._recent for s in self._spans]
+            for role in ["lag" if abs(lag - task.ahead) in SPARSE_LAGS else "extra" for lag in lags]
+            + ["mean" if span <= self._recent else "slow" for span in self._spans]
         ]
-        layout += [(task.inputs[part].series, False, True) for _, part in self._winds for _ in self._wind_lags]
-        layout += [(name, False, True) for name in cycles for _ in range(2 * len(CYCLES[name]))]
-        groups, logged, brief = zip(*layout)
+        roles += [(task.inputs[part].series, False, "wind") for _, part in self._winds for _ in self._wind_lags]
+        roles += [(name, False, "cycle") for name in cycles for _ in range(2 * len(CYCLES[name]))]
+        groups, logged, role = zip(*roles)
         self._logged = np.array(logged)
         self.groups = np.array(groups)
         """For each feature, the series or the cycle that it comes from."""
-        self.brief = np.array(brief)
-        """The features fit for a flexible learner. From long means it would learn the date, and so the answer."""
+        self.brief = ~np.isin(role, ["extra", "slow"])
+        """The features fit for a flexible learner. From slow means it would learn the date, and so the answer."""
         self.newest = np.cumsum([0, *(len(lags) + len(self._spans) for lags in self._lags)])[:-1]
         """For each channel, the feature that holds its value at the origin."""
         self.own = [int(self.newest[own]) for own in task.own if own is not None]
         """The features that hold the targets' own newest values."""
+        self.burden = np.where(np.array(role) == "slow", 30.0, 1.0)
+        """Each feature's share of a ridge penalty. A slow mean takes few independent values, and easily misleads.
+
+        The newest readings go nearly free, so that a heavy penalty leaves a decay toward the mean, not persistence.
+        """
+        self.burden[self.own] = 1e-4
 
     def fit(self, samples: Samples) -> np.ndarray:
         """Learn the scaling and the features' covariance, and return (origin, feature) float32."""

@@ -1,6 +1,6 @@
 """Ridge regression, one for each lead and target."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from pydantic import Field
@@ -9,7 +9,7 @@ from waveforge.plugin import Model
 from waveforge_builtin.models.features import gram
 from waveforge_builtin.models.tabular import Tabular
 
-PENALTIES = np.logspace(0, 5, 11)
+PENALTIES = np.logspace(0, 6, 13)
 
 
 def normal_equations(x: np.ndarray, y: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, float]]:
@@ -31,21 +31,14 @@ def normal_equations(x: np.ndarray, y: np.ndarray) -> Iterator[tuple[np.ndarray,
         yield square - count * np.outer(centre, centre), products[column] - count * centre * mean, centre, mean
 
 
-def burdens(features: int, free: Sequence[int]) -> np.ndarray:
-    """Each feature's share of the penalty."""
-    burden = np.ones(features)
-    burden[list(free)] = 1e-3
-    return burden
-
-
 def solve_ridge(
-    x: np.ndarray, y: np.ndarray, penalties: np.ndarray, free: Sequence[int] = ()
+    x: np.ndarray, y: np.ndarray, penalties: np.ndarray, burden: np.ndarray | float = 1.0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(feature, output) slopes and (output,) intercepts, with a penalty for each output. `free` features go nearly free."""
+    """(feature, output) slopes and (output,) intercepts, under a penalty by output and a `burden` by feature."""
     slopes, intercepts = np.empty((x.shape[1], y.shape[1])), np.empty(y.shape[1])
-    burden = np.diag(burdens(x.shape[1], free))
+    shares = burden * np.eye(x.shape[1])
     for column, (square, product, centre, mean) in enumerate(normal_equations(x, y)):
-        slopes[:, column] = np.linalg.solve(square + penalties[column] * burden, product)
+        slopes[:, column] = np.linalg.solve(square + penalties[column] * shares, product)
         intercepts[column] = mean - centre @ slopes[:, column]
     return slopes, intercepts
 
@@ -56,12 +49,12 @@ def trial_leads(leads: int) -> np.ndarray:
 
 
 def choose_penalties(
-    x: np.ndarray, y: np.ndarray, held_out: tuple[np.ndarray, np.ndarray], leads: int, free: Sequence[int] = ()
+    x: np.ndarray, y: np.ndarray, held_out: tuple[np.ndarray, np.ndarray], leads: int, burden: np.ndarray | float = 1.0
 ) -> np.ndarray:
     """(output,) penalties with the least held-out error at a few leads, interpolated to those between."""
     tried = trial_leads(leads)
     columns = np.arange(y.shape[1]).reshape(leads, -1)[tried].ravel()
-    stretch = burdens(x.shape[1], free)[:, None] ** -0.5
+    stretch = np.ones((x.shape[1], 1)) / np.sqrt(burden).reshape(-1, 1)
     best = []
     for truth, (square, product, centre, mean) in zip(held_out[1][:, columns].T, normal_equations(x, y[:, columns])):
         sizes, axes = np.linalg.eigh(square * stretch * stretch.T)
@@ -83,13 +76,12 @@ class Ridge(Tabular):
         """The penalty on standardised features. Default: chosen by lead on the validation period."""
 
     def learn(self, x: np.ndarray, y: np.ndarray, held_out: tuple[np.ndarray, np.ndarray] | None) -> None:
-        # With the newest reading free, a heavy penalty leads to a plain decay toward the mean, not to persistence.
-        free = self.features.own
+        burden = self.features.burden
         if self.options.alpha:
             self.penalties_ = np.full(y.shape[1], self.options.alpha)
         elif held_out:
-            self.penalties_ = choose_penalties(x, y, held_out, len(self.task.leads), free)
-        self.slopes_, self.intercepts_ = solve_ridge(x, y, self.penalties_, free)
+            self.penalties_ = choose_penalties(x, y, held_out, len(self.task.leads), burden)
+        self.slopes_, self.intercepts_ = solve_ridge(x, y, self.penalties_, burden)
 
     def infer(self, x: np.ndarray) -> np.ndarray:
         return x @ self.slopes_ + self.intercepts_

@@ -1,0 +1,124 @@
+"""The default model: a ridge regression, and nonlinear learners blended with it as far as validation trusts them."""
+
+from typing import Any
+
+import numpy as np
+
+from waveforge.plugin import Model, Plugin, Task, progress
+from waveforge_builtin.models.blend import blend_weights
+from waveforge_builtin.models.classical.anchors import Table
+from waveforge_builtin.models.classical.boosting import Boosting
+from waveforge_builtin.models.classical.forests import ExtraTrees
+from waveforge_builtin.models.classical.svr import Svr
+from waveforge_builtin.models.mlp import Mlp
+from waveforge_builtin.models.ridge import choose_penalties, normal_equations, solve_ridge, trial_leads
+from waveforge_builtin.models.tabular import Tabular
+
+MIN_NONLINEAR_SAMPLES = 1000
+BLOCKS = 12
+
+FOR_FORECASTS: dict[type[Tabular], dict[str, Any]] = {
+    Mlp: {},
+    ExtraTrees: {"trees": 40, "leaf": 30, "features": 0.3, "anchors": 6},
+}
+"""These learn what the ridge regression leaves, which is little and noisy."""
+FOR_THE_PRESENT: dict[type[Tabular], dict[str, Any]] = {Mlp: {}, Svr: {}, Boosting: {}, ExtraTrees: {}}
+"""These learn the target itself, so that their errors differ from the regression's as much as they can."""
+
+
+class Auto(Tabular):
+    name = "auto"
+    summary = "The default: keeps the inputs that help on validation, and blends linear and nonlinear learners by lead"
+    dense = True
+    cycles = ("day", "tide", "year")
+
+    def __init__(self, options: Any, task: Task) -> None:
+        super().__init__(options, task)
+        self._correcting = task.leads != (0,)
+        learners = FOR_FORECASTS if self._correcting else FOR_THE_PRESENT
+        self._learners = {cls.name: cls(settings, task) for cls, settings in learners.items()}
+
+    @classmethod
+    def requires(cls, options: Any) -> list[type[Plugin]]:
+        return list(FOR_FORECASTS | FOR_THE_PRESENT)
+
+    def learn(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
+        if held_out:
+            self.penalties_ = choose_penalties(x, y, held_out, len(self.task.leads), self.features.burden)
+            self.kept_ = self._useful(x, y, held_out)
+            self.used_ = list(self._learners) if len(x) >= MIN_NONLINEAR_SAMPLES else []
+        burden = self.features.burden[self.kept_]
+        self.slopes_ = np.zeros((x.shape[1], y.shape[1]), np.float32)
+        self.slopes_[self.kept_], self.intercepts_ = solve_ridge(x[:, self.kept_], y, self.penalties_, burden)
+        table, check = self._problem(x, y), held_out and self._problem(*held_out)
+        for name in progress(self.used_, "Training"):
+            self._learners[name].learn(*table, check)
+        if held_out:
+            errors = (self._each(held_out[0]) - held_out[1]) * self._importance(held_out[0])
+            shape = len(self.task.leads), len(self.task.targets)
+            self.weights_ = blend_weights(errors.reshape(*errors.shape[:2], *shape), self.task)
+
+    def infer(self, x: np.ndarray) -> np.ndarray:
+        return (self._each(x) * self.weights_.reshape(len(self.weights_), 1, -1)).sum(axis=0)
+
+    def state(self) -> dict[str, Any]:
+        # The learners work on this model's features, so they have none of their own to save.
+        return super().state() | {"learners": {name: Model.state(self._learners[name]) for name in self.used_}}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore({name: value for name, value in state.items() if name != "learners"})
+        for name, learned in state["learners"].items():
+            Model.restore(self._learners[name], learned)
+
+    def describe(self) -> dict[str, Any]:
+        groups = self.features.groups
+        return {
+            "weights": dict(zip(["ridge", *self.used_], self.weights_.mean(axis=(1, 2)).round(3).tolist())),
+            "left_out": list(dict.fromkeys(groups[~self.kept_].tolist())),
+            "features": self.shares_,
+        }
+
+    def _linear(self, x: np.ndarray) -> np.ndarray:
+        return (x @ self.slopes_ + self.intercepts_).astype(np.float32)
+
+    def _problem(self, x: np.ndarray, y: np.ndarray) -> Table:
+        return x[:, self.kept_ & self.features.brief], y - self._linear(x) if self._correcting else y
+
+    def _each(self, x: np.ndarray) -> np.ndarray:
+        """(member, origin, output), the ridge regression first."""
+        linear, brief = self._linear(x), x[:, self.kept_ & self.features.brief]
+        others = [self._learners[name].infer(brief) + (linear if self._correcting else 0) for name in self.used_]
+        return np.stack([linear, *others]).astype(np.float32)
+
+    def _importance(self, x: np.ndarray) -> np.ndarray:
+        """(origin, output) factors from an error in logs to one in the metric's own terms."""
+        leads = len(self.task.leads)
+        logs = self._linear(x) + np.tile(self.features.level(x), leads)
+        absolute = np.tile(self.positive, leads) & (self.task.metric in ("rmse", "mae"))
+        return np.exp(np.where(absolute, np.minimum(logs, np.tile(self.ceiling_, leads)), 0))
+
+    def _useful(self, x: np.ndarray, y: np.ndarray, held_out: Table) -> np.ndarray:
+        """The features to keep. A series or cycle goes if the regression does better on validation without it.
+
+        The gain must pass twice its standard error across stretches of the period, or chance would decide.
+        """
+        groups = self.features.groups
+        names = [name for name in dict.fromkeys(groups.tolist()) if name not in groups[self.features.own]]
+        columns = np.arange(y.shape[1]).reshape(len(self.task.leads), -1)[trial_leads(len(self.task.leads))].ravel()
+        burden = np.diag(self.features.burden)
+        gains = np.zeros((len(held_out[0]), len(names)))
+        for column, (square, product, centre, mean) in zip(columns, normal_equations(x, y[:, columns])):
+            inverse = np.linalg.inv(square + self.penalties_[column] * burden)
+            slopes = [full := inverse @ product]
+            for name in names:
+                out = groups == name
+                slopes.append(full - inverse[:, out] @ np.linalg.solve(inverse[np.ix_(out, out)], full[out]))
+            each = np.column_stack(slopes)
+            squares = np.nan_to_num(held_out[0] @ each + (mean - centre @ each) - held_out[1][:, column, None]) ** 2
+            gains += (squares[:, :1] - squares[:, 1:]) / (squares[:, 0].mean() + 1e-30) / len(columns)
+        blocks = np.array([block.mean(axis=0) for block in np.array_split(gains, min(BLOCKS, len(gains)))])
+        harmful = blocks.mean(axis=0) > 2 * blocks.std(axis=0) / np.sqrt(len(blocks))
+        self.shares_ = {name: round(-float(gain), 4) for name, gain in zip(names, gains.mean(axis=0))}
+        kept = ~np.isin(groups, np.array(names)[harmful]) & (self.features.weight > 0)
+        kept[self.features.own] = True
+        return kept if kept[self.features.brief].any() else np.ones_like(kept)
