@@ -1,0 +1,56 @@
+"""`waveforge init`."""
+
+import shlex
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from waveforge.cli import options
+from waveforge.cli.terminal import session
+
+
+class Job(StrEnum):
+    forecast = "forecast"
+    reconstruct = "reconstruct"
+    nowcast = "nowcast"
+
+
+def command(
+    station: Annotated[str, typer.Argument(metavar="ID", help="A station in the store.")],
+    job: Annotated[Job, typer.Option(help="The kind of recipe.")] = Job.forecast,
+    hindcast: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For a nowcast, if the store has several.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "--out",
+            "-o",
+            metavar="PATH",
+            help="A .toml file, or a folder. Default: ID.toml or ID-JOB.toml.",
+        ),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    store: options.StorePath = options.DEFAULT_STORE,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Write a commented recipe that runs."""
+    with session(quiet, as_json) as terminal:
+        from waveforge.errors import InputError
+        from waveforge.files import safe_name, write_whole
+        from waveforge.jobs.starter import starter_recipe
+        from waveforge.store import Store, station_id
+
+        text = starter_recipe(Store(store), station, job.value, hindcast)
+        name = safe_name(station_id(station)) + ("" if job is Job.forecast else f"-{job.value}") + ".toml"
+        path = output if output and output.suffix == ".toml" else (output or Path()) / name
+        if path.exists() and not force:
+            raise InputError(f"{path} exists already. Add --force to replace it, or name another with -o.")
+        write_whole(path, text.encode())
+        terminal.json({"recipe": path})
+        words = shlex.join([str(path), *([] if store == options.DEFAULT_STORE else ["--store", str(store)])])
+        terminal.say(f"Wrote {path}. Next:\n  waveforge backtest {words}\n  waveforge run {words}")
