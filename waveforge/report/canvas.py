@@ -15,7 +15,7 @@ PIXELS = 600
 MOST_DOTS = 300
 """More points than this, as in a mesh, are drawn as a surface."""
 ARROW_SPACING = 30
-LAND, OUTSIDE = "#d9d2c3", "#f4f6f8"
+LAND, OUTSIDE = "#c9c2ad", "#f4f6f8"
 
 
 class Canvas:
@@ -49,7 +49,7 @@ class Canvas:
         north, east = (
             [
                 tick
-                for tick in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(mid - by, mid + by)
+                for tick in MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(mid - by, mid + by)
                 if abs(tick - mid) < 0.93 * by
             ]
             for mid, by in zip(self._middle, half)

@@ -64,7 +64,7 @@ def field_maps(grid: Grid, field: xr.Dataset, sites: Sites) -> str:
         if variable.kind == "angle":
             scale, title = Scale.compass(), f"{variable.long_name.capitalize()} (° coming from)"
         else:
-            scale = Scale.over(frames, "cividis" if variable.units == "s" else "viridis", zero=variable.units == "m")
+            scale = Scale.over(frames, "plasma" if variable.units == "s" else "viridis", zero=variable.units == "m")
             title = f"{variable.long_name.capitalize()} ({variable.symbol})"
         pointing = frames if variable.kind == "angle" else None if panels else direction
         arrows = [] if pointing is None else [canvas.arrows(frame) for frame in pointing]

@@ -52,7 +52,7 @@ def backtest(recipe: Recipe, store: Store) -> Product:
     with stopwatch("map"):
         rows = np.searchsorted(field.times, schedule.hindcast.test)
         first = np.searchsorted(field.times, field.times[rows[0]] - nowcaster.reach)
-        track = field.track(nowcaster.points(plan.drivers), np.arange(first, rows[-1] + 1))
+        track = field.track(plan.points(nowcaster.sites), np.arange(first, rows[-1] + 1))
         errors = field_errors(nowcaster, plan.drivers, field, rows, track)
         mapped, about = _error_dataset(field.grid, errors), model.state["about"]
         fragment = maps.error_maps(field.grid, mapped, about["sites"], {each.variable: each.rmse for each in errors})

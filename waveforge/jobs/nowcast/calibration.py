@@ -30,24 +30,26 @@ def calibrate(
     nowcaster: Nowcaster,
     known: Frame,
     origins: np.ndarray,
-    held_out: np.ndarray | None,
+    held_out: np.ndarray,
     track: Track,
     scatters: dict[str, np.ndarray],
     times: np.ndarray,
 ) -> xr.Dataset:
     """Set the nowcaster's errors, and return the validation period as a backtest at the input buoys.
 
-    `held_out` is the chain's forecast from `origins`, and `times` are hindcast that the surrogate has not learned.
+    `held_out` is the drivers' forecast from `origins`, and `times` are hindcast that the surrogate has not learned.
     """
     recipe, series, drivers = nowcaster.recipe, nowcaster.targets, nowcaster.spatial.drivers
     rows = spread_over(np.arange(len(origins)), MAX_ORIGINS)
     origins, times = origins[rows], spread_over(times, MAX_ORIGINS)
-    forecast = nowcaster.at_sites(known, origins, None if held_out is None else held_out[:, rows])
+    forecast = nowcaster.at_sites(known, origins, held_out[rows])
 
     valid = origins[:, None] + np.array(recipe.leads) * np.timedelta64(recipe.data.step, "ns")
     slots, slot_of = np.unique(valid, return_inverse=True)
     reported = np.isin(slots, known.pick(drivers).observed())
-    present = np.where(reported, nowcaster.at_sites(known, slots, None)[..., 0], np.nan)
+    present = np.where(
+        reported, nowcaster.at_sites(known, slots, np.empty((len(slots), 0, len(drivers))))[..., 0], np.nan
+    )
     replayed = nowcaster.decode_sites(nowcaster.spatial.replay(track.pick(drivers), times), corrected=False)
     rng, stand_ins = np.random.default_rng(recipe.seed), []
     for label, later, guess, truth in zip(series, present, replayed, track.pick(series).at(times).T):

@@ -60,7 +60,7 @@ def run(recipe: Recipe, store: Store, now: np.datetime64, retrain: bool) -> Prod
 def _answer(nowcaster: Nowcaster, frame: Frame, origin: np.datetime64) -> tuple[xr.Dataset, xr.Dataset]:
     """The series at the sites, and the whole field."""
     recipe, grid, origins = nowcaster.recipe, nowcaster.grid, np.array([origin])
-    [[scores]] = nowcaster.scores(frame, origins, nowcaster.forecast(frame, origins))
+    [[scores]] = nowcaster.scores(frame, origins, nowcaster.outlook.predict(frame, origins))
     series = nowcaster.decode_sites(scores)
     times = origin + np.array(recipe.leads) * np.timedelta64(recipe.data.step, "ns")
     quantiles = nowcaster.quantiles(series[:, None])[:, 0]

@@ -1,33 +1,25 @@
 """A fitted nowcast. `scores` is the one path that backtests and live runs both take."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from waveforge.feedback import progress
+from waveforge.jobs.nowcast.outlook import Outlook
 from waveforge.jobs.nowcast.plan import station_of
 from waveforge.ocean.grid import Grid, kilometres
 from waveforge.pipeline import intervals
-from waveforge.pipeline.chain import Chain
 from waveforge.pipeline.frame import Frame, cut_windows, variable_of
 from waveforge.pipeline.gauges import Bias, restore_level
 from waveforge.pipeline.sites import Site
 from waveforge.pipeline.spatial import Spatial
 from waveforge.plugin import previous_reading
-from waveforge.plugin.base import format_duration
 from waveforge.plugin.samples import batch_slices
 from waveforge.recipe import Recipe
 
 SILENT_AFTER = np.timedelta64(6, "h")
-
-
-def forecast_recipe(recipe: Recipe, targets: Sequence[str]) -> Recipe:
-    """The forecast at the buoys that a nowcast recipe implies."""
-    horizon = format_duration(recipe.leads[-1] * recipe.data.step)
-    spatial = dict.fromkeys(["surrogate", "data.hindcast", "data.validate", "data.positions"])
-    return recipe.changed(spatial | {"job": "forecast", "data.targets": list(targets), "data.horizon": horizon})
 
 
 @dataclass
@@ -36,10 +28,9 @@ class Nowcaster:
     grid: Grid
     sites: list[Site]
     spatial: Spatial
-    biases: list[Bias] = field(default_factory=list)
+    biases: list[Bias]
     """One for each driver."""
-    chain: Chain | None = None
-    """Forecasts the drivers. There is none if only the present is wanted."""
+    outlook: Outlook
     errors: list[intervals.Errors] = field(default_factory=list)
 
     @property
@@ -52,20 +43,16 @@ class Nowcaster:
         """How far before an origin a reading can still change the field."""
         step = np.timedelta64(self.recipe.data.step, "ns")
         own = (self.spatial.span + self.spatial.stride) * step + SILENT_AFTER
-        return max(own, self.chain.reach) if self.chain else own
+        return max([own, *(chain.reach for chain in self.outlook.chains)])
 
     def predict(self, frame: Frame, origins: np.ndarray) -> np.ndarray:
         """(series, origin, lead) at the sites."""
-        return self.at_sites(frame, origins, self.forecast(frame, origins))
+        return self.at_sites(frame, origins, self.outlook.predict(frame, origins))
 
-    def forecast(self, frame: Frame, origins: np.ndarray) -> np.ndarray | None:
-        """(series, origin, lead) of the chain's targets, from one step ahead."""
-        return self.chain.predict(frame, origins) if self.chain else None
-
-    def at_sites(self, frame: Frame, origins: np.ndarray, forecast: np.ndarray | None) -> np.ndarray:
+    def at_sites(self, frame: Frame, origins: np.ndarray, ahead: np.ndarray) -> np.ndarray:
         batches = [
             self.decode_sites(scores.reshape(-1, scores.shape[-1])).reshape(-1, *scores.shape[:2])
-            for scores in self.scores(frame, origins, forecast)
+            for scores in self.scores(frame, origins, ahead)
         ]
         return np.concatenate(batches, axis=1)
 
@@ -84,14 +71,15 @@ class Nowcaster:
         values = np.stack([decode(scores, variable, points) for variable in self.spatial.bases], axis=-1)
         return values.reshape(len(scores), -1).T
 
-    def scores(self, frame: Frame, origins: np.ndarray, forecast: np.ndarray | None) -> Iterator[np.ndarray]:
-        """Batches of (origin, lead, component), at lead 0 alone if there is no `forecast`.
+    def scores(self, frame: Frame, origins: np.ndarray, ahead: np.ndarray) -> Iterator[np.ndarray]:
+        """Batches of (origin, lead, component), at lead 0 and at each lead of the drivers' forecast, `ahead`.
 
         The window for a lead holds the readings up to the origin, and from there on the forecasts issued at it.
         """
         spatial, step = self.spatial, np.timedelta64(frame.step, "ns")
         held = self._held(frame)
-        ahead = self._ahead(frame, origins, forecast)
+        # A silent buoy's forecast is dropped, since the surrogate does better to know that it is out.
+        ahead = np.where(self.silent(frame, origins)[:, None], np.nan, ahead)
         leads = np.arange(1 + ahead.shape[1])
         lags = leads[:, None] + np.arange(0, spatial.span, spatial.stride)
         width = lags.size * len(spatial.task.inputs) + len(leads) * len(spatial.task.targets)
@@ -111,32 +99,25 @@ class Nowcaster:
     def quantiles(self, forecast: np.ndarray) -> np.ndarray:
         return intervals.quantiles(self.errors, forecast)
 
-    def points(self, drivers: dict[str, str]) -> dict[str, tuple[str, int]]:
-        """The hindcast's variable and point for each target and each driver."""
-        points = {site.name: site.point for site in self.sites}
-        variables = {label: variable_of(label).name for label in self.targets} | drivers
-        return {label: (variable, points[station_of(label)]) for label, variable in variables.items()}
-
     def state(self) -> dict[str, Any]:
         return {
             "grid": asdict(self.grid),
             "sites": [asdict(site) for site in self.sites],
             "spatial": self.spatial.state(),
             "biases": [asdict(bias) for bias in self.biases],
-            "chain": self.chain.state() if self.chain else None,
+            "outlook": self.outlook.state(),
             "errors": [asdict(errors) for errors in self.errors],
         }
 
     @classmethod
     def restore(cls, recipe: Recipe, state: dict[str, Any]) -> "Nowcaster":
-        chain = state["chain"] and Chain.restore(forecast_recipe(recipe, state["chain"]["targets"]), state["chain"])
         return cls(
             recipe,
             Grid(**state["grid"]),
             [Site(**site) for site in state["sites"]],
             Spatial.restore(recipe, state["spatial"]),
             [Bias(**bias) for bias in state["biases"]],
-            chain,
+            Outlook.restore(recipe, state["outlook"]),
             [intervals.Errors(**errors) for errors in state["errors"]],
         )
 
@@ -146,12 +127,3 @@ class Nowcaster:
         previous = previous_reading(values[None])[0]
         recent = (previous >= 0) & (np.arange(len(values))[:, None] - previous < self.spatial.stride)
         return np.where(recent, np.take_along_axis(values, previous.clip(0), axis=0), np.nan)
-
-    def _ahead(self, frame: Frame, origins: np.ndarray, forecast: np.ndarray | None) -> np.ndarray:
-        """(origin, lead, driver). A silent buoy's forecast is dropped: the surrogate does better to know it is out."""
-        drivers = self.spatial.drivers
-        if forecast is None or self.chain is None:
-            return np.empty((len(origins), 0, len(drivers)), np.float32)
-        ahead = np.full((*forecast.shape[1:], len(drivers)), np.nan, np.float32)
-        ahead[..., [drivers.index(series) for series in self.chain.targets]] = forecast.transpose(1, 2, 0)
-        return np.where(self.silent(frame, origins)[:, None], np.nan, ahead)

@@ -8,7 +8,7 @@ from typing import Any
 from waveforge.errors import InputError, suggest
 from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline.series import Selection, expand, match_stations
-from waveforge.pipeline.sites import KEYS, Place, Role
+from waveforge.pipeline.sites import KEYS, Place, Role, Site
 from waveforge.recipe import Recipe
 from waveforge.store import Store, station_id
 
@@ -64,6 +64,12 @@ class Plan:
         """Every variable of the field at the places with these roles, or at all of them."""
         names = [place.name for place in self.places if place.role in roles or not roles]
         return [f"{name}:{variable}" for name in names for variable in self.variables]
+
+    def points(self, sites: list[Site]) -> dict[str, tuple[str, int]]:
+        """The hindcast's variable and point for every series and every driver."""
+        points = {site.name: site.point for site in sites}
+        variables = {series: series.rpartition(":")[2] for series in self.series()} | self.drivers
+        return {series: (variable, points[station_of(series)]) for series, variable in variables.items()}
 
     def layout(self) -> list[Any]:
         """What a saved model is tied to beyond its recipe."""

@@ -5,22 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.errors import InputError
 from waveforge.feedback import log
 from waveforge.jobs.nowcast.calibration import calibrate
-from waveforge.jobs.nowcast.nowcaster import Nowcaster, forecast_recipe
+from waveforge.jobs.nowcast.nowcaster import Nowcaster
+from waveforge.jobs.nowcast.outlook import Outlook
 from waveforge.jobs.nowcast.plan import Plan
 from waveforge.jobs.nowcast.schedule import Schedule
 from waveforge.jobs.product import Stopwatch, describe_data, history_dataset
 from waveforge.jobs.shelf import SavedModel
-from waveforge.pipeline.chain import Chain
 from waveforge.pipeline.compression import Basis
 from waveforge.pipeline.field import Field, Track, sea_of, spread_over
 from waveforge.pipeline.frame import Frame, format_time, slot_of
 from waveforge.pipeline.gauges import MIN_PAIRS, Bias, displace, scatter
-from waveforge.pipeline.sites import NEAR, locate
+from waveforge.pipeline.sites import NEAR, Site, locate
 from waveforge.pipeline.spatial import Spatial
-from waveforge.pipeline.split import MIN_ORIGINS, Periods
 from waveforge.recipe import Recipe
 from waveforge.report import page
 from waveforge.report.results import plain
@@ -35,25 +33,18 @@ def train(
     """`frame` holds the inputs alone, so nothing here can depend on a reading at a station kept for checking."""
     periods = schedule.buoys
     known = frame.between(None, periods.validation[-1])
-    rows = (
-        np.searchsorted(field.times, schedule.hindcast.train),
-        np.searchsorted(field.times, schedule.hindcast.validation),
-    )
+    rows = [np.searchsorted(field.times, times) for times in (schedule.hindcast.train, schedule.hindcast.validation)]
     with stopwatch("compress"):
-        nowcaster = _lay_out(recipe, plan, field, np.concatenate(rows))
-        spatial = nowcaster.spatial
-        track = field.track(nowcaster.points(plan.drivers), np.concatenate(rows))
-        modelled = track.pick(spatial.drivers)
-        nowcaster.biases, scatters = _compare(recipe, modelled, known)
-        noisy = _roughened(modelled, scatters)
+        sites, spatial = _lay_out(recipe, plan, field, np.concatenate(rows))
+        track = field.track(plan.points(sites), np.concatenate(rows))
+        biases, scatters = _compare(recipe, track.pick(spatial.drivers), known)
+        noisy = _roughened(track.pick(spatial.drivers), scatters)
         samples = [spatial.samples(field, each, noisy, name) for each, name in zip(rows, ("training", "validation"))]
+    with stopwatch("train_buoys"):
+        outlook, held_out = Outlook.fit(recipe, plan.selection, known, periods)
     with stopwatch("train"):
+        nowcaster = Nowcaster(recipe, field.grid, sites, spatial, biases, outlook)
         spatial.learner.fit(*samples)
-        held_out = None
-        if recipe.leads[-1]:
-            targets = _forecastable(known.pick(spatial.drivers), periods)
-            nowcaster.chain = Chain(forecast_recipe(recipe, targets), targets, plan.selection.inputs)
-            held_out = nowcaster.chain.fit(frame, periods)
         validation = calibrate(nowcaster, known, periods.validation, held_out, track, scatters, samples[1].origins)
         spatial.refit(*samples)
     until = slot_of(schedule.until, recipe.data.step)
@@ -82,7 +73,7 @@ def train(
     return SavedModel.new(recipe, until, state)
 
 
-def _lay_out(recipe: Recipe, plan: Plan, field: Field, rows: np.ndarray) -> Nowcaster:
+def _lay_out(recipe: Recipe, plan: Plan, field: Field, rows: np.ndarray) -> tuple[list[Site], Spatial]:
     """Find the sea, the sites in it and each variable's basis. A misplaced buoy is refused after a few reads."""
     sea = np.ones(field.grid.size, bool)
     for variable in dict.fromkeys([*plan.variables, *plan.drivers.values()]):
@@ -98,7 +89,7 @@ def _lay_out(recipe: Recipe, plan: Plan, field: Field, rows: np.ndarray) -> Nowc
         if field.grid.kind == "points" and site.kilometres > 2 * NEAR:
             log.warning("%s is %.0f km from the hindcast point that stands for it.", site.name, site.kilometres)
     stride = _stride(recipe, np.median(np.diff(field.times[rows])))
-    return Nowcaster(recipe, field.grid, sites, Spatial(recipe, list(plan.drivers), bases, stride))
+    return sites, Spatial(recipe, list(plan.drivers), bases, stride)
 
 
 def _compare(recipe: Recipe, modelled: Track, known: Frame) -> tuple[list[Bias], dict[str, np.ndarray]]:
@@ -125,24 +116,9 @@ def _stride(recipe: Recipe, spacing: np.timedelta64) -> int:
     return max(1, round(spacing / np.timedelta64(recipe.data.step)))
 
 
-def _forecastable(drivers: Frame, periods: Periods) -> list[str]:
-    """A buoy with too short a record still drives the present field, and the others carry the forecast."""
-    counts = [np.isfinite(drivers.ahead(each, [0])[:, 0]).sum(axis=0) for each in (periods.train, periods.validation)]
-    targets = [series for series, count in zip(drivers.series, np.minimum(*counts)) if count >= MIN_ORIGINS]
-    if not targets:
-        raise InputError(
-            "data.inputs: none has readings in both the training and the validation period, so none can be forecast. "
-            'Move the split, or set data.horizon = "0h".'
-        )
-    if left_out := [series for series in drivers.series if series not in targets]:
-        log.info("Not forecast, for lack of readings in training or validation: %s.", ", ".join(left_out))
-    return targets
-
-
 def _describe(nowcaster: Nowcaster, field: Field) -> dict[str, Any]:
     spatial, recipe = nowcaster.spatial, nowcaster.recipe
     own = spatial.learner.describe()
-    forecast = nowcaster.chain.describe() if nowcaster.chain else {"inputs": spatial.drivers}
     sizes = ", ".join(f"{name} {len(basis)} ({basis.kept:.2%})" for name, basis in spatial.bases.items())
     notes = [
         f'Components of hindcast "{field.name}", with the variance that they hold: {sizes}.',
@@ -152,5 +128,4 @@ def _describe(nowcaster: Nowcaster, field: Field) -> dict[str, Any]:
         notes.append(f"The hindcast's bias at the buoys, which is taken out of the field: {', '.join(corrected)}.")
     if recipe.data.correct_bias and (alone := [bias.series for bias in nowcaster.biases if not bias.pairs]):
         notes.append(f"No bias correction, with under {MIN_PAIRS} readings beside the hindcast: {', '.join(alone)}.")
-    named = {"buoy_forecast": forecast["label"]} if nowcaster.chain else {}
-    return forecast | own | named | {"label": recipe.label, "notes": [*notes, *forecast.get("notes", [])]}
+    return own | nowcaster.outlook.describe() | {"label": recipe.label, "notes": notes}

@@ -1,0 +1,130 @@
+"""The nowcast's accuracy: at North Sea buoys that it never used, and on held-out hindcast."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from benchmarks import cases
+from benchmarks.harness import DATA, publish, table
+from waveforge.ingest.api import ingest
+from waveforge.ingest.quality import flag
+from waveforge.store import Batch, Store
+
+STATIONS = {
+    "europlatform": ("Europlatform2", "51.99861,3.27639"),
+    "k13a": ("K13a", "53.21778,3.22"),
+    "f3": ("F3platform", "54.85389,4.7275"),
+    "os11": ("Oosterschelde11", "51.64379,3.48122"),
+    "l91": ("L91", "53.6138,4.9607"),
+}
+NORTH_SEA = {
+    "job": "nowcast",
+    "data": {
+        "hindcast": "swan",
+        "targets": ["hs"],
+        "inputs": ["europlatform:hs", "k13a:hs", "f3:hs"],
+        "validate": ["os11", "l91"],
+        "horizon": "12h",
+    },
+    "split": {"test": "2023-01-01"},
+}
+SURROGATES = ("auto", "linear", "random-forest")
+AS_BUOYS = {
+    "era5_brazil.nc": ("1h", [(-33.0, -51.0), (-30.0, -47.0), (-26.0, -47.5)]),
+    "ww3_vietnam_points.nc": ("3h", [(20.0, 107.0), (16.5, 108.5), (12.0, 109.5), (9.0, 106.5)]),
+}
+"""The step, and the positions whose nearest points play the buoys: spread along each coast, and never tuned."""
+
+
+def north_sea() -> Path:
+    store = cases.WORK / "north-sea.zarr"
+    for station, (file, position) in STATIONS.items():
+        ingest(DATA / f"northsea/observed/{file}.csv.gz", store, station=station, position=position)
+    ingest(DATA / "northsea/swan_points.nc", store, hindcast="swan")
+    return store
+
+
+def at_buoys() -> str:
+    store, checked = north_sea(), ("os11:hs", "l91:hs")
+
+    def row(name: str, tested: cases.Backtest, model: str | None = None, ahead: bool = True) -> list[str]:
+        scores = [(lead, series) for lead in ((0, 12) if ahead else (0,)) for series in checked]
+        cells = [f"{tested.score('rmse', lead, model, series):.3f}" for lead, series in scores] + [""] * 2 * (not ahead)
+        covered = "" if model else ", ".join(f"{tested.score('coverage_90', series=each):.0%}" for each in checked)
+        return [name, *cells, covered]
+
+    default = cases.backtest(store, NORTH_SEA)
+    rows = [
+        row("`auto`, the default", default),
+        row("holding its lead-0 field", default, "persistence"),
+        row("SWAN itself", default, "hindcast", ahead=False),
+    ]
+    variants = {
+        "`linear`": ["surrogate.use=linear"],
+        "`random-forest`": ["surrogate.use=random-forest"],
+        "`random-forest` without history": ["surrogate.use=random-forest", "surrogate.history=0h"],
+        "`auto` without bias correction": ["data.correct_bias=false"],
+    }
+    for name, overrides in variants.items():
+        rows.append(row(name, cases.backtest(store, NORTH_SEA, "data.horizon=0h", *overrides), ahead=False))
+    return table(["", "OS11, 0 h", "L91, 0 h", "OS11, 12 h", "L91, 12 h", "90% interval covered"], rows)
+
+
+def points_as_buoys(file: str, positions: list[tuple[float, float]]) -> Store:
+    store = Store(cases.WORK / f"{file}.zarr")
+    ingest(DATA / "grids" / file, store, hindcast="model")
+    field = xr.open_zarr(store.path, group="hindcasts/model").load()
+    field = field if "point" in field.dims else field.stack(point=["latitude", "longitude"]).dropna("point", how="all")
+    batches = []
+    for number, (north, east) in enumerate(positions):
+        point = field.isel(point=int(((field.latitude - north) ** 2 + (field.longitude - east) ** 2).values.argmin()))
+        values = {str(name): array.values.astype(float) for name, array in point.data_vars.items()}
+        position = float(point.latitude), float(point.longitude)
+        batches.append(Batch(f"point-{number}", point.time.values, values, position=position))
+    store.merge(batches, flag)
+    return store
+
+
+def on_held_out_hindcast() -> str:
+    rows = []
+    for file, (step, positions) in AS_BUOYS.items():
+        data = {"hindcast": "model", "targets": ["*"], "inputs": ["*:*"], "step": step, "horizon": "0h"}
+        store, found = points_as_buoys(file, positions).path, {}
+        for name in SURROGATES:
+            tested = cases.backtest(store, {"job": "nowcast", "data": data, "surrogate": {"use": name}})
+            for variable, scores in tested.record["hindcast"]["held_out"].items():
+                found[variable] = found.get(variable, {}) | scores["rmse"]
+        methods = [*(f"{name} surrogate" for name in SURROGATES), "nearest buoy", "inverse distance"]
+        for variable, rmse in found.items():
+            unit, form = {"hs": ("m", ".3f"), "tp": ("s", ".2f"), "dp": ("°", ".1f")}[variable]
+            rows.append(
+                [file, len(positions), f"`{variable}` ({unit})", *(format(rmse[each], form) for each in methods)]
+            )
+    header = [
+        "hindcast",
+        "buoys",
+        "variable",
+        *(f"`{name}`" for name in SURROGATES),
+        "nearest buoy",
+        "inverse distance",
+    ]
+    return table(header, rows)
+
+
+def main() -> None:
+    publish(
+        "nowcast",
+        "Nowcast accuracy",
+        "RMSE of `hs` in metres at two North Sea stations in 2023. The surrogate learned from SWAN at 12 points in "
+        "2021 and 2022, and is driven by the readings of three other stations. Coverage is at OS11 and L91, over the "
+        "leads that the row was run for.",
+        at_buoys(),
+        "RMSE on the last fifth of two hindcasts, with a few of their own points as buoys, over all the other sea "
+        "points. ERA5 off Brazil is one month of `hs` on a grid. WAVEWATCH III off Vietnam is one year at 33 points, "
+        "tested on its last ten weeks. Inverse distance weights the buoys by 1/d², and averages directions as vectors.",
+        on_held_out_hindcast(),
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+import base64
+import io
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+import xarray as xr
+from PIL import Image
+
+from waveforge.ocean.grid import Grid
+from waveforge.report import maps
+from waveforge.report.canvas import LAND, Canvas
+
+GRID = Grid("regular", np.array([50.0, 51]), np.array([1.0, 2, 3]))
+SITES = [{"name": "<b id=injected>", "role": "input", "latitude": 51, "longitude": 1}]
+BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+
+
+def field(leads=3):
+    """Highest in the south-west, with land in the north-east."""
+    hs = np.tile([[4.0, 2, 2], [0, 2, np.nan]], (leads, 1, 1))
+    times = np.datetime64("2020-01-01T00", "ns") + np.arange(leads) * np.timedelta64(1, "h")
+    arrays = {"hs": hs, "dm": 0 * hs + 270}
+    coordinates = {"time": times, "lead": ("time", np.arange(leads))}
+    return xr.Dataset({name: (("time", *GRID.dims), values) for name, values in arrays.items()}, coordinates)
+
+
+@pytest.mark.parametrize(
+    "grid", [GRID, Grid("curvilinear", *GRID.places.T.reshape(2, 2, 3))], ids=lambda grid: grid.kind
+)
+def test_north_is_up_and_land_is_plain(grid):
+    fragment = maps.field_maps(grid, field(), SITES)
+    image = Image.open(io.BytesIO(base64.b64decode(re.search(r"base64,([^\"]+)", fragment)[1]))).convert("RGB")
+
+    def colour(east, south):
+        return "#" + bytes(image.getpixel((int(east * image.width), int(south * image.height)))).hex()
+
+    assert [colour(0.2, 0.7), colour(0.2, 0.3), colour(0.8, 0.3)] == ["#fde725", "#440154", LAND]
+    assert "<b id=injected>" not in fragment
+
+
+@pytest.mark.parametrize(("coming_from", "travel"), [(270, [14, 0]), (0, [0, 14])])
+def test_arrows_point_the_way_the_waves_travel(coming_from, travel):
+    tail, tip = re.match(r"M(\S+) (\S+)", Canvas(GRID).arrows(np.full(6, float(coming_from)))).groups()
+    np.testing.assert_allclose(np.array(tip.split(","), float) - np.array(tail.split(","), float), travel, atol=0.11)
+
+
+def test_a_long_horizon_keeps_its_first_and_last_lead():
+    leads = re.findall(r'"(\d+) hours ahead"', maps.field_maps(GRID, field(100), SITES))
+    assert (leads[0], leads[-1]) == ("0", "99")
+    assert len(leads) <= maps.MOST_LEADS
+
+
+@pytest.mark.skipif(not BROWSER, reason="needs Chromium or Chrome")
+def test_the_slider_shows_one_lead_at_a_time(tmp_path):
+    probe = """<script>
+    const shown = () => [...document.querySelectorAll(".frame")]
+      .filter(each => getComputedStyle(each).display != "none").map(each => each.classList[1]);
+    const first = shown();
+    document.querySelectorAll(".track label")[2].click();
+    document.body.textContent = JSON.stringify([first, shown()]);
+    </script>"""
+    (page := tmp_path / "page.html").write_text(maps.field_maps(GRID, field(), SITES) + probe, encoding="utf-8")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
+    flags += " --disable-component-update --dump-dom" + " --no-sandbox" * (os.geteuid() == 0)
+    command = [BROWSER, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", page.as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
+    assert json.loads(re.search(r"\[\[.*\]\]", dom)[0]) == [["lead-0"] * 3, ["lead-2"] * 3]
