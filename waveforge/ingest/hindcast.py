@@ -78,7 +78,7 @@ class Join:
             folder, mode="w", zarr_format=3, consolidated=False, encoding={"time": _TIME_ENCODING}
         )
         group = zarr.open_group(folder, mode="r+")
-        group.attrs.put(attrs)
+        group.attrs.put({**attrs})
         located = {} if self.grid.kind == "regular" else {"coordinates": "latitude longitude"}
         arrays = {
             name: group.create_array(

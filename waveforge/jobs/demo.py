@@ -85,7 +85,7 @@ def write_buoys(folder: Path, sea: Sea) -> dict[Path, Buoy]:
 def write_hindcast(path: Path, sea: Sea) -> Path:
     """The last year every three hours, from a model whose heights run 6% low."""
     grid, times = coast.grid(40, 48), slice(-8760, None, 3)
-    truth = coast.Coast(sea).at(*grid.places.T, times)
+    truth = coast.Coast(sea).at(grid.places[:, 0], grid.places[:, 1], times)
     fields = {"hs": 0.94 * truth["hs"], "dp": truth["dp"]}
     arrays = {
         name: (("time", *grid.dims), values.reshape(-1, *grid.shape), VARIABLES[name].attrs)

@@ -77,7 +77,7 @@ class Field:
 
     def track(self, series: Mapping[str, tuple[str, int]], rows: np.ndarray) -> "Track":
         """The hindcast's own record of each series, given as a variable and a point."""
-        columns = {}
+        columns: dict[str, np.ndarray] = {}
         for variable in dict.fromkeys(variable for variable, _ in series.values()):
             points = {label: point for label, (name, point) in series.items() if name == variable}
             columns |= dict(zip(points, self.read(variable, rows, list(points.values())).T))

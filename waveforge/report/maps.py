@@ -58,7 +58,7 @@ def field_maps(grid: Grid, field: xr.Dataset, sites: Sites) -> str:
     shown = sorted({*range(0, count, -(-(count - 1) // (MOST_LEADS - 1)) or 1), count - 1})
     values = {str(name): array.values[shown].reshape(len(shown), -1) for name, array in field.data_vars.items()}
     direction = next((values[name] for name in ("dm", "dp") if name in values), None)
-    panels = []
+    panels: list[dict[str, Any]] = []
     for name, frames in values.items():
         variable = VARIABLES[name]
         if variable.kind == "angle":

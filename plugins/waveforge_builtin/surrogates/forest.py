@@ -61,6 +61,7 @@ class Auto(Linear):
 
     name = "auto"
     summary = "The linear surrogate plus a forest on its errors, weighted for each variable on held-out hindcast"
+    weights_: np.ndarray
 
     class Options(ForestOptions):
         pass
