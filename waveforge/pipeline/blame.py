@@ -20,7 +20,7 @@ def blame(plugin: Any, action: str) -> Iterator[None]:
         yield
     except (WaveforgeError, MemoryError):
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         cause = " ".join(str(error).split())[:300]
         raise PluginError(
             f"{title(plugin)} failed in {action} ({type(error).__name__}: {cause}). "

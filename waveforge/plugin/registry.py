@@ -25,10 +25,12 @@ class Registry:
             key = f"{package}/{entry.name}"
             self._packages[key] = package
             try:
-                self._manager.register(entry.load(), key)
+                self._manager.register(module := entry.load(), key)
             except (Exception, SystemExit) as error:
                 self._manager.unregister(name=key)
                 _warn_disabled(package, error)
+            else:
+                self._check_hooks(package, module)
 
     @contextmanager
     def including(self, module: object) -> Iterator[None]:
@@ -53,7 +55,7 @@ class Registry:
             packages = " and ".join(package for package, _ in offers)
             raise PluginError(f'{packages} both offer a {kind} named "{name}". Uninstall one, or rename its plugin.')
         package, plugin = offers[0]
-        if fault := _fault(plugin, kind):
+        if fault := declaration_fault(plugin, kind):
             raise PluginError(f'{kind} "{name}" from {package} {fault}.')
         return plugin
 
@@ -71,6 +73,15 @@ class Registry:
         """The name and version of the distribution that offers the plugin."""
         return self._load(kind)[name][0][0]
 
+    def _check_hooks(self, package: str, module: object) -> None:
+        """pluggy passes over a hook that is misspelt or not decorated, and the plugin would just be absent."""
+        offered = {caller.name for caller in self._manager.get_hookcallers(module) or ()}
+        known = {f"register_{kind}s" for kind in hooks.KINDS}
+        for name in sorted(offered - known):
+            log.warning('%s has a hook "%s", which waveforge does not call. %s', package, name, suggest(name, known))
+        if not offered:
+            log.warning("%s offers no plugins. Put @hookimpl on its register functions.", package)
+
     def _load(self, kind: str) -> dict[str, list[tuple[str, Any]]]:
         if kind not in self._kinds:
             found: dict[str, list[tuple[str, Any]]] = {}
@@ -80,7 +91,7 @@ class Registry:
                 offered: list[Any] = []
                 try:
                     hook.function(offered.append)
-                    names = [plugin.name for plugin in offered]
+                    names = [str(plugin.name) for plugin in offered]
                 except (Exception, SystemExit) as error:
                     _warn_disabled(f"the {kind}s of {package}", error)
                     continue
@@ -91,10 +102,12 @@ class Registry:
 
 
 def _warn_disabled(what: str, error: BaseException) -> None:
-    log.warning("could not load %s (%s: %s). Reinstall or remove it.", what, type(error).__name__, error)
+    cause = " ".join(str(error).split())[:300]
+    log.warning("could not load %s (%s: %s). Reinstall or remove it.", what, type(error).__name__, cause)
 
 
-def _fault(plugin: Any, kind: str) -> str | None:
+def declaration_fault(plugin: Any, kind: str) -> str | None:
+    """What keeps a class from being a plugin of this kind, as the end of a sentence about it."""
     if not (isinstance(plugin, type) and issubclass(plugin, Plugin) and getattr(plugin, "kind", None) == kind):
         return f"must be a class derived from waveforge.plugin.{kind.title()}"
     if plugin.api_version != API_VERSION:
@@ -103,12 +116,16 @@ def _fault(plugin: Any, kind: str) -> str | None:
             "Upgrade whichever is older"
         )
     base: Any = next(cls for cls in reversed(plugin.__mro__) if "kind" in vars(cls))
-    if not issubclass(plugin.Options, base.Options):
+    if not (isinstance(plugin.Options, type) and issubclass(plugin.Options, base.Options)):
         return f"must derive its Options from {base.__name__}.Options"
     if not getattr(plugin, "summary", ""):
         return "needs a one-line `summary`"
     if missing := sorted(getattr(plugin, "__abstractmethods__", ())):
         return f"does not define {', '.join(missing)}"
+    try:
+        plugin.Options.model_rebuild()  # they are built late, and would otherwise fail in the midst of a listing
+    except Exception as error:
+        return f"has Options that pydantic cannot use ({' '.join(str(error).split())[:200]})"
     return None
 
 
