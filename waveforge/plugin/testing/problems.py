@@ -1,0 +1,98 @@
+"""Small tasks on a simulated sea, shaped as the core shapes them."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from waveforge.ocean import angles
+from waveforge.ocean.simulation import Buoy, Sea
+from waveforge.ocean.variables import VARIABLES
+from waveforge.plugin.samples import Channel, Samples, Task, Windows
+
+HOUR = np.timedelta64(1, "h")
+HOURS = 1200
+TRAIN, VALIDATION, KNOWN, TEST = slice(0, 700), slice(700, 900), slice(0, 900), slice(900, HOURS)
+ORIGINS = 12
+"""How many windows are tested."""
+
+_BUOYS = (Buoy("west", 50.0, -12.0), Buoy("mid", 50.2, -9.0, 0.9), Buoy("east", 50.4, -6.0, 0.7))
+
+
+@dataclass(frozen=True)
+class Problem:
+    task: Task
+    times: np.ndarray
+    """(time,) datetime64, an hour apart."""
+    inputs: np.ndarray
+    """(time, channel) float32, with gaps."""
+    targets: np.ndarray
+    """(time, target) float32, with gaps."""
+
+    @staticmethod
+    @cache
+    def named(name: str) -> "Problem":
+        """A `forecast` of a height and a direction, a `reconstruction` of a height, or a `field` of two components."""
+        sea = Sea("2020-01-01", HOURS, west=_BUOYS[0].longitude)
+        if name == "forecast":
+            inputs, targets = _columns(sea, "west:hs east:hs east:dp west:pres"), _columns(sea, "east:hs east:dp")
+        elif name == "reconstruction":
+            inputs, targets = _columns(sea, "west:hs west:dp mid:hs mid:pres"), _columns(sea, "east:hs")
+        else:
+            inputs = _columns(sea, "west:hs west:dp mid:hs")
+            near, far = (np.sqrt(sea.at(50.3, longitude)["hs"]) for longitude in (-8.0, -5.0))
+            scores = {"c1": near + far, "c2": near - far}
+            targets = {Channel("field", "hs", part): values - values.mean() for part, values in scores.items()}
+        leads = (1, 2, 3) if name == "forecast" else (0,)
+        task = Task(tuple(inputs), tuple(targets), leads=leads, component=name == "field", seed=1)
+        return Problem(task, sea.times, *(np.array([*each.values()], np.float32).T for each in (inputs, targets)))
+
+    def without_last_input(self) -> "Problem":
+        """The same problem where the last input never reports."""
+        inputs = self.inputs.copy()
+        inputs[:, -1] = np.nan
+        return replace(self, inputs=inputs)
+
+    def cut(self, origins: np.ndarray, steps: int) -> np.ndarray:
+        """(origin, lag, channel), with NaN before the record starts."""
+        rows = ((origins - self.times[0]) // HOUR)[:, None] + np.arange(1 - steps, 1)
+        return np.where(rows[..., None] >= 0, self.inputs[rows.clip(0)], np.float32("nan"))
+
+    def samples(self, period: slice, lookback: int) -> Samples:
+        """One for each time of the period at which a target was observed. No target lies beyond the period."""
+        observed = np.flatnonzero(~np.isnan(self.targets[period]).all(axis=1)) + period.start
+        rows = observed[:, None] + np.array(self.task.leads)
+        targets = np.where(rows[..., None] < period.stop, self.targets[rows.clip(0, HOURS - 1)], np.float32("nan"))
+        return Samples(self.times[observed], targets, lookback, len(self.task.inputs), self.cut)
+
+    def windows(self, lookback: int) -> Windows:
+        """Windows from across the test period, each with a short gap in its first channel."""
+        origins = self.times[np.linspace(TEST.start, TEST.stop - 1, ORIGINS).astype(int)]
+        values = self.cut(origins, lookback)
+        values[:, -3:-2, 0] = np.nan
+        return Windows(values, origins)
+
+    def outages(self, lookback: int) -> dict[str, Windows]:
+        """The same windows with each kind of gap that a live run meets, by a phrase for it."""
+        places: dict[str, tuple[slice, slice | list[int]]] = {
+            "the newest readings are missing": (slice(-3, None), slice(None)),
+            "every other reading is missing": (slice(None, None, 2), slice(None)),
+            "there is no reading at all": (slice(None), slice(None)),
+        }
+        for series in dict.fromkeys(channel.series for channel in self.task.inputs):
+            channels = [index for index, channel in enumerate(self.task.inputs) if channel.series == series]
+            places[f"{series} is empty"] = (slice(None), channels)
+        spoiled = {phrase: self.windows(lookback) for phrase in places}
+        for phrase, (lags, where) in places.items():
+            spoiled[phrase].values[:, lags, where] = np.nan
+        return spoiled
+
+
+def _columns(sea: Sea, series: str) -> dict[Channel, np.ndarray]:
+    readings = {buoy.id: sea.measured(buoy) for buoy in _BUOYS}
+    columns = {}
+    for station, variable in (label.split(":") for label in series.split()):
+        values, kind = readings[station][variable], VARIABLES[variable].kind
+        parts = zip(("sin", "cos"), angles.to_vector(values)) if kind == "angle" else [("", values)]
+        columns |= {Channel(station, variable, part, kind == "positive"): column for part, column in parts}
+    return columns

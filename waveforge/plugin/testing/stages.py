@@ -1,0 +1,262 @@
+"""Contracts of the plugins that a recipe chains."""
+
+import json
+from abc import ABC, abstractmethod
+from functools import cache
+from typing import Any, ClassVar
+
+import numpy as np
+
+from waveforge.plugin.gaps import bridge
+from waveforge.plugin.samples import Samples, Windows
+from waveforge.plugin.state import dump_state, load_state
+from waveforge.plugin.testing.contract import Contract
+from waveforge.plugin.testing.problems import KNOWN, TRAIN, VALIDATION, Problem
+
+SEEDING = "Draw random numbers from np.random.default_rng(self.task.seed)"
+
+
+class StageContract(Contract):
+    problems: ClassVar[tuple[str, ...]] = ("forecast",)
+    """Each test that takes a `problem` runs once for each of these."""
+    tolerance: ClassVar[float] = 1e-3
+    """The difference that is put down to rounding, which can depend on the size of a batch."""
+
+    def pytest_generate_tests(self, metafunc: Any) -> None:
+        if "problem" in metafunc.fixturenames:
+            names = self.applicable()
+            metafunc.parametrize("problem", [Problem.named(name) for name in names], ids=names)
+
+    def applicable(self) -> tuple[str, ...]:
+        return self.problems
+
+    def build(self, problem: Problem) -> Any:
+        return self.plugin(dict(self.options), problem.task)
+
+    def require_array(self, result: Any, axes: dict[str, int], when: str = "", gaps: bool = False) -> None:
+        __tracebackhide__ = True
+        shape = tuple(axes.values())
+        self.require(
+            np.shape(result) == shape,
+            f"returned shape {np.shape(result)}{when}, and must return ({', '.join(axes)}) = {shape}",
+        )
+        bad = int((np.isinf(result) if gaps else ~np.isfinite(result)).sum())
+        remedy = "NaN leaves a gap open" if gaps else "Bridge gaps with `bridge`, and fall back on a training mean"
+        self.require(not bad, f"returned {bad} {'' if gaps else 'NaN or '}infinite values{when}. {remedy}")
+
+    def require_same(self, first: Any, second: Any, fault: str) -> None:
+        __tracebackhide__ = True
+        same = np.shape(first) == np.shape(second) and np.allclose(first, second, 0, self.tolerance, equal_nan=True)
+        self.require(same, fault)
+
+    def require_untouched(self, given: np.ndarray, original: np.ndarray) -> None:
+        __tracebackhide__ = True
+        self.require(
+            np.array_equal(given, original, equal_nan=True),
+            "changed an array that it was given, which other plugins may read next. Work on a copy",
+        )
+
+
+class WindowContract(StageContract, ABC):
+    """For the kinds that are fitted once, and then answer for each of many windows."""
+
+    def fit(self, stage: Any, problem: Problem) -> None:
+        """Teach it as the core does."""
+
+    @abstractmethod
+    def answer(self, stage: Any, windows: Windows) -> np.ndarray:
+        """Call the kind's main method."""
+
+    @abstractmethod
+    def check(self, stage: Any, windows: Windows, when: str = "") -> None:
+        """Hold its answer to the kind's shape and rules."""
+
+    def windows(self, stage: Any, problem: Problem) -> Windows:
+        return problem.windows(stage.lookback)
+
+    def fitted(self, problem: Problem) -> Any:
+        """One instance for all the tests of a class, since fitting may be slow."""
+        held = _instances(type(self))
+        if problem.task not in held:
+            stage = self.build(problem)
+            self.fit(stage, problem)
+            held[problem.task] = stage
+        return held[problem.task]
+
+    def test_shape(self, problem: Problem) -> None:
+        stage = self.fitted(problem)
+        self.check(stage, self.windows(stage, problem))
+        self.check(stage, self.windows(stage, problem).subset(slice(1)), " for a single window")
+
+    def test_gaps(self, problem: Problem) -> None:
+        stage = self.fitted(problem)
+        for phrase, windows in problem.outages(stage.lookback).items():
+            self.check(stage, windows, f" when {phrase}")
+
+    def test_no_look_ahead(self, problem: Problem) -> None:
+        stage = self.fitted(problem)
+        together = self.answer(stage, self.windows(stage, problem))
+        for row in reversed(range(len(together))):
+            alone = self.answer(stage, self.windows(stage, problem).subset(np.array([row])))
+            self.require_same(
+                together[row],
+                alone[0],
+                "gave another result for a window alone than in a batch, where later windows hold its future. "
+                "Take no statistic or random number across the first axis, and keep nothing between calls",
+            )
+
+    def test_seed(self, problem: Problem) -> None:
+        first, second = self.fitted(problem), self.build(problem)
+        self.fit(second, problem)
+        results = [self.answer(stage, self.windows(stage, problem)) for stage in (first, second)]
+        self.require_same(results[0], results[1], f"gave two results from the same data and seed. {SEEDING}")
+
+    def test_save_and_load(self, problem: Problem) -> None:
+        stage, loaded = self.fitted(problem), self.build(problem)
+        remedy = "End the name of each learned attribute with `_`, or override `state` and `restore`"
+        expected = self.answer(stage, self.windows(stage, problem))
+        try:
+            loaded.restore(load_state(dump_state(stage.state())))
+            result = self.answer(loaded, self.windows(loaded, problem))
+        except Exception as error:
+            self.require(False, f"did not survive saving and loading ({type(error).__name__}: {error}). {remedy}")
+        self.require_same(expected, result, f"gave another result once saved and loaded. {remedy}")
+
+    def test_inputs_are_left_alone(self, problem: Problem) -> None:
+        stage = self.fitted(problem)
+        self.answer(stage, windows := self.windows(stage, problem))
+        self.require_untouched(windows.values, self.windows(stage, problem).values)
+
+
+@cache
+def _instances(contract: type) -> dict[Any, Any]:
+    return {}
+
+
+class ImputerContract(WindowContract):
+    kind = "imputer"
+
+    def fit(self, stage: Any, problem: Problem) -> None:
+        stage.fit(history := problem.inputs[TRAIN].copy())
+        self.require_untouched(history, problem.inputs[TRAIN])
+
+    def answer(self, stage: Any, windows: Windows) -> np.ndarray:
+        return stage.fill(windows)
+
+    def check(self, stage: Any, windows: Windows, when: str = "") -> None:
+        axes = dict(zip(("origin", "lag", "channel"), windows.values.shape))
+        self.require_array(stage.fill(windows), axes, when, gaps=True)
+
+    def test_fills_a_short_gap(self, problem: Problem) -> None:
+        stage = self.fitted(problem)
+        windows = self.windows(stage, problem)
+        gaps = np.isnan(windows.values)
+        self.require(np.isfinite(stage.fill(windows)[gaps]).any(), "filled none of the gaps, even those of one step")
+
+
+class DecomposerContract(WindowContract):
+    """The core bridges gaps first, so a decomposer meets them as straight lines."""
+
+    kind = "decomposer"
+
+    def windows(self, stage: Any, problem: Problem) -> Windows:
+        windows = problem.windows(problem.task.steps(stage.options.window))
+        return Windows(bridge(windows.values)[:, :, 0].astype(float), windows.origins)
+
+    def answer(self, stage: Any, windows: Windows) -> np.ndarray:
+        return stage.decompose(windows.values)
+
+    def check(self, stage: Any, windows: Windows, when: str = "") -> None:
+        signals = windows.values
+        parts = stage.decompose(signals.copy())
+        axes = {"window": len(signals), "component": stage.options.components, "time": signals.shape[1]}
+        self.require_array(parts, axes, when)
+        self.require_same(
+            parts.sum(axis=1),
+            signals,
+            f"gave components that do not sum to the signal{when}. Make the last one the signal minus the others",
+        )
+
+    def test_gaps(self, problem: Problem) -> None:
+        stage = self.fitted(problem)
+        windows = self.windows(stage, problem).subset(slice(1))
+        length = windows.values.shape[1]
+        signals = {
+            "constant": np.full(length, 1.5),
+            "zero": np.zeros(length),
+            "a straight line": np.linspace(-1, 2, length),
+            "held for its second half": windows.values[0, np.arange(length).clip(0, length // 2)],
+            "a whole record": bridge(problem.inputs[None])[0, :, 0].astype(float),
+        }
+        for phrase, signal in signals.items():
+            self.check(stage, Windows(signal[None], windows.origins), f" when the signal is {phrase}")
+
+
+class LearnerContract(WindowContract):
+    def fit(self, stage: Any, problem: Problem) -> None:
+        periods = (TRAIN, VALIDATION, KNOWN)
+        train, validation, both = given = [problem.samples(period, stage.lookback) for period in periods]
+        stage.fit(train, validation)
+        stage.predict(validation.subset(slice(1)).windows())  # the core calibrates intervals before it refits
+        stage.refit(both)
+        for samples, period in zip(given, periods):
+            self.require_untouched(samples.targets, problem.samples(period, stage.lookback).targets)
+
+    def answer(self, stage: Any, windows: Windows) -> np.ndarray:
+        return stage.predict(windows)
+
+    def check(self, stage: Any, windows: Windows, when: str = "") -> None:
+        axes = {"origin": len(windows), "lead": len(stage.task.leads), "target": len(stage.task.targets)}
+        self.require_array(stage.predict(windows), axes, when)
+
+    def test_description(self, problem: Problem) -> None:
+        described = self.fitted(problem).describe()
+        self.require(isinstance(described, dict), "must return a dict from `describe`")
+        try:
+            json.dumps(described, default=lambda value: value.tolist())
+        except (AttributeError, TypeError):
+            self.require(False, "must return only numbers, text, arrays, lists and dicts from `describe`")
+
+
+class ModelContract(LearnerContract):
+    kind = "model"
+    problems = ("forecast", "reconstruction")
+
+    def applicable(self) -> tuple[str, ...]:
+        return tuple(name for name in self.problems if name == "forecast" or not self.plugin.needs_own_history)
+
+
+class SurrogateContract(LearnerContract):
+    kind = "surrogate"
+    problems = ("field",)
+
+
+class SelectorContract(StageContract):
+    """A selector is given the training period and nothing later, and only its choice is saved."""
+
+    kind = "selector"
+    problems = ("forecast", "reconstruction")
+
+    def samples(self, problem: Problem) -> Samples:
+        return problem.samples(TRAIN, self.build(problem).lookback)
+
+    def weights(self, problem: Problem) -> np.ndarray:
+        return self.build(problem).select(self.samples(problem))
+
+    def test_shape(self, problem: Problem) -> None:
+        weights = self.weights(problem)
+        self.require_array(weights, {"channel": len(problem.task.inputs)})
+        has_own_history = any(own is not None for own in problem.task.own)
+        self.require(has_own_history or np.any(weights), "dropped every input, though some follow the target closely")
+
+    def test_gaps(self, problem: Problem) -> None:
+        weights = self.weights(problem.without_last_input())
+        self.require_array(weights, {"channel": len(problem.task.inputs)}, " when an input is empty")
+
+    def test_seed(self, problem: Problem) -> None:
+        fault = f"gave two results from the same data and seed. {SEEDING}"
+        self.require_same(self.weights(problem), self.weights(problem), fault)
+
+    def test_inputs_are_left_alone(self, problem: Problem) -> None:
+        self.build(problem).select(samples := self.samples(problem))
+        self.require_untouched(samples.targets, self.samples(problem).targets)
