@@ -16,6 +16,7 @@ from waveforge.ocean.variables import VARIABLES
 GRID = coast.grid(219, 223)
 LENGTHS = (2500, 10_000)
 HOURS_PER_FILE = 100
+BUOY_HOURS = 4400
 BUOYS = (Buoy("sim-north", 50.85, -6.3), Buoy("sim-south", 50.15, -5.9), Buoy("sim-bay", 50.47, -5.2))
 RECIPE = {"job": "nowcast", "data": {"hindcast": "sim", "targets": ["*"], "inputs": ["*:*"], "horizon": "24h"}}
 
@@ -38,7 +39,8 @@ def write_hindcast(shore: coast.Coast, folder: Path) -> list[Path]:
 def measure(shore: coast.Coast, files: list[Path], folder: Path) -> list[str]:
     store, recipe = folder / "store.zarr", folder / "recipe.toml"
     for buoy in BUOYS:
-        (path := folder / f"{buoy.id}.txt").write_text(as_ndbc_text(shore.sea.times, shore.measured(buoy)))
+        readings = {name: values[-BUOY_HOURS:] for name, values in shore.measured(buoy).items()}
+        (path := folder / f"{buoy.id}.txt").write_text(as_ndbc_text(shore.sea.times[-BUOY_HOURS:], readings))
         waveforge(
             "ingest", path, "--station", buoy.id, f"--position={buoy.latitude},{buoy.longitude}", "--store", store
         )
@@ -72,7 +74,7 @@ def main() -> None:
         "nowcast_scale",
         "Nowcast at the paper's size (simulated)",
         "A simulated coast of 219 × 223 points with `hs`, `tz`, `tp` and `dp`, driven by all four at three simulated "
-        "buoys with 10,000 hours of readings. The surrogate and the forecast model are the defaults. A command shows "
+        "buoys with six months of readings. The surrogate and the forecast model are the defaults. A command shows "
         "its CPU time and peak memory. The last column is the wall time to forecast the buoys and make the field at "
         "leads of 0 to 24 h, once the model is loaded.",
         table(header, rows),

@@ -215,3 +215,14 @@ def test_the_lstm_chain_of_the_paper(cli, region):
     tested, record = backtest(cli, recipe)
     assert record["model"]["members"]["north (lstm)"]["loss"]
     assert rmse(tested, lead=3) < tested.observed.std()
+
+
+def test_a_field_of_what_no_buoy_measures(cli, region):
+    for readings in region.readings.values():
+        del readings["dp"]
+    region.store()
+    recipe = region.recipe({"targets": ["dp"], "validate": []})
+    _, record = backtest(cli, recipe)
+    assert list(record["hindcast"]["held_out"]["dp"]["rmse"]) == ["linear surrogate"]
+    table, *_ = run(cli, recipe, region.times[-1])
+    assert table.value.between(180, 360).all()

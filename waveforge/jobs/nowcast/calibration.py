@@ -1,15 +1,15 @@
 """Intervals for places where nothing was measured.
 
 The validation period is replayed from the input buoys. What stands in for an observation at a site is the field that
-their later readings gave there, moved by an error of the surrogate on held-out hindcast at that site, and by
-the input buoys' scatter about the hindcast. At an input buoy its own readings are used.
+their later readings gave there, moved by an error of the surrogate on held-out hindcast at that site, and by the
+input buoys' scatter about the hindcast. At an input buoy its own readings are used.
 """
 
 import numpy as np
 import xarray as xr
 
 from waveforge.jobs.nowcast.nowcaster import Nowcaster
-from waveforge.jobs.nowcast.plan import counterpart, station_of
+from waveforge.jobs.nowcast.plan import counterpart
 from waveforge.jobs.product import lead_hours
 from waveforge.pipeline import intervals
 from waveforge.pipeline.field import Track, spread_over
@@ -46,31 +46,40 @@ def calibrate(
 
     valid = origins[:, None] + np.array(recipe.leads) * np.timedelta64(recipe.data.step, "ns")
     slots, slot_of = np.unique(valid, return_inverse=True)
-    reported = np.isin(slots, known.pick(drivers).observed())
-    present = np.where(
-        reported, nowcaster.at_sites(known, slots, np.empty((len(slots), 0, len(drivers))))[..., 0], np.nan
-    )
-    replayed = nowcaster.decode_sites(nowcaster.spatial.replay(track.pick(drivers), times), corrected=False)
-    rng, stand_ins = np.random.default_rng(recipe.seed), []
-    for label, later, guess, truth in zip(series, present, replayed, track.pick(series).at(times).T):
-        alike = [
-            run for name, run in scatters.items() if counterpart(variable_of(label).name, [variable_of(name).name])
-        ]
-        pools = departure(label, truth, guess), np.concatenate([[], *alike])
-        stand_ins.append(displace(label, later, np.sum([_draw(pool, len(slots), rng) for pool in pools], axis=0)))
-    observed = np.array(stand_ins)[:, slot_of.reshape(valid.shape)]
+    truth = _stand_ins(nowcaster, known, slots, track, scatters, times)[:, slot_of.reshape(valid.shape)]
 
-    buoys = [row for row, label in enumerate(series) if station_of(label) in map(station_of, drivers)]
-    measured = np.full_like(observed, np.nan)
-    for row in (row for row in buoys if series[row] in drivers):
-        measured[row] = observed_after(known.pick([series[row]]), origins, recipe.leads)[0]
+    driving = [row for row, label in enumerate(series) if label in drivers]
+    measured = np.full_like(truth, np.nan)
+    measured[driving] = observed_after(known.pick([series[row] for row in driving]), origins, recipe.leads)
     enough = np.isfinite(measured[:, :, 0]).sum(axis=1) >= MIN_PAIRS
-    nowcaster.errors = intervals.calibrate(series, forecast, np.where(enough[:, None, None], measured, observed))
+    nowcaster.errors = intervals.calibrate(series, forecast, np.where(enough[:, None, None], measured, truth))
 
-    buoys = [row for row in buoys if series[row] in drivers] or buoys
-    quantiles, forecast = nowcaster.quantiles(forecast)[buoys], forecast[buoys]
-    axes = [series[row] for row in buoys], origins, lead_hours(recipe)
-    return backtest_dataset(recipe.label, *axes, forecast, measured[buoys], quantiles, {"persistence": held(forecast)})
+    shown = driving or [len(series) - 1]  # a backtest needs a series, even if no buoy measures what the field gives
+    quantiles, forecast = nowcaster.quantiles(forecast)[shown], forecast[shown]
+    axes = [series[row] for row in shown], origins, lead_hours(recipe)
+    return backtest_dataset(recipe.label, *axes, forecast, measured[shown], quantiles, {"persistence": held(forecast)})
+
+
+def _stand_ins(
+    nowcaster: Nowcaster,
+    known: Frame,
+    slots: np.ndarray,
+    track: Track,
+    scatters: dict[str, np.ndarray],
+    times: np.ndarray,
+) -> np.ndarray:
+    """(series, slot) values that could have been the truth; NaN where no buoy reported."""
+    series, drivers = nowcaster.targets, nowcaster.spatial.drivers
+    present = nowcaster.at_sites(known, slots, np.empty((len(slots), 0, len(drivers))))[..., 0]
+    present[:, ~np.isin(slots, known.pick(drivers).observed())] = np.nan
+    replayed = nowcaster.decode_sites(nowcaster.spatial.replay(track.pick(drivers), times), corrected=False)
+    rng, stand_ins = np.random.default_rng(nowcaster.recipe.seed), []
+    for label, estimate, guess, modelled in zip(series, present, replayed, track.pick(series).at(times).T):
+        variable = variable_of(label).name
+        alike = [run for driver, run in scatters.items() if counterpart(variable, [variable_of(driver).name])]
+        pools = departure(label, modelled, guess), np.concatenate([[], *alike])
+        stand_ins.append(displace(label, estimate, np.sum([_draw(pool, len(slots), rng) for pool in pools], axis=0)))
+    return np.array(stand_ins)
 
 
 def held(forecast: np.ndarray) -> np.ndarray:
