@@ -107,6 +107,8 @@ def test_curvilinear_grids_points_single_times_and_archives(cli):
     [
         (lambda path: field(latitude=(50.0, 52.0)).to_netcdf(path), "one grid"),
         (lambda path: field(name="depth").to_netcdf(path), "no wave height"),
+        (lambda path: field(units="ell", standard_name="sea_surface_wave_significant_height").to_netcdf(path), "'ell'"),
+        (lambda path: field().astype(str).to_netcdf(path), "no wave height"),
         (lambda path: field().drop_vars("lat").to_netcdf(path), "no latitude"),
         (lambda path: field().drop_vars("time").to_netcdf(path), "no time axis"),
         (lambda path: field().expand_dims(member=3).to_netcdf(path), "along member"),

@@ -71,7 +71,8 @@ def _inside(found: Found, scratch: Path, avoid: Path, packed: bool) -> Iterator[
     elif path.is_dir() or start in _NETCDF:
         yield found
     elif found.named or path.suffix.lower() in (".nc", ".nc4"):
-        remedy = "Convert GRIB with `grib_to_netcdf`." if start == b"GRIB" else "A buoy's file takes no --hindcast."
+        remedies = {b"GRIB": "Convert GRIB with `grib_to_netcdf`.", b"": "It is empty: get it again."}
+        remedy = remedies.get(start, "A buoy's file takes no --hindcast.")
         raise InputError(f"{found.label}: this is neither NetCDF nor Zarr. {remedy}")
 
 
@@ -115,7 +116,8 @@ class Part:
         options: dict[str, Any] = {"engine": "zarr", "consolidated": False} if path.is_dir() else {"engine": "netcdf4"}
         with _blamed(label), xr.open_dataset(path, decode_times=False, cache=False, **options) as dataset:
             self._dataset = dataset
-            described = {str(name): array.attrs for name, array in dataset.data_vars.items() if array.ndim}
+            numeric = (array for array in dataset.data_vars.values() if array.ndim and array.dtype.kind in "iuf")
+            described = {str(array.name): array.attrs for array in numeric}
             self.meanings: dict[str, Meaning] = recognise(described, dataset.attrs)
             if not _WAVES & set(self.meanings):
                 held = printable(", ".join(list(described)[:12])) or "nothing"
@@ -186,7 +188,11 @@ def _times(dataset: xr.Dataset, array: xr.DataArray) -> tuple[tuple[Any, ...], n
         raise InputError(f'its calendar is "{calendar}", which no buoy keeps. Convert it to the standard one.')
     if not axis.size:
         raise InputError("it holds no times. Get the file again.")
-    decoded = xr.coders.CFDatetimeCoder().decode(axis).to_numpy().ravel()
+    try:
+        decoded = xr.coders.CFDatetimeCoder().decode(axis).to_numpy().ravel()
+    except (ValueError, OverflowError):
+        units = printable(str(axis.attrs["units"]))[:80]
+        raise InputError(f'its times cannot be read as "{units}". Count them in days, hours or seconds.') from None
     if decoded.dtype.kind != "M" or not ((decoded >= EARLIEST) & (decoded < LATEST)).all():
         span = " to ".join(str(limit)[:4] for limit in (EARLIEST, LATEST))
         raise InputError(f"some of its times are missing, or outside {span}. Check the time axis and its units.")

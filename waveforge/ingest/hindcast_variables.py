@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from waveforge.errors import InputError
 from waveforge.ocean.variables import VARIABLES
 
 _NAMES = {
@@ -28,7 +29,7 @@ _UNITS: dict[str, dict[str, float]] = {
     "m": {r"m|met(er|re)s?|": 1, r"cm": 0.01, r"ft|feet": 0.3048},
     "s": {r"s|sec(ond)?s?|": 1},
     "degree": {_DEGREES: 1, r"rad(ian)?s?": 180 / np.pi},
-    "m s-1": {r"ms1?|": 1, r"kts?|knots?": 1852 / 3600},
+    "m s-1": {r"ms1?|mps|met(er|re)s?(per)?sec(ond)?1?|": 1, r"kts?|knots?": 1852 / 3600},
 }
 _TOWARDS = re.compile(r"(?i)(^|[\W_])(to[ _]direction|towards?|going to|direction to)([\W_]|$)|\(to\)")
 
@@ -77,6 +78,10 @@ def recognise(variables: Mapping[str, Mapping[str, Any]], attrs: Mapping[str, An
             ranks += [1 + names.index(text) for text in (source.lower(), standard) if text in names]
             if ranks and (meaning := _meaning(source, name, described, cartesian)):
                 ranked.append((ranks[0], ranks[1:] or [len(names) + 1], meaning))
+            elif standard == names[0]:
+                raise InputError(
+                    f"{source!r} has the unknown unit {described.get('units')!r}. Convert it to {VARIABLES[name].units}."
+                )
     found: dict[str, Meaning] = {}
     for *_, meaning in sorted(ranked, key=lambda entry: entry[:2]):
         if meaning.source not in {taken.source for taken in found.values()}:
