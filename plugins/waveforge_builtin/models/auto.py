@@ -1,6 +1,6 @@
 """The default model: a ridge regression, and nonlinear learners blended with it as far as validation trusts them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,14 +16,29 @@ from waveforge_builtin.models.tabular import Tabular
 
 MIN_NONLINEAR_SAMPLES = 1000
 BLOCKS = 12
+BURDEN_OF_TERMS = 10.0
+HUBER = 2.5
+"""Standard deviations beyond which a miss pulls no harder."""
 
-FOR_FORECASTS: dict[type[Tabular], dict[str, Any]] = {
-    Mlp: {},
-    ExtraTrees: {"trees": 40, "leaf": 30, "features": 0.3, "anchors": 6},
-}
-"""These learn what the ridge regression leaves, which is little and noisy."""
-FOR_THE_PRESENT: dict[type[Tabular], dict[str, Any]] = {Mlp: {}, Svr: {}, Boosting: {}, ExtraTrees: {}}
-"""These learn the target itself, so that their errors differ from the regression's as much as they can."""
+
+class Member(NamedTuple):
+    """A learner either corrects the ridge regression, which lets trees follow a record storm, or works alone."""
+
+    learner: type[Tabular]
+    options: dict[str, Any]
+    corrects: bool
+
+
+FOR_FORECASTS = (
+    Member(Mlp, {}, corrects=True),
+    Member(ExtraTrees, {"trees": 40, "leaf": 30, "features": 0.3, "anchors": 6}, corrects=True),
+)
+FOR_THE_PRESENT = (
+    Member(Mlp, {}, corrects=False),
+    Member(Svr, {"cost": 1.0, "gamma": 0.1}, corrects=False),
+    Member(Boosting, {}, corrects=True),
+    Member(ExtraTrees, {"trees": 60, "features": 0.3}, corrects=False),
+)
 
 
 class Auto(Tabular):
@@ -34,25 +49,23 @@ class Auto(Tabular):
 
     def __init__(self, options: Any, task: Task) -> None:
         super().__init__(options, task)
-        self._correcting = task.leads != (0,)
-        learners = FOR_FORECASTS if self._correcting else FOR_THE_PRESENT
-        self._learners = {cls.name: cls(settings, task) for cls, settings in learners.items()}
+        self._forecasting = task.leads != (0,)
+        members = FOR_FORECASTS if self._forecasting else FOR_THE_PRESENT
+        self._learners = {member.learner.name: member.learner(member.options, task) for member in members}
+        self._correctors = {member.learner.name for member in members if member.corrects}
 
     @classmethod
     def requires(cls, options: Any) -> list[type[Plugin]]:
-        return list(FOR_FORECASTS | FOR_THE_PRESENT)
+        return list(dict.fromkeys(member.learner for member in FOR_FORECASTS + FOR_THE_PRESENT))
 
     def learn(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
         if held_out:
             self.penalties_ = choose_penalties(x, y, held_out, len(self.task.leads), self.features.burden)
             self.kept_ = self._useful(x, y, held_out)
             self.used_ = list(self._learners) if len(x) >= MIN_NONLINEAR_SAMPLES else []
-        burden = self.features.burden[self.kept_]
-        self.slopes_ = np.zeros((x.shape[1], y.shape[1]), np.float32)
-        self.slopes_[self.kept_], self.intercepts_ = solve_ridge(x[:, self.kept_], y, self.penalties_, burden)
-        table, check = self._problem(x, y), held_out and self._problem(*held_out)
+        self._fit_ridge(x, y)
         for name in progress(self.used_, "Training"):
-            self._learners[name].learn(*table, check)
+            self._learners[name].learn(*self._problem(name, x, y), held_out and self._problem(name, *held_out))
         if held_out:
             errors = (self._each(held_out[0]) - held_out[1]) * self._importance(held_out[0])
             shape = len(self.task.leads), len(self.task.targets)
@@ -78,16 +91,38 @@ class Auto(Tabular):
             "features": self.shares_,
         }
 
-    def _linear(self, x: np.ndarray) -> np.ndarray:
-        return (x @ self.slopes_ + self.intercepts_).astype(np.float32)
+    def _terms(self, x: np.ndarray) -> np.ndarray:
+        """The kept features and, for a forecast, terms that let their effect vary with the sea state and season."""
+        outline = x[:, [column for column in self.features.outline if self.kept_[column] and self._forecasting]]
+        season = x[:, self.kept_ & (self.features.groups == "year")][:, ::2]
+        bounded = 2 * np.tanh(outline / 2)
+        first, second = np.triu_indices(outline.shape[1])
+        bends = [2 * np.maximum(outline - knot, 0) for knot in (0, 1.5)]
+        seasonal = [outline * wave[:, None] for wave in season.T]
+        return np.hstack([x[:, self.kept_], bounded[:, first] * bounded[:, second], *bends, *seasonal])
 
-    def _problem(self, x: np.ndarray, y: np.ndarray) -> Table:
-        return x[:, self.kept_ & self.features.brief], y - self._linear(x) if self._correcting else y
+    def _fit_ridge(self, x: np.ndarray, y: np.ndarray) -> None:
+        terms = self._terms(x)
+        burden = np.full(terms.shape[1], BURDEN_OF_TERMS)
+        burden[: self.kept_.sum()] = self.features.burden[self.kept_]
+        slopes, intercepts = solve_ridge(terms, y, self.penalties_, burden)
+        # One step of Huber's method, so that a hurricane or two cannot bend the fit for all other weather.
+        fitted = terms @ slopes.astype(np.float32) + intercepts.astype(np.float32)
+        misses = y - fitted
+        limit = HUBER * np.sqrt(np.nansum(misses**2, axis=0) / np.maximum(np.isfinite(misses).sum(axis=0), 1))
+        slopes, self.intercepts_ = solve_ridge(terms, fitted + misses.clip(-limit, limit), self.penalties_, burden)
+        self.slopes_ = slopes.astype(np.float32)
+
+    def _linear(self, x: np.ndarray) -> np.ndarray:
+        return (self._terms(x) @ self.slopes_ + self.intercepts_).astype(np.float32)
+
+    def _problem(self, name: str, x: np.ndarray, y: np.ndarray) -> Table:
+        return x[:, self.kept_ & self.features.brief], y - self._linear(x) if name in self._correctors else y
 
     def _each(self, x: np.ndarray) -> np.ndarray:
         """(member, origin, output), the ridge regression first."""
         linear, brief = self._linear(x), x[:, self.kept_ & self.features.brief]
-        others = [self._learners[name].infer(brief) + (linear if self._correcting else 0) for name in self.used_]
+        others = [self._learners[name].infer(brief) + linear * (name in self._correctors) for name in self.used_]
         return np.stack([linear, *others]).astype(np.float32)
 
     def _importance(self, x: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from pydantic import Field, ValidationError, field_validator
 
 from waveforge.plugin import InputError, Model, Plugin, Samples, Task, Windows, installed, progress
 
-CAUTION_HOURS = 1000
+CAUTION_HOURS = 2000
 """With this much validation, even weights count for as much as the evidence."""
 
 

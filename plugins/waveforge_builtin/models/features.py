@@ -14,6 +14,7 @@ CYCLES = {"day": (24, 12), "tide": (12.4206012, 6.2103006), "year": (8765.82, 43
 """Periods in hours. The tide is the lunar M2 and its overtide; the solar tide falls under the day."""
 STALE = "6h"
 OUTLIER = 12.0
+OUTLINED_CHANNELS = 3
 
 
 def log_positive(values: np.ndarray, positive: np.ndarray | bool) -> np.ndarray:
@@ -66,6 +67,13 @@ class Features:
         """For each channel, the feature that holds its value at the origin."""
         self.own = [int(self.newest[own]) for own in task.own if own is not None]
         """The features that hold the targets' own newest values."""
+        self.outline = [
+            int(first) + len(lags) + self._spans.index(span)
+            for first, lags in list(zip(self.newest, self._lags))[:OUTLINED_CHANNELS]
+            for span in (3, 12, 24, 48)
+            if span in self._spans
+        ]
+        """A few means of the first channels, which outline the last two days."""
         self.burden = np.where(np.array(role) == "slow", 30.0, 1.0)
         """Each feature's share of a ridge penalty. A slow mean takes few independent values, and easily misleads.
 
