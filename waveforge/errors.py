@@ -32,6 +32,10 @@ class TryLaterError(WaveforgeError):
     exit_code = 4
 
 
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which is answered as Ctrl-C is."""
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the valid name nearest to `name`, or lists the valid ones if none is near."""
     names = sorted(known)
@@ -46,6 +50,8 @@ def explain(error: BaseException) -> tuple[str, int]:
     """The line to print for a failure, and its exit code."""
     if isinstance(error, WaveforgeError):
         return str(error), error.exit_code
+    if isinstance(error, Terminated):
+        return "terminated. Nothing was left half written.", 143
     if isinstance(error, KeyboardInterrupt):
         return "interrupted. Nothing was left half written.", 130
     if isinstance(error, OSError):
@@ -53,4 +59,5 @@ def explain(error: BaseException) -> tuple[str, int]:
         return f"{where}{error.strerror or error}. Check the path, its permissions and the free space.", 1
     if isinstance(error, MemoryError):
         return "out of memory. Use fewer inputs, a shorter lookback or a longer step.", 1
-    return f"unexpected {type(error).__name__}: {error}. Set WAVEFORGE_DEBUG=1 for the traceback.", 1
+    cause = " ".join(str(error).split())
+    return f"unexpected {type(error).__name__}: {cause}. Set WAVEFORGE_DEBUG=1 for the traceback.", 1

@@ -1,25 +1,21 @@
 """Writing files so that a crash leaves the old content or the new, and naming them safely."""
 
 import os
+import re
+import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from urllib.parse import quote
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path to write; it takes the place of `path` only if the block finishes."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
-    try:
+    with _scratch(path) as scratch:
         yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
+        _flush(scratch)
         scratch.replace(path)
-    finally:
-        scratch.unlink(missing_ok=True)
 
 
 def write_whole(path: Path, content: bytes) -> None:
@@ -27,7 +23,53 @@ def write_whole(path: Path, content: bytes) -> None:
         scratch.write_bytes(content)
 
 
+def write_together(files: Mapping[Path, bytes]) -> None:
+    """Write every file before any replaces its predecessor, so that a full disk leaves the old set whole."""
+    with ExitStack() as stack:
+        staged = {}
+        for path, content in files.items():
+            staged[path] = scratch = stack.enter_context(_scratch(path))
+            scratch.write_bytes(content)
+            _flush(scratch)
+        try:
+            for path, scratch in staged.items():
+                scratch.replace(path)
+        except BaseException:
+            # The old set may be gone already, so the way to a whole one is forward.
+            for path, scratch in staged.items():
+                with suppress(OSError):
+                    scratch.replace(path)
+            raise
+
+
+def sweep(folder: Path, older_than: float = 0) -> None:
+    """Remove the scratch files that killed processes left, if they have been idle for that many seconds."""
+    for path in folder.glob(".*.partial"):
+        with suppress(OSError):
+            if not older_than or time.time() - path.stat().st_mtime >= older_than:
+                path.unlink()
+
+
 def safe_name(text: str) -> str:
     """`text` as one path component that cannot leave its folder or hide in it. Distinct texts stay distinct."""
-    name = quote(text, safe="")
-    return "%2E" + name[1:] if name.startswith(".") else name
+    return re.sub(r'^\.|[\x00-\x1f\x7f%/\\:*?"<>|]', lambda found: f"%{ord(found[0]):02X}", text)
+
+
+@contextmanager
+def _scratch(path: Path) -> Iterator[Path]:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{path.name[:50]}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        yield scratch
+    except OSError as error:
+        if error.errno and error.filename in (None, str(scratch)):  # a full disk names no file
+            error.filename = str(path)
+        raise
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def _flush(path: Path) -> None:
+    with path.open("rb+") as written:
+        os.fsync(written.fileno())

@@ -36,15 +36,15 @@ def command(
         if len(loaded) == 1 and not loaded[0].fleet:
             if as_json:
                 terminal.json(_with_values(outcomes[0]))
-            elif not quiet:
+            elif terminal.speaks:
                 show(terminal, outcomes[0])
             return
         if as_json:
             terminal.json({"jobs": [_with_values(outcome) for outcome in outcomes]})
-        show_summary(
-            terminal, outcomes, "issued (UTC)", [clock(each.record["issued"]) for each in outcomes if not each.error]
-        )
-        terminal.say(f"Index: {api.index_folder(loaded, out) / 'index.html'}")
+        elif terminal.speaks:
+            issued = [clock(outcome.record["issued"]) for outcome in outcomes if not outcome.error]
+            show_summary(terminal, outcomes, "issued (UTC)", issued)
+            terminal.say(f"Index: {api.index_folder(loaded, out, 'run') / 'index.html'}")
         api.raise_failures(outcomes)
 
 

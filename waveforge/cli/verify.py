@@ -18,10 +18,10 @@ def command(
     """Score issued forecasts against what was later observed."""
     with session(quiet, as_json, log_file) as terminal:
         from waveforge.errors import InputError
-        from waveforge.jobs import api
         from waveforge.jobs.archive import Archive
+        from waveforge.jobs.plan import list_units, load_recipes
 
-        units = api.plan(api.load_recipes(recipes, overrides or ()), store, None)
+        units = list_units(load_recipes(recipes, overrides or ()), store)
         records = [{"name": unit.name, **Archive(unit.store, unit.recipe).score()} for unit in units]
         if not any(record["forecasts"] for record in records):
             raise InputError(
@@ -34,8 +34,9 @@ def command(
 
 def _show(terminal: Terminal, record: dict[str, Any]) -> None:
     replayed = f", {record['replayed']:,} of them replayed with --at" if record["replayed"] else ""
-    terminal.say(f"{record['name']}: {record['forecasts']:,} forecasts issued{replayed}")
-    if not record["scores"]:
+    count = f"{record['forecasts']:,} forecast{'' if record['forecasts'] == 1 else 's'}"
+    terminal.say(f"{record['name']}: {count} issued{replayed}")
+    if record["forecasts"] and not record["scores"]:
         terminal.say("None of their times has been observed yet.\n")
     for series in dict.fromkeys(row["series"] for row in record["scores"]):
         rows = [row for row in record["scores"] if row["series"] == series]
@@ -47,5 +48,13 @@ def _show(terminal: Terminal, record: dict[str, Any]) -> None:
             for row in rows
             if row["lead"] in shown
         ]
-        header = ["lead (h)", "pairs", "RMSE", f"{record['promised_by']} RMSE", "persistence", "bias", "in 90%"]
+        header = [
+            "lead (h)",
+            "pairs",
+            "RMSE",
+            f"{record['promised_by'] or 'promised'} RMSE",
+            "persistence",
+            "bias",
+            "in 90%",
+        ]
         terminal.table(header, cells, f"{series} in {unit_of(series)}")

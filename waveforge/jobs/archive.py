@@ -1,22 +1,29 @@
 """The track record: issued forecasts are kept, and scored later against what was observed."""
 
+import csv
 import hashlib
 import json
+from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from waveforge.errors import InputError
 from waveforge.feedback import log
-from waveforge.files import safe_name, write_whole
+from waveforge.files import safe_name, sweep, write_whole
 from waveforge.jobs.product import Product
 from waveforge.ocean import metrics
-from waveforge.pipeline.frame import Frame, variable_of
+from waveforge.pipeline.frame import variable_of
 from waveforge.pipeline.series import Selection
 from waveforge.recipe import Recipe
 from waveforge.report.results import json_bytes
 from waveforge.store import Store
+
+ROW = np.dtype(
+    [("issued", "M8[ns]"), ("time", "M8[ns]"), *((key, float) for key in ("lead_hours", "value", "q05", "q95"))]
+)
 
 
 class Archive:
@@ -26,64 +33,69 @@ class Archive:
         data = recipe.data
         site = json.dumps([recipe.job, data.targets, data.hindcast, data.step.total_seconds(), data.flux])
         self.folder = (
-            store.beside("archive") / f"{safe_name(recipe.name)[:80]}-{hashlib.sha256(site.encode()).hexdigest()[:10]}"
+            store.beside("archive") / f"{safe_name(recipe.name)[:50]}-{hashlib.sha256(site.encode()).hexdigest()[:10]}"
         )
         self._store, self._recipe = store, recipe
 
-    def keep(self, product: Product, replayed: bool) -> None:
-        """Keep a run's forecast, or a backtest's promise. A replay with `--at` never replaces a live forecast."""
+    def keep(self, product: Product, live: bool) -> None:
+        """Keep a run's forecast, and what a backtest or a new model's validation promised."""
         record = product.record
         if record["job"] == "reconstruct":
             return
-        if "verification" in record:
-            name = "backtest.json" if record["command"] == "backtest" else "validation.json"
-            if product.model or name == "backtest.json":
-                write_whole(
-                    self.folder / name, json_bytes(record["verification"] | {"model": record["model"]["label"]})
-                )
-        if record["command"] == "run":
+        tested = record["command"] == "backtest"
+        promise = self._promise_file("backtest" if tested else "validation")
+        if "verification" in record and (tested or product.model or not promise.exists()):
+            write_whole(promise, json_bytes(record["verification"] | {"model": record["model"]["label"]}))
+        if not tested:
             issued = record["issued"].replace(":", "")
-            path = self.folder / ("replayed" if replayed else "live") / issued[:4] / f"{issued}.csv"
-            if replayed or not path.exists():  # what was first issued is what people acted on
+            path = self.folder / ("live" if live else "replayed") / issued[:4] / f"{issued}.csv"
+            if product.model:
+                sweep(path.parent, older_than=3600)
+            if not (live and path.exists()):  # what was first issued is what people acted on
                 write_whole(path, product.files["result.csv"])
 
     def score(self) -> dict[str, Any]:
-        """Scores by series and lead for the forecasts whose time has come, beside the RMSE that was promised."""
+        """Scores by series and lead for the forecasts whose time has come, beside the RMSE that was promised.
+
+        A replay with `--at` counts only where no live forecast has the same issue time.
+        """
         paths = {path.name: path for kind in ("replayed", "live") for path in self.folder.glob(f"{kind}/*/*.csv")}
-        tables = [table for path in paths.values() if (table := _read(path)) is not None]
-        if not tables:
-            return {"forecasts": 0, "replayed": 0, "promised_by": None, "scores": []}
-        issued = pd.concat(tables, ignore_index=True)
+        kinds, by_series = [], defaultdict(list)
+        for path in paths.values():
+            if found := _read(path):
+                kinds.append(path.parts[-3])
+                for series, rows in found.items():
+                    by_series[series].append(rows)
         source, promise = self._promise()
-        rows = []
-        for (station, variable), forecasts in issued.groupby(["station", "variable"], sort=False):
-            if station in self._store.stations():
-                rows += self._score_series(f"{station}:{variable}", forecasts, promise)
-        replayed = sum(path.parts[-3] == "replayed" for path in paths.values())
-        return {"forecasts": len(tables), "replayed": replayed, "promised_by": source, "scores": rows}
+        scores = []
+        for series, parts in by_series.items():
+            with suppress(InputError):  # a nowcast's site may be no station, or one that cannot measure this
+                scores += self._score_series(series, np.concatenate(parts), promise)
+        return {"forecasts": len(kinds), "replayed": kinds.count("replayed"), "promised_by": source, "scores": scores}
+
+    def _promise_file(self, source: str) -> Path:
+        """By the recipe's key, so that trying another model with `--set` does not change this one's promise."""
+        return self.folder / "promises" / f"{self._recipe.key()}-{source}.json"
 
     def _promise(self) -> tuple[str | None, dict[str, Any]]:
         for source in ("backtest", "validation"):
-            if (path := self.folder / f"{source}.json").exists():
-                return source, json.loads(path.read_bytes())
+            with suppress(FileNotFoundError, NotADirectoryError, ValueError):
+                return source, json.loads(self._promise_file(source).read_bytes())
         return None, {}
 
-    def _score_series(self, series: str, forecasts: pd.DataFrame, promise: dict[str, Any]) -> list[dict[str, Any]]:
-        times, origins = (
-            forecasts[key].str.rstrip("Z").to_numpy().astype("datetime64[ns]") for key in ("time", "issued")
-        )
-        readings = Selection.of(self._store, [series], [], self._recipe.data.flux, origins.max()).readings(
-            self._store, [series]
-        )
-        frame = Frame.align(readings, self._recipe.data.step, origins.min(), times.max())
+    def _score_series(self, series: str, forecasts: np.ndarray, promise: dict[str, Any]) -> list[dict[str, Any]]:
+        times, origins, data = forecasts["time"], forecasts["issued"], self._recipe.data
+        with self._store.reading():
+            selection = Selection.of(self._store, [series], [], data.flux, origins.max())
+            frame = selection.frame(self._store, data.step, origins.min(), times.max())
         observed, held = (frame.ahead(each, [0])[:, 0, 0] for each in (times, origins))
         angular = variable_of(series).kind == "angle"
-        value, low, high = (forecasts[key].to_numpy(np.float32) for key in ("value", "q05", "q95"))
+        value, low, high = (forecasts[key].astype(np.float32) for key in ("value", "q05", "q95"))
         inside = (observed - low) % 360 <= (high - low) % 360 if angular else (low <= observed) & (observed <= high)
         expected = promise.get("series", {}).get(series, {})
         by_lead = zip(promise.get("lead_hours", []), expected.get("rmse_by_lead", {}).get(promise.get("model"), []))
         promised = {"all": expected.get("rmse")} | {f"{lead:g}": rmse for lead, rmse in by_lead}
-        leads = forecasts.lead_hours.to_numpy()
+        leads = forecasts["lead_hours"]
         groups = {"all": np.ones(len(leads), bool)} | {f"{lead:g}": leads == lead for lead in np.unique(leads)}
         return [
             {
@@ -101,12 +113,15 @@ class Archive:
         ]
 
 
-def _read(path: Path) -> pd.DataFrame | None:
-    columns = {"issued": str, "time": str, "station": str, "variable": str} | dict.fromkeys(
-        ["lead_hours", "value", "q05", "q95"], float
-    )
+def _read(path: Path) -> dict[str, np.ndarray]:
+    """One forecast's rows by series. Not through pandas, whose cost for each file would be minutes over the years."""
+    found = defaultdict(list)
     try:
-        return pd.read_csv(path, usecols=list(columns), dtype=columns, keep_default_na=False)
-    except ValueError as error:
-        log.warning("%s is damaged (%s), so it is left out.", path, error)
-        return None
+        with path.open(newline="", encoding="utf-8") as file:
+            for row in csv.DictReader(file, restval="?"):
+                numbers = (float(row[key] or "nan") for key in ("lead_hours", "value", "q05", "q95"))
+                found[f"{row['station']}:{row['variable']}"].append((row["issued"][:19], row["time"][:19], *numbers))
+        return {series: np.array(rows, ROW) for series, rows in found.items()}
+    except (ValueError, KeyError, csv.Error):
+        log.warning("%s is damaged, so it is left out.", path)
+        return {}

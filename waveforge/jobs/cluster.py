@@ -1,14 +1,17 @@
 """The executor for a dask.distributed cluster."""
 
-from collections.abc import Mapping
+import logging
+import time
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from waveforge.errors import InputError, TryLaterError
-from waveforge.jobs.executor import Call, Remote, listening
+from waveforge.jobs.executor import Call, Remote, Reply, listening
 from waveforge.version import __version__
 
-PATIENCE_SECONDS = 15
+PATIENCE_SECONDS = 20.0
 
 
 class Cluster(Remote):
@@ -20,30 +23,60 @@ class Cluster(Remote):
             from distributed import Client
         except ImportError:
             raise InputError('--scheduler needs Dask. Install waveforge with its "cluster" extra.') from None
-        # Work carries its data on purpose, which Dask would warn about.
-        dask.config.set({"distributed.admin.large-graph-warning-threshold": "100GB"})
-        try:
-            self._client = Client(address, timeout=PATIENCE_SECONDS, set_as_default=False)
-        except ValueError as error:
-            raise InputError(f"--scheduler {address}: {error}. Write it like tcp://host:8786.") from None
-        except OSError:
-            raise TryLaterError(
-                f"--scheduler {address}: no answer. Check that `dask scheduler` is running there."
-            ) from None
-        try:
-            self._check_workers(address, plugins)
-        except BaseException:
-            self._client.close()
-            raise
-        self.slots = sum(self._client.nthreads().values())
-        self._pool = self._client.get_executor(pure=False)
+        self._address = address
+        self._loss: TryLaterError | None = None
+        with ExitStack() as stack:
+            stack.enter_context(_logging_as_others_do())
+            # Work carries its data on purpose, which Dask would warn about.
+            stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "100GB"}))
+            try:
+                self._client = Client(address, timeout=PATIENCE_SECONDS, set_as_default=False)
+                stack.callback(self._client.close)
+                self._check_workers(address, plugins)
+                self.slots = max(1, len(self._client.nthreads()))
+            except (ValueError, TypeError) as error:
+                raise InputError(f"--scheduler {address}: {error}. Write it like tcp://host:8786.") from None
+            except OSError:
+                raise TryLaterError(
+                    f"--scheduler {address}: no answer. Check that `dask scheduler` is running there."
+                ) from None
+            self._pool = self._client.get_executor(pure=False)
+            self._staffed = time.monotonic()
+            self._open = stack.pop_all()
 
     def submit(self, call: Call) -> Future[Any]:
-        return self._pool.submit(listening, call)
+        if self._reachable():
+            with suppress(OSError, RuntimeError):
+                return self._pool.submit(listening, call)
+        self._give_up("the connection was lost")
+        refused: Future[Any] = Future()
+        refused.set_result((self._loss, []))
+        return refused
+
+    def recover(self, call: Call, error: BaseException) -> Reply:
+        if not self._reachable():
+            self._give_up("the connection was lost")
+        return (self._loss, []) if self._loss else super().recover(call, error)
+
+    def watch(self) -> None:
+        """Dask would wait for ever for a new worker, and the run would keep out every later one."""
+        with suppress(OSError, RuntimeError):
+            if self._reachable() and self._client.nthreads():
+                self._staffed = time.monotonic()
+        if time.monotonic() - self._staffed > PATIENCE_SECONDS:
+            self._give_up("it has no workers left")
 
     def close(self) -> None:
-        self._pool.shutdown(wait=False)
-        self._client.close()
+        self._open.close()
+
+    def _reachable(self) -> bool:
+        return not self._loss and self._client.status == "running"
+
+    def _give_up(self, reason: str) -> None:
+        if not self._loss:
+            self._loss = TryLaterError(f"--scheduler {self._address}: {reason}. Restart the cluster, and try again.")
+            with suppress(OSError, RuntimeError):
+                self._pool.shutdown(wait=False)
 
     def _check_workers(self, address: str, plugins: Mapping[str, str]) -> None:
         try:
@@ -74,3 +107,15 @@ class Cluster(Remote):
                     raise InputError(
                         f"worker {worker} {found} {name}, and the job needs version {version}. Install it there."
                     )
+
+
+@contextmanager
+def _logging_as_others_do() -> Iterator[None]:
+    """Dask writes its log straight to stderr, where it would reach a cron job's mail."""
+    logger = logging.getLogger("distributed")
+    before = logger.handlers, logger.propagate
+    logger.handlers, logger.propagate = [], True
+    try:
+        yield
+    finally:
+        logger.handlers, logger.propagate = before

@@ -7,7 +7,9 @@ import logging
 import multiprocessing
 import os
 import signal
+import sys
 import threading
+import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
@@ -19,6 +21,11 @@ from waveforge.feedback import log
 
 Tag = TypeVar("Tag")
 Call = Callable[[], Any]
+Reply = tuple[Any, list[tuple[int, str]]]
+"""A call's result or exception, and the messages that it logged, with their levels."""
+
+WATCH_SECONDS = 1.0
+_one_at_a_time = threading.Lock()
 
 
 class Executor:
@@ -33,11 +40,7 @@ class Executor:
         `calls` is drawn on only as slots come free, so that memory does not grow with their number.
         """
         for tag, call in calls:
-            try:
-                result = call() if callable(call) else call
-            except Exception as error:
-                result = error
-            yield tag, result
+            yield tag, _attempt(call) if callable(call) else call
 
     def close(self) -> None:
         pass
@@ -50,15 +53,20 @@ class Remote(Executor):
         """Start `listening(call)`."""
         raise NotImplementedError
 
-    def recover(self, call: Call, error: BaseException) -> tuple[Any, list[tuple[int, str]]]:
+    def recover(self, call: Call, error: BaseException) -> Reply:
         """What to make of a call whose worker was lost."""
         return WaveforgeError(f"the worker was lost ({type(error).__name__}). It may have run out of memory."), []
+
+    def watch(self) -> None:
+        """Called while nothing finishes, to cancel what never will."""
 
     def map(self, calls: Iterable[tuple[Tag, Any]]) -> Iterator[tuple[Tag, Any]]:
         running: dict[Future[Any], tuple[Tag, Call]] = {}
 
         def finished() -> Iterator[tuple[Tag, Any]]:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            while not (done := wait(running, WATCH_SECONDS, FIRST_COMPLETED).done):
+                self.watch()
+            for future in done:
                 tag, call = running.pop(future)
                 try:
                     result, messages = future.result()
@@ -91,19 +99,18 @@ class Processes(Remote):
             self._pool = self._start(self.slots)
             return self._pool.submit(listening, call)
 
-    def recover(self, call: Call, error: BaseException) -> tuple[Any, list[tuple[int, str]]]:
+    def recover(self, call: Call, error: BaseException) -> Reply:
         """One process that dies fails every call in the pool, so each is tried again alone to find the culprit."""
-        with self._start(1) as alone:
-            try:
-                return alone.submit(listening, call).result()
-            except Exception as again:
-                return super().recover(call, again)
+        alone = self._start(1)
+        try:
+            return alone.submit(listening, call).result()
+        except Exception as again:
+            return super().recover(call, again)
+        finally:
+            _stop(alone)
 
     def close(self) -> None:
-        workers = list((self._pool._processes or {}).values())
-        self._pool.shutdown(wait=False, cancel_futures=True)
-        for worker in workers:
-            worker.terminate()
+        _stop(self._pool)
 
     def _start(self, workers: int) -> ProcessPoolExecutor:
         # Spawned, because TensorFlow can hang in a forked child.
@@ -111,13 +118,24 @@ class Processes(Remote):
         return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker, (threads,))
 
 
+def _stop(pool: ProcessPoolExecutor) -> None:
+    """End the workers at once, even in the middle of a call: they hold nothing that needs saving."""
+    for worker in list((pool._processes or {}).values()):
+        worker.kill()
+    pool.shutdown(cancel_futures=True)
+
+
 def _start_worker(threads: int) -> None:
     from threadpoolctl import threadpool_limits
 
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to answer
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS", "TF_NUM_INTRAOP_THREADS"):
         os.environ.setdefault(name, str(threads))
     threadpool_limits(threads)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to answer
+    # The streams are the parent's: its stdout is for results, and libraries' remarks stay off its stderr.
+    sys.stdout = sys.stderr
+    logging.getLogger().addHandler(logging.NullHandler())
+    logging.captureWarnings(True)
 
     def follow_parent() -> None:
         if parent := multiprocessing.parent_process():
@@ -138,18 +156,28 @@ class _Listener(logging.Handler):
             self.messages.append((record.levelno, record.getMessage()))
 
 
-def listening(call: Call) -> tuple[Any, list[tuple[int, str]]]:
-    """Run on a worker: the result or the failure, and the messages logged on the way."""
-    listener = _Listener()
-    log.addHandler(listener)
-    log.setLevel(logging.INFO)
+def _attempt(call: Call) -> Any:
     try:
-        return call(), listener.messages
+        return call()
     except Exception as error:
-        # Any other exception might not survive the journey back.
-        return error if isinstance(error, WaveforgeError) else WaveforgeError(explain(error)[0]), listener.messages
-    finally:
-        log.removeHandler(listener)
+        return error
+
+
+def listening(call: Call) -> Reply:
+    """Run on a worker. Its threads take turns, because netCDF and the seeds of networks are shared by a process."""
+    listener = _Listener()
+    log.setLevel(logging.INFO)
+    with _one_at_a_time:
+        log.addHandler(listener)
+        try:
+            result = _attempt(call)
+        finally:
+            log.removeHandler(listener)
+    if isinstance(result, Exception) and (result.__cause__ or not isinstance(result, WaveforgeError)):
+        listener.messages.append((logging.DEBUG, "".join(["traceback\n", *traceback.format_exception(result)])))
+        if not isinstance(result, WaveforgeError):  # any other might not survive the journey back
+            result = WaveforgeError(explain(result)[0])
+    return result, listener.messages
 
 
 @contextmanager

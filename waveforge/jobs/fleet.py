@@ -2,33 +2,33 @@
 
 from fnmatch import fnmatchcase
 
-from waveforge.errors import InputError
+from waveforge.errors import InputError, WaveforgeError
 from waveforge.pipeline.series import match_stations, offered
 from waveforge.recipe import Recipe
 from waveforge.store import Store
 
 
-def members(recipe: Recipe, store: Store) -> list[str] | None:
-    """The fleet's stations, or None if the recipe is no fleet.
+def members(recipe: Recipe, store: Store) -> list[str]:
+    """The fleet's stations.
 
-    A pattern passes over stations without the targets. A station that is named is kept, so that its failure is seen.
+    A pattern passes over stations without the targets. One that is named or damaged is kept, so its failure is seen.
     """
-    patterns = recipe.fleet
-    if not patterns:
-        return None
     wanted = [series.rpartition(":")[2] for series in recipe.data.targets]
+    key = f"{recipe.path}: data.{'stations' if recipe.data.stations else 'targets'}"
 
     def suits(station: str) -> bool:
-        return all(any(fnmatchcase(name, variable) for name in offered(store, station)) for variable in wanted)
+        try:
+            held = offered(store, station)
+        except WaveforgeError:
+            return True
+        return all(any(fnmatchcase(name, variable) for name in held) for variable in wanted)
 
     stations: list[str] = []
-    for pattern in patterns:
-        key = f"{recipe.path}: data.{'stations' if recipe.data.stations else 'targets'}"
-        stations += filter(suits, match_stations(store, pattern, key)) if "*" in pattern else [pattern]
+    with store.reading():
+        for pattern in recipe.fleet:
+            stations += filter(suits, match_stations(store, pattern, key)) if "*" in pattern else [pattern]
     if not stations:
-        raise InputError(
-            f"{recipe.path}: data.targets: no station that matches has {', '.join(wanted)}. See `waveforge stations`."
-        )
+        raise InputError(f"{key}: no station that matches has {', '.join(wanted)}. See `waveforge stations`.")
     return list(dict.fromkeys(stations))
 
 

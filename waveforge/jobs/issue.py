@@ -1,6 +1,7 @@
 """Running a forecast or a reconstruction now, training only when no saved model will do."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -8,11 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from waveforge.errors import InputError
+from waveforge.errors import InputError, explain
 from waveforge.feedback import log
 from waveforge.jobs.freshness import Freshness
 from waveforge.jobs.product import Product, Stopwatch, Work, base_record, history_dataset
-from waveforge.jobs.shelf import SavedModel, Shelf
+from waveforge.jobs.shelf import SavedModel, Shelf, reusing
 from waveforge.jobs.training import JOBS, train
 from waveforge.pipeline.chain import Chain
 from waveforge.pipeline.frame import Frame, format_time, last_slot
@@ -38,67 +39,97 @@ class Order:
     stopwatch: Stopwatch
 
 
-def prepare(recipe: Recipe, store: Store, now: np.datetime64, retrain: bool) -> Work:
+def prepare(recipe: Recipe, store: Store, now: np.datetime64, retrain: bool, live: bool) -> Work:
+    """A `live` run takes no backtest's model, which was kept from the newest readings on purpose."""
     job, step, stopwatch = JOBS[recipe.job], recipe.data.step, Stopwatch()
     with stopwatch("read"), store.reading():
-        model = Shelf(store, recipe).newest(last_slot(now, step))
+        model = Shelf(store, recipe).newest(last_slot(now, step), backtests=not live)
+        if model and not _readable(model, store):
+            model = None
         selection = Selection(**model.state["selection"]) if model else job.select(recipe, store, now)
         freshness = job.freshness(recipe, store, selection, now)
         origin, saved, training = freshness.origin, None, None
         if model:
-            first = job.first_needed(recipe, origin, model.state["reach"][()])
-            saved = model, selection.frame(store, step, first, origin)
+            saved = model, selection.frame(store, step, _first_needed(recipe, origin, model), origin)
         if needs_training(model, recipe, origin, retrain):
-            selection = job.select(recipe, store, now) if model else selection
-            training = selection, selection.frame(store, step, last=origin)
+            with _keeping(model):
+                chosen = job.select(recipe, store, now) if model else selection
+                training = chosen, chosen.frame(store, step, last=origin)
         stations = {series.rpartition(":")[0] for series in selection.targets}
         positions = {station: store.info(station).position for station in stations}
     return partial(perform, Order(recipe, freshness, positions, saved, training, stopwatch))
 
 
 def needs_training(model: SavedModel | None, recipe: Recipe, origin: np.datetime64, retrain: bool) -> bool:
-    if model and (reason := model.expiry(recipe, origin)):
-        log.info("Training again, because %s.", reason)
+    if retrain or model is None:
         return True
-    return retrain or model is None
+    reason = model.expiry(recipe, origin)
+    if reason and model.command == "run":
+        log.info("Training again, because %s.", reason)
+    return bool(reason)
 
 
 def train_or_keep(training: Callable[[], SavedModel], saved: SavedModel | None) -> SavedModel:
     """A new model; or, if training fails and there is one, the last good one with a warning."""
-    try:
+    with _keeping(saved):
         return training()
+    assert saved
+    return saved
+
+
+@contextmanager
+def _keeping(saved: SavedModel | None) -> Iterator[None]:
+    """Let the block fail with a warning, if there is a model to fall back on."""
+    try:
+        yield
     except Exception as error:
         if saved is None:
             raise
-        log.warning("training failed, so the model that learned up to %s is kept. %s", format_time(saved.until), error)
-        return saved
+        log.warning("training failed, so the model of %s is kept: %s", format_time(saved.until), explain(error)[0])
+
+
+def _readable(model: SavedModel, store: Store) -> bool:
+    """Whether the series that it needs can be read: a station that matched a pattern may have been removed since."""
+    try:
+        selection = Selection(**model.state["selection"])
+        np.timedelta64(model.state["reach"][()])
+        for station in {series.rpartition(":")[0] for series in selection.inputs}:
+            store.info(station)
+    except (KeyError, TypeError, ValueError, InputError) as error:
+        log.warning("the saved model no longer fits (%s: %s). Training a new one.", type(error).__name__, error)
+        return False
+    return True
+
+
+def _first_needed(recipe: Recipe, origin: np.datetime64, model: SavedModel) -> np.datetime64 | None:
+    return JOBS[recipe.job].first_needed(recipe, origin, model.state["reach"][()])
 
 
 def perform(order: Order) -> Product:
-    recipe, origin, stopwatch = order.recipe, order.freshness.origin, order.stopwatch
-    kept, frame = order.saved or (None, None)
-    model = kept
     if order.training:
         selection, whole = order.training
+        # The first forecast is part of the training, so a new model that cannot make it displaces no good one.
+        with _keeping(order.saved[0] if order.saved else None):
+            with order.stopwatch("train"):
+                periods = Periods.for_run(whole.pick(selection.targets).observed())
+                model = train(order.recipe, selection, whole, periods).saved
+            frame = whole.between(_first_needed(order.recipe, order.freshness.origin, model), None)
+            return _issue(order, model, frame, reused=False)
+    assert order.saved
+    return _issue(order, *order.saved, reused=True)
 
-        def training() -> SavedModel:
-            return train(recipe, selection, whole, Periods.for_run(whole.pick(selection.targets).observed())).saved
 
-        with stopwatch("train"):
-            model = train_or_keep(training, kept)
-        if model is not kept:
-            frame = whole.between(JOBS[recipe.job].first_needed(recipe, origin, model.state["reach"][()]), None)
-    assert model and frame
-    with stopwatch("predict"):
+def _issue(order: Order, model: SavedModel, frame: Frame, reused: bool) -> Product:
+    recipe, origin, stopwatch = order.recipe, order.freshness.origin, order.stopwatch
+    with stopwatch("predict"), nullcontext() if order.training else reusing():
         # A new model goes through its saved form too, so the first run gives what every later one will.
         chain = Chain.restore(recipe, model.state["chain"])
         answer = JOBS[recipe.job].answer(chain, frame, origin)
-    record = base_record("run", recipe, frame, stopwatch) | model.state["about"] | order.freshness.describe()
-    record["model"] = record["model"] | {"reused": model is kept}
-    record["notes"] = [*model.state["selection"]["notes"], *_outages(frame.pick(chain.kept), origin)]
-    history = history_dataset(frame, chain.components(frame, origin))
-    field = results.result_dataset(answer, order.positions)
-    return conclude(answer, field, record, history, model, stopwatch)
+        record = base_record("run", recipe, frame, stopwatch) | model.state["about"] | order.freshness.describe()
+        record["model"] = record["model"] | {"reused": reused}
+        record["notes"] = [*model.state["selection"]["notes"], *_outages(frame.pick(chain.kept), origin)]
+        history = history_dataset(frame, chain.components(frame, origin))
+    return conclude(answer, results.result_dataset(answer, order.positions), record, history, model, stopwatch)
 
 
 def conclude(
@@ -125,7 +156,7 @@ def conclude(
             record["window"] = _next_window(answer)
         record = results.plain(record)
         files["result.nc"] = results.netcdf_bytes(field, [*record["notes"], *filter(None, [record["stale"]])])
-        files["report.html"] = page.run_page(answer, record, history, model.state["evidence"], maps)
+        files["report.html"] = page.run_page(answer, record, history, model.state.get("evidence", {}), maps)
     return Product(files, record | {"timings": stopwatch.seconds}, None if record["model"]["reused"] else model)
 
 

@@ -1,17 +1,18 @@
 """The life of fitted models: saving, finding, expiry and pruning."""
 
 import os
-import shutil
 import time
-import zipfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from waveforge.errors import PluginError, WaveforgeError
 from waveforge.feedback import log
-from waveforge.files import write_whole
+from waveforge.files import sweep, write_whole
 from waveforge.pipeline.frame import format_time
 from waveforge.plugin.base import format_duration
 from waveforge.plugin.state import dump_state, load_state
@@ -23,14 +24,34 @@ KEEP = 3
 ABANDONED_SECONDS = 180 * 86400
 
 
+class UnusableModelError(WaveforgeError):
+    """A saved model was read, but today's code cannot predict with it."""
+
+
+@contextmanager
+def reusing() -> Iterator[None]:
+    """Put a crash in the block down to the saved model, as when a plugin has changed and its version has not."""
+    try:
+        yield
+    except PluginError as error:
+        raise UnusableModelError(f"the saved model no longer works: {error}") from error
+    except (WaveforgeError, OSError, MemoryError):
+        raise
+    except Exception as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())
+        raise UnusableModelError(f"the saved model no longer works ({cause}).") from error
+
+
 @dataclass(frozen=True)
 class SavedModel:
     until: np.datetime64
-    """The newest slot that it learned from."""
+    """The newest slot whose readings had any part in making it."""
     versions: dict[str, str]
     created: float
     state: dict[str, Any]
     """Whatever the job needs to predict again."""
+    command: str = "run"
+    """What trained it: "run" or "backtest"."""
 
     @classmethod
     def new(cls, recipe: Recipe, until: np.datetime64, state: dict[str, Any]) -> "SavedModel":
@@ -47,41 +68,34 @@ class SavedModel:
 
 
 class Shelf:
-    """One recipe's models, beside the store. Each is one npz file, named for the newest slot it learned from."""
+    """One recipe's models, beside the store. Each is a file UNTIL_COMMAND_CREATED.npz that is never rewritten."""
 
     def __init__(self, store: Store, recipe: Recipe) -> None:
         self.folder = store.beside("models") / recipe.key()
 
-    def newest(self, until: np.datetime64) -> SavedModel | None:
+    def files(self, command: str = "*") -> list[Path]:
+        """Best first: the one that learned the most, then a run's before a backtest's, then the last trained."""
+        return sorted(self.folder.glob(f"*_{command}_*.npz"), reverse=True)
+
+    def newest(self, until: np.datetime64, backtests: bool = True) -> SavedModel | None:
         """The model that learned the most without learning anything after `until`."""
-        for path in sorted(self.folder.glob("*.npz"), reverse=True):
-            if path.name > _file_name(until):
-                continue
-            try:
-                saved = load_state(path.read_bytes())
-                if saved["format"] > MODEL_FORMAT:
-                    log.warning("%s was saved by a newer waveforge, so it is passed over.", path)
-                    continue
-                model = SavedModel(saved["until"][()], saved["versions"], saved["created"], saved["state"])
-            except FileNotFoundError:
-                continue  # pruned by another run since the listing
-            except (OSError, ValueError, KeyError, EOFError, NotImplementedError, zipfile.BadZipFile) as error:
-                log.warning("%s is damaged (%s), so it is passed over.", path, error)
-                continue
-            if model.until <= until:
+        for path in self.files("*" if backtests else "run"):
+            if _learned(path) <= _stamp(until) and (model := _load(path)) and model.until <= until:
                 with suppress(OSError):
-                    os.utime(path)
-                    os.utime(self.folder)
+                    os.utime(path)  # pruning goes by last use
                 return model
         return None
 
     def put(self, model: SavedModel) -> None:
-        """Save a model, and keep only the few last used and the one that learned the most."""
-        content = {**vars(model), "format": MODEL_FORMAT, "until": np.array(model.until)}
-        write_whole(self.folder / _file_name(model.until), dump_state(content))
-        with suppress(FileNotFoundError):
-            held = sorted(self.folder.glob("*.npz"), key=lambda path: path.stat().st_mtime_ns, reverse=True)
-            for path in set(held[KEEP:]) - {max(held)}:
+        """Save a model. Of those from the same command, keep the few last used and the one that learned the most."""
+        new = self.folder / f"{_stamp(model.until)}_{model.command}_{round(model.created * 1000)}.npz"
+        sweep(self.folder, older_than=3600)
+        write_whole(new, dump_state({**vars(model), "format": MODEL_FORMAT, "until": np.array(model.until)}))
+        with suppress(FileNotFoundError):  # another run is pruning too
+            older = [path for path in self.files(model.command) if path != new and not _is_newer_format(path)]
+            distinct = [path for path in older if _learned(path) != _learned(new)]
+            recent = sorted(distinct, key=lambda path: path.stat().st_mtime_ns, reverse=True)[: KEEP - 1]
+            for path in set(older) - {*recent, max([new, *distinct])}:
                 path.unlink()
 
 
@@ -89,9 +103,36 @@ def prune_abandoned(store: Store) -> None:
     """Remove the models of recipes that have not run for half a year, as happens when one is edited."""
     for folder in store.beside("models").glob("*/"):
         with suppress(OSError):
-            if any(folder.glob("*.npz")) and time.time() - folder.stat().st_mtime > ABANDONED_SECONDS:
-                shutil.rmtree(folder)
+            paths = list(folder.glob("*.npz"))
+            if paths and all(time.time() - path.stat().st_mtime > ABANDONED_SECONDS for path in paths):
+                for path in paths:
+                    if not _is_newer_format(path):
+                        path.unlink()
+                folder.rmdir()
 
 
-def _file_name(until: np.datetime64) -> str:
-    return format_time(until).replace(":", "") + ".npz"
+def _load(path: Path) -> SavedModel | None:
+    try:
+        saved = load_state(path.read_bytes())
+        if saved["format"] <= MODEL_FORMAT:
+            return SavedModel(saved["until"][()], saved["versions"], saved["created"], saved["state"], saved["command"])
+        log.warning("%s was saved by a newer waveforge, so it is passed over.", path)
+    except FileNotFoundError:
+        pass  # pruned by another run since the listing
+    except Exception as error:  # a damaged zip file fails in a dozen ways
+        log.warning("%s cannot be read (%s), so it is passed over.", path, type(error).__name__)
+    return None
+
+
+def _is_newer_format(path: Path) -> bool:
+    with suppress(Exception):
+        return load_state(path.read_bytes())["format"] > MODEL_FORMAT
+    return False
+
+
+def _stamp(until: np.datetime64) -> str:
+    return format_time(until).replace(":", "")
+
+
+def _learned(path: Path) -> str:
+    return path.name.partition("_")[0]

@@ -24,7 +24,7 @@ _POLL = 0.01
 def writer(root: Path) -> Iterator[None]:
     lock = FileLock(root / PRIVATE / "writer.lock")
     try:
-        lock.acquire(_timeout(), poll_interval=_POLL)
+        lock.acquire(patience(), poll_interval=_POLL)
     except Timeout:
         raise _busy(root, "writing to") from None
     try:
@@ -44,7 +44,7 @@ def gate(root: Path, shut: bool = False) -> Iterator[None]:
     with ExitStack() as inside:
         with ExitStack() as queue:
             _take(queue, root / PRIVATE / "queue.lock", mode, _COURTESY)
-            if not _take(inside, root / PRIVATE / "gate.lock", mode, _timeout()):
+            if not _take(inside, root / PRIVATE / "gate.lock", mode, patience()):
                 raise _busy(root, "reading" if shut else "writing to")
         yield
 
@@ -71,8 +71,9 @@ def _take(stack: ExitStack, path: Path, mode: int, seconds: float) -> bool:
             return True
 
 
-def _timeout() -> float:
-    text = os.environ.get("WAVEFORGE_LOCK_TIMEOUT") or str(_PATIENCE)
+def patience(default: float = _PATIENCE) -> float:
+    """How many seconds to wait for a lock."""
+    text = os.environ.get("WAVEFORGE_LOCK_TIMEOUT") or str(default)
     try:
         if (seconds := float(text)) >= 0:
             return seconds
@@ -83,6 +84,6 @@ def _timeout() -> float:
 
 def _busy(root: Path, doing: str) -> TryLaterError:
     return TryLaterError(
-        f"{root}: locked by another process that is {doing} the store (waited {_timeout():g} s). "
+        f"{root}: locked by another process that is {doing} the store (waited {patience():g} s). "
         "Try again later, or raise WAVEFORGE_LOCK_TIMEOUT."
     )
