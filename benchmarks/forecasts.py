@@ -40,15 +40,16 @@ def long_records() -> list[str]:
         )
     over_reference, over_ridge = (sum(column) / len(column) for column in zip(*gains))
     return [
-        "### Wave height to 48 hours\n\nRMSE in metres over leads of 1 to 48 h, from Hs and Tz, on the last fifth of "
-        "five NDBC records of 6 to 15 years. The reference ridge is a separate implementation in plain logs, measured "
-        "beforehand on the same pairs and quoted here. Skill is against persistence, with a 95% block-bootstrap interval.",
+        "### Wave height to 48 hours\n\nRMSE in metres over leads of 1 to 48 h, from Hs and Tz, on the last "
+        "fifth of five NDBC records of 6 to 15 years. The reference ridge is a separate implementation in plain "
+        "logs, measured beforehand on the same pairs and quoted here. Skill is against persistence, with a 95% "
+        "block-bootstrap interval.",
         table(["station", "persistence", "`ar`", "reference ridge", "`ridge`", "`auto`", "skill of `auto`"], errors),
-        f"On average `auto` is {over_reference:.1%} better than the reference and {over_ridge:.1%} better than `ridge`. "
-        "Its RMSE by lead, and the time and peak memory of a whole backtest:",
+        f"On average `auto` is {over_reference:.1%} better than the reference and {over_ridge:.1%} better than "
+        "`ridge`. Its RMSE by lead, and the time and peak memory of a whole backtest:",
         table(["station", "1 h", "6 h", "12 h", "24 h", "48 h", "`auto` takes", "`ridge` takes"], costs),
-        "### Intervals and weather windows\n\nFrom the same backtests of `auto`. The top tenth is that of the forecasts. "
-        "The window is Hs under 1.5 m for 6 h, and a lower Brier score is better.",
+        "### Intervals and weather windows\n\nFrom the same backtests of `auto`. The top tenth is that of the "
+        "forecasts. The window is Hs under 1.5 m for 6 h, and a lower Brier score is better.",
         table(
             [
                 "station",
@@ -124,8 +125,9 @@ def more_information() -> list[str]:
     ]
     return [
         "### Wind, pressure and tide\n\nRMSE in metres with no inputs listed, so that `auto` takes what the store has. "
-        "The reference has wind and pressure at 46029, and tidal harmonics at Bideford Bay. There it was scored only on "
-        "rows without any provider flag, where persistence gives 0.409; waveforge also scores those flagged as suspect.",
+        "The reference has wind and pressure at 46029, and tidal harmonics at Bideford Bay. There it was scored "
+        "only on rows without any provider flag, where persistence gives 0.409; waveforge also scores those flagged "
+        "as suspect.",
         table(["case", "persistence", "reference ridge", "`auto`", "it takes"], rows),
     ]
 

@@ -33,9 +33,7 @@ def search_space(recipe: Recipe) -> dict[str, Any]:
         try:
             space[key], extremes = _distribution(values)
         except (ValueError, TypeError, KeyError, ArithmeticError) as error:
-            raise InputError(
-                f"{where}: {error}. Give a list of choices, or {{ low = 0.001, high = 0.1, log = true }}."
-            ) from None
+            raise InputError(f"{where}: {error}. Give a list of choices, or {{ low = 1, high = 9 }}.") from None
         for value in extremes:
             recipe.changed({key: value})
     return space

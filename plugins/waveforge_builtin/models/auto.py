@@ -27,17 +27,19 @@ class Member(NamedTuple):
     learner: type[Tabular]
     options: dict[str, Any]
     corrects: bool
+    trust: float
+    """Its weight before any evidence, where the ridge regression has 1."""
 
 
 FOR_FORECASTS = (
-    Member(Mlp, {}, corrects=True),
-    Member(ExtraTrees, {"trees": 40, "leaf": 30, "features": 0.3, "anchors": 6}, corrects=True),
+    Member(Mlp, {}, corrects=True, trust=0.3),
+    Member(ExtraTrees, {"trees": 40, "leaf": 30, "features": 0.3, "anchors": 6}, corrects=True, trust=0.7),
 )
 FOR_THE_PRESENT = (
-    Member(Mlp, {}, corrects=False),
-    Member(Svr, {"cost": 1.0, "gamma": 0.1}, corrects=False),
-    Member(Boosting, {}, corrects=True),
-    Member(ExtraTrees, {"trees": 60, "features": 0.3}, corrects=False),
+    Member(Mlp, {}, corrects=False, trust=1),
+    Member(Svr, {"cost": 1.0, "gamma": 0.1}, corrects=False, trust=2),
+    Member(Boosting, {}, corrects=True, trust=1),
+    Member(ExtraTrees, {"trees": 60, "features": 0.3}, corrects=False, trust=1),
 )
 
 
@@ -52,6 +54,7 @@ class Auto(Tabular):
         self._forecasting = task.leads != (0,)
         members = FOR_FORECASTS if self._forecasting else FOR_THE_PRESENT
         self._learners = {member.learner.name: member.learner(member.options, task) for member in members}
+        self._trust = {member.learner.name: member.trust for member in members}
         self._correctors = {member.learner.name for member in members if member.corrects}
 
     @classmethod
@@ -69,7 +72,8 @@ class Auto(Tabular):
         if held_out:
             errors = (self._each(held_out[0]) - held_out[1]) * self._importance(held_out[0])
             shape = len(self.task.leads), len(self.task.targets)
-            self.weights_ = blend_weights(errors.reshape(*errors.shape[:2], *shape), self.task)
+            prior = np.array([1, *(self._trust[name] for name in self.used_)])
+            self.weights_ = blend_weights(errors.reshape(*errors.shape[:2], *shape), self.task, prior)
 
     def infer(self, x: np.ndarray) -> np.ndarray:
         return (self._each(x) * self.weights_.reshape(len(self.weights_), 1, -1)).sum(axis=0)

@@ -7,22 +7,23 @@ from pydantic import Field, ValidationError, field_validator
 
 from waveforge.plugin import InputError, Model, Plugin, Samples, Task, Windows, installed, progress
 
-CAUTION_HOURS = 2000
-"""With this much validation, even weights count for as much as the evidence."""
+CAUTION_HOURS = 4000
+"""With this much validation, the prior weights count for as much as the evidence."""
 
 
-def blend_weights(errors: np.ndarray, task: Task) -> np.ndarray:
+def blend_weights(errors: np.ndarray, task: Task, prior: np.ndarray) -> np.ndarray:
     """From held-out (member, origin, lead, target) errors to (member, lead, target) weights, from 0 and summing to 1.
 
-    They are drawn toward each other and toward those of nearby leads, since a few storms decide the raw ones.
+    They are drawn toward the `prior` and toward those of nearby leads, since a few storms decide the raw ones.
     """
     from scipy.optimize import nnls
 
     members, origins, leads, targets = errors.shape
-    caution = CAUTION_HOURS / (origins * task.step.total_seconds() / 3600)
+    prior = prior / prior.sum()
+    caution = (CAUTION_HOURS / (origins * task.step.total_seconds() / 3600)) ** 2
     place = np.log(np.arange(leads) + 3)
     nearness = np.exp(-((place[:, None] - place) ** 2) / 0.5)
-    weights = np.full((members, leads, targets), 1 / members)
+    weights = np.tile(prior[:, None, None], (1, leads, targets))
     for target in range(targets):
         by_lead = np.nan_to_num(errors[..., target]).transpose(2, 0, 1).astype(float)
         products = by_lead @ by_lead.transpose(0, 2, 1)
@@ -30,7 +31,7 @@ def blend_weights(errors: np.ndarray, task: Task) -> np.ndarray:
         for lead, pooled in enumerate(np.tensordot(nearness, products, 1)):
             disagreement = np.trace(pooled) / members - pooled.mean()
             if disagreement > 1e-12:
-                root = np.linalg.cholesky(pooled + (caution + 1e-3) * disagreement * np.eye(members))
+                root = np.linalg.cholesky(pooled + (caution + 1e-3) * disagreement * np.diag(1 / (members * prior)))
                 # The least variance on the simplex is the scaled solution of this problem without the sum.
                 raw, _ = nnls(root.T, np.linalg.solve(root, np.ones(members)))
                 weights[:, lead, target] = raw / raw.sum()
@@ -97,7 +98,7 @@ class Blend(Model):
         errors = np.concatenate([self._each(windows) for windows in validation.batches()], axis=1) - validation.targets
         if self.task.metric in ("mape", "maape"):
             errors /= np.where([target.positive for target in self.task.targets], validation.targets, 1)
-        self.weights_ = blend_weights(errors, self.task)
+        self.weights_ = blend_weights(errors, self.task, np.ones(len(errors)))
 
     def refit(self, samples: Samples) -> None:
         for member in self._members.values():
