@@ -167,7 +167,8 @@ def main():
         f"keeps its default rate and threads; waveforge uses a rate of {RATE} and one thread, with its stride and "
         f"skip path off. Speeds are medians over rounds of {ROUND:,} windows. The goal is a validation RMSE of "
         f"{goal:.4f} m, which is {MARGIN - 1:.0%} above the best of Keras's {KERAS_ROUNDS} rounds. Times to the goal "
-        "include tracing, and leave out imports and validation. On a shared machine only the CPU columns are comparable.",
+        "include tracing, and leave out imports and validation. "
+        "On a shared machine only the CPU columns are comparable.",
         harness.table(["trainer", "windows/s", "windows/CPU s", "s to the goal", "CPU s to the goal"], rows),
         f"By TensorFlow's profiler, waveforge spends {shares['lstm']:.0%} of a round in the fused LSTM kernels, "
         f"{shares['products']:.0%} in other matrix products and {shares['other']:.0%} in other kernels. "
