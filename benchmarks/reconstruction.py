@@ -115,7 +115,8 @@ def atlantic() -> list[str]:
         f"record; {counts(results['`auto`'], targets[0])}. Flux is the paper's, 0.49 Hs² Tz. One run gives both "
         "targets. The paper's elastic net is a penalty on a network's weights: here it is "
         f"{penalties}, untuned, and the other network rows have no penalty. The `elastic-net` selector is a different "
-        "thing, which drops whole inputs. The paper gives the best of several runs for each measure by itself.",
+        "thing, which drops whole inputs. The paper gives the best of several runs for each measure by itself. "
+        "Ours aim at RMSE unless `metric` says otherwise, which for flux favours storms over calm hours.",
         table(header, rows + paper(TABLE_7, 2)),
     ]
 
