@@ -79,9 +79,8 @@ def recognise(variables: Mapping[str, Mapping[str, Any]], attrs: Mapping[str, An
             if ranks and (meaning := _meaning(source, name, described, cartesian)):
                 ranked.append((ranks[0], ranks[1:] or [len(names) + 1], meaning))
             elif standard == names[0]:
-                raise InputError(
-                    f"{source!r} has the unknown unit {described.get('units')!r}. Convert it to {VARIABLES[name].units}."
-                )
+                unit, ours = described.get("units"), VARIABLES[name].units
+                raise InputError(f"{source!r} has the unknown unit {unit!r}. Convert it to {ours}.")
     found: dict[str, Meaning] = {}
     for *_, meaning in sorted(ranked, key=lambda entry: entry[:2]):
         if meaning.source not in {taken.source for taken in found.values()}:
