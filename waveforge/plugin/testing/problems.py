@@ -90,7 +90,7 @@ class Problem:
 
 def _columns(sea: Sea, series: str) -> dict[Channel, np.ndarray]:
     readings = {buoy.id: sea.measured(buoy) for buoy in _BUOYS}
-    columns = {}
+    columns: dict[Channel, np.ndarray] = {}
     for station, variable in (label.split(":") for label in series.split()):
         values, kind = readings[station][variable], VARIABLES[variable].kind
         parts = zip(("sin", "cos"), angles.to_vector(values)) if kind == "angle" else [("", values)]

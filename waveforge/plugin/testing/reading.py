@@ -34,6 +34,13 @@ class ReaderContract(Contract):
     def read(self, content: str | bytes) -> list[Records]:
         return list(self.plugin(dict(self.options)).read(Document(self.filename, _bytes(content))))
 
+    def refuses(self, content: bytes) -> bool:
+        try:
+            self.read(content)
+        except InputError:
+            return True
+        return False
+
     def check(self, records: Records) -> None:
         time = np.asarray(records.time)
         self.require(time.dtype.kind == "M" and time.ndim == 1, "must give `time` as a datetime64 array of one axis")
@@ -53,7 +60,9 @@ class ReaderContract(Contract):
     def test_recognises_its_format_and_no_other(self) -> None:
         self.require(self.recognises(self.sample), "does not recognise its sample")
         for phrase, content in FOREIGN.items():
-            self.require(not self.recognises(content), f"took {phrase} for its format. Every reader sees every file")
+            # A last resort, below the default priority, may take a file in order to say what is wrong with it.
+            harmless = not self.recognises(content) or (self.plugin.priority < 0 and self.refuses(content))
+            self.require(harmless, f"took {phrase} for its format. Every reader sees every file")
 
     def test_shape(self) -> None:
         found = self.read(self.sample)

@@ -1,0 +1,48 @@
+"""Every built-in plugin passes the contract of its kind. They are taken from the registry, so none is forgotten."""
+
+import pytest
+import xarray as xr
+
+from waveforge.ocean.simulation import Buoy, Sea, as_ndbc_text
+from waveforge.plugin import installed, testing
+from waveforge.plugin.hooks import KINDS
+
+SMALL = {"epochs": 1, "refit_epochs": 1, "units": 4, "updates": 50, "networks": 2}
+SMALL |= {"trees": 5, "rounds": 10, "trials": 3, "generations": 3}
+SEA = Sea("2020-01-01", 6)
+READINGS = SEA.measured(Buoy("abcd1", 50, 0))
+STDMET = as_ndbc_text(SEA.times, READINGS)
+
+
+def netcdf():
+    heights = ("time", READINGS["hs"], {"standard_name": "sea_surface_wave_significant_height", "units": "m"})
+    return bytes(xr.Dataset({"hs": heights}, {"time": SEA.times}).to_netcdf(engine="scipy"))
+
+
+GIVEN = {
+    ("reader", "ndbc"): {"sample": STDMET},
+    ("reader", "ndbc-stations"): {"sample": '<stations>\n<station id="abcd1" lat="50.5" lon="-6"/>\n</stations>\n'},
+    ("reader", "netcdf"): {"sample": netcdf()},
+    ("reader", "table"): {"sample": "time,hs,tp\n2020-01-01 00:00,1.5,9\n2020-01-01 01:00,-99.9,8\n"},
+    ("source", "ndbc"): {"known": "abcd1", "unknown": "abcd2", "files": {"abcd1h2020.txt": STDMET}},
+    ("source", "dataset"): {
+        "known": "duan-2016",
+        "files": {f"{station}h2020.txt": STDMET for station in ("42085", "41053", "41052")},
+    },
+}
+
+
+@pytest.fixture(autouse=True)
+def no_real_server(monkeypatch):
+    monkeypatch.setenv("WAVEFORGE_NDBC_URL", "no server in tests")
+
+
+for kind in KINDS:
+    for name in installed().names(kind):
+        plugin = installed().get(kind, name)
+        if plugin.__module__.startswith("waveforge_builtin"):
+            options = {key: value for key, value in SMALL.items() if key in plugin.Options.model_fields}
+            body = {"plugin": plugin, "options": options} | GIVEN.get((kind, name), {})
+            title = f"Test{kind.title()}{plugin.__name__}"
+            assert title not in globals()
+            globals()[title] = type(title, (getattr(testing, f"{kind.title()}Contract"),), body)
