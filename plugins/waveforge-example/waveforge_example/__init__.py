@@ -1,0 +1,15 @@
+"""The module that the entry point names. waveforge calls each hook when it first needs that kind of plugin."""
+
+from waveforge.plugin import Register, hookimpl
+from waveforge_example.analogues import Analogues
+from waveforge_example.haar import Haar
+
+
+@hookimpl
+def register_decomposers(register: Register) -> None:
+    register(Haar)
+
+
+@hookimpl
+def register_models(register: Register) -> None:
+    register(Analogues)
