@@ -15,7 +15,6 @@ from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.series import Selection
 from waveforge.pipeline.split import Periods
 from waveforge.pipeline.weather import Limits
-from waveforge.plugin.base import parse_duration
 from waveforge.recipe import Recipe
 from waveforge.report import page
 from waveforge.report.results import LOOK_AHEAD, csv_bytes, netcdf_bytes, plain
@@ -74,8 +73,6 @@ def conclude(
     """Score any job's backtest, and make its files. `maps` is HTML for the report."""
     with stopwatch("score"):
         scores = score_table(backtest)
-        if parse_duration(record["recipe"]["data"]["later"]):
-            scores["look_ahead"] = True
         overall = scores[scores.lead == "all"].drop(columns="lead").to_dict("records")
         record = plain(record | {"scores": overall, "verification": verify(backtest)})
     with stopwatch("report"):

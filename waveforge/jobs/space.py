@@ -43,7 +43,7 @@ def _default(recipe: Recipe) -> dict[str, Any]:
     fields = recipe.stages()["model"].Options.model_fields
     if "learning_rate" not in fields:
         raise InputError(
-            f'{recipe.path}: tune.space: missing, and the default space is for neural networks, not "{recipe.model.use}". '
+            f"{recipe.path}: tune.space: missing, and the default space suits only neural networks. "
             f"List what to search; `waveforge plugins {recipe.model.use}` shows its options."
         )
     step: timedelta = recipe.data.step

@@ -87,6 +87,8 @@ def scored(chain: Chain, frame: Frame, origins: np.ndarray, values: np.ndarray, 
     observed, quantiles = chain.observed(frame, origins), chain.quantiles(values)
     axes = chain.targets, origins, lead_hours(recipe)
     backtest = backtest_dataset(recipe.label, *axes, values, observed, quantiles, compared)
+    if recipe.data.later:
+        backtest.attrs["look_ahead"] = 1
     if recipe.job == "reconstruct":
         heard = ~np.isnan(frame.pick(chain.inputs).ahead(origins, [0])[:, 0])
         stations = np.array([series.rpartition(":")[0] for series in chain.inputs])

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -37,10 +38,8 @@ def parse_time(value: Any, day_end: bool = False) -> datetime:
     """A date or time as UTC without a zone. A bare date is its first instant, or with `day_end` its last second."""
     if isinstance(value, str):
         text = value.strip().replace("/", "-")
-        try:
+        with suppress(ValueError):
             value = date.fromisoformat(text) if len(text) <= 10 else datetime.fromisoformat(text)
-        except ValueError:
-            value = text
     if not isinstance(value, date):
         raise ValueError(f"{value!r} is not a date. Write the year first, like 2020-01-31 or 2020-01-31T06:00")
     if not 1700 <= value.year <= 2200:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,7 @@ import xarray as xr
 
 from waveforge.ocean import metrics
 from waveforge.ocean.variables import VARIABLES, Variable
+from waveforge.recipe.schema import Metric
 from waveforge.report.results import LOOK_AHEAD, QUANTILES
 
 
@@ -82,7 +83,7 @@ class Pairs:
 
 def score_table(backtest: xr.Dataset) -> pd.DataFrame:
     """A row for each series, method and lead. The lead "all" pools every pair."""
-    rows = []
+    rows, everyone = [], bool(backtest.attrs.get("look_ahead"))
     for pairs in Pairs.each(backtest):
         columns: list[tuple[str, Any]] = [(f"{lead:g}", np.s_[:, i]) for i, lead in enumerate(pairs.leads)]
         for name, forecast in pairs.methods.items():
@@ -92,7 +93,7 @@ def score_table(backtest: xr.Dataset) -> pd.DataFrame:
                 rows.append(
                     {"series": pairs.series, "model": name, "lead": lead, "n": len(truth)}
                     | {metric: metrics.score(metric, guess, truth, pairs.angular) for metric in metrics.METRICS}
-                    | {"skill": pairs.skill(forecast, where), "look_ahead": name.endswith(LOOK_AHEAD)}
+                    | {"skill": pairs.skill(forecast, where), "look_ahead": everyone or name.endswith(LOOK_AHEAD)}
                     | (pairs.interval_scores(where) if forecast is pairs.forecast else {})
                 )
     return pd.DataFrame(rows)
@@ -103,32 +104,24 @@ def ranking(backtests: Mapping[str, xr.Dataset], metric: str) -> list[dict[str, 
     by_series: dict[str, dict[str, xr.Dataset]] = {}
     for name, backtest in backtests.items():
         for series in backtest.series.values.tolist():
-            by_series.setdefault(series, {})[name] = (
-                backtest.drop_dims("method")
-                .merge(backtest.compared.sel(method=backtest.attrs["baseline"], drop=True))[
-                    ["forecast", "observed", "compared"]
-                ]
-                .sel(series=series)
-                .assign_attrs(backtest.attrs)
-            )
-    rows = []
-    for series, entries in by_series.items():
-        if len(entries) < 2:
-            continue
-        aligned = dict(zip(entries, xr.align(*entries.values(), join="inner")))
-        common = np.logical_and.reduce([~np.isnan(each.observed.values) for each in aligned.values()])
-        angular = VARIABLES[series.rpartition(":")[2]].kind == "angle"
-        first = next(iter(aligned.values()))
-        contenders = [(name, each.attrs["model"], each.forecast, each.observed) for name, each in aligned.items()]
-        contenders.append(("(baseline)", first.attrs["baseline"], first.compared, first.observed))
-        ranked_by = metric if not angular or metric in metrics.ANGULAR else "rmse"
-        scored = [
-            {"series": series, "recipe": name, "model": model, "n": int(common.sum())}
-            | {
-                key: metrics.score(key, forecast.values[common], observed.values[common], angular)
-                for key in ("rmse", "mae", "mape", "maape")
-            }
-            for name, model, forecast, observed in contenders
-        ]
-        rows += sorted(scored, key=lambda row: row[ranked_by])
-    return rows
+            pairs = backtest[["forecast", "observed", "compared"]].sel(series=series).isel(method=0)
+            by_series.setdefault(series, {})[name] = pairs
+    return [row for series, rivals in by_series.items() if len(rivals) > 1 for row in _rank(series, rivals, metric)]
+
+
+def _rank(series: str, rivals: Mapping[str, xr.Dataset], metric: str) -> list[dict[str, Any]]:
+    aligned = xr.align(*rivals.values(), join="inner")
+    common = np.logical_and.reduce([~np.isnan(each.observed.values) for each in aligned])
+    angular = VARIABLES[series.rpartition(":")[2]].kind == "angle"
+
+    def row(recipe: str, model: str, forecast: xr.DataArray, observed: xr.DataArray) -> dict[str, Any]:
+        pairs = forecast.values[common], observed.values[common]
+        scores = {key: metrics.score(key, *pairs, angular) for key in get_args(Metric)}
+        return {"series": series, "recipe": recipe, "model": model, "n": int(common.sum()), **scores}
+
+    rows = [
+        row(name, each.attrs["model"] + LOOK_AHEAD * each.attrs.get("look_ahead", 0), each.forecast, each.observed)
+        for name, each in zip(rivals, aligned)
+    ]
+    rows.append(row("(baseline)", aligned[0].attrs["baseline"], aligned[0].compared, aligned[0].observed))
+    return sorted(rows, key=lambda row: row[metric if not angular or metric in metrics.ANGULAR else "rmse"])
