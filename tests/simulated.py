@@ -7,6 +7,7 @@ import tomli_w
 
 from waveforge.ingest.quality import flag
 from waveforge.ocean.simulation import Buoy, Sea
+from waveforge.plugin import installed
 from waveforge.store import Batch, Store
 
 START = np.datetime64("2020-01-01T00", "ns")
@@ -38,3 +39,13 @@ def write_recipe(path="site.toml", job="forecast", data=None, **tables):
     recipe = {"job": job, "data": defaults | (data or {}), "model": {"use": "ridge"}} | tables
     Path(path).write_text(tomli_w.dumps(recipe))
     return path
+
+
+SMALL = {"epochs": 1, "refit_epochs": 1, "units": 4, "updates": 50, "networks": 2}
+SMALL |= {"trees": 5, "rounds": 10, "trials": 3, "generations": 3, "components": 3}
+
+
+def small(kind, name):
+    """A recipe's table for a plugin, with the options that make it quick."""
+    fields = installed().get(kind, name).Options.model_fields
+    return {"use": name} | {key: value for key, value in SMALL.items() if key in fields}
