@@ -106,6 +106,12 @@ def test_a_point_forecast_aims_at_the_metric(metric, factor):
     assert aim(np.ones_like(observed), observed, metric, np.array([True])).item() == pytest.approx(factor, rel=0.01)
 
 
+def test_a_few_dead_readings_do_not_pull_a_percentage_forecast_to_nothing():
+    observed = np.exp(np.random.default_rng(0).normal(0, 0.4, (50_000, 1, 1)))
+    observed[:100] = 1e-4
+    assert aim(np.ones_like(observed), observed, "mape", np.array([True])).item() == pytest.approx(0.85, abs=0.02)
+
+
 def test_blend_weights_go_by_inverse_variance_and_by_lead():
     spreads = np.stack([np.ones(60), np.where(np.arange(60) < 10, 2.0, 0.5)])[:, None, :, None]
     errors = np.random.default_rng(0).normal(size=(2, 40_000, 60, 1)) * spreads

@@ -97,6 +97,7 @@ def aim(forecast: np.ndarray, observed: np.ndarray, metric: str, positive: np.nd
             grid = np.exp(np.linspace(-0.6, 0.1, 36))
             factors[lead, target] = grid[np.arctan(np.abs(grid[:, None] * (guess / truth) - 1)).sum(axis=1).argmin()]
         else:
-            weights = guess / truth if metric == "mape" else guess
+            # Uncapped, a dying sensor's near-zero readings would make a forecast of nothing the best in percent.
+            weights = np.minimum(guess / truth, 10) if metric == "mape" else guess
             factors[lead, target] = np.quantile(truth / guess, 0.5, weights=weights, method="inverted_cdf")
     return factors
