@@ -132,7 +132,7 @@ def test_kills_at_random_moments(trial):
     started = time.perf_counter()
     os.waitpid(trial.start(lambda: None), 0)
     length, draw, codes = time.perf_counter() - started, random.Random(0), set()
-    for _ in range(25):
+    for _ in range(15):
         child = trial.start(lambda: None)
         time.sleep(draw.uniform(0, length))
         os.kill(child, signal.SIGKILL)

@@ -1,6 +1,7 @@
 """The executor for a dask.distributed cluster."""
 
 import logging
+import re
 import time
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future
@@ -12,17 +13,23 @@ from waveforge.jobs.executor import Call, Remote, Reply, listening
 from waveforge.version import __version__
 
 PATIENCE_SECONDS = 20.0
+_ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[0-9a-fA-F:]+\]):(?P<port>\d{1,5})/?")
 
 
 class Cluster(Remote):
     """Dask runs a call again on another worker if its own is lost."""
 
     def __init__(self, address: str, plugins: Mapping[str, str]) -> None:
+        # Checked here, because a client that fails on its address hangs when it is cleared away.
+        if not (parts := _ADDRESS.fullmatch(address)) or int(parts["port"]) > 65535:
+            raise InputError(f"--scheduler {address}: this is not an address. Write it like tcp://host:8786.")
         try:
             import dask
-            from distributed import Client
+            from distributed import Client, Security
         except ImportError:
             raise InputError('--scheduler needs Dask. Install waveforge with its "cluster" extra.') from None
+        if address.startswith(("tls:", "wss:")) and not Security().get_connection_args("client")["ssl_context"]:
+            raise InputError(f"--scheduler {address}: no certificate. Set distributed.comm.tls in Dask's settings.")
         self._address = address
         self._loss: TryLaterError | None = None
         with ExitStack() as stack:
@@ -34,8 +41,6 @@ class Cluster(Remote):
                 stack.callback(self._client.close)
                 self._check_workers(address, plugins)
                 self.slots = max(1, len(self._client.nthreads()))
-            except (ValueError, TypeError) as error:
-                raise InputError(f"--scheduler {address}: {error}. Write it like tcp://host:8786.") from None
             except OSError:
                 raise TryLaterError(
                     f"--scheduler {address}: no answer. Check that `dask scheduler` is running there."

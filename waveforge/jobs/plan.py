@@ -76,7 +76,8 @@ def list_units(
 ) -> list[Unit]:
     """A unit for each recipe, and for each station of a fleet, each with a folder of its own."""
     units: list[Unit] = []
-    names, folders = set(), {}
+    names: set[str] = set()
+    folders: dict[Path, Recipe] = {}
     for recipe in recipes:
         name, copy = recipe.name, 1
         while name in names:
