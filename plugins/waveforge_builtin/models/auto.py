@@ -16,7 +16,7 @@ from waveforge_builtin.models.tabular import Tabular
 
 MIN_NONLINEAR_SAMPLES = 1000
 BLOCKS = 12
-BURDEN_OF_TERMS = 10.0
+BURDEN_OF_TERMS = 30.0
 HUBER = 2.5
 """Standard deviations beyond which a miss pulls no harder."""
 

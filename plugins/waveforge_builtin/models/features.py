@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.plugin import Samples, Task, Windows, bridge
+from waveforge.plugin import Channel, Samples, Task, Windows, bridge
 
 DENSE_LAGS = tuple(range(49))
 SPARSE_LAGS = (0, 1, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48)
@@ -21,13 +21,15 @@ def log_positive(values: np.ndarray, positive: np.ndarray | bool) -> np.ndarray:
     return np.where(positive, np.log(np.maximum(values, 1e-4)), values)
 
 
-def softness(metric: str) -> float:
-    """The share of a variable's mean that is added before taking its log.
+def softness(task: Task, channel: Channel) -> float:
+    """The share of a positive channel's mean that is added before taking its log.
 
-    A dying sensor's 0.01 m would otherwise weigh more than any storm. Errors in metres call for more of it than
-    errors in percent.
+    A dying sensor's 0.01 m would otherwise weigh more than any storm. Errors in percent call for little of it, and so
+    does flux, which is mostly far below its mean. One buoy follows another more nearly in metres than in logs.
     """
-    return 0.05 if metric in ("mape", "maape") else 1.5
+    if task.metric in ("mape", "maape") or channel.variable == "flux":
+        return 0.05
+    return 1.5 if task.leads == (0,) else 0.4
 
 
 class Features:
@@ -89,7 +91,8 @@ class Features:
         present = np.nansum(table[:, self.newest], axis=0, dtype=float) / counts[self.newest]
         channel_of = np.searchsorted(self.newest, np.flatnonzero(self._logged), side="right") - 1
         self.offset = np.zeros(table.shape[1], np.float32)
-        self.offset[self._logged] = softness(self.task.metric) * present[channel_of] + 1e-6
+        offsets = present * [softness(self.task, channel) for channel in self.task.inputs]
+        self.offset[self._logged] = offsets[channel_of] + 1e-6
         self._take_logs(table)
         table[missing] = 0
         self.centre = (table.sum(axis=0, dtype=float) / counts).astype(np.float32)

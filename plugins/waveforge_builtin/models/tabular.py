@@ -59,7 +59,8 @@ class Tabular(Model):
         self.features.restore(state["features"])
 
     def _scale_to(self, samples: Samples) -> None:
-        self.offset_ = np.where(self.positive, softness(self.task.metric) * target_means(samples), 0).astype(np.float32)
+        shares = [softness(self.task, target) for target in self.task.targets]
+        self.offset_ = np.where(self.positive, shares * target_means(samples), 0).astype(np.float32)
         for target, own in enumerate(self.task.own):
             if own is not None:  # a change is the difference of two logs, so both need the same offset
                 self.offset_[target] = self.features.offset[self.features.newest[own]]
