@@ -173,7 +173,8 @@ def test_a_dataset_from_a_folder(cli, write, held, stdmet):
     write("copies/moved/Jetty1.csv", "time,hs\n2021-01-01 00:00,3\n")
     for year in (2018, 2019):
         write(f"copies/old/abcd1h{year}.txt", stdmet({f"{year} 01 01 00 00": year - 2017}))
-    assert "no files of station lost" in cli("ingest", "dataset:study", "--from", "copies", code=2).stderr
+    assert "left out: station lost" in cli("ingest", "dataset:study", "--from", "copies").stderr
+    assert "no files of station abcd1" in cli("ingest", "dataset:study", "--from", "study", code=2).stderr
     assert (list(held("abcd1").hs), list(held("pier").hs)) == ([2], [3])
 
 

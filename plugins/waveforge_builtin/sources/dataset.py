@@ -34,7 +34,9 @@ class Dataset(Source):
             yield from (Fetched(path, hindcast=hindcast.name) for path in paths)
             if not paths:
                 missing.append(f"hindcast {hindcast.name} ({', '.join(hindcast.files)})")
-        if missing:
+        if request.folder and 0 < len(missing) < len(manifest.stations) + len(manifest.hindcasts):
+            log.info("Not under %s, and so left out: %s.", request.folder, "; ".join(missing))
+        elif missing:
             remedy = f"Put them under {request.folder}" if request.folder else "Give their folder with --from DIR"
             raise InputError(f"found no files of {'; '.join(missing)}. {remedy}.")
 
