@@ -36,13 +36,15 @@ class RandomForest(Anchored):
         """Trees in each forest."""
         leaf: int | None = Field(None, ge=1)
         """The fewest samples in a leaf. Default: 3 for a reconstruction and 10 for a forecast."""
+        depth: int | None = Field(None, ge=1)
+        """The most levels in a tree. Default: no limit."""
         features: float | None = Field(None, gt=0, le=1)
         """The share of the features that each split chooses from. Default: 0.3, but no more than 50 features."""
         samples: int = Field(12_000, ge=10)
         """The most samples that one tree sees."""
 
     def learn_anchors(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
-        settings = self.options.model_dump(include={"trees", "samples"})
+        settings = self.options.model_dump(include={"trees", "depth", "samples"})
         settings["features"] = self.options.features or min(0.3, 50 / x.shape[1])
         leaf = self.options.leaf or (3 if self.task.leads == (0,) else 10)
         self.forests_ = [

@@ -23,6 +23,7 @@ def fit_forest(
     extra: bool = False,
     trees: int = 100,
     leaf: int = 5,
+    depth: int | None = None,
     features: float = 0.3,
     samples: int = 12_000,
     seed: int = 0,
@@ -36,6 +37,7 @@ def fit_forest(
     forest = (ExtraTreesRegressor if extra else RandomForestRegressor)(
         trees,
         min_samples_leaf=leaf,
+        max_depth=depth,
         max_features=float(features),
         bootstrap=len(x) > samples or not extra,
         max_samples=samples if len(x) > samples else None,
