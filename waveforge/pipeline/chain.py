@@ -46,7 +46,7 @@ class Chain:
         self._drop_empty_inputs(train, periods.train)
         if self.recipe.impute:
             self._imputer = self._stage("impute", self.inputs)
-            call(self._imputer, "fit", to_channels(train.pick(self.inputs).values, self.inputs))
+            call(self._imputer, "fit", self._recorded(train).values)
         filled = self._filled(frame if self.recipe.looks_ahead else known)
         if self.recipe.select:
             self._select(filled, train, periods.train)
@@ -141,7 +141,11 @@ class Chain:
     def _stage(self, key: str, inputs: Sequence[str]) -> Any:
         plugin = self.recipe.stages()[key]
         with blame(plugin, "__init__"):
-            return plugin(self.recipe.options(key), self._task(inputs))
+            stage = plugin(self.recipe.options(key), self._task(inputs))
+        with blame(plugin, "lookback"):
+            if int(getattr(stage, "lookback", 1)) < 1:
+                raise ValueError("it must be at least 1")
+        return stage
 
     def _drop_empty_inputs(self, train: Frame, origins: np.ndarray) -> None:
         counts = dict(zip(train.series, (~np.isnan(train.between(origins[0], None).values)).sum(axis=0)))
@@ -157,10 +161,13 @@ class Chain:
         if dropped:
             log.info("Left out for lack of readings in the training period: %s.", ", ".join(dropped))
 
-    def _filled(self, frame: Frame) -> History:
+    def _recorded(self, frame: Frame) -> Recorded:
         data = self.recipe.data
         withheld = self.targets if self.recipe.job == "reconstruct" else ()
-        recorded = Recorded(frame.pick(self.inputs), data.later // data.step, withheld)
+        return Recorded(frame.pick(self.inputs), data.later // data.step, withheld)
+
+    def _filled(self, frame: Frame) -> History:
+        recorded = self._recorded(frame)
         return Filled(recorded, self._imputer) if self._imputer else recorded
 
     def _select(self, history: History, train: Frame, origins: np.ndarray) -> None:
