@@ -1,7 +1,8 @@
 """The `waveforge` command. Each module in COMMANDS has a `command` function, and imports heavy things inside it."""
 
+import atexit
+import gc
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -25,8 +26,7 @@ COMMANDS = (
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for _name in COMMANDS:
-    if find_spec(f"waveforge.cli.{_name}"):
-        app.command(_name)(import_module(f"waveforge.cli.{_name}").command)
+    app.command(_name)(import_module(f"waveforge.cli.{_name}").command)
 
 
 def _print_version(asked: bool) -> None:
@@ -45,4 +45,8 @@ def _root(
 
 
 def main() -> None:
+    # Importing the scientific libraries makes a great many lasting objects. Sweeping them for cycles, again and again
+    # and once more at exit, would take a third of a warm run.
+    gc.set_threshold(50_000, 20, 20)
+    atexit.register(gc.freeze)
     app(prog_name="waveforge")

@@ -47,7 +47,7 @@ def command(
         terminal.json({"jobs": [outcome_json(outcome) for outcome in outcomes], "ranking": ranked})
         show_summary(terminal, outcomes, "RMSE (skill)", [_headline(outcome.record) for outcome in done])
         _show_ranking(terminal, ranked, loaded[0].metric)
-        terminal.say(f"Index: {api.index_folder(loaded, out) / 'index.html'}")
+        terminal.say(f"Index: {api.index_folder(loaded, out, 'backtest') / 'index.html'}")
         api.raise_failures(outcomes)
 
 

@@ -45,7 +45,7 @@ def command(
 ) -> None:
     """Compare the imputers by hiding real readings, singly and in blocks."""
     with session(quiet, as_json, log_file) as terminal:
-        from waveforge.jobs import api, imputers
+        from waveforge.jobs import imputers, plan
         from waveforge.plugin import installed
         from waveforge.recipe import Recipe
         from waveforge.store import Store
@@ -61,8 +61,8 @@ def command(
             recipe = Recipe.load(Path(names[0]), [*(overrides or ()), *([f"data.step={step}"] if step else ())])
             if recipe.impute and recipe.impute.use in settings:
                 settings[recipe.impute.use] = recipe.impute.options
-            with api.located(recipe):
-                frame = imputers.read_recipe(api.store_for(recipe, store), recipe)
+            with plan.located(recipe):
+                frame = imputers.read_recipe(plan.store_for(recipe, store), recipe)
         elif overrides:
             raise InputError("--set changes a recipe, and none was given. Name one, or leave --set out.")
         else:

@@ -14,7 +14,12 @@ LogFile = Annotated[
     Path | None,
     Option("--log", envvar="WAVEFORGE_LOG", metavar="FILE", help="Also append messages, with times, to this file."),
 ]
-Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Where results go. Default: results/RECIPE.")]
+Out = Annotated[
+    Path | None,
+    Option(
+        "--out", metavar="DIR", help="Where results go. Default: results/RECIPE, or for backtest and tune a subfolder."
+    ),
+]
 Overrides = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a recipe key, as in model.use=ar. Repeatable.")
 ]

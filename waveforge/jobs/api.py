@@ -17,9 +17,6 @@ from waveforge.jobs.plan import (
     index_folder,
     list_units,
     load_recipes,
-    located,
-    out_for,
-    store_for,
 )
 from waveforge.jobs.product import Product, Work
 from waveforge.jobs.shelf import Shelf, reusing
@@ -31,11 +28,8 @@ __all__ = [
     "backtest",
     "index_folder",
     "load_recipes",
-    "located",
-    "out_for",
     "raise_failures",
     "run",
-    "store_for",
 ]
 
 

@@ -64,7 +64,7 @@ def out_for(recipe: Recipe, out: PathLike | None, command: str = "run", name: st
     return own if command == "run" else own / command
 
 
-def index_folder(recipes: Sequence[Recipe], out: PathLike | None, command: str = "backtest") -> Path:
+def index_folder(recipes: Sequence[Recipe], out: PathLike | None, command: str) -> Path:
     """Where the page that lists several jobs goes."""
     if out or len(recipes) == 1:
         return out_for(recipes[0], out, command)

@@ -15,8 +15,8 @@ import tomli_w
 
 from waveforge.errors import InputError, WaveforgeError, explain
 from waveforge.feedback import log, progress
-from waveforge.jobs.api import Overrides, PathLike, load_recipes, located, out_for, store_for
 from waveforge.jobs.executor import open_executor
+from waveforge.jobs.plan import Overrides, PathLike, load_recipes, located, out_for, store_for
 from waveforge.jobs.publish import claim, write_files
 from waveforge.jobs.space import search_space
 from waveforge.jobs.training import read_for_backtest
@@ -58,7 +58,7 @@ def tune(
 ) -> Tuned:
     """Search the recipe's `[tune]` space, resuming any earlier search of it, and write best.toml and trials.csv."""
     [base] = load_recipes(recipe, overrides)
-    held, folder, plan = store_for(base, store), out_for(base, out), base.tune or Tune()
+    held, folder, plan = store_for(base, store), out_for(base, out, "tune"), base.tune or Tune()
     metric = plan.metric or base.metric
     with located(base):
         if base.job == "nowcast" or base.fleet or base.looks_ahead:
