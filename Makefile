@@ -1,13 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP := $(BIN)/python -m pip
+BENCHMARKS := forecasts networks decomposition reconstruction imputers nowcast \
+	training_speed emd_speed nowcast_scale ingest store operations
 
-.PHONY: install demo test lint bench docs constraints
+.PHONY: install demo lint test docs bench wheel constraints
 
 install: .venv/installed
 
+# pip compiles no bytecode for an editable install, and where Python may not write any, every start would pay for it.
 .venv/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(PIP) install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -m compileall -q waveforge plugins/waveforge_builtin
 	touch $@
 
 demo: install
@@ -17,12 +22,32 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy plugins/waveforge-example/waveforge_example
 	$(BIN)/lint-imports
 
+# Two test processes fill two cores, so more threads in each would only get in each other's way.
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+
+docs: install
+	$(BIN)/python docs/generate.py
+
+bench: install
+	$(PIP) install --quiet --constraint constraints.txt --editable ".[bench]"
+	set -e; for name in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$name; done
+
+wheel: install
+	rm -rf dist
+	$(BIN)/python -m build --no-isolation
+	set -e; for source in "$(CURDIR)"/dist/*.whl "git+file://$(CURDIR)"; do \
+		scratch=$$(mktemp -d); \
+		$(PYTHON) -m venv $$scratch/venv; \
+		$$scratch/venv/bin/pip install --quiet "$$source"; \
+		(cd $$scratch && venv/bin/waveforge demo --quiet && ls waveforge-demo/*/run/report.html); \
+		rm -rf $$scratch; \
+	done
 
 constraints: install
 	sed -n 1p constraints.txt > constraints.new
-	$(BIN)/python -m pip freeze --exclude-editable >> constraints.new
+	$(PIP) freeze --exclude-editable >> constraints.new
 	mv constraints.new constraints.txt
