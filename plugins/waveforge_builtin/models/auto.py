@@ -7,7 +7,6 @@ import numpy as np
 from waveforge.plugin import Model, Plugin, Task, progress
 from waveforge_builtin.models.blend import blend_weights
 from waveforge_builtin.models.classical.anchors import Table
-from waveforge_builtin.models.classical.boosting import Boosting
 from waveforge_builtin.models.classical.forests import ExtraTrees
 from waveforge_builtin.models.classical.svr import Svr
 from waveforge_builtin.models.mlp import Mlp
@@ -31,16 +30,19 @@ class Member(NamedTuple):
     """Its weight before any evidence, where the ridge regression has 1."""
 
 
-FOR_FORECASTS = (
-    Member(Mlp, {}, corrects=True, trust=0.3),
-    Member(ExtraTrees, {"trees": 40, "leaf": 30, "features": 0.3, "anchors": 6}, corrects=True, trust=0.7),
-)
-FOR_THE_PRESENT = (
-    Member(Mlp, {}, corrects=False, trust=1),
-    Member(Svr, {"cost": 1.0, "gamma": 0.1}, corrects=False, trust=2),
-    Member(Boosting, {}, corrects=True, trust=1),
-    Member(ExtraTrees, {"trees": 60, "features": 0.3}, corrects=False, trust=1),
-)
+FOR_FORECASTS = {
+    "mlp": Member(Mlp, {}, corrects=True, trust=0.3),
+    "extra-trees": Member(
+        ExtraTrees, {"trees": 40, "leaf": 30, "features": 0.3, "anchors": 6}, corrects=True, trust=0.7
+    ),
+}
+FOR_THE_PRESENT = {
+    "mlp": Member(Mlp, {}, corrects=False, trust=1),
+    "svr": Member(Svr, {"cost": 1.0, "gamma": 0.1}, corrects=False, trust=2),
+    "smooth svr": Member(Svr, {"cost": 3.0, "gamma": 0.02}, corrects=False, trust=1),
+    "correcting svr": Member(Svr, {"cost": 0.3, "gamma": 0.2}, corrects=True, trust=1),
+    "extra-trees": Member(ExtraTrees, {"trees": 60, "features": 0.3}, corrects=False, trust=1),
+}
 
 
 class Auto(Tabular):
@@ -52,14 +54,12 @@ class Auto(Tabular):
     def __init__(self, options: Any, task: Task) -> None:
         super().__init__(options, task)
         self._forecasting = task.leads != (0,)
-        members = FOR_FORECASTS if self._forecasting else FOR_THE_PRESENT
-        self._learners = {member.learner.name: member.learner(member.options, task) for member in members}
-        self._trust = {member.learner.name: member.trust for member in members}
-        self._correctors = {member.learner.name for member in members if member.corrects}
+        self._members = FOR_FORECASTS if self._forecasting else FOR_THE_PRESENT
+        self._learners = {name: member.learner(member.options, task) for name, member in self._members.items()}
 
     @classmethod
     def requires(cls, options: Any) -> list[type[Plugin]]:
-        return list(dict.fromkeys(member.learner for member in FOR_FORECASTS + FOR_THE_PRESENT))
+        return [Mlp, Svr, ExtraTrees]
 
     def learn(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
         if held_out:
@@ -72,7 +72,7 @@ class Auto(Tabular):
         if held_out:
             errors = (self._each(held_out[0]) - held_out[1]) * self._importance(held_out[0])
             shape = len(self.task.leads), len(self.task.targets)
-            prior = np.array([1, *(self._trust[name] for name in self.used_)])
+            prior = np.array([1, *(self._members[name].trust for name in self.used_)])
             self.weights_ = blend_weights(errors.reshape(*errors.shape[:2], *shape), self.task, prior)
 
     def infer(self, x: np.ndarray) -> np.ndarray:
@@ -121,12 +121,12 @@ class Auto(Tabular):
         return (self._terms(x) @ self.slopes_ + self.intercepts_).astype(np.float32)
 
     def _problem(self, name: str, x: np.ndarray, y: np.ndarray) -> Table:
-        return x[:, self.kept_ & self.features.brief], y - self._linear(x) if name in self._correctors else y
+        return x[:, self.kept_ & self.features.brief], y - self._linear(x) if self._members[name].corrects else y
 
     def _each(self, x: np.ndarray) -> np.ndarray:
         """(member, origin, output), the ridge regression first."""
         linear, brief = self._linear(x), x[:, self.kept_ & self.features.brief]
-        others = [self._learners[name].infer(brief) + linear * (name in self._correctors) for name in self.used_]
+        others = [self._learners[name].infer(brief) + linear * self._members[name].corrects for name in self.used_]
         return np.stack([linear, *others]).astype(np.float32)
 
     def _importance(self, x: np.ndarray) -> np.ndarray:
