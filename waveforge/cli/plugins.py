@@ -1,6 +1,6 @@
 """`waveforge plugins`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -29,7 +29,7 @@ def command(
         if not (listing or found):
             known = {each for kind in KINDS for each in registry.names(kind)}
             raise InputError(f'no plugin named "{name}". {suggest(str(name), known)} See `waveforge plugins`.')
-        rows = [
+        rows: list[dict[str, Any]] = [
             {"kind": plugin.kind, "name": plugin.name, "summary": plugin.summary, "version": plugin.version}
             | {"package": registry.package(plugin.kind, plugin.name), "options": describe_options(plugin.Options)}
             for plugin in found

@@ -33,7 +33,9 @@ class Sea:
     """Hourly weather and swell that cross a region from its western edge at longitude `west`."""
 
     def __init__(self, start: str | np.datetime64, hours: int, west: float = 0.0, seed: int = 0) -> None:
-        self.times = np.datetime64(start, "h").astype("datetime64[ns]") + np.arange(hours) * np.timedelta64(1, "h")
+        self.times = np.array(start, "datetime64[h]").astype("datetime64[ns]") + np.arange(hours) * np.timedelta64(
+            1, "h"
+        )
         self._west, self._seed = west, seed
         rng, count = np.random.default_rng(seed), hours + SPIN_UP
         clock = np.arange(count) - SPIN_UP + self.times[0].astype("datetime64[h]").astype(int)

@@ -67,7 +67,8 @@ def slot_of(times: Any, step: timedelta) -> Any:
 def last_slot(time: Any, step: timedelta) -> np.datetime64:
     """The newest slot that is complete at `time`."""
     width = np.timedelta64(step, "ns")
-    return EPOCH + (np.datetime64(time, "ns") - EPOCH) // width * width
+    elapsed: Any = np.datetime64(time, "ns") - EPOCH
+    return EPOCH + elapsed // width * width
 
 
 def format_time(time: Any) -> str:

@@ -60,7 +60,8 @@ def _choices(annotation: Any) -> list[str]:
 def _follow(schema: type[BaseModel], location: tuple[int | str, ...]) -> tuple[list[str], type[BaseModel], Any]:
     """The keys in `location` without pydantic's own labels, the table that holds the last one, and its type."""
     path: list[str] = []
-    owner, annotation = schema, schema
+    owner = schema
+    annotation: Any = schema
     for part in location:
         model = _model_in(annotation)
         if model and isinstance(part, str):

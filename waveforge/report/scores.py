@@ -10,7 +10,7 @@ import xarray as xr
 
 from waveforge.ocean import metrics
 from waveforge.ocean.variables import VARIABLES, Variable
-from waveforge.recipe.schema import Metric
+from waveforge.recipe.tables import Metric
 from waveforge.report.results import LOOK_AHEAD, QUANTILES
 
 
