@@ -17,7 +17,7 @@ from waveforge.pipeline.frame import cut_windows, take_rows
 from waveforge.pipeline.history import Recorded
 from waveforge.plugin import Imputer, Windows, previous_reading
 from waveforge.plugin.samples import batch_slices
-from waveforge.recipe.schema import MAX_LOOKBACK
+from waveforge.recipe.tables import MAX_LOOKBACK
 
 SMALLEST_POSITIVE = 0.01
 MAX_WINDOW = 1_000_000
