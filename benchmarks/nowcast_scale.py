@@ -48,17 +48,18 @@ def measure(shore: coast.Coast, files: list[Path], folder: Path) -> list[str]:
     recipe.write_text(tomli_w.dumps(RECIPE))
     command = "run", recipe, "--store", store, "--out", folder / "out", "--at", shore.sea.times[-1], "--json"
     first, again = waveforge(*command), waveforge(*command)
-    timings = json.loads(again.stdout)["timings"]
+    record = json.loads(again.stdout)
+    if not record["model"]["reused"]:
+        raise SystemExit("the second run trained again, so it does not measure a saved model.")
     model = sum(path.stat().st_size for path in folder.glob("store.zarr.models/*/*.npz"))
     costs = [f"{each.cpu_seconds:.0f} s, {each.megabytes:,.0f} MB" for each in (ingest, first)]
-    print(costs, first.seconds, json.loads(first.stdout)["timings"], timings, flush=True)
     return [
         f"{len(files) * HOURS_PER_FILE:,}",
         f"{sum(path.stat().st_size for path in files) / 1e9:.1f} GB",
         *costs,
         f"{model / 1e6:.0f} MB",
-        f"{again.cpu_seconds:.1f} s, {again.megabytes:,.0f} MB",
-        f"{timings['predict']:.2f} s",
+        f"{again.cpu_seconds:.1f} s",
+        f"{record['timings']['predict']:.2f} s",
     ]
 
 
@@ -75,8 +76,8 @@ def main() -> None:
         "Nowcast at the paper's size (simulated)",
         "A simulated coast of 219 × 223 points with `hs`, `tz`, `tp` and `dp`, driven by all four at three simulated "
         "buoys with six months of readings. The surrogate and the forecast model are the defaults. A command shows "
-        "its CPU time and peak memory. The last column is the wall time to forecast the buoys and make the field at "
-        "leads of 0 to 24 h, once the model is loaded.",
+        "its CPU time, and the first two their peak memory. The last column is the wall time to forecast the "
+        "buoys and make the field at leads of 0 to 24 h, once the model is loaded.",
         table(header, rows),
     )
 

@@ -23,13 +23,14 @@ from waveforge.report.results import answer_dataset, time_coordinates
 from waveforge.store import Store
 
 
-def run(recipe: Recipe, store: Store, now: np.datetime64, retrain: bool) -> Product:
+def run(recipe: Recipe, store: Store, now: np.datetime64, retrain: bool, live: bool = False) -> Product:
+    """A `live` run takes no backtest's model, which was kept from the newest readings on purpose."""
     stopwatch, step = Stopwatch(), recipe.data.step
     with stopwatch("read"), store.reading():
         plan = Plan.of(recipe, store, now)
         freshness = Freshness.of(recipe, store, plan.selection, plan.selection.targets, now, every=False)
         origin = freshness.origin
-        model = kept = Shelf(store, recipe).newest(last_slot(now, step))
+        model = kept = Shelf(store, recipe).newest(last_slot(now, step), backtests=not live)
     if kept and kept.state["layout"] != plan.layout():
         log.info("Training again, because the hindcast's grid, the buoys or their positions have changed.")
         model = kept = None
