@@ -63,7 +63,7 @@ class Auto(Tabular):
 
     def learn(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
         if held_out:
-            self.penalties_ = choose_penalties(x, y, held_out, len(self.task.leads), self.features.burden)
+            self.penalties_ = choose_penalties(x, y, held_out, len(self.task.leads), self.features.burden, self.task)
             self.kept_ = self._useful(x, y, held_out)
             self.used_ = list(self._learners) if len(x) >= MIN_NONLINEAR_SAMPLES else []
         self._fit_ridge(x, y)

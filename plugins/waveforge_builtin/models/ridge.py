@@ -5,11 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import Field
 
-from waveforge.plugin import Model
+from waveforge.plugin import Model, Task
 from waveforge_builtin.models.features import gram
 from waveforge_builtin.models.tabular import Tabular
 
 PENALTIES = np.logspace(0, 6, 13)
+USUAL_PENALTY = 150.0
+"""For each hour of lead: about the best on a year of data from each of four Atlantic buoys."""
 
 
 def normal_equations(x: np.ndarray, y: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, float]]:
@@ -49,19 +51,34 @@ def trial_leads(leads: int) -> np.ndarray:
 
 
 def choose_penalties(
-    x: np.ndarray, y: np.ndarray, held_out: tuple[np.ndarray, np.ndarray], leads: int, burden: np.ndarray | float = 1.0
+    x: np.ndarray,
+    y: np.ndarray,
+    held_out: tuple[np.ndarray, np.ndarray],
+    leads: int,
+    burden: np.ndarray | float = 1.0,
+    task: Task | None = None,
 ) -> np.ndarray:
-    """(output,) penalties with the least held-out error at a few leads, interpolated to those between."""
+    """(output,) penalties with the least held-out error at a few leads, interpolated to those between.
+
+    Given the `task` of a forecast, they stay near the usual ones unless the evidence against those is strong.
+    """
     tried = trial_leads(leads)
     columns = np.arange(y.shape[1]).reshape(leads, -1)[tried].ravel()
     stretch = np.ones((x.shape[1], 1)) / np.sqrt(burden).reshape(-1, 1)
     best = []
-    for truth, (square, product, centre, mean) in zip(held_out[1][:, columns].T, normal_equations(x, y[:, columns])):
+    for column, (square, product, centre, mean) in zip(columns, normal_equations(x, y[:, columns])):
+        truth = held_out[1][:, column]
         sizes, axes = np.linalg.eigh(square * stretch * stretch.T)
         axes *= stretch
         slopes = axes @ ((axes.T @ product)[:, None] / (sizes[:, None] + PENALTIES))
         errors = held_out[0] @ slopes.astype(np.float32) + (mean - centre @ slopes) - truth[:, None]
-        best.append(np.log(PENALTIES[np.nansum(errors**2, axis=0).argmin()]))
+        cost = np.log(np.nansum(errors**2, axis=0) + 1e-30)
+        if task and (lead := task.leads[column * leads // y.shape[1]]):
+            # Overlapping forecasts share their errors, so a season holds only a few dozen independent ones.
+            independent = max(1, np.isfinite(truth).sum()) / (lead + 1)
+            usual = USUAL_PENALTY * lead * task.step.total_seconds() / 3600
+            cost += np.log(PENALTIES / usual) ** 2 / independent
+        best.append(np.log(PENALTIES[cost.argmin()]))
     by_target = np.reshape(best, (len(tried), -1)).T
     return np.exp(np.column_stack([np.interp(np.arange(leads), tried, logs) for logs in by_target])).ravel()
 
@@ -80,7 +97,7 @@ class Ridge(Tabular):
         if self.options.alpha:
             self.penalties_ = np.full(y.shape[1], self.options.alpha)
         elif held_out:
-            self.penalties_ = choose_penalties(x, y, held_out, len(self.task.leads), burden)
+            self.penalties_ = choose_penalties(x, y, held_out, len(self.task.leads), burden, self.task)
         self.slopes_, self.intercepts_ = solve_ridge(x, y, self.penalties_, burden)
 
     def infer(self, x: np.ndarray) -> np.ndarray:
