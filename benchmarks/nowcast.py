@@ -117,7 +117,8 @@ def main() -> None:
         "Nowcast accuracy",
         "RMSE of `hs` in metres at two North Sea stations in 2023. The surrogate learned from SWAN at 12 points in "
         "2021 and 2022, and is driven by the readings of three other stations. Coverage is at OS11 and L91, over the "
-        "leads that the row was run for.",
+        "leads that the row was run for. The method's handling of bias and scatter was designed on these stations' "
+        "readings of 2022.",
         at_buoys(),
         "RMSE on the last fifth of two hindcasts, with a few of their own points as buoys, over all the other sea "
         "points. ERA5 off Brazil is one month of `hs` on a grid. WAVEWATCH III off Vietnam is one year at 33 points, "
