@@ -16,18 +16,19 @@ BUOYS = (
     Buoy("sim-shelf", 50.1, -9.0, 0.9),
     Buoy("sim-coast", 50.5, -6.2, 0.7),
 )
-COASTAL_BUOYS = (Buoy("sim-north", 50.85, -6.3), Buoy("sim-south", 50.15, -5.9), Buoy("sim-bay", 50.47, -5.2))
+COASTAL_BUOYS = (Buoy("sim-northwest", 50.85, -6.3), Buoy("sim-southwest", 50.15, -5.9), Buoy("sim-bay", 50.47, -5.2))
 COASTAL_HOURS = 120 * 24
 """These were moored later, and only for the last months."""
 HINDCAST = "sim-region"
-HOURS = 2 * 8760
-START = "2022-01-01"
+HOURS = 8760
+START = "2023-01-01"
 
 RECIPES = {
     "forecast": """\
 # Simulated data. A day of wave height at the coast, helped by two buoys that the swell passes first.
 job = "forecast"
 store = "waveforge.zarr"
+retrain_after = "90d"    # long enough for the demo's run to use the backtest's model
 
 [data]
 targets = ["sim-coast:hs"]
@@ -42,6 +43,7 @@ duration = "6h"
 # Simulated data. The gaps in the shelf buoy's record, rebuilt from the buoys on either side of it.
 job = "reconstruct"
 store = "waveforge.zarr"
+retrain_after = "90d"    # long enough for the demo's run to use the backtest's model
 
 [data]
 targets = ["sim-shelf:hs"]
@@ -51,11 +53,12 @@ inputs = ["sim-ocean:hs", "sim-ocean:tz", "sim-coast:hs", "sim-coast:tz"]
 # Simulated data. The waves along a coast from two buoys offshore, checked by a third in a sheltered bay.
 job = "nowcast"
 store = "waveforge.zarr"
+retrain_after = "90d"    # long enough for the demo's run to use the backtest's model
 
 [data]
 hindcast = "sim-region"
 targets = ["hs", "dp"]
-inputs = ["sim-north:hs", "sim-north:dp", "sim-south:hs"]
+inputs = ["sim-northwest:hs", "sim-northwest:dp", "sim-southwest:hs", "sim-southwest:dp"]
 validate = ["sim-bay"]
 positions = { sim-wind-farm = [50.55, -6.1] }
 horizon = "12h"
@@ -83,8 +86,8 @@ def write_buoys(folder: Path, sea: Sea) -> dict[Path, Buoy]:
 
 
 def write_hindcast(path: Path, sea: Sea) -> Path:
-    """The last year every three hours, from a model whose heights run 6% low."""
-    grid, times = coast.grid(40, 48), slice(-8760, None, 3)
+    """Every three hours, from a model whose heights run 6% low."""
+    grid, times = coast.grid(40, 48), slice(None, None, 3)
     truth = coast.Coast(sea).at(grid.places[:, 0], grid.places[:, 1], times)
     fields = {"hs": 0.94 * truth["hs"], "dp": truth["dp"]}
     arrays = {
