@@ -1,6 +1,6 @@
 """Decomposition hybrids on the buoys of Wang et al. and Duan et al., causal and with the whole record decomposed.
 
-This is about 30 core-minutes of backtests. `--minutes` stops early, and `--resume` carries on from there.
+This is about 25 core-minutes of backtests. `--minutes` stops early, and `--resume` carries on from there.
 """
 
 import argparse
