@@ -98,7 +98,7 @@ def test_a_cut_off_file_is_refused(refusal, format):
 
 
 @pytest.mark.parametrize("fault", ["hang", "crash"])
-def test_a_file_that_stops_the_library_is_refused(refusal, monkeypatch, fault):
+def test_a_file_that_stops_the_library_is_refused(cli, refusal, monkeypatch, fault):
     def stop(*_, **__):
         while fault == "hang":
             pass
@@ -106,5 +106,6 @@ def test_a_file_that_stops_the_library_is_refused(refusal, monkeypatch, fault):
 
     content = saved({"hs": ("time", [1.0, 2, 3])}).read_bytes()
     monkeypatch.setattr("netCDF4.Dataset", stop)
-    monkeypatch.setattr("waveforge_builtin.readers.trial.CPU_SECONDS", 0.1)
+    monkeypatch.setattr("waveforge.plugin.netcdf.CPU_SECONDS", 0.1)
     assert "hangs or crashes" in refusal(content, name="buoy.nc")
+    assert "hangs or crashes" in cli("ingest", "buoy.nc", "--hindcast", "model", code=2).stderr

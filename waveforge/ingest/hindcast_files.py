@@ -21,6 +21,7 @@ from waveforge.errors import InputError
 from waveforge.ingest.hindcast_variables import Meaning, recognise
 from waveforge.ingest.summary import printable
 from waveforge.ocean.grid import Grid, unbroken
+from waveforge.plugin.netcdf import require_readable
 from waveforge.plugin.reading import EARLIEST, LATEST
 
 _NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
@@ -114,6 +115,9 @@ class Part:
     def __init__(self, label: str, path: Path) -> None:
         self.label = label
         options: dict[str, Any] = {"engine": "zarr", "consolidated": False} if path.is_dir() else {"engine": "netcdf4"}
+        if not path.is_dir():
+            with _blamed(label):
+                require_readable(path, most_values=10**6)  # its description and axes; the field may be huge
         with _blamed(label), xr.open_dataset(path, decode_times=False, cache=False, **options) as dataset:
             self._dataset = dataset
             numeric = (array for array in dataset.data_vars.values() if array.ndim and array.dtype.kind in "iuf")

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from waveforge.plugin import VARIABLES, InputError, suggest
+from waveforge.plugin.netcdf import require_readable
 from waveforge.plugin.reading import MAX_BYTES, WAVES, Document, Reader, Records
 from waveforge_builtin.readers import cf
 from waveforge_builtin.readers.damage import listing, quoted
 from waveforge_builtin.readers.place import by_station, position_of
-from waveforge_builtin.readers.trial import require_readable
 from waveforge_builtin.readers.units import Unit, convert, known_units, unit_of
 from waveforge_builtin.readers.vocabulary import NAMES, NO_COLUMN, key
 

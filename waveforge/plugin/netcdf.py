@@ -4,28 +4,32 @@ import math
 import os
 import resource
 import signal
+from pathlib import Path
 from typing import Any
 
-from waveforge.plugin import InputError
+from waveforge.errors import InputError
 
 CPU_SECONDS = 5
 _BYTES_PER_SECOND = 10 * 2**20
 
 
-def require_readable(content: bytes, most_values: int) -> None:
+def require_readable(content: bytes | Path, most_values: int) -> None:
     """Refuse a file that stops the library. Errors that it can report are left for the real reading to meet."""
     import netCDF4
 
+    size = len(content) if isinstance(content, bytes) else 0
     if child := os.fork():
         if os.waitpid(child, 0)[1]:
             raise InputError("the NetCDF is damaged: the library hangs or crashes on it. Get the file again.")
         return
     try:
         signal.signal(signal.SIGPROF, signal.SIG_DFL)
-        signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS + len(content) / _BYTES_PER_SECOND)
+        signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS + size / _BYTES_PER_SECOND)
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
-        file: Any = netCDF4.Dataset("in-memory", memory=content)
+        file: Any = (
+            netCDF4.Dataset("in-memory", memory=content) if isinstance(content, bytes) else netCDF4.Dataset(content)
+        )
         for owner in [file, *file.variables.values()]:
             for name in owner.ncattrs():
                 owner.getncattr(name)
