@@ -82,7 +82,7 @@ def _prepare_run(recipe: Recipe, store: Store, now: np.datetime64, live: bool, r
 
     # A hindcast is too large to send to a worker, so a nowcast is done here and now.
     with reusing() if not retrain and Shelf(store, recipe).files() else nullcontext():
-        return nowcast.run(recipe, store, now, retrain)
+        return nowcast.run(recipe, store, now, retrain, live)
 
 
 def _prepare_backtest(recipe: Recipe, store: Store) -> Work | Product:

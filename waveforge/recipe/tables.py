@@ -76,7 +76,7 @@ class Data(Options):
     positions: dict[str, tuple[float, float]] = Field(default_factory=dict)
     """Nowcast only: further places to give series for, as `name = [latitude, longitude]`."""
     correct_bias: bool = True
-    """Nowcast only: map each buoy's readings onto its hindcast point's, where the two overlap in training."""
+    """Nowcast only: map each buoy's readings onto the hindcast's level, and the field back onto theirs."""
 
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:

@@ -23,7 +23,7 @@ from waveforge.report.results import answer_dataset, time_coordinates
 from waveforge.store import Store
 
 
-def run(recipe: Recipe, store: Store, now: np.datetime64, retrain: bool, live: bool = False) -> Product:
+def run(recipe: Recipe, store: Store, now: np.datetime64, retrain: bool, live: bool) -> Product:
     """A `live` run takes no backtest's model, which was kept from the newest readings on purpose."""
     stopwatch, step = Stopwatch(), recipe.data.step
     with stopwatch("read"), store.reading():
