@@ -47,7 +47,8 @@ wheel: install
 		rm -rf $$scratch; \
 	done
 
+# TensorFlow pins h5py itself, and differently for each Python.
 constraints: install
 	sed -n 1p constraints.txt > constraints.new
-	$(PIP) freeze --exclude-editable >> constraints.new
+	$(PIP) freeze --exclude-editable --exclude h5py >> constraints.new
 	mv constraints.new constraints.txt
