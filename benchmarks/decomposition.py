@@ -213,8 +213,8 @@ def main() -> None:
         "and sums the forecasts; both its scopes come from one backtest with the same settings: a 500 h window, AR "
         "end extension, ten sifts, six components for EMD-AR and three for the networks, and six trials for EEMD. "
         "The networks are small and untuned: 16 units, 24 h of input, at most four epochs, one seed, Luong "
-        "attention in seq2seq. They keep waveforge's linear skip path, which makes most of their forecast. "
-        "Neither paper's network is reproduced layer for layer.",
+        "attention in seq2seq. They keep waveforge's linear skip path, which makes nearly all of their forecast, "
+        "so the LSTM and seq2seq rows almost coincide. Neither paper's network is reproduced layer for layer.",
         "**Wang et al. (2023)**: trained on 2019, tested on 2020, at 3 h / 24 h. The published figures are the "
         "ranges that the paper's text gives for these buoys at 3 h.",
         wang,
