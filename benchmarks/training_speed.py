@@ -5,7 +5,9 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,8 +24,11 @@ MARGIN = 1.01
 """The goal is the lowest validation error of the plain fit, times this."""
 FORMS = ["{:,.0f}", "{:,.0f}", "{:.1f}", "{:.1f}"]
 
+Contender = tuple[Callable[[np.ndarray, np.ndarray], None], Callable[[np.ndarray], np.ndarray], int]
+"""How to train it, how to predict with it, and its number of parameters."""
 
-def load():
+
+def load() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]:
     """Standardised windows without gaps: training inputs and targets, the same for validation, and the scale of Hs."""
     (path,) = (harness.DATA / "refined" / "forecasting").glob(f"*{STATION}*")
     table = pd.read_csv(path, sep="\t", index_col="time", parse_dates=True)[["WVHT", "APD"]]
@@ -31,7 +36,7 @@ def load():
     validation, test = harness.LONG_RECORDS[STATION]
     train, held_out = table[table.index < validation], table[(table.index >= validation) & (table.index < test)]
 
-    def cut(period, every):
+    def cut(period: pd.DataFrame, every: int) -> tuple[np.ndarray, np.ndarray]:
         values = ((period - train.mean()) / train.std()).to_numpy(np.float32)
         spans = np.lib.stride_tricks.sliding_window_view(values, LAGS + LEADS, axis=0).transpose(0, 2, 1)
         spans = spans[~np.isnan(spans).any(axis=(1, 2))][::every]
@@ -40,7 +45,7 @@ def load():
     return *cut(train, 1), *cut(held_out, 6), float(train["WVHT"].std())
 
 
-def plain_keras():
+def plain_keras() -> Contender:
     import keras
     from keras import layers
 
@@ -52,13 +57,13 @@ def plain_keras():
     model = keras.Model(window, layers.Dense(1)(joined))
     model.compile("adam", "mse")
 
-    def train(x, y):
+    def train(x: np.ndarray, y: np.ndarray) -> None:
         model.fit(x, y, batch_size=16, verbose=0)
 
     return train, lambda x: model.predict(x, batch_size=256, verbose=0), model.count_params()
 
 
-def waveforge_trainer():
+def waveforge_trainer() -> Contender:
     from waveforge_builtin.models.networks.runtime import select_device
 
     device = select_device("auto")
@@ -70,7 +75,7 @@ def waveforge_trainer():
     from waveforge_builtin.models.networks.scaling import Scaler
     from waveforge_builtin.models.networks.trainer import Trainer
 
-    def inputs(x):
+    def inputs(x: np.ndarray) -> Inputs:
         base = np.zeros((len(x), LEADS, 1), np.float32)
         return Inputs(x, base[:, 0], base[:, 0], base, base + 1)
 
@@ -82,13 +87,13 @@ def waveforge_trainer():
     trainer = Trainer(network, example, Loss("mse", Scaler(no, 0 * one, one, 0 * one), one, no))
     rng = np.random.default_rng(0)
 
-    def train(x, y):
+    def train(x: np.ndarray, y: np.ndarray) -> None:
         trainer.epoch(Examples(inputs(x), y), RATE, False, rng)
 
     return train, lambda x: trainer.predict(inputs(x)), sum(weight.size for weight in network.get_weights())
 
 
-def profile(work):
+def profile(work: Callable[[], None]) -> Counter[str]:
     """Shares of the time that `work` takes, by kind of kernel, from TensorFlow's profiler."""
     import tensorflow as tf
     from tensorflow.tsl.profiler.protobuf.xplane_pb2 import XSpace
@@ -109,7 +114,7 @@ def profile(work):
     return shares
 
 
-def race(contender, goal):
+def race(contender: str, goal: float) -> None:
     """Train round by round until the validation RMSE reaches `goal`, and print what was measured."""
     x, y, held_x, held_y, metres = load()
     ours = contender == "waveforge"
@@ -131,18 +136,18 @@ def race(contender, goal):
     print(json.dumps(result))
 
 
-def run(contender, goal):
+def run(contender: str, goal: float) -> dict[str, Any]:
     return json.loads(harness.measure(sys.executable, "-m", "benchmarks.training_speed", contender, goal).stdout)
 
 
-def figures(result, goal):
+def figures(result: dict[str, Any], goal: float) -> np.ndarray:
     """Windows a second, then seconds to the goal: each by the clock and by CPU time."""
     rounds = next((number + 1 for number, rmse in enumerate(result["rmse"]) if rmse <= goal), None)
     times = np.array([result["wall"], result["cpu"]])
     return np.r_[ROUND / np.median(times, axis=1), times[:, :rounds].sum(axis=1) if rounds else [np.nan, np.nan]]
 
 
-def main():
+def main() -> None:
     plain = run("keras", 0)
     goal = MARGIN * min(plain["rmse"])
     ours = run("waveforge", goal)
