@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import simulated
 import xarray as xr
 from numpy.testing import assert_array_equal
 
@@ -109,3 +110,17 @@ def test_an_export_ingests_back_to_the_same_values(cli, store, put, two, name, i
     assert copy.stations() == ids
     for id in ids:
         xr.testing.assert_equal(copy.read(id), store.read(id))
+
+
+def test_a_netcdf_export_of_stations_from_different_years_is_not_too_large_to_ingest(cli, monkeypatch):
+    monkeypatch.setattr("waveforge_builtin.readers.netcdf._MAX_VALUES", 1000)
+    for number in range(8):  # 400 readings, in a grid of 3,200 cells
+        heights = {f"buoy{number}": {"hs": 1 + number + np.arange(50) / 100}}
+        simulated.fill_store("waveforge.zarr", heights, np.datetime64(f"201{number}-01-01", "ns"))
+    cli("export", "*", "-o", "all.nc")
+    cli("ingest", "all.nc", "--store", "again.zarr")
+    cli("export", "*", "-o", "first.csv")
+    cli("export", "*", "-o", "second.csv", "--store", "again.zarr")
+    assert Path("first.csv").read_text() == Path("second.csv").read_text()
+    monkeypatch.setattr("waveforge_builtin.readers.netcdf._MAX_VALUES", 100)
+    assert "more than the limit" in cli("ingest", "all.nc", "--store", "third.zarr", code=2).stderr

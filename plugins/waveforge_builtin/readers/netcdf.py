@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 _MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
 _MAX_VALUES = MAX_BYTES // 4
+_MAX_PADDING = 30
+"""How many times the limit a station × time grid may be, counting its empty cells."""
 _MODEL = re.compile(
     r"(?i)\b(swan|wave ?watch|ww3|(ec|mf)?wam|era5|mike ?21|hindcast|reanalysis|wave model|model output)"
 )
@@ -70,14 +73,30 @@ def _records(dataset: "xr.Dataset", chosen: dict[str, str], document: Document) 
         )
     for name in sources.values():
         cf.refuse_field(dataset, dataset[name], cf.axis_of(dataset[name], axes), ids)
-    if sum(dataset[name].size for name in sources.values()) > _MAX_VALUES:
-        raise _too_large()
+    parts = _parts(ids, axes, sum(dataset[name].size for name in sources.values()))
 
     units = {variable: _unit(variable, dataset[name], chosen) for variable, name in sources.items()}
     _describe(document, dataset, sources, units)
-    for axis in axes:
+    held = 0
+    for part, axis in product(parts, axes):
         if here := {v: name for v, name in sources.items() if cf.axis_of(dataset[name], axes) is axis}:
-            yield from _on_axis(dataset, axis, ids, here, units, document)
+            some = None if ids is None else ids.isel(part)
+            for records in _on_axis(dataset.isel(part), axis, some, here, units, document):
+                if (held := held + len(records.time) * len(here)) > _MAX_VALUES:
+                    raise _too_large()
+                yield records
+
+
+def _parts(ids: "xr.DataArray | None", axes: list["xr.DataArray"], cells: int) -> list[dict[Hashable, slice]]:
+    """Groups of stations to read in turn. Stations that share a time axis but not their years leave it mostly empty."""
+    shared = ids is not None and ids.ndim == 1 and not any(ids.dims[0] in axis.dims for axis in axes)
+    stations = ids.size if shared and ids is not None else 1
+    if cells > _MAX_VALUES * min(stations, _MAX_PADDING):
+        raise _too_large()
+    if ids is None or stations <= 1:
+        return [{}]
+    size = max(1, stations * (_MAX_VALUES // 8) // max(cells, 1))
+    return [{ids.dims[0]: slice(first, first + size)} for first in range(0, stations, size)]
 
 
 def _sources(dataset: "xr.Dataset", axes: list["xr.DataArray"], chosen: dict[str, str]) -> dict[str, str]:
