@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from waveforge.feedback import progress
+from waveforge.ocean.seasons import calendar_month
 from waveforge.pipeline.blame import blame, call, call_for_array
 from waveforge.plugin import Learner, Samples, Task, Windows
 
@@ -54,12 +55,8 @@ class Checked(Learner):
         return call(self._plugin, "describe")
 
 
-def _months(times: np.ndarray) -> np.ndarray:
-    return times.astype("datetime64[M]").astype(int) % 12
-
-
 def _around(samples: Samples, month: int) -> Samples:
-    return samples.subset((_months(samples.origins) - month + 1) % 12 <= 2)
+    return samples.subset((calendar_month(samples.origins) - month + 1) % 12 <= 2)
 
 
 class Seasonal(Learner):
@@ -94,7 +91,7 @@ class Seasonal(Learner):
 
     def predict(self, windows: Windows) -> np.ndarray:
         forecast = np.empty((len(windows), len(self.task.leads), len(self.task.targets)))
-        months = _months(windows.origins)
+        months = calendar_month(windows.origins)
         for month in np.unique(months):
             model = self._models.get(str(month)) or self._models["year"]
             forecast[months == month] = model.predict(windows.subset(months == month))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from waveforge.errors import InputError, suggest
+from waveforge.ocean.seasons import calendar_month
 from waveforge.pipeline.frame import Frame, variable_of
 from waveforge.pipeline.intervals import PATHS, Errors
 from waveforge.plugin.base import format_duration
@@ -63,11 +64,11 @@ class Limits:
         """For each time in `starts`, how often a window began in that calendar month of `past`."""
         happened = self.happened(past.pick(self.targets).values.T[:, None])[0]
         known = ~np.isnan(happened)
-        months = past.times[: len(happened)][known].astype("datetime64[M]").astype(int) % 12
+        months = calendar_month(past.times[: len(happened)][known])
         counts = np.bincount(months, minlength=12)
         overall = happened[known].mean() if known.any() else 0.5
         shares = np.where(counts > 0, np.bincount(months, happened[known], 12) / np.maximum(counts, 1), overall)
-        return shares[starts.astype("datetime64[M]").astype(int) % 12].astype(np.float32)
+        return shares[calendar_month(starts)].astype(np.float32)
 
     def describe(self) -> str:
         limits = [

@@ -2,6 +2,7 @@
 
 from waveforge.errors import InputError, TryLaterError, suggest
 from waveforge.feedback import log, progress
+from waveforge.ocean.seasons import calendar_month
 from waveforge.ocean.variables import VARIABLES, Variable
 from waveforge.plugin.base import API_VERSION, Duration, Options, Plugin
 from waveforge.plugin.gaps import bridge, latest, next_reading, previous_reading
@@ -31,6 +32,7 @@ __all__ = [
     "Variable",
     "Windows",
     "bridge",
+    "calendar_month",
     "hookimpl",
     "installed",
     "latest",

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from waveforge.ocean import metrics
+from waveforge.ocean.seasons import calendar_month
 from waveforge.report.results import plain
 from waveforge.report.scores import Pairs
 
@@ -33,7 +34,7 @@ def _series(pairs: Pairs) -> dict[str, Any]:
     if not seen.any():
         return {"n": 0}
     valid = pairs.origins[:, None] + (pairs.leads * 3600).round().astype("timedelta64[s]")
-    season = (valid.astype("datetime64[M]").astype(int) + 1) % 12 // 3
+    season = (calendar_month(valid) + 1) % 12 // 3
     summary = _subset(pairs, seen) | pairs.interval_scores()
     summary["skill_interval"] = skill_interval(pairs)
     summary["rmse_by_lead"] = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from waveforge.plugin import Model, Samples, Windows, latest
+from waveforge.plugin import Model, Samples, Windows, calendar_month, latest
 
 
 def target_means(samples: Samples) -> np.ndarray:
@@ -48,4 +48,4 @@ class Climatology(Model):
     def _months(self, origins: np.ndarray) -> np.ndarray:
         """(origin, lead) month of the valid time, from 0."""
         valid = origins[:, None] + np.array(self.task.leads) * np.timedelta64(self.task.step)
-        return valid.astype("datetime64[M]").astype(int) % 12
+        return calendar_month(valid)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.plugin import Channel, Samples, Task, Windows, bridge
+from waveforge.plugin import Channel, Samples, Task, Windows, bridge, calendar_month
 
 DENSE_LAGS = tuple(range(49))
 SPARSE_LAGS = (0, 1, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48)
@@ -101,7 +101,7 @@ class Features:
         spread = np.sqrt(np.einsum("ij,ij->j", table, table, dtype=float) / counts)
         self.weight = np.where(spread > 1e-5, 1 / np.maximum(spread, 1e-5), 0).astype(np.float32)
         # A yearly cycle fitted to part of the year would extrapolate wildly into the rest.
-        if len(np.unique(samples.origins.astype("datetime64[M]").astype(int) % 12)) < 12:
+        if len(np.unique(calendar_month(samples.origins))) < 12:
             self.weight[self.groups == "year"] = 0
         table *= self.weight
         table.clip(-OUTLIER, OUTLIER, out=table)
