@@ -67,7 +67,7 @@ def train(recipe: Recipe, selection: Selection, frame: Frame, periods: Periods) 
         {
             "job": recipe.job,
             "model": chain.describe() | {"trained_until": format_time(until), "training_data": describe_data(known)},
-            "periods": Periods(periods.train, periods.validation, periods.test[:0]).describe(),
+            "periods": periods.without_test().describe(),
             "verification": verify(validation),
         }
     )

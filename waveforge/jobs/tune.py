@@ -70,7 +70,7 @@ def tune(
     with located(base):
         selection, frame, periods = read_for_backtest(base, held)
     known = frame.between(None, periods.validation[-1])
-    periods = Periods(periods.train, periods.validation, periods.test[:0])
+    periods = periods.without_test()
     identity = [base.key(), base.versions(), known.fingerprint(), len(periods.train), metric, plan.sampler, repr(space)]
     with claim(held, folder), open_executor(jobs, scheduler, base.versions()) as executor:
         study = _open_study(folder, hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:20], plan, base.seed)

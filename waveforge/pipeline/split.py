@@ -1,6 +1,6 @@
 """Training, validation and test periods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
@@ -55,6 +55,9 @@ class Periods:
                 f"{_span(observed)}: ingest more, or give a later --at."
             )
         return cls(observed[:-held_out], observed[-held_out:], observed[:0])
+
+    def without_test(self) -> "Periods":
+        return replace(self, test=self.test[:0])
 
     def describe(self) -> dict[str, dict[str, object]]:
         return {

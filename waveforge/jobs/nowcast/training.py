@@ -52,11 +52,11 @@ def train(
         "job": recipe.job,
         "model": _describe(nowcaster, field)
         | {"trained_until": format_time(until), "training_data": describe_data(known)},
-        "periods": replace(periods, test=periods.test[:0]).describe(),
+        "periods": periods.without_test().describe(),
         "hindcast": {
             "name": field.name,
             "grid": field.grid.describe(),
-            "periods": replace(schedule.hindcast, test=periods.test[:0]).describe(),
+            "periods": schedule.hindcast.without_test().describe(),
         },
         "sites": [asdict(site) for site in nowcaster.sites],
         "verification": verify(validation),
