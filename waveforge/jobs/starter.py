@@ -76,7 +76,8 @@ def starter_recipe(store: Store, station: str, job: str, hindcast: str | None = 
         if not info.variables:
             raise InputError(f"{info.id} has a position but no readings. Ingest its records first.")
         variable = "hs" if "hs" in info.variables else info.variables[0]
-        step = _step(store.readings(info.id, [variable])[variable][0])
+        times, _ = store.readings(info.id, [variable])[variable]
+        step = _step(times)
         target = f"{info.id}:{variable}"
         fields = {
             "variable": variable,
@@ -91,7 +92,6 @@ def starter_recipe(store: Store, station: str, job: str, hindcast: str | None = 
         if job == "reconstruct":
             bare = Recipe.parse({"job": job, "data": {"targets": [target], "step": step}})
             # Neighbours are judged on the time before the default test period, like every other choice.
-            times = store.readings(info.id, [variable])[variable][0]
             chosen = reconstruct.select(bare, store, times[len(times) * 3 // 4])
             return RECONSTRUCT.format(**fields, inputs=_toml(chosen.inputs), proposal=chosen.notes[0]) + TAIL
         if not info.position:
