@@ -21,7 +21,7 @@ import pandas as pd
 import tomli_w
 
 from benchmarks import cases, harness
-from waveforge.report.results import LOOK_AHEAD
+from waveforge.results.datasets import LOOK_AHEAD
 
 FINISHED = cases.WORK / "decomposition"
 Tables = dict[str, dict[str, Any]]

@@ -9,9 +9,9 @@ import numpy as np
 
 from benchmarks import cases
 from benchmarks.harness import publish, table, waveforge
-from waveforge.ocean.simulation import Buoy, Sea
 from waveforge.pipeline.frame import channels_of
 from waveforge.plugin import Task, Windows, installed
+from waveforge.simulation.sea import Buoy, Sea
 
 NAMES = ("linear", "spline", "lrtc-tnn", "neighbours")
 GROUPS = {

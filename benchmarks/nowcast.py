@@ -6,8 +6,8 @@ import xarray as xr
 
 from benchmarks import cases
 from benchmarks.harness import DATA, publish, table
-from waveforge.ingest.api import ingest
-from waveforge.ingest.quality import flag
+from waveforge.ingestion.api import ingest
+from waveforge.ingestion.quality import flag
 from waveforge.store import Batch, Store
 
 STATIONS = {

@@ -9,9 +9,9 @@ import tomli_w
 import xarray as xr
 
 from benchmarks.harness import publish, table, waveforge
-from waveforge.ocean import coast
-from waveforge.ocean.simulation import Buoy, Sea, as_ndbc_text
 from waveforge.ocean.variables import VARIABLES
+from waveforge.simulation import coast
+from waveforge.simulation.sea import Buoy, Sea, as_ndbc_text
 
 GRID = coast.grid(219, 223)
 LENGTHS = (2500, 10_000)

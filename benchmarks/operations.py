@@ -14,10 +14,10 @@ import numpy as np
 
 import waveforge
 from benchmarks import harness
-from waveforge.ingest.quality import flag
+from waveforge.ingestion.quality import flag
 from waveforge.jobs.fleet import member_recipe
 from waveforge.jobs.shelf import SavedModel, Shelf
-from waveforge.ocean.simulation import Buoy, Sea
+from waveforge.simulation.sea import Buoy, Sea
 from waveforge.store import Batch, Store
 
 YEAR = 8766

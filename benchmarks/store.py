@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import harness
-from waveforge.ingest.quality import flag
+from waveforge.ingestion.quality import flag
 from waveforge.store import Batch, Store
 
 YEARS = (4, 40)

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-from waveforge.ingest.quality import flag
-from waveforge.ocean.simulation import Buoy, Sea
+from waveforge.ingestion.quality import flag
 from waveforge.plugin import installed
+from waveforge.simulation.sea import Buoy, Sea
 from waveforge.store import Batch, Store
 
 START = np.datetime64("2020-01-01T00", "ns")

@@ -6,23 +6,18 @@ from typing import TYPE_CHECKING, Any
 from waveforge.version import __version__
 
 if TYPE_CHECKING:
-    from waveforge.ingest.api import ingest
+    from waveforge.ingestion.api import ingest
     from waveforge.jobs.api import backtest, run
     from waveforge.jobs.tune import tune
     from waveforge.recipe import Recipe
     from waveforge.store import Store
-else:
-    # `ingest` names both a subpackage and a function. Python binds a subpackage to its parent only on first
-    # import, so importing it here and dropping the binding leaves the name to the function for good.
-    import_module("waveforge.ingest")
-    del globals()["ingest"]
 
 __all__ = ["Recipe", "Store", "__version__", "backtest", "ingest", "run", "tune"]
 
 _HOMES = {
     "Store": "waveforge.store",
     "Recipe": "waveforge.recipe",
-    "ingest": "waveforge.ingest.api",
+    "ingest": "waveforge.ingestion.api",
     "run": "waveforge.jobs.api",
     "backtest": "waveforge.jobs.api",
     "tune": "waveforge.jobs.tune",

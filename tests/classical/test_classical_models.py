@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from simulated import START, readings, write_recipe
 
-from waveforge.ocean import metrics
 from waveforge.pipeline.chain import Chain
 from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.split import Periods
 from waveforge.plugin.state import dump_state, load_state
 from waveforge.recipe import Recipe
+from waveforge.verification import metrics
 from waveforge_builtin.models.classical.anchors import choose_anchors
 from waveforge_builtin.models.classical.forests import observed_together
 

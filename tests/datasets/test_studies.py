@@ -12,10 +12,10 @@ import pytest
 import xarray as xr
 
 import waveforge
-from waveforge.ocean.simulation import Buoy, Sea
 from waveforge.plugin import installed
 from waveforge.recipe import Data, Recipe, Tune
 from waveforge.recipe.schema import STAGES
+from waveforge.simulation.sea import Buoy, Sea
 from waveforge_builtin.sources import dataset, manifest
 
 STUDIES = {name: path.parent for name, path in dataset.shipped().items()}

@@ -13,8 +13,8 @@ import pytest
 
 import waveforge
 from waveforge.errors import InputError
-from waveforge.ingest import commits
-from waveforge.ingest.naming import station_in
+from waveforge.ingestion import commits
+from waveforge.ingestion.naming import station_in
 from waveforge.plugin import hookimpl, installed
 from waveforge.plugin.reading import MAX_BYTES, Fetched, Reader, Records, Source
 from waveforge.store import Store

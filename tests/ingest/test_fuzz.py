@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from waveforge.errors import InputError
-from waveforge.ingest.api import ingest
+from waveforge.ingestion.api import ingest
 
 TRIES = int(os.environ.get("WAVEFORGE_FUZZ", 120))
 PIECES = [

@@ -3,10 +3,10 @@ import pytest
 import simulated
 import xarray as xr
 
-from waveforge.ingest.api import ingest
-from waveforge.ingest.quality import flag
-from waveforge.ocean import coast
-from waveforge.ocean.simulation import Buoy, Sea
+from waveforge.ingestion.api import ingest
+from waveforge.ingestion.quality import flag
+from waveforge.simulation import coast
+from waveforge.simulation.sea import Buoy, Sea
 from waveforge.store import Batch, Store
 
 BUOYS = (Buoy("north", 50.8, -6.4), Buoy("south", 50.2, -6.0), Buoy("bay", 50.5, -5.2))

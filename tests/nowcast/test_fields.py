@@ -3,7 +3,7 @@ import pytest
 from sklearn.decomposition import PCA
 
 from waveforge.errors import TryLaterError
-from waveforge.ingest import hindcast
+from waveforge.ingestion import hindcast
 from waveforge.ocean.grid import Grid, kilometres, unit_vectors
 from waveforge.pipeline import compression, field
 from waveforge.pipeline.field import Field, Track

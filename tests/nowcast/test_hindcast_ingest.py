@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from waveforge.ingest import hindcast
+from waveforge.ingestion import hindcast
 
 START = np.datetime64("2020-01-01T00", "ns")
 

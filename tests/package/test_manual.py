@@ -19,9 +19,8 @@ import typer
 
 from waveforge import Recipe
 from waveforge.cli.app import app
-from waveforge.jobs import demo
-from waveforge.ocean import coast
-from waveforge.ocean.simulation import Buoy, Sea, as_ndbc_text
+from waveforge.simulation import coast, demo
+from waveforge.simulation.sea import Buoy, Sea, as_ndbc_text
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}

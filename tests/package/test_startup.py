@@ -53,8 +53,3 @@ def test_shell_completion(cli, monkeypatch):
     }.items():
         monkeypatch.setenv(name, value)
     assert imported()[0].split() == ["backtest"]
-
-
-def test_ingest_is_the_function_whatever_was_imported_first():
-    script = "import waveforge.ingest.quality, waveforge; assert callable(waveforge.ingest)"
-    subprocess.run([sys.executable, "-c", script], check=True)

@@ -4,10 +4,10 @@ from scipy import special, stats
 from simulated import HOUR, START
 from sklearn import metrics as reference
 
-from waveforge.ocean import metrics
-from waveforge.report.results import QUANTILES, backtest_dataset
-from waveforge.report.scores import ranking, score_table
-from waveforge.report.verification import verify
+from waveforge.results.datasets import QUANTILES, backtest_dataset
+from waveforge.verification import metrics
+from waveforge.verification.scores import ranking, score_table
+from waveforge.verification.summary import verify
 
 RNG = np.random.default_rng(0)
 OBSERVED = RNG.gamma(4, 0.6, 500)

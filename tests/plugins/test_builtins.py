@@ -3,9 +3,9 @@
 import pytest
 import xarray as xr
 
-from waveforge.ocean.simulation import Buoy, Sea, as_ndbc_text
 from waveforge.plugin import installed, testing
 from waveforge.plugin.hooks import KINDS
+from waveforge.simulation.sea import Buoy, Sea, as_ndbc_text
 
 SMALL = {"epochs": 1, "refit_epochs": 1, "units": 4, "updates": 50, "networks": 2}
 SMALL |= {"trees": 5, "rounds": 10, "trials": 3, "generations": 3}

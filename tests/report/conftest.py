@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 
 from waveforge.report import page
-from waveforge.report.results import answer_dataset, backtest_dataset, plain
-from waveforge.report.scores import score_table
-from waveforge.report.verification import verify
+from waveforge.results.datasets import answer_dataset, backtest_dataset, plain
+from waveforge.verification.scores import score_table
+from waveforge.verification.summary import verify
 
 START = np.datetime64("2021-03-01T00", "ns")
 HOUR = np.timedelta64(1, "h")

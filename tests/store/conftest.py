@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from waveforge.ingest.quality import flag
+from waveforge.ingestion.quality import flag
 from waveforge.store import Batch, Store, station
 
 

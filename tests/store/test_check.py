@@ -4,7 +4,7 @@ import shutil
 import pytest
 import xarray as xr
 
-from waveforge.ingest.quality import flag
+from waveforge.ingestion.quality import flag
 from waveforge.store import DamageError
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 from waveforge.errors import InputError, TryLaterError
-from waveforge.ingest.quality import flag
+from waveforge.ingestion.quality import flag
 from waveforge.store import Store, commit, integrity, metadata
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")

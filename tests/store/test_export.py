@@ -7,7 +7,7 @@ import simulated
 import xarray as xr
 from numpy.testing import assert_array_equal
 
-from waveforge.ingest.quality import flag
+from waveforge.ingestion.quality import flag
 from waveforge.store import Batch, Store
 
 nan = np.nan

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from waveforge.ingest.quality import LIMITS, flag
+from waveforge.ingestion.quality import LIMITS, flag
 from waveforge.ocean.variables import VARIABLES
 from waveforge.store import LOOK_BACK
 

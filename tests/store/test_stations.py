@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 
-from waveforge.ingest.quality import flag
+from waveforge.ingestion.quality import flag
 from waveforge.store import Batch
 
 

@@ -116,7 +116,7 @@ def _ranking(outcomes: Sequence["Outcome"], metric: str) -> list[dict[str, Any]]
 
     import xarray as xr
 
-    from waveforge.report.scores import ranking
+    from waveforge.verification.scores import ranking
 
     with ExitStack() as stack:
         return ranking(

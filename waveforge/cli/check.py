@@ -28,7 +28,7 @@ def command(
 ) -> None:
     """Verify every file of the store against its checksum."""
     with session(quiet, as_json, log_file) as terminal:
-        from waveforge.ingest.quality import flag
+        from waveforge.ingestion.quality import flag
         from waveforge.store import Store, integrity
         from waveforge.store.repair import repair as mend
 

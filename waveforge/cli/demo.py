@@ -19,8 +19,9 @@ def command(
 ) -> None:
     """Take a simulated sea through ingest, backtest and run, offline."""
     with session(quiet, as_json) as terminal:
-        from waveforge.ingest.api import ingest
-        from waveforge.jobs import api, demo
+        from waveforge.ingestion.api import ingest
+        from waveforge.jobs import api
+        from waveforge.simulation import demo
 
         terminal.say("Everything in this demo is simulated: no real buoy measured these waves.\n", "bold yellow")
         store, sea = out / "waveforge.zarr", demo.simulate()

@@ -26,8 +26,8 @@ def command(
 ) -> None:
     """Write stations' readings and flags to CSV, NetCDF or Parquet."""
     with session(quiet, as_json, log_file) as terminal:
-        from waveforge.report.export import export
         from waveforge.store import Store
+        from waveforge.store.export import export
 
         first = None if start is None else _period("--start", start)[0]
         last = None if end is None else _period("--end", end)[1]

@@ -11,7 +11,7 @@ from waveforge.cli.terminal import Terminal, session
 from waveforge.feedback import log
 
 if TYPE_CHECKING:
-    from waveforge.ingest.summary import Change, FileRead, Summary
+    from waveforge.ingestion.summary import Change, FileRead, Summary
 
 _STATIONS_SHOWN = 20
 
@@ -45,7 +45,7 @@ def command(
 ) -> None:
     """Merge buoy records into the store. Doing it again changes nothing."""
     with session(quiet, as_json, log_file) as terminal:
-        from waveforge.ingest.api import ingest
+        from waveforge.ingestion.api import ingest
 
         summary = ingest(
             sources,

@@ -14,12 +14,12 @@ from waveforge.errors import InputError
 from waveforge.feedback import log
 from waveforge.files import safe_name, sweep, write_whole
 from waveforge.jobs.product import Product
-from waveforge.ocean import metrics
 from waveforge.pipeline.frame import variable_of
 from waveforge.pipeline.series import Selection
 from waveforge.recipe import Recipe
-from waveforge.report.results import json_bytes
+from waveforge.results.datasets import json_bytes
 from waveforge.store import Store
+from waveforge.verification import metrics
 
 ROW = np.dtype(
     [("issued", "M8[ns]"), ("time", "M8[ns]"), *((key, float) for key in ("lead_hours", "value", "q05", "q95"))]

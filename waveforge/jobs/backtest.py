@@ -17,10 +17,10 @@ from waveforge.pipeline.split import Periods
 from waveforge.pipeline.weather import Limits
 from waveforge.recipe import Recipe
 from waveforge.report import page
-from waveforge.report.results import LOOK_AHEAD, csv_bytes, netcdf_bytes, plain
-from waveforge.report.scores import score_table
-from waveforge.report.verification import verify
+from waveforge.results.datasets import LOOK_AHEAD, csv_bytes, netcdf_bytes, plain
 from waveforge.store import Store
+from waveforge.verification.scores import score_table
+from waveforge.verification.summary import verify
 
 LOOK_AHEAD_NOTE = (
     'Look-ahead: "{}" decomposed the whole record first, so its inputs already held the future. '

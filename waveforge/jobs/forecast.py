@@ -12,7 +12,7 @@ from waveforge.pipeline.frame import Frame, last_slot
 from waveforge.pipeline.series import DRIVERS, Selection, expand
 from waveforge.pipeline.weather import Limits
 from waveforge.recipe import Recipe
-from waveforge.report.results import answer_dataset
+from waveforge.results.datasets import answer_dataset
 from waveforge.store import Store
 
 BASELINES = ("persistence", "ar")

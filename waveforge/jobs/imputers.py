@@ -10,7 +10,6 @@ import numpy as np
 from waveforge.errors import InputError, PluginError
 from waveforge.feedback import log, progress
 from waveforge.jobs.training import read_for_backtest
-from waveforge.ocean.metrics import score
 from waveforge.pipeline.blame import blame, call
 from waveforge.pipeline.frame import Frame, channels_of, format_time, to_channels, to_series, variable_of
 from waveforge.pipeline.history import Recorded
@@ -20,6 +19,7 @@ from waveforge.plugin import Imputer, Task, installed, next_reading, previous_re
 from waveforge.plugin.base import format_duration
 from waveforge.recipe import Recipe
 from waveforge.store import Store
+from waveforge.verification.metrics import score
 
 BLOCKS = (timedelta(hours=12), timedelta(hours=72))
 SCATTERED = "scattered"

@@ -21,7 +21,8 @@ from waveforge.pipeline.series import Selection
 from waveforge.pipeline.split import Periods
 from waveforge.pipeline.weather import LIKELY
 from waveforge.recipe import Recipe
-from waveforge.report import page, results
+from waveforge.report import page
+from waveforge.results import datasets as results
 from waveforge.store import Store
 
 

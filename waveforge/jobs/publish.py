@@ -17,7 +17,7 @@ from waveforge.jobs.archive import Archive
 from waveforge.jobs.product import Product
 from waveforge.jobs.shelf import Shelf
 from waveforge.recipe import Recipe
-from waveforge.report.results import json_bytes
+from waveforge.results.datasets import json_bytes
 from waveforge.store import Store
 from waveforge.store.locks import patience
 

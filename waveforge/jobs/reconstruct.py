@@ -15,7 +15,7 @@ from waveforge.pipeline.series import Selection, expand
 from waveforge.plugin import previous_reading
 from waveforge.plugin.base import format_duration
 from waveforge.recipe import Recipe
-from waveforge.report.results import answer_dataset
+from waveforge.results.datasets import answer_dataset
 from waveforge.store import Store
 
 BASELINES = ("climatology", "ridge")

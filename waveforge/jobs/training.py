@@ -16,9 +16,9 @@ from waveforge.pipeline.series import Selection, expand
 from waveforge.pipeline.split import Periods
 from waveforge.recipe import Recipe
 from waveforge.report import page
-from waveforge.report.results import backtest_dataset, plain
-from waveforge.report.verification import verify
+from waveforge.results.datasets import backtest_dataset, plain
 from waveforge.store import Store
+from waveforge.verification.summary import verify
 
 JOBS = {"forecast": forecast, "reconstruct": reconstruct}
 

@@ -20,14 +20,14 @@ from waveforge.jobs.plan import Overrides, PathLike, load_recipes, located, out_
 from waveforge.jobs.publish import claim, write_files
 from waveforge.jobs.space import search_space
 from waveforge.jobs.training import read_for_backtest
-from waveforge.ocean import metrics
 from waveforge.pipeline.chain import Chain
 from waveforge.pipeline.frame import Frame, variable_of
 from waveforge.pipeline.series import Selection
 from waveforge.pipeline.split import Periods
 from waveforge.recipe import Recipe, Tune
-from waveforge.report.results import csv_bytes
+from waveforge.results.datasets import csv_bytes
 from waveforge.store import Store
+from waveforge.verification import metrics
 
 if TYPE_CHECKING:
     import optuna

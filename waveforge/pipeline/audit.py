@@ -7,10 +7,10 @@ by normalising over the batch for instance, would gain skill that no live run ca
 import numpy as np
 
 from waveforge.errors import PluginError
-from waveforge.ocean import metrics
 from waveforge.pipeline.blame import title
 from waveforge.pipeline.chain import Chain
 from waveforge.pipeline.frame import Frame, format_time, variable_of
+from waveforge.verification import metrics
 
 CHECKS = 4
 TOLERANCE = 0.02

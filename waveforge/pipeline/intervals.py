@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from waveforge.errors import InputError
-from waveforge.ocean import metrics
 from waveforge.ocean.variables import Variable
 from waveforge.pipeline.frame import variable_of
 from waveforge.plugin import bridge
+from waveforge.verification import metrics
 
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 PATHS = 400

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.ocean import metrics
 from waveforge.report import axis
 from waveforge.report.chart import ESTIMATE, GUIDE, LEAK, MID, OTHERS, PALE, Chart, Plot
-from waveforge.report.results import LOOK_AHEAD, QUANTILES
-from waveforge.report.scores import Pairs
+from waveforge.results.datasets import LOOK_AHEAD, QUANTILES
+from waveforge.verification import metrics
+from waveforge.verification.scores import Pairs
 
 BINS = 50
 SHADES = (PALE, MID, "#3f93c7", "#084c78")

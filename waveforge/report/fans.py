@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from waveforge.ocean import angles, metrics
+from waveforge.ocean import angles
 from waveforge.report import axis
 from waveforge.report.chart import ESTIMATE, GREY, LIMIT, MID, OBSERVED, PALE, Chart, Pen, Plot, runs
-from waveforge.report.scores import Pairs
 from waveforge.report.wording import amount, clock, day, heading, quantity, variable_of
+from waveforge.verification import metrics
+from waveforge.verification.scores import Pairs
 
 HOUR = np.timedelta64(3600, "s")
 MOST_POINTS = 400

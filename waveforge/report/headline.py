@@ -10,8 +10,8 @@ import xarray as xr
 from waveforge.report import fans
 from waveforge.report.chart import Chart, runs
 from waveforge.report.fans import HOUR, Track
-from waveforge.report.scores import Pairs
 from waveforge.report.wording import amount, clock, heading, number, reading, variable_of, with_unit
+from waveforge.verification.scores import Pairs
 
 MOST_ROWS = 12
 LEAD_STEPS = (1, 2, 3, 6, 12, 24, 48, 168)

@@ -18,8 +18,8 @@ from pydantic import ValidationError
 
 from waveforge.report import diagnostics, fans, headline, wording, workings
 from waveforge.report.chart import Chart
-from waveforge.report.results import LOOK_AHEAD, plain
-from waveforge.report.scores import Pairs
+from waveforge.results.datasets import LOOK_AHEAD, plain
+from waveforge.verification.scores import Pairs
 
 if TYPE_CHECKING:
     import jinja2

@@ -24,7 +24,7 @@ from waveforge.pipeline.frame import Frame, last_slot, variable_of
 from waveforge.pipeline.split import Periods
 from waveforge.recipe import Recipe
 from waveforge.report import maps
-from waveforge.report.results import backtest_dataset, netcdf_bytes
+from waveforge.results.datasets import backtest_dataset, netcdf_bytes
 from waveforge.store import Store
 
 UNCHECKED = (

@@ -15,7 +15,7 @@ from waveforge.pipeline import intervals
 from waveforge.pipeline.field import Track, spread_over
 from waveforge.pipeline.frame import Frame, variable_of
 from waveforge.pipeline.gauges import MIN_PAIRS, departure, displace
-from waveforge.report.results import backtest_dataset
+from waveforge.results.datasets import backtest_dataset
 
 MAX_ORIGINS = 2000
 

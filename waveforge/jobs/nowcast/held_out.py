@@ -7,11 +7,11 @@ import numpy as np
 
 from waveforge.jobs.nowcast.nowcaster import Nowcaster
 from waveforge.jobs.nowcast.plan import station_of
-from waveforge.ocean import metrics
 from waveforge.ocean.grid import inverse_distance, kilometres
 from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline.compression import flatten, unflatten
 from waveforge.pipeline.field import Field, Track
+from waveforge.verification import metrics
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from waveforge.pipeline.frame import Frame, last_slot
 from waveforge.pipeline.series import Selection
 from waveforge.recipe import Recipe
 from waveforge.report import maps
-from waveforge.report.results import answer_dataset, time_coordinates
+from waveforge.results.datasets import answer_dataset, time_coordinates
 from waveforge.store import Store
 
 

@@ -21,8 +21,8 @@ from waveforge.pipeline.sites import NEAR, Site, locate
 from waveforge.pipeline.spatial import Spatial
 from waveforge.recipe import Recipe
 from waveforge.report import page
-from waveforge.report.results import plain
-from waveforge.report.verification import verify
+from waveforge.results.datasets import plain
+from waveforge.verification.summary import verify
 
 TIMES_FOR_COAST = 16
 

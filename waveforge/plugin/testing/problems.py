@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 
 from waveforge.ocean import angles
-from waveforge.ocean.simulation import Buoy, Sea
 from waveforge.ocean.variables import VARIABLES
 from waveforge.plugin.samples import Channel, Samples, Task, Windows
+from waveforge.simulation.sea import Buoy, Sea
 
 HOUR = np.timedelta64(1, "h")
 HOURS = 1200

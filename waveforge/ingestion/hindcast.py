@@ -14,7 +14,7 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 
 from waveforge.errors import InputError, TryLaterError
 from waveforge.feedback import log, progress
-from waveforge.ingest.hindcast_files import NoFieldError, Part, find
+from waveforge.ingestion.hindcast_files import NoFieldError, Part, find
 from waveforge.ocean.variables import VARIABLES
 from waveforge.store import DamageError, Store, station_id
 from waveforge.store.metadata import COORDINATES, PRIVATE

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from waveforge.files import replacing, write_whole
-from waveforge.ocean import coast
-from waveforge.ocean.simulation import Buoy, Sea, as_ndbc_text
 from waveforge.ocean.variables import VARIABLES
+from waveforge.simulation import coast
+from waveforge.simulation.sea import Buoy, Sea, as_ndbc_text
 
 BUOYS = (
     Buoy("sim-ocean", 50.4, -13.0),

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from waveforge.errors import InputError, PluginError, TryLaterError, WaveforgeError
 from waveforge.feedback import log, progress
-from waveforge.ingest.arguments import parse_position, reader_options, years_of
-from waveforge.ingest.commits import Commits, Position
-from waveforge.ingest.intake import Intake
-from waveforge.ingest.readers import Readers
-from waveforge.ingest.summary import Summary, printable
-from waveforge.ingest.unpack import files_in, unpack
+from waveforge.ingestion.arguments import parse_position, reader_options, years_of
+from waveforge.ingestion.commits import Commits, Position
+from waveforge.ingestion.intake import Intake
+from waveforge.ingestion.readers import Readers
+from waveforge.ingestion.summary import Summary, printable
+from waveforge.ingestion.unpack import files_in, unpack
 from waveforge.ocean.variables import VARIABLES
 from waveforge.plugin.reading import WAVES, Fetched, Request
 from waveforge.plugin.registry import installed
@@ -146,6 +146,6 @@ class _Run:
 
 
 def _add_hindcast(paths: list[Path], name: str, store: Store, summary: Summary) -> None:
-    from waveforge.ingest.hindcast import ingest_hindcast
+    from waveforge.ingestion.hindcast import ingest_hindcast
 
     summary.hindcasts.append(ingest_hindcast(paths, name, store, summary.dry_run))

@@ -18,8 +18,8 @@ import numpy as np
 import xarray as xr
 
 from waveforge.errors import InputError
-from waveforge.ingest.hindcast_variables import Meaning, recognise
-from waveforge.ingest.summary import printable
+from waveforge.ingestion.hindcast_variables import Meaning, recognise
+from waveforge.ingestion.summary import printable
 from waveforge.ocean.grid import Grid, unbroken
 from waveforge.plugin.netcdf import require_readable
 from waveforge.plugin.reading import EARLIEST, LATEST

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from waveforge.ocean import metrics
 from waveforge.ocean.seasons import calendar_month
-from waveforge.report.results import plain
-from waveforge.report.scores import Pairs
+from waveforge.results.datasets import plain
+from waveforge.verification import metrics
+from waveforge.verification.scores import Pairs
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 RESAMPLES = 1000

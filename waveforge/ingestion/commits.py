@@ -7,8 +7,8 @@ from datetime import datetime
 import numpy as np
 
 from waveforge.feedback import log
-from waveforge.ingest.quality import flag
-from waveforge.ingest.summary import Change
+from waveforge.ingestion.quality import flag
+from waveforge.ingestion.summary import Change
 from waveforge.store import Batch, Store
 
 Position = tuple[float, float]

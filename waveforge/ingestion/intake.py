@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from waveforge.errors import InputError
-from waveforge.ingest.naming import station_in
-from waveforge.ingest.readers import Readers
-from waveforge.ingest.summary import FileRead, StationRead, printable
+from waveforge.ingestion.naming import station_in
+from waveforge.ingestion.readers import Readers
+from waveforge.ingestion.summary import FileRead, StationRead, printable
 from waveforge.ocean.variables import VARIABLES
 from waveforge.plugin.reading import WAVES, Document, Fetched, Records
 from waveforge.store import Batch, station_id

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from waveforge.ocean import metrics
 from waveforge.ocean.variables import VARIABLES, Variable
 from waveforge.recipe.tables import Metric
-from waveforge.report.results import LOOK_AHEAD, QUANTILES
+from waveforge.results.datasets import LOOK_AHEAD, QUANTILES
+from waveforge.verification import metrics
 
 
 @dataclass(frozen=True)

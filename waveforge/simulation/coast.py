@@ -6,7 +6,7 @@ import numpy as np
 
 from waveforge.ocean import angles
 from waveforge.ocean.grid import Grid
-from waveforge.ocean.simulation import Buoy, Sea
+from waveforge.simulation.sea import Buoy, Sea
 
 SOUTH, NORTH, WEST, EAST = 50.0, 51.0, -6.6, -4.8
 BAY_FACES = 250.0

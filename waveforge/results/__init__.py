@@ -1,0 +1,1 @@
+"""The datasets that jobs produce, and the files that they become."""

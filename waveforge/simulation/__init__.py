@@ -1,0 +1,1 @@
+"""A simulated sea, for the demo and the tests."""
