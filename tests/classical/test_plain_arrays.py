@@ -5,8 +5,8 @@ import pytest
 from sklearn.ensemble import ExtraTreesRegressor, HistGradientBoostingRegressor, RandomForestRegressor
 from sklearn.svm import SVR
 
+from waveforge_builtin.common.trees import fit_boosting, from_boosting, from_forest, predict_trees
 from waveforge_builtin.models.classical.svr import fit_svr, predict_svr
-from waveforge_builtin.models.classical.trees import fit_boosting, from_boosting, from_forest, predict_trees
 
 rng = np.random.default_rng(0)
 X = rng.standard_normal((900, 5)).astype(np.float32)

@@ -3,17 +3,15 @@ from scipy.linalg import solve_toeplitz
 from scipy.signal import lfilter
 
 from waveforge.plugin import Task
-from waveforge_builtin.decomposers.emd import Emd
-from waveforge_builtin.decomposers.extension import autoregression, extend
+from waveforge_builtin.decomposers.emd import Emd, extend
 
 
 def test_the_order_is_found_and_the_weights_solve_the_yule_walker_equations():
     signal = lfilter([1], [1, -1.2, 0.5], np.random.default_rng(0).normal(size=3000))
     signal -= signal.mean()
     covariance = np.correlate(signal, signal, "full")[len(signal) - 1 :]
-    weights = autoregression(signal[None])[0]
-    np.testing.assert_allclose(weights[:2], solve_toeplitz(covariance[:2], covariance[1:3]))
-    assert not weights[2:].any()
+    weights = solve_toeplitz(covariance[:2], covariance[1:3])
+    np.testing.assert_allclose(extend(signal[None], 1)[0, -1], weights @ signal[:-3:-1])
 
 
 def test_a_tone_is_continued_about_its_mean():

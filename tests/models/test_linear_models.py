@@ -9,12 +9,13 @@ from sklearn.linear_model import Ridge as Reference
 
 from waveforge.pipeline.frame import cut_windows, take_rows
 from waveforge.plugin import Channel, Samples, Task, Windows
+from waveforge_builtin.common.ridge import solve_ridge
 from waveforge_builtin.models import autoregression as ar
 from waveforge_builtin.models.auto import Auto
 from waveforge_builtin.models.baselines import Climatology
 from waveforge_builtin.models.blend import blend_weights
-from waveforge_builtin.models.ridge import Ridge, solve_ridge
-from waveforge_builtin.models.tabular import aim
+from waveforge_builtin.models.ridge import Ridge
+from waveforge_builtin.models.tabular import metric_factors
 
 A, B, C = (Channel(station, "sst") for station in "abc")
 
@@ -103,13 +104,17 @@ def test_with_a_neighbour_out_ridge_does_as_well_as_if_fitted_without_it():
 def test_a_point_forecast_aims_at_the_metric(metric, factor):
     """Log-normal with σ = 0.4: the mean is exp(σ²/2) times the median, and the least MAPE lies at exp(−σ²)."""
     observed = np.exp(np.random.default_rng(0).normal(0, 0.4, (50_000, 1, 1)))
-    assert aim(np.ones_like(observed), observed, metric, np.array([True])).item() == pytest.approx(factor, rel=0.01)
+    assert metric_factors(np.ones_like(observed), observed, metric, np.array([True])).item() == pytest.approx(
+        factor, rel=0.01
+    )
 
 
 def test_a_few_dead_readings_do_not_pull_a_percentage_forecast_to_nothing():
     observed = np.exp(np.random.default_rng(0).normal(0, 0.4, (50_000, 1, 1)))
     observed[:100] = 1e-4
-    assert aim(np.ones_like(observed), observed, "mape", np.array([True])).item() == pytest.approx(0.85, abs=0.02)
+    assert metric_factors(np.ones_like(observed), observed, "mape", np.array([True])).item() == pytest.approx(
+        0.85, abs=0.02
+    )
 
 
 def test_blend_weights_go_by_inverse_variance_and_by_lead():

@@ -17,10 +17,10 @@ from pydantic import ValidationError
 from waveforge.plugin import Channel, InputError, Samples, Task, Windows
 from waveforge.plugin.state import dump_state, load_state
 from waveforge_builtin.models.networks import Lstm, Rnn, Seq2Seq, runtime
-from waveforge_builtin.models.networks.features import Examples, Inputs, neighbours, trailing_means
+from waveforge_builtin.models.networks.features import Examples, Features, Inputs, neighbours, trailing_means
+from waveforge_builtin.models.networks.options import forced_epochs, forcing_probability
 from waveforge_builtin.models.networks.scaling import Scaler
-from waveforge_builtin.models.networks.schedule import forced_epochs, forcing_probability
-from waveforge_builtin.models.networks.skip import masked_ridge
+from waveforge_builtin.models.networks.skip import LinearPath
 
 NAN = np.nan
 HS, TZ = Channel("a", "hs", positive=True), Channel("a", "tz", positive=True)
@@ -207,13 +207,15 @@ class TestArithmetic:
         values = floats([[8, 2, 4, NAN, 1, 3]])[..., None]
         np.testing.assert_allclose(trailing_means(values, ahead=2)[..., 0], [[4, 4, 3, 14 / 3, 1, 2]], rtol=1e-6)
 
-    def test_the_masked_ridge_agrees_with_scikit_learn(self):
+    def test_the_linear_path_agrees_with_scikit_learn(self):
         from sklearn.linear_model import Ridge
 
         rng = np.random.default_rng(0)
         design, truth = np.c_[rng.normal(size=(60, 4)), np.ones(60)], rng.normal(size=(60, 3))
         truth[rng.random(truth.shape) < 0.4] = NAN
-        (weights,) = masked_ridge(design, truth, np.array([0.1]))
+        design = (design[:, :4] - design[:, :4].mean(axis=0)) / design[:, :4].std(axis=0)
+        features = Features(design, design, design[:, :0], np.zeros((len(design), 1)))
+        weights = LinearPath.fit(features, truth[..., None], [np.array([0.1])])[0].weights[..., 0]
         for lead, known in enumerate(~np.isnan(truth.T)):
             ridge = Ridge(0.1 * known.sum()).fit(design[known, :4], truth[known, lead])
             np.testing.assert_allclose(weights[:, lead], [*ridge.coef_, ridge.intercept_])

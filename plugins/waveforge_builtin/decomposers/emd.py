@@ -9,11 +9,21 @@ import numpy as np
 from pydantic import Field
 
 from waveforge.plugin import Decomposer, Duration
+from waveforge_builtin.common.autoregression import autocovariance, choose_order, extrapolate, yule_walker
 from waveforge_builtin.decomposers.engines import Sifter
-from waveforge_builtin.decomposers.extension import extend
 
 SAMPLES_PER_TASK = 100_000
 """Samples that a thread sifts at a time: enough to hide the hand-over, few enough to share out evenly."""
+MAX_ORDER = 24
+
+
+def extend(signals: np.ndarray, steps: int) -> np.ndarray:
+    """Continue each of (window, time) by its own autoregression, so that sifting's end effect falls past its end."""
+    mean, (windows, length) = signals.mean(axis=1, keepdims=True), signals.shape
+    covariance = autocovariance(signals - mean, max_order := min(MAX_ORDER, length // 4))
+    orders = [(covariance[:, :0], covariance[:, 0]), *yule_walker(covariance)]  # from order 0, which is white noise
+    coefficients = choose_order(orders, windows, max_order, length)
+    return np.hstack([signals, extrapolate(signals - mean, coefficients, steps) + mean])
 
 
 class Emd(Decomposer):

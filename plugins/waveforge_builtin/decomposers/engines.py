@@ -71,13 +71,13 @@ class Sifter:
             extrema = len(maxima) + len(minima)
             if extrema < 3:
                 return None
-            if previous is not None and self._settled(previous, mode, extrema):
+            if previous is not None and self._converged(previous, mode, extrema):
                 break
             upper, lower, _, _ = library.extract_max_min_spline(time, mode)
             mode, previous = mode - (upper + lower) / 2, mode
         return mode
 
-    def _settled(self, before: np.ndarray, after: np.ndarray, extrema: int) -> bool:
+    def _converged(self, before: np.ndarray, after: np.ndarray, extrema: int) -> bool:
         change = before - after
         if self.rule == "sd":
             return bool(np.sum((change[before != 0] / before[before != 0]) ** 2) < self.threshold)

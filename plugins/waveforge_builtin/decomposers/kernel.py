@@ -171,7 +171,7 @@ def _subtract_mean(
 
 
 @compiled
-def _settled(before: np.ndarray, after: np.ndarray, extrema: int, rule: int, threshold: float) -> bool:
+def _converged(before: np.ndarray, after: np.ndarray, extrema: int, rule: int, threshold: float) -> bool:
     """Whether the sift from `before` to `after` was the last that `rule` asks for."""
     change = 0.0
     if rule == SD:
@@ -227,7 +227,7 @@ def add_modes(
                     if sift == sifts - 1:
                         break
                     count = _find_turns(mode, turns, flags)
-                    if rule != FIXED and _settled(previous, mode, count, rule, threshold):
+                    if rule != FIXED and _converged(previous, mode, count, rule, threshold):
                         break
                 if count < 3:  # what is left does not oscillate
                     break

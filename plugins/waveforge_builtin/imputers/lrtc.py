@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from waveforge.plugin import Duration, Imputer, Windows, bridge
+from waveforge_builtin.common.arrays import observed_mean
 
 MODES = (1, 2, 3)
 FIRST_SHRINK = 0.1
@@ -38,24 +39,24 @@ def complete(
 
     Each tensor has its own `rho` and stops by itself, so that its result does not depend on the others.
     """
-    result, going = start.copy(), np.arange(len(start))
+    result, active = start.copy(), np.arange(len(start))
     tensor, duals = start, np.zeros((len(MODES), *start.shape))
     for _ in range(iterations):
-        low = np.empty_like(duals)
+        low_rank = np.empty_like(duals)
         for index, mode in enumerate(MODES):
-            turned = np.moveaxis(tensor - duals[index], mode, 1)
-            shrunk = shrink(turned.reshape(*turned.shape[:2], -1), 1 / (len(MODES) * rho), truncation)
-            low[index] = np.moveaxis(shrunk.reshape(turned.shape), 1, mode)
-        duals += low
+            unfolded = np.moveaxis(tensor - duals[index], mode, 1)
+            shrunk = shrink(unfolded.reshape(*unfolded.shape[:2], -1), 1 / (len(MODES) * rho), truncation)
+            low_rank[index] = np.moveaxis(shrunk.reshape(unfolded.shape), 1, mode)
+        duals += low_rank
         refilled = np.where(missing, duals.mean(axis=0), tensor)
         duals -= refilled
         # The duals are kept divided by rho, so they fall as it grows.
         duals /= growth
-        unsettled = np.maximum(_norms(refilled - tensor), _norms(low.mean(axis=0) - refilled))
-        result[going], tensor, rho = refilled, refilled, np.minimum(rho * growth, 1e5)
-        if not (more := unsettled > tolerance * _norms(tensor)).all():
-            going, tensor, duals, missing, rho = going[more], tensor[more], duals[:, more], missing[more], rho[more]
-        if not len(going):
+        change = np.maximum(_norms(refilled - tensor), _norms(low_rank.mean(axis=0) - refilled))
+        result[active], tensor, rho = refilled, refilled, np.minimum(rho * growth, 1e5)
+        if not (more := change > tolerance * _norms(tensor)).all():
+            active, tensor, duals, missing, rho = active[more], tensor[more], duals[:, more], missing[more], rho[more]
+        if not len(active):
             break
     return result
 
@@ -96,9 +97,8 @@ class LrtcTnn(Imputer):
         # Days are counted back from the window's end, so only the oldest can be incomplete.
         values = np.pad(windows.values.astype(float), ((0, 0), (-steps % day, 0), (0, 0)), constant_values=np.nan)
         missing = np.isnan(values)
-        readings = (~missing).sum(axis=1, keepdims=True)
-        centre = np.nansum(values, axis=1, keepdims=True) / np.maximum(readings, 1)
-        scale = np.sqrt(np.nansum((values - centre) ** 2, axis=1, keepdims=True) / np.maximum(readings, 1)) + 1e-9
+        centre = observed_mean(values, 1, keepdims=True)
+        scale = np.sqrt(observed_mean((values - centre) ** 2, 1, keepdims=True)) + 1e-9
         values = (values - centre) / scale
         start = np.nan_to_num(bridge(values) if self.options.start == "linear" else values)
 
@@ -108,4 +108,4 @@ class LrtcTnn(Imputer):
         settings = self.options.model_dump(include={"truncation", "growth", "iterations", "tolerance"})
         filled = complete(start, missing, np.full(count, self.options.rho) if self.options.rho else rho, **settings)
         filled = filled.reshape(count, channels, values.shape[1]).mT * scale + centre
-        return np.where(readings > 0, filled, np.nan)[:, -steps:].astype(np.float32)
+        return np.where(np.isnan(values).all(axis=1, keepdims=True), np.nan, filled)[:, -steps:].astype(np.float32)

@@ -7,10 +7,10 @@ import numpy as np
 from waveforge.plugin import Duration, Imputer, Windows, bridge
 
 CONTEXT = 12
-"""Steps before the longest gap. A reading's pull on a spline falls nearly fourfold with each one between."""
+"""Steps before the longest gap. A reading's influence on a spline falls nearly fourfold with each one between."""
 
 
-def bends(series: np.ndarray, reach: float) -> np.ndarray:
+def spline_offsets(series: np.ndarray, reach: float) -> np.ndarray:
     """How far the natural cubic spline through each row of (row, time) lies from the straight line across each gap.
 
     A spline's swing grows with the gap's length, so one that is wider than `reach` steps is scaled down to that.
@@ -28,8 +28,8 @@ def bends(series: np.ndarray, reach: float) -> np.ndarray:
     width = np.diff(knots).astype(float)
     coupling = width * (inner[:-1] & inner[1:])
     bands = np.array([np.r_[0, coupling], np.r_[1, 2 * (width[:-1] + width[1:]), 1], np.r_[coupling, 0]])
-    turns = np.r_[0, np.diff(np.diff(flat[knots].astype(float)) / width), 0]
-    curvature = solve_banded((1, 1), bands, 6 * turns * inner)
+    slope_changes = np.r_[0, np.diff(np.diff(flat[knots].astype(float)) / width), 0]
+    curvature = solve_banded((1, 1), bands, 6 * slope_changes * inner)
 
     gaps = np.flatnonzero(np.isnan(flat[knots[0] : knots[-1]])) + knots[0]
     left = np.searchsorted(knots, gaps) - 1
@@ -55,6 +55,6 @@ class Spline(Imputer):
     def fill(self, windows: Windows) -> np.ndarray:
         series = np.moveaxis(windows.values, 1, -1)
         gappy = np.isnan(series).any(axis=-1)
-        bent = np.zeros(series.shape, np.float32)
-        bent[gappy] = bends(series[gappy], self.options.bend / self.task.step)
-        return bridge(windows.values) + np.moveaxis(bent, -1, 1)
+        offsets = np.zeros(series.shape, np.float32)
+        offsets[gappy] = spline_offsets(series[gappy], self.options.bend / self.task.step)
+        return bridge(windows.values) + np.moveaxis(offsets, -1, 1)

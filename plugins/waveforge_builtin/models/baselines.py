@@ -3,13 +3,7 @@
 import numpy as np
 
 from waveforge.plugin import Model, Samples, Windows, calendar_month, latest
-
-
-def target_means(samples: Samples) -> np.ndarray:
-    """(target,) mean of what was observed; 0 for a target that never was."""
-    return np.nansum(samples.targets, axis=(0, 1), dtype=float) / np.maximum(
-        np.isfinite(samples.targets).sum((0, 1)), 1
-    )
+from waveforge_builtin.common.arrays import observed_mean
 
 
 class Persistence(Model):
@@ -18,7 +12,7 @@ class Persistence(Model):
     needs_own_history = True
 
     def fit(self, train: Samples, validation: Samples) -> None:
-        self.means_ = target_means(train)
+        self.means_ = observed_mean(train.targets, (0, 1))
 
     def predict(self, windows: Windows) -> np.ndarray:
         newest = latest(windows.values)[:, np.array(self.task.own)]
@@ -35,7 +29,7 @@ class Climatology(Model):
 
     def refit(self, samples: Samples) -> None:
         months = self._months(samples.origins).ravel()
-        self.means_ = np.tile(target_means(samples), (12, 1))
+        self.means_ = np.tile(observed_mean(samples.targets, (0, 1)), (12, 1))
         for index, target in enumerate(samples.targets.reshape(len(months), -1).T):
             seen = ~np.isnan(target)
             counts = np.bincount(months[seen], minlength=12)

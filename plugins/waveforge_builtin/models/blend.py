@@ -7,33 +7,34 @@ from pydantic import Field, ValidationError, field_validator
 
 from waveforge.plugin import InputError, Model, Plugin, Samples, Task, Windows, installed, progress
 
-CAUTION_HOURS = 4000
-"""With this much validation, the prior weights count for as much as the evidence."""
+PRIOR_HOURS = 4000
+"""With this much validation, the prior weights count for as much as the validation errors."""
 
 
 def blend_weights(errors: np.ndarray, task: Task, prior: np.ndarray) -> np.ndarray:
     """From held-out (member, origin, lead, target) errors to (member, lead, target) weights, from 0 and summing to 1.
 
-    They are drawn toward the `prior` and toward those of nearby leads, since a few storms decide the raw ones.
+    They minimise wᵀCw for the errors' covariance C, and are drawn toward the `prior` and toward those of
+    nearby leads, since a few storms decide the raw ones.
     """
     from scipy.optimize import nnls
 
     members, origins, leads, targets = errors.shape
     prior = prior / prior.sum()
-    caution = (CAUTION_HOURS / (origins * task.step.total_seconds() / 3600)) ** 2
-    place = np.log(np.arange(leads) + 3)
-    nearness = np.exp(-((place[:, None] - place) ** 2) / 0.5)
+    shrinkage = (PRIOR_HOURS / (origins * task.step.total_seconds() / 3600)) ** 2
+    log_lead = np.log(np.arange(leads) + 3)
+    lead_kernel = np.exp(-((log_lead[:, None] - log_lead) ** 2) / 0.5)
     weights = np.tile(prior[:, None, None], (1, leads, targets))
     for target in range(targets):
         by_lead = np.nan_to_num(errors[..., target]).transpose(2, 0, 1).astype(float)
-        products = by_lead @ by_lead.transpose(0, 2, 1)
-        products /= np.trace(products, axis1=1, axis2=2)[:, None, None] + 1e-30
-        for lead, pooled in enumerate(np.tensordot(nearness, products, 1)):
+        covariance = by_lead @ by_lead.transpose(0, 2, 1)
+        covariance /= np.trace(covariance, axis1=1, axis2=2)[:, None, None] + 1e-30
+        for lead, pooled in enumerate(np.tensordot(lead_kernel, covariance, 1)):
             disagreement = np.trace(pooled) / members - pooled.mean()
             if disagreement > 1e-12:
-                root = np.linalg.cholesky(pooled + (caution + 1e-3) * disagreement * np.diag(1 / (members * prior)))
+                lower = np.linalg.cholesky(pooled + (shrinkage + 1e-3) * disagreement * np.diag(1 / (members * prior)))
                 # The least variance on the simplex is the scaled solution of this problem without the sum.
-                raw, _ = nnls(root.T, np.linalg.solve(root, np.ones(members)))
+                raw, _ = nnls(lower.T, np.linalg.solve(lower, np.ones(members)))
                 weights[:, lead, target] = raw / raw.sum()
     return weights
 
@@ -95,7 +96,7 @@ class Blend(Model):
     def fit(self, train: Samples, validation: Samples) -> None:
         for member in progress(self._members.values(), "Training the blend"):
             member.fit(train.last(member.lookback), validation.last(member.lookback))
-        errors = np.concatenate([self._each(windows) for windows in validation.batches()], axis=1) - validation.targets
+        errors = np.hstack([self._forecasts(windows) for windows in validation.batches()]) - validation.targets
         if self.task.metric in ("mape", "maape"):
             errors /= np.where([target.positive for target in self.task.targets], validation.targets, 1)
         self.weights_ = blend_weights(errors, self.task, np.ones(len(errors)))
@@ -105,7 +106,7 @@ class Blend(Model):
             member.refit(samples.last(member.lookback))
 
     def predict(self, windows: Windows) -> np.ndarray:
-        return (self.weights_[:, None] * self._each(windows)).sum(axis=0)
+        return (self.weights_[:, None] * self._forecasts(windows)).sum(axis=0)
 
     def state(self) -> dict[str, Any]:
         return {"weights": self.weights_, "members": [member.state() for member in self._members.values()]}
@@ -121,7 +122,7 @@ class Blend(Model):
             "members": {name: member.describe() for name, member in self._members.items()},
         }
 
-    def _each(self, windows: Windows) -> np.ndarray:
+    def _forecasts(self, windows: Windows) -> np.ndarray:
         """(member, origin, lead, target)."""
         forecasts = [np.asarray(member.predict(windows.last(member.lookback))) for member in self._members.values()]
         shape = len(windows), len(self.task.leads), len(self.task.targets)

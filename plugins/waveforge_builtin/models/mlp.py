@@ -1,9 +1,10 @@
-"""A committee of small feed-forward networks, fitted by scikit-learn and kept as plain arrays."""
+"""An ensemble of small feed-forward networks, fitted by scikit-learn and kept as plain arrays."""
 
 import numpy as np
 from pydantic import Field
 
 from waveforge.plugin import Model, progress
+from waveforge_builtin.common.arrays import Table
 from waveforge_builtin.models.tabular import Tabular
 
 BATCH = 256
@@ -23,7 +24,7 @@ class Mlp(Tabular):
         l2: float = Field(3.0, ge=0)
         """The weight penalty at 50,000 samples. It grows as they get fewer."""
 
-    def learn(self, x: np.ndarray, y: np.ndarray, held_out: tuple[np.ndarray, np.ndarray] | None) -> None:
+    def learn(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
         seen = ~np.isnan(y)
         counts = np.maximum(seen.sum(axis=0), 1)
         centre = np.where(seen, y, 0).sum(axis=0) / counts

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from waveforge.plugin import Duration, Samples, Selector, bridge
-from waveforge_builtin.models.classical.anchors import choose_anchors, thin
-from waveforge_builtin.models.features import OUTLIER, log_positive
+from waveforge_builtin.common.arrays import OUTLIER, log_positive, observed_mean, thin
+from waveforge_builtin.models.classical.anchors import choose_anchors
 
 FEWEST_ROWS = 20
 
@@ -22,7 +22,7 @@ class Candidates:
     """(row, feature)."""
     y: np.ndarray
     """(row, part): one target, in two parts if it is a direction."""
-    owners: np.ndarray
+    series_of: np.ndarray
     """(feature,) the series that each comes from."""
     own: np.ndarray
     """(series,) whether it is a target's own history, which the model gets in any case."""
@@ -30,13 +30,11 @@ class Candidates:
 
 def standardise(table: np.ndarray) -> np.ndarray:
     """Columns with a mean of 0 and a variance of 1. Gaps, and columns that never change, become 0."""
-    counts = np.maximum((~np.isnan(table)).sum(axis=0), 1)
-    centred = np.nan_to_num(table - np.nansum(table, axis=0, dtype=float) / counts)
-    spread = np.sqrt((centred**2).sum(axis=0) / counts)
-    return (centred / np.where(spread > 1e-5, spread, np.inf)).clip(-OUTLIER, OUTLIER)
+    spread = np.sqrt(observed_mean((table - (mean := observed_mean(table))) ** 2))
+    return (np.nan_to_num(table - mean) / np.where(spread > 1e-5, spread, np.inf)).clip(-OUTLIER, OUTLIER)
 
 
-class Weighing(Selector):
+class SeriesSelector(Selector):
     """Weighs the series for each target in turn, and keeps those that any target needs."""
 
     rows = 20_000
@@ -53,44 +51,44 @@ class Weighing(Selector):
         return self.task.ahead + min(self.task.steps(self.options.history), self.task.lookback or 10_000)
 
     @abstractmethod
-    def weigh(self, candidates: Candidates) -> np.ndarray:
+    def importances(self, candidates: Candidates) -> np.ndarray:
         """(series,) weights of 0 or more."""
 
     def select(self, train: Samples) -> np.ndarray:
         series = list(dict.fromkeys(channel.series for channel in self.task.inputs))
-        owners = np.array([series.index(channel.series) for channel in self.task.inputs])
+        series_of = np.array([series.index(channel.series) for channel in self.task.inputs])
         targets = np.array([target.series for target in self.task.targets])
         own = np.isin(series, targets)
-        weights, likeness = np.zeros((2, len(series)))
+        weights, correlation = np.zeros((2, len(series)))
         for target in dict.fromkeys(targets):
-            if candidates := self._candidates(train, targets == target, owners, own):
-                weights = np.maximum(weights, self.weigh(candidates))
+            if candidates := self._candidates(train, targets == target, series_of, own):
+                weights = np.maximum(weights, self.importances(candidates))
                 correlations = np.abs(candidates.x.T @ candidates.y).max(axis=1) / len(candidates.y)
-                np.maximum.at(likeness, candidates.owners, correlations)
-        if not likeness.any():
-            return np.ones(len(owners))  # too little was observed to judge any input
+                np.maximum.at(correlation, candidates.series_of, correlations)
+        if not correlation.any():
+            return np.ones(len(series_of))  # too little was observed to judge any input
         if not (weights.any() or own.any()):
-            weights[likeness.argmax()] = likeness.max()  # a model needs something to go on
+            weights[correlation.argmax()] = correlation.max()  # a model needs something to go on
         if self.options.keep:
             ranked = np.argsort(-weights, kind="stable")
             weights[ranked[~own[ranked]][self.options.keep :]] = 0
-        return weights[owners]
+        return weights[series_of]
 
-    def _candidates(self, train: Samples, parts: np.ndarray, owners: np.ndarray, own: np.ndarray) -> Candidates | None:
+    def _candidates(self, train: Samples, parts: np.ndarray, series: np.ndarray, own: np.ndarray) -> Candidates | None:
         seen = ~np.isnan(train.targets[:, :, parts]).any(axis=2)
         if seen.sum(axis=0).max() < FEWEST_ROWS:
             return None
         horizon = choose_anchors(seen.sum(axis=0), 2)[-1]
         train = train.subset(thin(np.flatnonzero(seen[:, horizon]), self.rows))
-        x = np.concatenate([self._views(windows.values) for windows in train.batches()])
+        x = np.concatenate([self._summaries(windows.values) for windows in train.batches()])
         y = log_positive(train.targets[:, horizon], np.array([target.positive for target in self.task.targets]))
         table = standardise(x.reshape(len(x), -1))
-        return Candidates(table, standardise(y[:, parts]), np.tile(owners, x.shape[1]), own)
+        return Candidates(table, standardise(y[:, parts]), np.tile(series, x.shape[1]), own)
 
-    def _views(self, values: np.ndarray) -> np.ndarray:
-        """From (origin, lag, channel) to (origin, view, channel)."""
+    def _summaries(self, values: np.ndarray) -> np.ndarray:
+        """From (origin, lag, channel) to (origin, span, channel): the newest value and trailing means."""
         ahead, values = self.task.ahead, bridge(values)
         past = self.lookback - ahead
         spans = sorted({ahead + max(1, past // 4), ahead + past} - {1})
-        views = np.stack([values[:, -1 - ahead], *(values[:, -span:].mean(axis=1) for span in spans)], axis=1)
-        return log_positive(views, np.array([channel.positive for channel in self.task.inputs]))
+        summaries = np.stack([values[:, -1 - ahead], *(values[:, -span:].mean(axis=1) for span in spans)], axis=1)
+        return log_positive(summaries, np.array([channel.positive for channel in self.task.inputs]))

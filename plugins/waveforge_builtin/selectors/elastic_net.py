@@ -5,14 +5,14 @@ import warnings
 import numpy as np
 from pydantic import Field
 
-from waveforge_builtin.selectors.candidates import Candidates, Weighing
+from waveforge_builtin.selectors.candidates import Candidates, SeriesSelector
 
 
-class ElasticNet(Weighing):
+class ElasticNet(SeriesSelector):
     name = "elastic-net"
     summary = "Keeps the inputs that an elastic net uses to predict the target at the horizon"
 
-    class Options(Weighing.Options):
+    class Options(SeriesSelector.Options):
         l1_ratio: float = Field(0.9, ge=0.01, le=1)
         """The share of the penalty that is on absolute values. 1 is the lasso, and lower ones keep more inputs."""
         alpha: float | None = Field(None, gt=0)
@@ -22,13 +22,13 @@ class ElasticNet(Weighing):
         tolerance: float = Field(0.01, ge=0, le=1)
         """Take the strongest penalty whose cross-validated squared error is within this share of the least."""
 
-    def weigh(self, candidates: Candidates) -> np.ndarray:
+    def importances(self, candidates: Candidates) -> np.ndarray:
         """The sum of each series' absolute coefficients."""
         from sklearn.exceptions import ConvergenceWarning
 
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             sizes = np.mean([np.abs(self._coefficients(candidates.x, part)) for part in candidates.y.T], axis=0)
-        return np.bincount(candidates.owners, sizes)
+        return np.bincount(candidates.series_of, sizes)
 
     def _coefficients(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         from sklearn import linear_model

@@ -3,22 +3,22 @@
 import numpy as np
 from pydantic import Field
 
-from waveforge_builtin.models.classical.trees import fit_forest, predict_trees
-from waveforge_builtin.selectors.candidates import Candidates, Weighing
+from waveforge_builtin.common.trees import fit_forest, predict_trees
+from waveforge_builtin.selectors.candidates import Candidates, SeriesSelector
 
 
-class Forest(Weighing):
+class Forest(SeriesSelector):
     name = "forest"
     summary = "Keeps the inputs without which a random forest does worse on the last third of the training period"
     rows = 9000
 
-    class Options(Weighing.Options):
+    class Options(SeriesSelector.Options):
         trees: int = Field(100, ge=1, le=2000)
         """Trees in the forest."""
         threshold: float = Field(0.005, ge=0)
         """Keep an input if shuffling it raises the squared error by more than this share."""
 
-    def weigh(self, candidates: Candidates) -> np.ndarray:
+    def importances(self, candidates: Candidates) -> np.ndarray:
         """The share by which shuffling each series raises the error on samples that the forest has not seen.
 
         The importance that a forest reports of itself would also credit noise, which it splits on to fit its samples.
@@ -31,6 +31,6 @@ class Forest(Weighing):
         def error(table: np.ndarray) -> float:
             return float(np.mean((predict_trees(forest, table) - truth) ** 2)) + 1e-12
 
-        without = [error(np.where(candidates.owners == each, shuffled, later)) for each in range(len(candidates.own))]
+        without = [error(np.where(candidates.series_of == i, shuffled, later)) for i in range(len(candidates.own))]
         rise = np.array(without) / error(later) - 1
         return np.where(rise > self.options.threshold, rise, 0)

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from waveforge.plugin import progress
 from waveforge_builtin.models.classical.elm import activate, random_layer
-from waveforge_builtin.selectors.candidates import Candidates, Weighing
+from waveforge_builtin.selectors.candidates import Candidates, SeriesSelector
 
 Group = tuple[int, ...]
 FOLDS = 3
@@ -23,11 +23,12 @@ def groups_of(individual: np.ndarray) -> list[Group]:
     return [tuple(np.flatnonzero(individual == number).tolist()) for number in np.unique(individual)]
 
 
-def less(group: Group, member: int) -> Group:
+def without(group: Group, member: int) -> Group:
+    """The group less one input."""
     return tuple(other for other in group if other != member)
 
 
-def cross(mother: np.ndarray, father: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def crossover(mother: np.ndarray, father: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Some of the father's groups, whole, and the mother's groups less the inputs that those take."""
     numbers = np.unique(father)
     given = np.isin(father, rng.choice(numbers, rng.integers(1, len(numbers) // 2 + 2), replace=False))
@@ -41,12 +42,12 @@ def mutate(individual: np.ndarray, rate: float, rng: np.random.Generator) -> np.
     return np.where(moved, rng.integers(MOST_GROUPS, size=len(individual)), individual)
 
 
-class Genetic(Weighing):
+class Genetic(SeriesSelector):
     name = "genetic"
     summary = "A grouping genetic algorithm that seeks the inputs on which an extreme learning machine does best"
     rows = 2000
 
-    class Options(Weighing.Options):
+    class Options(SeriesSelector.Options):
         population: int = Field(30, ge=2, le=1000)
         """Individuals in each generation."""
         generations: int = Field(30, ge=1, le=1000)
@@ -58,7 +59,7 @@ class Genetic(Weighing):
         parsimony: float = Field(0.005, ge=0, le=1)
         """The share by which an input must lower the squared error to be worth keeping."""
 
-    def weigh(self, candidates: Candidates) -> np.ndarray:
+    def importances(self, candidates: Candidates) -> np.ndarray:
         """The share by which the error rises when each series is taken out of the best group."""
         error = self._scorer(candidates)
         own, free = np.flatnonzero(candidates.own).tolist(), np.flatnonzero(~candidates.own).tolist()
@@ -70,11 +71,11 @@ class Genetic(Weighing):
             return np.log(error(chosen(group))) + len(group) * np.log1p(self.options.parsimony)
 
         best = self._evolve(len(free), cost) if free else ()
-        while best and cost(smaller := min((less(best, member) for member in best), key=cost)) <= cost(best):
+        while best and cost(smaller := min((without(best, member) for member in best), key=cost)) <= cost(best):
             best = smaller
         weights, kept = np.zeros(len(candidates.own)), chosen(best)
         for series in kept:
-            weights[series] = max(0, error(less(kept, series)) / error(kept) - 1)
+            weights[series] = max(0, error(without(kept, series)) / error(kept) - 1)
         return weights
 
     def _evolve(self, inputs: int, cost: Callable[[Group], float]) -> Group:
@@ -88,7 +89,7 @@ class Genetic(Weighing):
             population.sort(key=fitness)
             # In a ranked population, the winner of a tournament is the lowest index drawn.
             parents = rng.integers(size, size=(size - 1, 2, 3)).min(axis=2)
-            children = [cross(population[mother], population[father], rng) for mother, father in parents]
+            children = [crossover(population[mother], population[father], rng) for mother, father in parents]
             population = [population[0], *(mutate(child, self.options.mutation, rng) for child in children)]
         return min(groups_of(min(population, key=fitness)), key=cost)
 
@@ -102,12 +103,12 @@ class Genetic(Weighing):
 
         @cache
         def error(group: Group) -> float:
-            used = np.flatnonzero(np.isin(candidates.owners, group))
+            used = np.flatnonzero(np.isin(candidates.series_of, group))
             weights = np.vstack([layer[used] * np.float32(np.sqrt(x.shape[1] / max(len(used), 1))), layer[-1:]])
             folds = np.array_split(np.column_stack([activate(weights, x[:, used]), np.ones(len(x))]), FOLDS)
-            squares = np.array([fold.T @ fold for fold in folds])
-            products = np.array([fold.T @ truth for fold, truth in zip(folds, truths)])
-            slopes = np.linalg.solve(squares.sum(axis=0) - squares + penalty, products.sum(axis=0) - products)
+            xtx = np.array([fold.T @ fold for fold in folds])
+            xty = np.array([fold.T @ truth for fold, truth in zip(folds, truths)])
+            slopes = np.linalg.solve(xtx.sum(axis=0) - xtx + penalty, xty.sum(axis=0) - xty)
             return 1e-9 + sum(np.sum((fold @ each - truth) ** 2) for fold, each, truth in zip(folds, slopes, truths))
 
         return error

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from waveforge_builtin.models.classical.trees import fit_forest, predict_trees
+from waveforge_builtin.common.arrays import Table
+from waveforge_builtin.common.trees import fit_forest, predict_trees
 from waveforge_builtin.surrogates.linear import Linear
-from waveforge_builtin.surrogates.regression import HeldOut, Regression
+from waveforge_builtin.surrogates.regression import Regression
 
 OUTPUTS = 32
-"""A forest's size and cost grow with its outputs, so it learns only the leading mixtures of the components."""
+"""A forest's size and cost grow with its outputs, so it learns only the leading principal components of its targets."""
 ROWS_PER_TREE = 4000
 FEATURES_PER_SPLIT = 24
 
@@ -22,23 +23,17 @@ class ForestOptions(Regression.Options):
     """The fewest hindcast times in a leaf."""
 
 
-def grow(x: np.ndarray, y: np.ndarray, options: ForestOptions, seed: int, extra: bool = False) -> dict[str, Any]:
+def fit_pc_forest(x: np.ndarray, y: np.ndarray, options: ForestOptions, seed: int, extra: bool = False) -> dict:
+    """A forest from (row, feature) to the leading principal components of (row, output)."""
     mean = y.mean(axis=0)
     axes = np.linalg.eigh((y - mean).T @ (y - mean))[1][:, ::-1][:, :OUTPUTS].copy()
-    trees = fit_forest(
-        x,
-        (y - mean) @ axes,
-        extra=extra,
-        trees=options.trees,
-        leaf=options.leaf,
-        features=min(1 / 3, FEATURES_PER_SPLIT / x.shape[1]),
-        samples=ROWS_PER_TREE,
-        seed=seed,
-    )
+    settings: dict[str, Any] = {"features": min(1 / 3, FEATURES_PER_SPLIT / x.shape[1]), "samples": ROWS_PER_TREE}
+    trees = fit_forest(x, (y - mean) @ axes, extra=extra, trees=options.trees, leaf=options.leaf, seed=seed, **settings)
     return {"trees": trees, "axes": axes, "mean": mean}
 
 
-def consult(forest: dict[str, Any], x: np.ndarray) -> np.ndarray:
+def predict_pc_forest(forest: dict[str, Any], x: np.ndarray) -> np.ndarray:
+    """From (row, feature) to (row, output)."""
     return predict_trees(forest["trees"], x) @ forest["axes"].T + forest["mean"]
 
 
@@ -49,11 +44,11 @@ class RandomForest(Regression):
     class Options(ForestOptions):
         pass
 
-    def learn(self, x: np.ndarray, y: np.ndarray, held_out: HeldOut) -> None:
-        self.forest_ = grow(x, y, self.options, self.task.seed)
+    def learn(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
+        self.forest_ = fit_pc_forest(x, y, self.options, self.task.seed)
 
     def infer(self, x: np.ndarray) -> np.ndarray:
-        return consult(self.forest_, x)
+        return predict_pc_forest(self.forest_, x)
 
 
 class Auto(Linear):
@@ -66,17 +61,18 @@ class Auto(Linear):
     class Options(ForestOptions):
         pass
 
-    def learn(self, x: np.ndarray, y: np.ndarray, held_out: HeldOut) -> None:
+    def learn(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
         super().learn(x, y, held_out)
         if held_out or self.weights_.any():
-            self.forest_ = grow(x, y - super().infer(x), self.options, self.task.seed, extra=True)
+            self.forest_ = fit_pc_forest(x, y - super().infer(x), self.options, self.task.seed, extra=True)
         if held_out:
-            self.weights_ = self._weigh(held_out[1] - super().infer(held_out[0]), consult(self.forest_, held_out[0]))
+            x, y = held_out
+            self.weights_ = self._weigh(y - super().infer(x), predict_pc_forest(self.forest_, x))
         if not self.weights_.any():
             self.forest_ = {}
 
     def infer(self, x: np.ndarray) -> np.ndarray:
-        return super().infer(x) + (self.weights_ * consult(self.forest_, x) if self.forest_ else 0)
+        return super().infer(x) + (self.weights_ * predict_pc_forest(self.forest_, x) if self.forest_ else 0)
 
     def describe(self) -> dict[str, Any]:
         weights = {target.variable: weight for target, weight in zip(self.task.targets, self.weights_)}

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from waveforge_builtin.models.ridge import choose_penalties, solve_ridge
-from waveforge_builtin.surrogates.regression import HeldOut, Regression
+from waveforge_builtin.common.arrays import Table
+from waveforge_builtin.common.ridge import choose_penalties, solve_ridge
+from waveforge_builtin.surrogates.regression import Regression
 
 
 class Linear(Regression):
     name = "linear"
     summary = "A ridge regression from the buoys' recent values to the field"
 
-    def learn(self, x: np.ndarray, y: np.ndarray, held_out: HeldOut) -> None:
+    def learn(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
         if held_out:
             self.penalties_ = choose_penalties(x, y, held_out, leads=1)
         self.slopes_, self.intercepts_ = solve_ridge(x, y, self.penalties_)

@@ -1,6 +1,5 @@
 """What the built-in surrogates share: a table of lagged buoy values, regressed onto the field's components."""
 
-from abc import abstractmethod
 from dataclasses import replace
 from datetime import timedelta
 from typing import Any
@@ -9,16 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from waveforge.plugin import Duration, Samples, Surrogate, Task, Windows
-from waveforge_builtin.models.features import Features
+from waveforge_builtin.common.features import FeatureTable
+from waveforge_builtin.common.regressor import Regressor
 
-HeldOut = tuple[np.ndarray, np.ndarray] | None
 
-
-class Regression(Surrogate):
-    """A subclass maps features (time, feature) to components (time, component).
-
-    The features of a buoy that is out take their expected values, given the other buoys'.
-    """
+class Regression(Regressor, Surrogate):
+    """Its outputs are the components. The features of a buoy that is out are inferred from the other buoys'."""
 
     class Options(Surrogate.Options):
         history: Duration = Field(timedelta(hours=24), le=timedelta(days=30))
@@ -30,38 +25,19 @@ class Regression(Surrogate):
         self._positive = np.array([channel.positive for channel in task.inputs])
         rooted = replace(task, inputs=tuple(replace(channel, positive=False) for channel in task.inputs))
         cycles = ("day", "tide", "year") if self.options.history else ()
-        self.features = Features(rooted, self.lookback, dense=False, cycles=cycles)
+        self.features = FeatureTable(rooted, self.lookback, dense=False, cycles=cycles)
 
     @property
     def lookback(self) -> int:
         return 1 + self.options.history // self.task.step
 
-    @abstractmethod
-    def learn(self, x: np.ndarray, y: np.ndarray, held_out: HeldOut) -> None:
-        """Fit on `x` and `y`. Make choices on `held_out`, or without it keep the earlier ones."""
-
-    @abstractmethod
-    def infer(self, x: np.ndarray) -> np.ndarray:
-        """(time, component)."""
-
-    def fit(self, train: Samples, validation: Samples) -> None:
+    def _fit(self, train: Samples, validation: Samples | None) -> None:
         x = self.features.fit(self._rooted(train))
-        self.learn(
-            x, train.targets[:, 0], (self.features.transform(self._rooted(validation)), validation.targets[:, 0])
-        )
-
-    def refit(self, samples: Samples) -> None:
-        self.learn(self.features.fit(self._rooted(samples)), samples.targets[:, 0], None)
+        held_out = (self.features.transform(self._rooted(validation)), validation.targets[:, 0]) if validation else None
+        self.learn(x, train.targets[:, 0], held_out)
 
     def predict(self, windows: Windows) -> np.ndarray:
         return self.infer(self.features.transform(replace(windows, values=self._root(windows.values))))[:, None]
-
-    def state(self) -> dict[str, Any]:
-        return {**super().state(), "features": self.features.state()}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        super().restore({name: value for name, value in state.items() if name != "features"})
-        self.features.restore(state["features"])
 
     def _root(self, values: np.ndarray) -> np.ndarray:
         return np.where(self._positive, np.sqrt(np.abs(values)), values)

@@ -1,4 +1,4 @@
-"""The common part of models that are too dear to fit at every lead."""
+"""The common part of models that are too costly to fit at every lead."""
 
 from abc import abstractmethod
 
@@ -6,15 +6,8 @@ import numpy as np
 from pydantic import Field
 
 from waveforge.plugin import Model
+from waveforge_builtin.common.arrays import Table, thin
 from waveforge_builtin.models.tabular import Tabular
-
-Table = tuple[np.ndarray, np.ndarray]
-"""(row, feature) and (row, output)."""
-
-
-def thin(rows: np.ndarray, most: int) -> np.ndarray:
-    """At most `most` of `rows`, spread evenly. Neighbouring hours say nearly the same, so little is lost."""
-    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).round().astype(int)]
 
 
 def observed(x: np.ndarray, column: np.ndarray, most: int) -> Table:
@@ -41,7 +34,7 @@ class Anchored(Tabular):
 
     @abstractmethod
     def learn_anchors(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
-        """As `learn`, with only the anchors' columns. `self.owners_` holds each column's target."""
+        """As `learn`, with only the anchors' columns. `self.target_of_` holds each column's target."""
 
     @abstractmethod
     def infer_anchors(self, x: np.ndarray) -> np.ndarray:
@@ -59,19 +52,19 @@ class Anchored(Tabular):
 
     def infer(self, x: np.ndarray) -> np.ndarray:
         anchors = self.infer_anchors(x) if len(self.columns_) else np.empty((len(x), 0))
-        return (anchors * self.scale_ + self.centre_).astype(float) @ self.spread_
+        return (anchors * self.scale_ + self.centre_).astype(float) @ self.interpolation_
 
     def _place_anchors(self, y: np.ndarray) -> None:
         leads, targets = len(self.task.leads), len(self.task.targets)
         counts = (~np.isnan(y)).sum(axis=0).reshape(leads, targets)
-        columns, spread = [], []
+        columns, weights = [], []
         for target in range(targets):
             anchors = choose_anchors(counts[:, target], self.options.anchors)
             for anchor in anchors:
                 share = np.zeros((leads, targets), np.float32)
                 share[:, target] = np.interp(np.arange(leads), anchors, anchors == anchor)
                 columns.append(anchor * targets + target)
-                spread.append(share.ravel())
+                weights.append(share.ravel())
         self.columns_ = np.array(columns, int)
-        self.owners_ = self.columns_ % targets
-        self.spread_ = np.reshape(spread, (len(columns), leads * targets))
+        self.target_of_ = self.columns_ % targets
+        self.interpolation_ = np.reshape(weights, (len(columns), leads * targets))

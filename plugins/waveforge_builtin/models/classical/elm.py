@@ -4,8 +4,8 @@ import numpy as np
 from pydantic import Field
 
 from waveforge.plugin import Model
-from waveforge_builtin.models.classical.anchors import Table
-from waveforge_builtin.models.ridge import choose_penalties, solve_ridge
+from waveforge_builtin.common.arrays import Table
+from waveforge_builtin.common.ridge import choose_penalties, solve_ridge
 from waveforge_builtin.models.tabular import Tabular
 
 GAIN = 4.0

@@ -6,19 +6,20 @@ import numpy as np
 from pydantic import Field
 
 from waveforge.plugin import progress
-from waveforge_builtin.models.classical.anchors import Anchored, Table
-from waveforge_builtin.models.classical.trees import fit_forest, predict_trees
+from waveforge_builtin.common.arrays import Table
+from waveforge_builtin.common.trees import fit_forest, predict_trees
+from waveforge_builtin.models.classical.anchors import Anchored
 
 
-def observed_together(seen: np.ndarray, owners: np.ndarray) -> Iterator[tuple[np.ndarray, list[int]]]:
+def observed_together(seen: np.ndarray, target_of: np.ndarray) -> Iterator[tuple[np.ndarray, list[int]]]:
     """Split the columns of a (row, column) mask into runs that one forest can learn, and give each run's full rows.
 
-    A run has one owner, and ends where its full rows would fall below half of its first column's.
+    A run has one target, and ends where its full rows would fall below half of its first column's.
     """
     rows, run = seen[:, 0], [0]
     for column in range(1, seen.shape[1]):
         both = rows & seen[:, column]
-        if owners[column] == owners[run[0]] and 2 * both.sum() >= seen[:, run[0]].sum():
+        if target_of[column] == target_of[run[0]] and 2 * both.sum() >= seen[:, run[0]].sum():
             rows, run = both, [*run, column]
         else:
             yield rows, run
@@ -49,7 +50,7 @@ class RandomForest(Anchored):
         leaf = self.options.leaf or (3 if self.task.leads == (0,) else 10)
         self.forests_ = [
             fit_forest(x[rows], y[rows][:, run], extra=self.extra, leaf=leaf, seed=self.task.seed, **settings)
-            for rows, run in progress(list(observed_together(~np.isnan(y), self.owners_)), "Growing trees")
+            for rows, run in progress(list(observed_together(~np.isnan(y), self.target_of_)), "Growing trees")
         ]
 
     def infer_anchors(self, x: np.ndarray) -> np.ndarray:

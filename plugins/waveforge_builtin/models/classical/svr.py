@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from waveforge.plugin import progress
-from waveforge_builtin.models.classical.anchors import Anchored, Table, observed, thin
+from waveforge_builtin.common.arrays import Table, thin
+from waveforge_builtin.models.classical.anchors import Anchored, observed
 
 Machine = dict[str, Any]
 """`support` (vector, feature), `duals` (vector, output), `offset` (output,) and `gamma`."""
@@ -38,13 +39,13 @@ def fit_svr(
     seen = ~np.isnan(y)
     rows = thin(np.flatnonzero(seen.any(axis=1)), samples)
     x, y, seen = x[rows], y[rows], seen[rows]
-    similar = kernel(x, x, gamma)
+    similarity = kernel(x, x, gamma)
     duals, offset = np.zeros(y.shape), np.zeros(y.shape[1])
     for column in np.flatnonzero(seen.any(axis=0)):
         own = np.flatnonzero(seen[:, column])
         machine = SVR(kernel="precomputed", C=cost, epsilon=epsilon, tol=0.01, max_iter=200 * len(own))
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            machine.fit(similar if len(own) == len(x) else similar[np.ix_(own, own)], y[own, column])
+            machine.fit(similarity if len(own) == len(x) else similarity[np.ix_(own, own)], y[own, column])
         duals[own[machine.support_], column], offset[column] = machine.dual_coef_[0], machine.intercept_[0]
     used = duals.any(axis=1)
     return {"support": x[used], "duals": duals[used], "offset": offset, "gamma": gamma}
@@ -74,7 +75,7 @@ class Svr(Anchored):
         """The most samples to learn from, spread evenly over the record. Memory grows as its square."""
 
     def learn_anchors(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
-        runs = [self.owners_ == owner for owner in np.unique(self.owners_)]
+        runs = [self.target_of_ == target for target in np.unique(self.target_of_)]
         if held_out:
             middles = [np.flatnonzero(run)[run.sum() // 2] for run in runs]
             self.settings_ = [self._choose(x, y[:, each], (held_out[0], held_out[1][:, each])) for each in middles]

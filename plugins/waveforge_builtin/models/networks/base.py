@@ -8,21 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from waveforge.plugin import InputError, Model, Samples, Windows, latest
-from waveforge_builtin.models.networks.features import (
-    DAY_AND_TIDE,
-    YEAR,
-    Encoding,
-    Examples,
-    Features,
-    Inputs,
-    neighbours,
-    silence,
-    stride_for,
-)
-from waveforge_builtin.models.networks.options import NetworkOptions
+from waveforge_builtin.common.arrays import observed_mean, thin
+from waveforge_builtin.common.features import CYCLES
+from waveforge_builtin.models.networks.features import Encoding, Examples, Features, Inputs, blank_station, neighbours
+from waveforge_builtin.models.networks.options import NetworkOptions, forced_epochs
 from waveforge_builtin.models.networks.runtime import select_device
 from waveforge_builtin.models.networks.scaling import Scaler
-from waveforge_builtin.models.networks.schedule import forced_epochs
 from waveforge_builtin.models.networks.skip import LinearPath
 
 if TYPE_CHECKING:
@@ -62,7 +53,7 @@ class NetworkModel(Model):
     def fit(self, train: Samples, validation: Samples) -> None:
         self.device_ = select_device(self.options.device)
         rng = np.random.default_rng(self.task.seed)
-        train = self._affordable(train)
+        train = self._within_memory(train)
         if not len(train):
             raise InputError(f"{self.name} has no observed targets to learn from. Give it a longer training period.")
         validation = _thin(validation, VALIDATION_WINDOWS)
@@ -73,7 +64,7 @@ class NetworkModel(Model):
             scale = self._encoding.targets.scale
             self.linear_ = LinearPath.choose(features, scale(train.targets), held_out, scale(validation.targets))
         self.gain_ = np.ones(train.targets.shape[1:], np.float32)
-        examples = self._size_errors(self._examples(train, features, rng))
+        examples = self._scale_errors(self._examples(train, features, rng))
         forced = forced_epochs(self.options.epochs, getattr(self.options, "teacher_forcing", 0), rng)
         self._trainer, self.weights_ = None, []
         with self._running(examples.inputs) as trainer:
@@ -84,7 +75,7 @@ class NetworkModel(Model):
 
     def refit(self, samples: Samples) -> None:
         """Solve the linear path again and train on gently. The scaling stays, because the weights suit it."""
-        samples = self._affordable(samples)
+        samples = self._within_memory(samples)
         if not (self.options.refit_epochs and len(samples)):
             return
         rng = np.random.default_rng([self.task.seed, 1])
@@ -124,7 +115,7 @@ class NetworkModel(Model):
     def _network(self, example: Inputs, device: str) -> "Network":
         """A new network for inputs shaped like `example`."""
 
-    def _affordable(self, samples: Samples) -> Samples:
+    def _within_memory(self, samples: Samples) -> Samples:
         width = self._sequence_steps * samples.channels + len(self.task.leads) * len(self.task.targets)
         return _thin(samples, max(1, TRAINING_VALUES // width))
 
@@ -135,9 +126,9 @@ class NetworkModel(Model):
         self.target_scaler_ = Scaler.fit(train.targets, self.task.targets, method)
         # From less than a year, yearly harmonics would learn the weather and carry it into seasons never seen.
         yearly = train.origins[-1] - train.origins[0] >= np.timedelta64(360, "D")
-        self.periods_ = [*DAY_AND_TIDE, *(YEAR if yearly else ())]
+        self.periods_ = [*CYCLES["day"], 12.4206, *(CYCLES["year"] if yearly else ())]  # hours; the third is the tide
 
-    def _size_errors(self, examples: Examples) -> Examples:
+    def _scale_errors(self, examples: Examples) -> Examples:
         """Measure what the skip path leaves to learn, so that one rate and penalty suit easy and hard tasks alike."""
         scaler, (inputs, observed) = self._encoding.targets, examples
         if self.options.skip == "none":
@@ -150,9 +141,8 @@ class NetworkModel(Model):
 
     @property
     def _encoding(self) -> Encoding:
-        steps = self._sequence_steps
         scalers = Scaler(*self.input_scaler_), Scaler(*self.target_scaler_)
-        return Encoding(self.task, *scalers, steps, stride_for(steps, self.options.stride), self.periods_)
+        return Encoding(self.task, *scalers, self._sequence_steps, self.options.stride, self.periods_)
 
     @property
     def _loss_name(self) -> str:
@@ -177,8 +167,8 @@ class NetworkModel(Model):
         observed = samples.targets
         if stations := neighbours(self.task):
             again = samples.subset(rng.random(len(samples)) < self.options.station_dropout).last(self.lookback)
-            silenced = [self._encoding(silence(batch, stations, rng)) for batch in again.batches()]
-            features, observed = Features.join([features, *silenced]), np.concatenate([observed, again.targets])
+            blanked = [self._encoding(blank_station(batch, stations, rng)) for batch in again.batches()]
+            features, observed = Features.join([features, *blanked]), np.concatenate([observed, again.targets])
         return Examples(self._inputs(features), observed)
 
     @contextmanager
@@ -209,12 +199,9 @@ class NetworkModel(Model):
 
 def _rms(errors: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:
     """Over the errors that are known; 0 where none is."""
-    return np.sqrt(np.nansum(errors**2, axis) / np.isfinite(errors).sum(axis).clip(1)).astype(np.float32)
+    return np.sqrt(observed_mean(errors**2, axis)).astype(np.float32)
 
 
 def _thin(samples: Samples, limit: int) -> Samples:
     """At most `limit` of the samples that have an observed target, evenly spread."""
-    rows = np.flatnonzero(~np.isnan(samples.targets).all(axis=(1, 2)))
-    if len(rows) > limit:
-        rows = rows[np.linspace(0, len(rows) - 1, limit).astype(int)]
-    return samples.subset(rows)
+    return samples.subset(thin(np.flatnonzero(~np.isnan(samples.targets).all(axis=(1, 2))), limit, np.floor))

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from waveforge.plugin import Task, Windows, bridge, latest
+from waveforge_builtin.common.features import harmonics, running_totals
 from waveforge_builtin.models.networks.scaling import Scaler
 
 SEQUENCE_STEPS = 12
@@ -15,9 +16,6 @@ OWN_LAGS = 48
 """Newest lags of each target that the linear path weighs one by one."""
 SPANS = (1, 2, 3, 6, 12, 24, 48, 96, 192, 360, 720, 1440, 2880, 5760)
 """Steps covered by the means that run back from the origin."""
-DAY_AND_TIDE = (24.0, 12.0, 12.4206)
-YEAR = (8765.82, 4382.91)
-"""Periods of the calendar harmonics, in hours."""
 
 
 class Features(NamedTuple):
@@ -34,6 +32,7 @@ class Features(NamedTuple):
 
     @classmethod
     def join(cls, parts: Sequence["Features"]) -> "Features":
+        """The rows of all `parts`."""
         return cls(*map(np.concatenate, zip(*parts)))
 
 
@@ -49,6 +48,7 @@ class Inputs(NamedTuple):
     """(origin, lead, target): the size of that path's errors, so that a short lead gets a small correction."""
 
     def rows(self, index: np.ndarray | slice) -> "Inputs":
+        """The inputs at some origins."""
         return Inputs(*(part[index] for part in self))
 
 
@@ -73,6 +73,7 @@ class Encoding:
     steps: int
     """Newest steps of a window that form the sequence."""
     stride: int
+    """As the option: 0 is automatic."""
     periods: Sequence[float]
 
     def __call__(self, windows: Windows) -> Features:
@@ -90,8 +91,8 @@ class Encoding:
         )
 
     def _sequence(self, filled: np.ndarray, missing: np.ndarray) -> np.ndarray:
-        padding = ((0, 0), (-filled.shape[1] % self.stride, 0), (0, 0))
-        shape = (len(filled), -1, self.stride, filled.shape[2])
+        stride = stride_for(self.steps, self.stride)
+        padding, shape = ((0, 0), (-filled.shape[1] % stride, 0), (0, 0)), (len(filled), -1, stride, filled.shape[2])
         readings = np.pad(filled, padding, "edge").reshape(shape)
         shares = np.pad(missing, padding, "edge").reshape(shape).mean(axis=2, keepdims=True, dtype=np.float32)
         return np.concatenate([readings, shares], axis=2).reshape(*readings.shape[:2], -1)
@@ -118,33 +119,22 @@ def trailing_means(values: np.ndarray, ahead: int) -> np.ndarray:
 def _growing_means(series: np.ndarray) -> np.ndarray:
     """Means of the first few values of (origin, channel, step). A span without readings takes the next one's mean."""
     starts = [0, *(span for span in SPANS if span < series.shape[2])]
-    series = np.array(series, order="C")
-    missing = np.isnan(series)
-    series[missing] = 0
-    sums = np.add.reduceat(series, starts, axis=2).cumsum(axis=2)
-    counts = np.add.reduceat(~missing, starts, axis=2, dtype=np.float32).cumsum(axis=2)
+    sums, counts = running_totals(series, starts)
     means = sums / np.where(counts > 0, counts, np.nan)
     for span in reversed(range(len(starts) - 1)):
         means[..., span] = np.where(counts[..., span] > 0, means[..., span], means[..., span + 1])
     return means
 
 
-def harmonics(origins: np.ndarray, periods: Sequence[float]) -> np.ndarray:
-    """(origin, feature) sines and cosines of the time, for periods in hours."""
-    hours = origins.astype("datetime64[s]").astype(np.int64) / 3600
-    phase = 2 * np.pi * hours[:, None] / np.asarray(periods)
-    return np.hstack([np.sin(phase), np.cos(phase)]).astype(np.float32)
-
-
 def neighbours(task: Task) -> list[np.ndarray]:
-    """A mask over the inputs for each station that could fall silent and leave something to predict from."""
+    """A mask over the inputs for each station that could be out and leave something to predict from."""
     stations = np.array([channel.station for channel in task.inputs])
     needed = {stations[index] for index in task.own if index is not None}
     names = sorted(set(stations))
     return [stations == name for name in names if name not in needed] if len(names) > 1 else []
 
 
-def silence(windows: Windows, stations: Sequence[np.ndarray], rng: np.random.Generator) -> Windows:
+def blank_station(windows: Windows, stations: Sequence[np.ndarray], rng: np.random.Generator) -> Windows:
     """The same windows, each with one of `stations` blank."""
     blank = np.array(stations)[rng.integers(len(stations), size=len(windows))]
     return Windows(np.where(blank[:, None], np.float32(np.nan), windows.values), windows.origins)

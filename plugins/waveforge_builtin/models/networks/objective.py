@@ -37,13 +37,8 @@ class Loss(NamedTuple):
 
 def penalty(kernels: Sequence[Any], l1: float, l2: float) -> tf.Tensor:
     """l1 Σ|w| + l2 Σw²"""
-    total = tf.zeros(())
-    for kernel in kernels:
-        if l1:
-            total += l1 * tf.reduce_sum(tf.abs(kernel))
-        if l2:
-            total += l2 * tf.reduce_sum(tf.square(kernel))
-    return total
+    norms = [(weight, norm) for weight, norm in ((l1, tf.abs), (l2, tf.square)) if weight]
+    return sum((weight * tf.reduce_sum(norm(kernel)) for kernel in kernels for weight, norm in norms), tf.zeros(()))
 
 
 def active_share(kernels: Sequence[Any], threshold: float = 1e-4) -> float:

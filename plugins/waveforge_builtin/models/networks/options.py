@@ -1,10 +1,15 @@
 """The settings of the networks. The defaults are what did best on validation data, not any one paper's."""
 
+import math
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from waveforge.plugin import Model
+
+FREE_EPOCHS = 2
+"""Teacher forcing leaves this many last epochs to the decoder's own outputs."""
 
 
 class NetworkOptions(Model.Options):
@@ -83,3 +88,17 @@ class Seq2SeqOptions(NetworkOptions):
         if self.teacher_forcing and self.decoder == "state":
             raise ValueError('teacher_forcing replaces the outputs fed to the decoder, so it needs decoder = "output"')
         return self
+
+
+def forcing_probability(epoch: int, epochs: int, fraction: float) -> float:
+    """k / (k + exp(epoch / k)), with k = fraction × epochs and epochs from 1 (Pirhooshyaran and Snyder 2020)."""
+    k = fraction * epochs
+    if not k or epoch > epochs - FREE_EPOCHS:
+        return 0.0
+    fading = k * math.exp(-epoch / k)  # this way round, a small k cannot overflow
+    return fading / (fading + 1)
+
+
+def forced_epochs(epochs: int, fraction: float, rng: np.random.Generator) -> list[bool]:
+    """One draw for each epoch: whether the decoder is fed true outputs throughout it."""
+    return [bool(rng.random() < forcing_probability(epoch, epochs, fraction)) for epoch in range(1, epochs + 1)]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from waveforge_builtin.common.ridge import normal_equations
 from waveforge_builtin.models.networks.features import Features
 
 PENALTIES = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0)
@@ -34,41 +35,18 @@ class LinearPath(NamedTuple):
         columns = np.hstack([features.context, features.lags])
         centre, spread = columns.mean(axis=0, dtype=np.float64), columns.std(axis=0, dtype=np.float64)
         spread[spread < 1e-5] = np.inf  # a feature that never varied is ignored
-        design = _design(features, centre, spread)
-        change = truth - features.last[:, None]
-        weights = np.stack(
-            [masked_ridge(design, change[..., target], each) for target, each in enumerate(np.transpose(penalties))],
-            axis=3,
-        )
+        design, change = (columns - centre) / spread, truth - features.last[:, None]
+        weights = np.zeros((len(penalties), len(centre) + 1, *change.shape[1:]))  # (set, feature, lead, target)
+        counts = np.isfinite(change).sum(axis=0).clip(1)
+        equations = normal_equations(design, change.reshape(len(change), -1))
+        for (lead, target), (xtx, xty, x_mean, y_mean) in zip(np.ndindex(*counts.shape), equations):
+            for path, penalty in zip(weights, penalties):
+                slopes = np.linalg.solve(xtx + counts[lead, target] * penalty[target] * np.eye(len(xty)), xty)
+                path[:, lead, target] = np.append(slopes, y_mean - x_mean @ slopes)
         return [cls(centre, spread, *solution) for solution in zip(weights, penalties)]
 
     def __call__(self, features: Features) -> np.ndarray:
         """The scaled forecast, (origin, lead, target)."""
-        change = np.tensordot(_design(features, self.centre, self.spread), self.weights, axes=1)
+        design = (np.hstack([features.context, features.lags]) - self.centre) / self.spread
+        change = np.tensordot(design, self.weights[:-1], axes=1) + self.weights[-1]
         return (features.last[:, None] + change).astype(np.float32)
-
-
-def _design(features: Features, centre: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    columns = (np.hstack([features.context, features.lags]) - centre) / spread
-    return np.hstack([columns, np.ones((len(columns), 1))])
-
-
-def masked_ridge(design: np.ndarray, truth: np.ndarray, penalties: np.ndarray) -> np.ndarray:
-    """Regress each lead of (origin, lead) truth on the rows where it is not NaN. Returns (penalty, feature, lead).
-
-    The design's last column is the constant, and goes unpenalised.
-    """
-    weights = np.zeros((len(penalties), design.shape[1], truth.shape[1]))
-    penalised = np.diag(np.r_[np.ones(design.shape[1] - 1), 0])
-    moments = design.T @ np.nan_to_num(truth)
-    # Neighbouring leads miss nearly the same rows, so each Gram matrix is the previous one with a few rows changed.
-    gram, included = np.zeros((design.shape[1],) * 2), np.zeros(len(design), bool)
-    for lead, known in enumerate(~np.isnan(truth.T)):
-        added, removed = design[known & ~included], design[included & ~known]
-        gram += added.T @ added - removed.T @ removed
-        included = known
-        if count := known.sum():
-            for entry, penalty in enumerate(penalties):
-                system = gram + count * penalty * penalised
-                weights[entry, :, lead] = np.linalg.solve(system, moments[:, lead])
-    return weights

@@ -19,7 +19,7 @@ PREDICTION_BATCH = 256
 
 
 @dataclass
-class History:
+class Losses:
     """Losses without the penalties, one value an epoch."""
 
     train: list[float] = field(default_factory=list)
@@ -29,6 +29,7 @@ class History:
 
 
 def make_optimizer(options: NetworkOptions) -> Any:
+    """The Keras optimizer that the options ask for."""
     shared = {"learning_rate": options.learning_rate, "global_clipnorm": options.clip_norm or None}
     if options.optimizer == "sgd":
         return keras.optimizers.SGD(**shared)
@@ -48,11 +49,11 @@ class Trainer:
         self.optimizer = make_optimizer(self.options)
         inputs = Inputs(*(tf.TensorSpec((None, *part.shape[1:])) for part in example))
         self._forward = tf.function(self._forecast, input_signature=[inputs], autograph=False)
-        self._update = tf.function(self._descend, input_signature=[inputs, inputs.base, inputs.base], autograph=False)
+        self._update = tf.function(self._step, input_signature=[inputs, inputs.base, inputs.base], autograph=False)
 
-    def fit(self, train: Examples, validation: Examples, forced: Sequence[bool], rng: np.random.Generator) -> History:
+    def fit(self, train: Examples, validation: Examples, forced: Sequence[bool], rng: np.random.Generator) -> Losses:
         """Train for an epoch for each entry of `forced`, or until the validation loss stops improving."""
-        history, patience = History(), self.options.patience
+        history, patience = Losses(), self.options.patience
         checked = not np.isnan(validation.observed).all()
         best, weights, waited = math.inf, None, 0
         for epoch, force in enumerate(progress(forced, "Training the network")):
@@ -65,7 +66,7 @@ class Trainer:
             history.validation += [score] if checked else []
             if score < best or not (patience and checked):
                 best, weights, waited, history.kept = score, self.network.get_weights(), 0, epoch + 1
-            elif not force:  # a forced epoch is not trying to do well on its own outputs, so it gets no blame
+            elif not force:  # a forced epoch is not trying to do well on its own outputs, so it does not count
                 waited += 1
                 if waited >= patience:
                     break
@@ -110,7 +111,7 @@ class Trainer:
     def _forecast(self, inputs: Inputs) -> tf.Tensor:
         return self.network.forecast(inputs, tf.fill(tf.shape(inputs.base), np.nan), training=False)
 
-    def _descend(self, inputs: Inputs, observed: tf.Tensor, teacher: tf.Tensor) -> tf.Tensor:
+    def _step(self, inputs: Inputs, observed: tf.Tensor, teacher: tf.Tensor) -> tf.Tensor:
         weights = self.network.trainable_weights
         with tf.GradientTape() as tape:
             error, count = self.loss.totals(self.network.forecast(inputs, teacher, training=True), observed)

@@ -1,10 +1,11 @@
 """Windows as a table of features: lags, trailing means, wind stress, and the time of day, year and tide."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from waveforge.plugin import Channel, Samples, Task, Windows, bridge, calendar_month
+from waveforge_builtin.common.arrays import OUTLIER, gram
 
 DENSE_LAGS = tuple(range(49))
 SPARSE_LAGS = (0, 1, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48)
@@ -13,15 +14,24 @@ SPANS = (3, 6, 12, 24, 48, 96, 168, 360, 720)
 CYCLES = {"day": (24, 12), "tide": (12.4206012, 6.2103006), "year": (8765.82, 4382.91)}
 """Periods in hours. The tide is the lunar M2 and its overtide; the solar tide falls under the day."""
 STALE = "6h"
-OUTLIER = 12.0
-OUTLINED_CHANNELS = 3
+INTERACTING_CHANNELS = 3
 
 
-def log_positive(values: np.ndarray, positive: np.ndarray | bool) -> np.ndarray:
-    return np.where(positive, np.log(np.maximum(values, 1e-4)), values)
+def harmonics(origins: np.ndarray, periods: Sequence[float]) -> np.ndarray:
+    """(origin, 2 × period) sines, then cosines, of the time, for periods in hours."""
+    phase = 2 * np.pi * ((origins - np.datetime64(0, "s")) / np.timedelta64(1, "h"))[:, None] / np.asarray(periods)
+    return np.hstack([np.sin(phase), np.cos(phase)]).astype(np.float32)
 
 
-def softness(task: Task, channel: Channel) -> float:
+def running_totals(series: np.ndarray, starts: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """(..., block) sums and counts of the readings in (..., step), up to the end of each block that `starts`."""
+    series = np.array(series, order="C")
+    series[missing := np.isnan(series)] = 0
+    counts = np.add.reduceat(~missing, starts, axis=-1, dtype=np.float32)
+    return np.add.reduceat(series, starts, axis=-1).cumsum(axis=-1), counts.cumsum(axis=-1)
+
+
+def log_offset_fraction(task: Task, channel: Channel) -> float:
     """The share of a positive channel's mean that is added before taking its log.
 
     A dying sensor's 0.01 m would otherwise weigh more than any storm. Errors in percent call for little of it, and so
@@ -32,20 +42,16 @@ def softness(task: Task, channel: Channel) -> float:
     return 1.5 if task.leads == (0,) else 0.4
 
 
-class Features:
+class FeatureTable:
     """Standardised features without gaps. Positive variables are in logs.
 
     A channel with no recent reading is out, and its features take their expected value given all the others. For a
     linear model that is the same as having been fitted without the channel.
     """
 
-    def __init__(
-        self, task: Task, lookback: int, dense: bool = True, cycles: tuple[str, ...] = ("day", "year")
-    ) -> None:
+    def __init__(self, task: Task, lookback: int, dense: bool, cycles: tuple[str, ...]) -> None:
         """Without `dense`, every channel gets only a few lags, which suits trees and kernels."""
-        self.task = task
-        self._lookback = lookback
-        self._cycles = cycles
+        self.task, self._lookback, self._cycles = task, lookback, cycles
         self._recent = min(lookback, task.ahead + DENSE_LAGS[-1] + 1)
         self._spans = sorted({min(span, lookback) for span in SPANS} - {1})
         self._lags = [self._lags_of(index, dense) for index in range(len(task.inputs))]
@@ -63,25 +69,25 @@ class Features:
         self._logged = np.array(logged)
         self.groups = np.array(groups)
         """For each feature, the series or the cycle that it comes from."""
-        self.brief = ~np.isin(role, ["extra", "slow"])
+        self.nonlinear_features = ~np.isin(role, ["extra", "slow"])
         """The features fit for a flexible learner. From slow means it would learn the date, and so the answer."""
         self.newest = np.cumsum([0, *(len(lags) + len(self._spans) for lags in self._lags)])[:-1]
         """For each channel, the feature that holds its value at the origin."""
         self.own = [int(self.newest[own]) for own in task.own if own is not None]
         """The features that hold the targets' own newest values."""
-        self.outline = [
+        self.interaction_columns = [
             int(first) + len(lags) + self._spans.index(span)
-            for first, lags in list(zip(self.newest, self._lags))[:OUTLINED_CHANNELS]
+            for first, lags in list(zip(self.newest, self._lags))[:INTERACTING_CHANNELS]
             for span in (3, 12, 24, 48)
             if span in self._spans
         ]
-        """A few means of the first channels, which outline the last two days."""
-        self.burden = np.where(np.array(role) == "slow", 30.0, 1.0)
-        """Each feature's share of a ridge penalty. A slow mean takes few independent values, and easily misleads.
+        """A few means of the first channels, whose products describe the sea state of the last two days."""
+        self.penalty_factor = np.where(np.array(role) == "slow", 30.0, 1.0)
+        """Each feature's factor on a ridge penalty. A slow mean takes few independent values, and easily misleads.
 
         The newest readings go nearly free, so that a heavy penalty leaves a decay toward the mean, not persistence.
         """
-        self.burden[self.own] = 1e-4
+        self.penalty_factor[self.own] = 1e-4
 
     def fit(self, samples: Samples) -> np.ndarray:
         """Learn the scaling and the features' covariance, and return (origin, feature) float32."""
@@ -91,7 +97,7 @@ class Features:
         present = np.nansum(table[:, self.newest], axis=0, dtype=float) / counts[self.newest]
         channel_of = np.searchsorted(self.newest, np.flatnonzero(self._logged), side="right") - 1
         self.offset = np.zeros(table.shape[1], np.float32)
-        offsets = present * [softness(self.task, channel) for channel in self.task.inputs]
+        offsets = present * [log_offset_fraction(self.task, channel) for channel in self.task.inputs]
         self.offset[self._logged] = offsets[channel_of] + 1e-6
         self._take_logs(table)
         table[missing] = 0
@@ -99,25 +105,26 @@ class Features:
         table -= self.centre
         table[missing] = 0
         spread = np.sqrt(np.einsum("ij,ij->j", table, table, dtype=float) / counts)
-        self.weight = np.where(spread > 1e-5, 1 / np.maximum(spread, 1e-5), 0).astype(np.float32)
+        self.inverse_std = np.where(spread > 1e-5, 1 / np.maximum(spread, 1e-5), 0).astype(np.float32)
         # A yearly cycle fitted to part of the year would extrapolate wildly into the rest.
         if len(np.unique(calendar_month(samples.origins))) < 12:
-            self.weight[self.groups == "year"] = 0
-        table *= self.weight
+            self.inverse_std[self.groups == "year"] = 0
+        table *= self.inverse_std
         table.clip(-OUTLIER, OUTLIER, out=table)
         for _ in range(2 if missing.any() else 1):
             self.precision = np.linalg.inv(gram(table) / len(table) + 0.01 * np.eye(table.shape[1]))
-            self._complete(table, missing)
+            self._fill_missing(table, missing)
         return table
 
     def transform(self, source: Samples | Windows) -> np.ndarray:
+        """(origin, feature) float32, scaled as `fit` learned."""
         table = self._tabulate(source) if isinstance(source, Samples) else self._raw(source)
         missing = np.isnan(table)
         self._take_logs(table)
         table -= self.centre
-        table *= self.weight
+        table *= self.inverse_std
         table.clip(-OUTLIER, OUTLIER, out=table)
-        self._complete(table, missing)
+        self._fill_missing(table, missing)
         return table
 
     def level(self, table: np.ndarray) -> np.ndarray:
@@ -126,14 +133,8 @@ class Features:
         for target, own in enumerate(self.task.own):
             if own is not None:
                 column = self.newest[own]
-                level[:, target] = self.centre[column] + table[:, column] / (self.weight[column] or np.inf)
+                level[:, target] = self.centre[column] + table[:, column] / (self.inverse_std[column] or np.inf)
         return level
-
-    def state(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("offset", "centre", "weight", "precision")}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
 
     def _lags_of(self, index: int, dense: bool) -> list[int]:
         """Steps before the window's end, the origin's first."""
@@ -167,28 +168,22 @@ class Features:
             columns += [recent[:, lags], self._means(values, recent)]
         # Waves grow with the square of the wind along their own direction, which no sum of the two can express.
         columns += [(recents[speed] ** 2 * recents[part])[:, self._wind_lags] for speed, part in self._winds]
-        hours = (windows.origins - np.datetime64(0, "s")) / np.timedelta64(1, "h")
-        for name in self._cycles:
-            phase = 2 * np.pi * hours[:, None] / CYCLES[name]
-            columns += [np.sin(phase), np.cos(phase)]
+        columns += [harmonics(windows.origins, CYCLES[name]) for name in self._cycles]
         return np.concatenate(columns, axis=1, dtype=np.float32)
 
     def _means(self, values: np.ndarray, recent: np.ndarray) -> np.ndarray:
         """Trailing means: of the bridged `recent` values (newest first), and beyond them of the readings there are."""
-        sums = np.cumsum(recent, axis=1)
-        means = [sums[:, span - 1] / span for span in self._spans if span <= self._recent]
-        total, count, done = sums[:, -1], np.full(len(values), self._recent), self._recent
-        for span in self._spans[len(means) :]:
-            part = values[:, -span:-done]
-            subtotal, subcount = part.sum(axis=1), np.full(len(values), span - done)
-            if len(gappy := np.flatnonzero(np.isnan(subtotal))):
-                held = ~np.isnan(rows := part[gappy])
-                subtotal[gappy], subcount[gappy] = np.where(held, rows, 0).sum(axis=1), np.count_nonzero(held, axis=1)
-            total, count, done = total + subtotal, count + subcount, span
-            means.append(total / count)
-        return np.array(means, np.float32).reshape(len(means), len(values)).T
+        sums, spans = np.cumsum(recent, axis=1), np.array(self._spans, int)
+        short, long = spans[spans <= self._recent], spans[spans > self._recent]
+        means = sums[:, short - 1] / short.astype(np.float32)
+        if not len(long):
+            return means
+        older = values[:, -long[-1] : -self._recent][:, ::-1]
+        totals, counts = running_totals(older, [0, *(long[:-1] - self._recent)])
+        return np.hstack([means, (sums[:, -1:] + totals) / (self._recent + counts)])
 
-    def _complete(self, table: np.ndarray, missing: np.ndarray) -> None:
+    def _fill_missing(self, table: np.ndarray, missing: np.ndarray) -> None:
+        """Fill in the Gaussian conditional mean, x_m = −P_mm⁻¹ P_mo x_o, where P is the precision matrix."""
         rows = np.flatnonzero(missing.any(axis=1))
         patterns, pattern_of = np.unique(missing[rows][:, self.newest], axis=0, return_inverse=True)
         for pattern in range(len(patterns)):
@@ -208,12 +203,3 @@ def _wind_pairs(task: Task) -> list[tuple[int, int]]:
         for index, channel in enumerate(task.inputs)
         if channel.variable == "wdir" and channel.part in ("sin", "cos") and channel.station in speeds
     ]
-
-
-def gram(table: np.ndarray) -> np.ndarray:
-    """XᵀX in double precision, without a double-precision copy of X."""
-    total = np.zeros((table.shape[1], table.shape[1]))
-    for start in range(0, len(table), 8192):
-        block = table[start : start + 8192].astype(float)
-        total += block.T @ block
-    return total

@@ -132,8 +132,8 @@ def _descend(
             right = x.take(row_start + feature.take(node)) > threshold.take(node)
             node = children.take(2 * node + right)
         leaves[path] = node
-        going = np.flatnonzero(children.take(2 * node) != node)
-        path, node, row_start = path[going], node[going], row_start[going]
+        active = np.flatnonzero(children.take(2 * node) != node)
+        path, node, row_start = path[active], node[active], row_start[active]
     return leaves.reshape(len(roots), len(x))
 
 

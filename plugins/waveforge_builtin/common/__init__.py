@@ -1,0 +1,1 @@
+"""Numerical code that several kinds of built-in plugin share."""

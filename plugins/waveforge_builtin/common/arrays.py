@@ -1,0 +1,30 @@
+"""Small operations on arrays with gaps."""
+
+import numpy as np
+
+Table = tuple[np.ndarray, np.ndarray]
+"""(row, feature) and (row, output)."""
+OUTLIER = 12.0
+"""Standardised features are clipped to this size."""
+
+
+def observed_mean(values: np.ndarray, axis: int | tuple[int, ...] = 0, keepdims: bool = False) -> np.ndarray:
+    """The mean of what is not NaN, in double precision; 0 where all is."""
+    counts = np.maximum(np.sum(~np.isnan(values), axis, keepdims=keepdims), 1)
+    return np.nansum(values, axis, dtype=float, keepdims=keepdims) / counts
+
+
+def log_positive(values: np.ndarray, positive: np.ndarray | bool) -> np.ndarray:
+    """(..., channel) values, in logs where the channel is `positive`."""
+    return np.where(positive, np.log(np.maximum(values, 1e-4)), values)
+
+
+def thin(rows: np.ndarray, most: int, rounding: np.ufunc = np.rint) -> np.ndarray:
+    """At most `most` of `rows`, spread evenly. Neighbouring hours say nearly the same, so little is lost."""
+    return rows if len(rows) <= most else rows[rounding(np.linspace(0, len(rows) - 1, most)).astype(int)]
+
+
+def gram(table: np.ndarray) -> np.ndarray:
+    """XᵀX in double precision, without a double-precision copy of X."""
+    blocks = (table[start : start + 8192].astype(float, copy=False) for start in range(0, len(table), 8192))
+    return sum((block.T @ block for block in blocks), np.zeros((table.shape[1], table.shape[1])))

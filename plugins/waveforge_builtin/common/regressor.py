@@ -1,0 +1,51 @@
+"""The base of the models and surrogates that regress on a table of features."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from waveforge.plugin import Learner, Samples
+from waveforge_builtin.common.arrays import Table
+from waveforge_builtin.common.features import FeatureTable
+
+RENAMED = {"aim_": "metric_factor_", "owners_": "target_of_", "spread_": "interpolation_", "weight": "inverse_std"}
+"""Keys in the state that version 0.1.0 saved, and their present names."""
+
+
+def renamed(state: dict[str, Any]) -> dict[str, Any]:
+    """Saved state under its present keys."""
+    return {RENAMED.get(key, key): value for key, value in state.items()}
+
+
+class Regressor(Learner):
+    """A subclass maps (origin, feature) to (origin, output), where the outputs have NaN if unobserved."""
+
+    features: FeatureTable
+
+    @abstractmethod
+    def learn(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
+        """Fit on `x` and `y`. Make choices on `held_out`, or without it keep the earlier ones."""
+
+    @abstractmethod
+    def infer(self, x: np.ndarray) -> np.ndarray:
+        """(origin, output)."""
+
+    @abstractmethod
+    def _fit(self, train: Samples, validation: Samples | None) -> None:
+        """Fit the features, and call `learn`."""
+
+    def fit(self, train: Samples, validation: Samples) -> None:
+        self._fit(train, validation)
+
+    def refit(self, samples: Samples) -> None:
+        self._fit(samples, None)
+
+    def state(self) -> dict[str, Any]:
+        scaling = {name: getattr(self.features, name) for name in ("offset", "centre", "inverse_std", "precision")}
+        return super().state() | {"features": scaling}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        state = renamed(state)
+        vars(self.features).update(renamed(state.pop("features")))
+        super().restore(state)
