@@ -1,10 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip
+# Two test processes fill two cores, so more threads in each would only get in each other's way.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 BENCHMARKS := forecasts networks decomposition reconstruction imputers nowcast \
 	training_speed emd_speed nowcast_scale ingest store operations
 
-.PHONY: install demo lint test docs bench wheel constraints
+.PHONY: install demo lint check test docs bench wheel constraints
 
 install: .venv/installed
 
@@ -25,9 +27,16 @@ lint: install
 	$(BIN)/mypy plugins/waveforge-example/waveforge_example
 	$(BIN)/lint-imports
 
-# Two test processes fill two cores, so more threads in each would only get in each other's way.
 test: lint
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(PYTEST)
+
+# The tests of the core and of the released surface. They train no network and start no cluster.
+QUICK := tests/package/test_surface.py tests/pipeline/test_alignment.py tests/pipeline/test_scores.py \
+	tests/pipeline/test_uncertainty.py tests/recipe tests/report/test_charts.py tests/jobs/test_forecast.py \
+	tests/jobs/test_reconstruct.py tests/operations/test_model_life.py tests/store/test_merge.py tests/ingest/test_ndbc.py
+
+check: lint
+	$(PYTEST) $(QUICK)
 
 docs: install
 	$(BIN)/python docs/generate.py

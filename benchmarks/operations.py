@@ -15,8 +15,8 @@ import numpy as np
 import waveforge
 from benchmarks import harness
 from waveforge.ingestion.quality import flag
-from waveforge.jobs.fleet import member_recipe
-from waveforge.jobs.shelf import SavedModel, Shelf
+from waveforge.runner.fleet import member_recipe
+from waveforge.runner.model_cache import ModelCache, SavedModel
 from waveforge.simulation.sea import Buoy, Sea
 from waveforge.store import Batch, Store
 
@@ -53,9 +53,9 @@ def renamed(state: Any, station: str) -> Any:
     return state.replace(FIRST, station) if isinstance(state, str) else state
 
 
-def shelve(model: SavedModel, store: Store, fleet: waveforge.Recipe, stations: list[str]) -> None:
+def cache_copies(model: SavedModel, store: Store, fleet: waveforge.Recipe, stations: list[str]) -> None:
     for station in stations:
-        Shelf(store, member_recipe(fleet, station)).put(replace(model, state=renamed(model.state, station)))
+        ModelCache(store, member_recipe(fleet, station)).put(replace(model, state=renamed(model.state, station)))
 
 
 def warm_run(recipe: Path, store: Store, out: Path, *options: object) -> harness.Measured:
@@ -69,7 +69,7 @@ def single(folder: Path, sea: Sea, model: SavedModel, fleet: waveforge.Recipe) -
     recipe, stores = folder / "site.toml", {years: Store(folder / f"{years}y.zarr") for years in YEARS}
     for years, store in stores.items():
         fill(store, [FIRST], sea, years * YEAR)
-        shelve(model, store, fleet, [FIRST])
+        cache_copies(model, store, fleet, [FIRST])
     runs = defaultdict(list)
     for _ in range(ROUNDS):
         runs[f"`{IMPORTS}`"].append(harness.measure(sys.executable, "-c", IMPORTS))
@@ -94,7 +94,7 @@ def fleets(folder: Path, model: SavedModel, fleet: waveforge.Recipe) -> str:
     for held, size in zip((0, *FLEETS), FLEETS):
         stations = [f"simulated-{number:04}" for number in range(held, size)]
         fill(store, stations, sea, FLEET_HOURS)
-        shelve(model, store, fleet, stations)
+        cache_copies(model, store, fleet, stations)
         done = warm_run(fleet.path, store, out := folder / f"fleet-{size}")
         assert len(list(out.glob("*/result.csv"))) == size
         each = f"{1000 * (done.cpu_seconds - before) / (size - held):.0f}" if held else ""
@@ -112,7 +112,7 @@ def main() -> None:
         fleet = waveforge.Recipe.load(write_recipe(folder / "fleet.toml", "*"))
         fill(taught := Store(folder / "taught.zarr"), [FIRST], sea, YEAR)
         harness.waveforge("run", recipe, "--store", taught.path, "--out", folder / "taught", "--at", f"{NOW}:00", "-q")
-        model = Shelf(taught, waveforge.Recipe.load(recipe)).newest(NOW)
+        model = ModelCache(taught, waveforge.Recipe.load(recipe)).newest(NOW)
         assert model
         tables = single(folder, sea, model, fleet), fleets(folder, model, fleet)
     harness.publish(

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from simulated import START, readings, write_recipe
 
-from waveforge.pipeline.chain import Chain
 from waveforge.pipeline.frame import Frame
+from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.split import Periods
 from waveforge.plugin.state import dump_state, load_state
 from waveforge.recipe import Recipe
@@ -32,7 +32,7 @@ def simulated(hours=1800):
 
 def fitted(name, frame, job, targets, inputs, **data):
     table = {"job": job, "data": {"targets": targets, **data}, "model": {"use": name, **QUICK[name]}}
-    chain = Chain(recipe := Recipe.parse(table), targets, inputs)
+    chain = Pipeline(recipe := Recipe.parse(table), targets, inputs)
     periods = Periods.of(recipe.split, frame.pick(targets).observed())
     chain.fit(frame, periods)
     return chain, periods.test
@@ -47,7 +47,7 @@ def rmse(forecast, observed, angular=False):
 def test_reconstructs_a_height_and_a_direction(name):
     frame = simulated()
     chain, test = fitted(name, frame, "reconstruct", ["east:hs", "east:dp"], list(frame.series[:4]))
-    (height, direction), observed = chain.predict(frame, test), chain.observed(frame, test)
+    (height, direction), observed = chain.predict(frame, test).values, chain.observed(frame, test)
     assert rmse(height, observed[0]) < 0.6 * np.nanstd(observed[0])
     assert rmse(direction, observed[1], True) < 0.6 * rmse(np.nanmedian(observed[1]), observed[1], True)
 
@@ -56,11 +56,11 @@ def test_reconstructs_a_height_and_a_direction(name):
 def test_forecasts_beat_persistence_and_are_the_same_again_and_after_saving(name):
     frame, case = simulated(), ("forecast", ["east:hs"], ["west:hs", "east:hs"])
     chain, test = fitted(name, frame, *case, horizon="12h", lookback="48h")
-    forecast, observed = chain.predict(frame, test), chain.observed(frame, test)
+    forecast, observed = chain.predict(frame, test).values, chain.observed(frame, test)
     assert rmse(forecast, observed) < 0.85 * rmse(frame.pick(["east:hs"]).ahead(test, [0])[:, 0], observed)
     again, _ = fitted(name, frame, *case, horizon="12h", lookback="48h")
-    restored = Chain.restore(chain.recipe, load_state(dump_state(again.state())))
-    np.testing.assert_array_equal(restored.predict(frame, test), forecast)
+    restored = Pipeline.restore(chain.recipe, load_state(dump_state(again.state())))
+    np.testing.assert_array_equal(restored.predict(frame, test).values, forecast)
     np.testing.assert_allclose(restored.predict(frame, test[-1:]), forecast[:, -1:], rtol=1e-5)
 
 
@@ -70,7 +70,7 @@ def test_thin_records_still_give_sane_forecasts(name, hours, every):
     frame = simulated(hours)
     frame.values[np.arange(hours) % every > 0] = np.nan
     chain, test = fitted(name, frame, "forecast", ["east:hs"], ["east:hs"], horizon="48h")
-    forecast, heights = chain.predict(frame, test), frame.pick(["east:hs"]).values
+    forecast, heights = chain.predict(frame, test).values, frame.pick(["east:hs"]).values
     assert np.nanmin(heights) / 3 < forecast.min() <= forecast.max() < 3 * np.nanmax(heights)
 
 

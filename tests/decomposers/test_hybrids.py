@@ -14,7 +14,7 @@ from simulated import HOUR, START, write_recipe
 
 from waveforge.pipeline import decompose
 from waveforge.pipeline.frame import Frame
-from waveforge.pipeline.history import Recorded
+from waveforge.pipeline.history import RawHistory
 from waveforge.plugin import Task
 from waveforge_builtin.decomposers import PLUGINS, Emd
 
@@ -35,8 +35,10 @@ def backtest(cli, heights, table, model="ridge"):
 
 
 def decomposed(heights, plugin=Emd):
-    history = Recorded(Frame(START, HOUR.item(), ("east:hs",), heights[:, None].astype(np.float32)))
-    return decompose.Decomposed(history, plugin(quick(plugin), Task(history.channels, history.channels)), keep=24)
+    history = RawHistory(Frame(START, HOUR.item(), ("east:hs",), heights[:, None].astype(np.float32)))
+    return decompose.DecomposedHistory(
+        history, plugin(quick(plugin), Task(history.channels, history.channels)), keep=24
+    )
 
 
 @pytest.mark.parametrize("plugin", PLUGINS)

@@ -7,8 +7,8 @@ from simulated import HOUR, START, readings
 
 from waveforge.ocean.angles import difference
 from waveforge.pipeline.frame import Frame, channels_of, to_series
-from waveforge.pipeline.history import Recorded
-from waveforge.pipeline.impute import Filled
+from waveforge.pipeline.history import RawHistory
+from waveforge.pipeline.impute import ImputedHistory
 from waveforge.plugin import Task, Windows, installed
 from waveforge.plugin.state import dump_state, load_state
 from waveforge_builtin.imputers.lrtc import shrink
@@ -125,10 +125,10 @@ def test_a_direction_is_filled_across_north_beside_a_constant_and_a_dead_sensor(
     truth = (12 * np.sin(np.arange(400) / 5)) % 360
     values = np.column_stack([truth, np.full(400, 9), np.full(400, np.nan)]).astype(np.float32)
     values[376:379] = np.nan
-    recorded = Recorded(Frame(START, step, series, values))
+    recorded = RawHistory(Frame(START, step, series, values))
     imputer = build(name, series, step, max_gap=3 * step)
     imputer.fit(recorded.values[:300])
-    gap = to_series(Filled(recorded, imputer).closed, series)[376:379]
+    gap = to_series(ImputedHistory(recorded, imputer).closed, series)[376:379]
     assert np.abs(difference(gap[:, 0], truth[376:379])).max() < 8
     assert gap[:, 1] == pytest.approx(9, abs=1e-3)
     assert np.isnan(gap[:, 2]).all()

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from simulated import HOUR, START, write_recipe
 
 from waveforge.pipeline.frame import Frame, take_rows
-from waveforge.pipeline.history import Recorded
-from waveforge.pipeline.impute import Filled
+from waveforge.pipeline.history import RawHistory
+from waveforge.pipeline.impute import ImputedHistory
 from waveforge.plugin import Imputer, Task
 
 
@@ -25,8 +25,8 @@ class Telltale(Imputer):
 
 
 def filled(values, series, longest, imputer=Telltale, ahead=0):
-    recorded = Recorded(Frame(START, timedelta(hours=1), series, np.array(values, np.float32)), ahead)
-    return Filled(recorded, imputer({"max_gap": f"{longest}h"}, Task(recorded.channels, recorded.channels)))
+    recorded = RawHistory(Frame(START, timedelta(hours=1), series, np.array(values, np.float32)), ahead)
+    return ImputedHistory(recorded, imputer({"max_gap": f"{longest}h"}, Task(recorded.channels, recorded.channels)))
 
 
 def slow_window(values, end, steps, longest):

@@ -9,9 +9,9 @@ import simulated
 from simulated import write_recipe
 
 from waveforge import Recipe
-from waveforge.jobs import tune
-from waveforge.jobs.sampler import Reseeded
-from waveforge.jobs.space import search_space
+from waveforge.workflows.tune import search as tune
+from waveforge.workflows.tune.sampler import Reseeded
+from waveforge.workflows.tune.space import search_space
 
 SPACE = {"model": {"alpha": {"low": 0.1, "high": 1e6, "log": True}}, "data.lookback": ["6h", "24h"]}
 

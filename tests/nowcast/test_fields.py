@@ -4,11 +4,12 @@ from sklearn.decomposition import PCA
 
 from waveforge.errors import TryLaterError
 from waveforge.ingestion import hindcast
+from waveforge.jobs.nowcast import eof as compression
+from waveforge.jobs.nowcast import field
+from waveforge.jobs.nowcast.bias_correction import Bias, observation_noise
+from waveforge.jobs.nowcast.field import HindcastField, PointSeries
+from waveforge.jobs.nowcast.sites import Place, locate
 from waveforge.ocean.grid import Grid, kilometres, unit_vectors
-from waveforge.pipeline import compression, field
-from waveforge.pipeline.field import Field, Track
-from waveforge.pipeline.gauges import Bias, scatter
-from waveforge.pipeline.sites import Place, locate
 from waveforge.store import Store
 
 HOURS = np.datetime64("2020-01-01T00", "ns") + np.arange(24) * np.timedelta64(1, "h")
@@ -21,22 +22,22 @@ def test_compression_agrees_with_scikit_learn(region, monkeypatch, times):
     monkeypatch.setattr(compression, "MAX_COMPONENTS", 3)
     values = region.hindcast.hs.values.reshape(1200, -1).copy()
     region.hindcast["hs"] = region.hindcast.hs.fillna(0)
-    basis = compression.Basis.learn(Field(Store(region.store()), "model"), "hs", np.arange(0, 2 * times, 2))
+    eof = compression.EOF.learn(HindcastField(Store(region.store()), "model"), "hs", np.arange(0, 2 * times, 2))
     sea = ~np.isnan(values[0])
-    assert (basis.sea == sea).all()
+    assert (eof.sea == sea).all()
     reference = PCA(3, svd_solver="full").fit(np.sqrt(values[: 2 * times : 2, sea].astype(float)))
     later = values[-50:]
     expected = reference.inverse_transform(reference.transform(np.sqrt(later[:, sea]))) ** 2
-    np.testing.assert_allclose(basis.decode(basis.encode(later))[:, sea], expected, rtol=2e-3)
-    assert basis.kept == pytest.approx(reference.explained_variance_ratio_.sum(), abs=1e-5)
+    np.testing.assert_allclose(eof.decode(eof.encode(later))[:, sea], expected, rtol=2e-3)
+    assert eof.explained_variance == pytest.approx(reference.explained_variance_ratio_.sum(), abs=1e-5)
     later[0], later[1, 0] = np.nan, np.nan
-    scores = basis.encode(later)
+    scores = eof.encode(later)
     assert np.isnan(scores[0]).all()
-    np.testing.assert_allclose(basis.decode(scores[1:2])[0, sea], expected[1], rtol=0.02)
+    np.testing.assert_allclose(eof.decode(scores[1:2])[0, sea], expected[1], rtol=0.02)
 
 
 def test_a_hindcast_replaced_while_it_is_read_is_not_mixed_with_the_old(region):
-    opened = Field(Store(region.store()), "model")
+    opened = HindcastField(Store(region.store()), "model")
     region.hindcast["hs"] *= 2
     region.store()
     with pytest.raises(TryLaterError):
@@ -44,10 +45,12 @@ def test_a_hindcast_replaced_while_it_is_read_is_not_mixed_with_the_old(region):
 
 
 def test_a_track_is_interpolated_round_north_and_not_across_a_gap():
-    track = Track(
+    point_series = PointSeries(
         HOURS[[0, 3, 6, 9, 21]], ("a:hs", "a:dp"), np.array([[1, 350], [4, 10], [1, 30], [2, 0], [2, 0]], "f")
     )
-    values = track.at(np.array([HOURS[0] - 1, HOURS[0] + np.timedelta64(90, "m"), HOURS[6], HOURS[12], HOURS[22]]))
+    values = point_series.at(
+        np.array([HOURS[0] - 1, HOURS[0] + np.timedelta64(90, "m"), HOURS[6], HOURS[12], HOURS[22]])
+    )
     np.testing.assert_allclose(values[:, 0], [np.nan, 2.5, 1, np.nan, np.nan])
     np.testing.assert_allclose((values[:, 1] + 1) % 360, [np.nan, 1, 31, np.nan, np.nan], atol=1e-3)
 
@@ -67,4 +70,4 @@ def test_bias_and_noise_are_recovered():
     assert Bias.between("a:hs", smooth[:50], 0.9 * smooth[:50]) == Bias("a:hs")
     noisy = (np.sqrt(smooth) + 0.03 * rng.standard_normal(5000)) ** 2
     for modelled in (smooth, smooth * np.nan):
-        assert scatter("a:hs", noisy, modelled, rng).std() == pytest.approx(0.03, rel=0.05)
+        assert observation_noise("a:hs", noisy, modelled, rng).std() == pytest.approx(0.03, rel=0.05)

@@ -226,3 +226,29 @@ def test_a_field_of_what_no_buoy_measures(cli, region):
     assert list(record["hindcast"]["held_out"]["dp"]["rmse"]) == ["linear surrogate"]
     table, *_ = run(cli, recipe, region.times[-1])
     assert table.value.between(180, 360).all()
+
+
+def test_workers_change_no_number(cli, region):
+    region.store()
+    Path("twin.toml").write_text(Path(region.recipe()).read_text())
+    for jobs in (1, 2):
+        cli("backtest", "site.toml", "twin.toml", "--out", jobs, "--jobs", jobs)
+        cli("run", "site.toml", "twin.toml", "--out", jobs, "--jobs", jobs, "--at", region.times[1100], "--retrain")
+    for name in ("backtest.nc", "field_errors.nc", "result.nc"):
+        here, there = (xr.load_dataset(f"{jobs}/twin/{name}", decode_timedelta=False) for jobs in (1, 2))
+        xr.testing.assert_allclose(here, there, rtol=1e-4)
+
+
+def test_it_is_tuned_on_two_workers_without_the_test_period_or_the_checked_stations(cli, region):
+    space = {"surrogate.history": ["0h", "6h"], "model.alpha": [1.0, 1e9]}
+    recipe = region.recipe(tune={"trials": 8, "sampler": "random", "space": space})
+    first = json.loads(cli("tune", recipe, "--store", region.store(), "--out", "a", "--jobs", 2, "--json").stdout)
+    assert first["settings"] == {"surrogate.history": "6h", "model.alpha": 1.0}
+    region.hindcast.hs[TEST:] *= 2
+    region.readings["north"]["hs"][TEST:] *= 2
+    region.readings["bay"]["hs"] *= 2
+    again = json.loads(cli("tune", recipe, "--store", region.store("other.zarr"), "--out", "b", "--json").stdout)
+    assert [each["score"] for each in again["trials"]] == pytest.approx(
+        [each["score"] for each in first["trials"]], 1e-4
+    )
+    assert backtest(cli, "a/best.toml")[1]["recipe"]["surrogate"]["history"] == "6h"

@@ -32,7 +32,7 @@ class Cluster:
 
     def client(self, *arguments):
         """The command line, with less patience for a lost cluster."""
-        code = "import waveforge.cli.app as app, waveforge.jobs.cluster as dask; dask.PATIENCE_SECONDS = 5; app.main()"
+        code = "import waveforge.cli.app as app, waveforge.runner.cluster as dask; dask.TIMEOUT_SECONDS = 5; app.main()"
         return self._spawn("python", "-c", code, *arguments, "--scheduler", self.address)
 
     def _start(self, folder, *arguments, **environment):
@@ -82,7 +82,7 @@ def test_a_malformed_address_is_refused(site, address):
 
 
 def test_no_scheduler_is_try_later(site, monkeypatch):
-    monkeypatch.setattr("waveforge.jobs.cluster.PATIENCE_SECONDS", 0.5)
+    monkeypatch.setattr("waveforge.runner.cluster.TIMEOUT_SECONDS", 0.5)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         refused = site.run("--scheduler", f"127.0.0.1:{deaf.getsockname()[1]}", code=4)

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 import simulated
 
-from waveforge.jobs.publish import claim
+from waveforge.runner.publish import lock_output_dir
 from waveforge.store import Store
 
 
@@ -76,7 +76,7 @@ def test_a_window_table_does_not_outlive_its_recipe_key(site):
 
 
 def test_overlapping_runs_wait_or_exit_4(site, monkeypatch):
-    other = claim(Store("waveforge.zarr"), site.out)
+    other = lock_output_dir(Store("waveforge.zarr"), site.out)
     other.__enter__()
     monkeypatch.setenv("WAVEFORGE_LOCK_TIMEOUT", "0.1")
     assert "locked by another run" in site.run(code=4)["error"]

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import simulated
 
-from waveforge.jobs import issue
-from waveforge.jobs.product import Product
-from waveforge.jobs.publish import claim
+from waveforge.runner.job_result import JobResult
+from waveforge.runner.publish import lock_output_dir
 from waveforge.store import Store
+from waveforge.workflows import run as workflow
 
 FLEET = "--set", "data.targets=*:hs"
 
@@ -54,19 +54,19 @@ def test_several_recipes_each_get_a_folder(site, cli):
 
 def test_an_overlapping_fleet_is_refused_whole(site, monkeypatch):
     monkeypatch.setenv("WAVEFORGE_LOCK_TIMEOUT", "0")
-    with claim(Store("waveforge.zarr"), site.out):
+    with lock_output_dir(Store("waveforge.zarr"), site.out):
         assert site.run(*FLEET, code=4)["stderr"].count("\n") == 1
 
 
 def test_finished_stations_are_not_held_in_memory(site, monkeypatch):
-    held, perform = [], issue.perform
+    held, perform = [], workflow.perform
 
     def counting(order):
         gc.collect()
-        held.append(sum(type(each) in (Product, issue.Order) for each in gc.get_objects()))
+        held.append(sum(type(each) in (JobResult, workflow.RunInputs) for each in gc.get_objects()))
         return perform(order)
 
-    monkeypatch.setattr(issue, "perform", counting)
+    monkeypatch.setattr(workflow, "perform", counting)
     site.run(*FLEET)
     assert held[2] == held[1]
 

@@ -149,3 +149,19 @@ def test_models_of_format_1_still_give_their_forecasts(cli, name):
     result = cli("run", f"fixture/{name}.toml", "--at", "2020-03-11T00:00", "--out", ".")
     assert f"saved {name} model" in result.stdout and result.stderr == ""
     pd.testing.assert_frame_equal(pd.read_csv("result.csv"), pd.read_csv(f"fixture/{name}.csv"), rtol=1e-4)
+    assert "Error by lead" in Path("report.html").read_text(encoding="utf-8")
+
+
+def test_a_saved_model_holds_scores_and_no_pictures(site):
+    site.run()
+    [path] = site.models()
+    assert b"<svg" not in path.read_bytes()
+    scores = load_state(path.read_bytes())["state"]["validation"]["scores"]
+    assert scores[0]["rmse"] == site.run()["verification"]["series"]["east:hs"]["rmse"]
+
+
+def test_a_nowcast_of_format_1_still_gives_its_field(cli):
+    shutil.copytree(FIXTURE.with_name("nowcast-format-1"), "fixture")
+    result = cli("run", "fixture/nowcast.toml", "--at", "2020-01-16T00:00", "--out", ".")
+    assert "saved linear surrogate model" in result.stdout and result.stderr == ""
+    pd.testing.assert_frame_equal(pd.read_csv("result.csv"), pd.read_csv("fixture/nowcast.csv"), rtol=1e-4)

@@ -16,8 +16,8 @@ from typer.testing import CliRunner
 
 from waveforge.cli.app import app
 from waveforge.files import safe_name
-from waveforge.jobs import issue
 from waveforge.plugin.state import load_state
+from waveforge.workflows import run as workflow
 
 FOLDERS = ("results", "waveforge.zarr.models", "waveforge.zarr.archive")
 RESULTS = {"result.csv", "result.nc", "report.html", "run.json"}
@@ -31,11 +31,11 @@ class Trial:
         self._site = site
         site.run(*site.at(24))
         self.old = self.state()
-        products, perform = [], issue.perform
-        monkeypatch.setattr(issue, "perform", lambda order: products.append(perform(order)) or products[0])
+        products, perform = [], workflow.perform
+        monkeypatch.setattr(workflow, "perform", lambda order: products.append(perform(order)) or products[0])
         site.run("--retrain")
         self.new = self.state()
-        monkeypatch.setattr(issue, "prepare", lambda *_: replace(products[0]))
+        monkeypatch.setattr(workflow, "prepare", lambda *_: replace(products[0]))
 
     def state(self):
         return {f"{top}/{name}": content for top in FOLDERS for name, content in self._site.files(top).items()}

@@ -4,10 +4,11 @@ from scipy import special, stats
 from simulated import HOUR, START
 from sklearn import metrics as reference
 
-from waveforge.results.datasets import QUANTILES, backtest_dataset
+from waveforge.results.datasets import backtest_dataset
 from waveforge.verification import metrics
+from waveforge.verification.metrics import QUANTILES
 from waveforge.verification.scores import ranking, score_table
-from waveforge.verification.summary import verify
+from waveforge.verification.summary import summarise
 
 RNG = np.random.default_rng(0)
 OBSERVED = RNG.gamma(4, 0.6, 500)
@@ -63,7 +64,7 @@ def test_interval_scores_and_skill():
 
 def test_storms_and_seasons():
     observed = np.where(np.arange(4000) % 20 == 0, 6.0, 2.0)  # from January to mid-June
-    summary = verify(dataset(np.full(4000, 2.0), observed, observed + 1))["series"]["a:hs"]
+    summary = summarise(dataset(np.full(4000, 2.0), observed, observed + 1))["series"]["a:hs"]
     assert (summary["storms"]["n"], summary["storms"]["bias"]) == (200, -4)
     assert {name: season["n"] for name, season in summary["seasons"].items()} == {"DJF": 1439, "MAM": 2208, "JJA": 353}
 
@@ -73,7 +74,7 @@ def test_the_bootstrap_is_less_sure_when_errors_come_in_spells():
     spells = np.repeat(rng.normal(0, 0.5, 40), 168)
 
     def width(errors):
-        summary = verify(dataset(3 + errors, np.full(len(errors), 3.0), np.full(len(errors), 4.0)))["series"]["a:hs"]
+        summary = summarise(dataset(3 + errors, np.full(len(errors), 3.0), np.full(len(errors), 4.0)))["series"]["a:hs"]
         low, high = summary["skill_interval"]
         assert low < summary["skill"] < high
         return high - low

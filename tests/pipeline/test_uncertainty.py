@@ -13,7 +13,7 @@ from waveforge.ocean import angles
 from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline import intervals
 from waveforge.pipeline.frame import Frame
-from waveforge.pipeline.weather import Limits
+from waveforge.pipeline.weather_window import WindowLimits
 from waveforge.recipe import WeatherWindow
 
 HOURLY = timedelta(hours=1)
@@ -28,7 +28,7 @@ def test_quantiles_are_those_of_each_leads_errors_and_widen_with_the_sea():
     forecast = np.repeat(np.exp(rng.normal(0.7, 0.4, (20_000, 1))), 2, axis=1)
     errors = calibrated("a:hs", forecast, forecast * np.exp(rng.normal(0, spreads, forecast.shape)))
     for height in (1.5, 4.0):
-        expected = height * np.exp(spreads[:, None] * norm.ppf(intervals.LEVELS))
+        expected = height * np.exp(spreads[:, None] * norm.ppf(intervals.QUANTILES))
         np.testing.assert_allclose(errors.quantiles(np.full((1, 2), height))[0], expected, rtol=0.02)
 
 
@@ -54,7 +54,7 @@ def test_quantiles_never_cross_or_leave_the_range(name, count, seed):
 
 
 def limits(duration="3h", **window):
-    return Limits.of(WeatherWindow(limits={"hs": 2.0}, duration=duration, **window), ["a:hs"], HOURLY)
+    return WindowLimits.of(WeatherWindow(limits={"hs": 2.0}, duration=duration, **window), ["a:hs"], HOURLY)
 
 
 def test_a_window_needs_every_slot_under_the_limit_and_observed():
@@ -69,7 +69,9 @@ def test_window_chances_come_from_whole_paths(independent, chance):
     forecast = np.full((4000, 3), 2.0)
     noise = np.random.default_rng(1).normal(0, 0.2, (4000, 3 if independent else 1))
     errors = calibrated("a:hs", forecast, forecast * np.exp(noise))
-    assert limits().probability([errors], forecast[None, :1])[0, 0] == pytest.approx(chance, abs=0.05)
+    assert limits().probability(intervals.Prediction(forecast[None, :1], [errors]))[0, 0] == pytest.approx(
+        chance, abs=0.05
+    )
 
 
 def test_the_baselines_for_windows():

@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from waveforge.plugin.state import dump_state, load_state
 from waveforge.report import page
-from waveforge.results.datasets import answer_dataset, backtest_dataset, plain
+from waveforge.results.datasets import backtest_dataset, forecast_dataset
+from waveforge.results.writers import plain
+from waveforge.verification.diagnostics import diagnose
 from waveforge.verification.scores import score_table
-from waveforge.verification.summary import verify
+from waveforge.verification.summary import summarise
 
 START = np.datetime64("2021-03-01T00", "ns")
 HOUR = np.timedelta64(1, "h")
@@ -65,18 +68,19 @@ class Job:
             {"readings": (("series", "time"), sea[:, :hours])}, {"series": self.series, "time": self.times}
         )
         scores = [row for row in score_table(self.backtest).to_dict("records") if row["lead"] == "all"]
-        known = {"verification": verify(self.backtest), "scores": scores, "model": {"label": label}}
+        known = {"verification": summarise(self.backtest), "scores": scores, "model": {"label": label}}
         self.record = plain({"job": "forecast", "name": "site", "notes": []} | known | record)
 
     def answer(self, values=1.5, spread=SPREAD):
         values = np.broadcast_to(values, (len(self.series), len(self.leads))).astype(float)
         times = self.times[-1] + self.leads * HOUR
-        return answer_dataset(
+        return forecast_dataset(
             self.series, self.times[-1], times, self.leads, values, (values[..., None] + spread) % 360
         )
 
     def evidence(self):
-        return page.evidence(self.backtest, self.record, self.history)
+        saved = dump_state({"validation": diagnose(self.backtest, self.history)})
+        return page.validation_charts(load_state(saved), self.record)
 
     def run_page(self, answer=None, evidence=None, maps=""):
         answer = self.answer() if answer is None else answer

@@ -1,6 +1,5 @@
 """What the charts draw, and pages made from unusual results."""
 
-import json
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -95,10 +94,8 @@ def test_damaged_evidence_is_left_out(job, read, evidence):
     assert len(read(job().run_page(evidence=evidence)).charts) == 1
 
 
-def test_evidence_is_json_and_a_saved_chart_needs_only_its_picture(job, read):
+def test_a_chart_in_an_old_model_needs_only_its_picture(job, read):
     site = job()
-    evidence = site.evidence()
-    assert json.loads(json.dumps(evidence, allow_nan=False)) == evidence
     report = read(site.run_page(evidence={"losses": [{"svg": "<svg><script/></svg>", "from_a_later_release": 1}]}))
     assert report.charts[""] == "<svg><script/></svg>" and "script" not in report.tags
 

@@ -45,6 +45,7 @@ def _root(
 
 
 def main() -> None:
+    """The console script."""
     # Importing the scientific libraries makes a great many lasting objects. Sweeping them for cycles, again and again
     # and once more at exit, would take a third of a warm run.
     gc.set_threshold(50_000, 20, 20)

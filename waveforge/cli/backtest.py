@@ -1,14 +1,14 @@
 """`waveforge backtest`."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from waveforge import api
 from waveforge.cli import options
 from waveforge.cli.tables import clock, few_leads, number, outcome_json, show_notes, show_summary, unit_of
 from waveforge.cli.terminal import Terminal, session
 
 if TYPE_CHECKING:
-    from waveforge.jobs.api import Outcome
+    from waveforge.api import Outcome
 
 COLUMNS = {
     "RMSE": ("rmse", ".4f"),
@@ -34,24 +34,23 @@ def command(
 ) -> None:
     """Train on the past and score on the test period."""
     with session(quiet, as_json, log_file) as terminal:
-        from waveforge.jobs import api
-
-        loaded = api.load_recipes(recipes, overrides or ())
-        outcomes = api.backtest(loaded, store, out, jobs=jobs, scheduler=scheduler)
-        if len(loaded) == 1 and not loaded[0].fleet:
+        outcomes = api.backtest(recipes, store, out, overrides=overrides or (), jobs=jobs, scheduler=scheduler)
+        if not outcomes.index_page:
             terminal.json(outcome_json(outcomes[0]))
             show(terminal, outcomes[0])
             return
         done = [outcome for outcome in outcomes if not outcome.error]
-        ranked = _ranking(done, loaded[0].metric) if len(loaded) > 1 else []
+        metric = api.Recipe.load(recipes[0], overrides or ()).metric
+        ranked = api.rank(done, metric) if len(recipes) > 1 else []
         terminal.json({"jobs": [outcome_json(outcome) for outcome in outcomes], "ranking": ranked})
         show_summary(terminal, outcomes, "RMSE (skill)", [_headline(outcome.record) for outcome in done])
-        _show_ranking(terminal, ranked, loaded[0].metric)
-        terminal.say(f"Index: {api.index_folder(loaded, out, 'backtest') / 'index.html'}")
-        api.raise_failures(outcomes)
+        _show_ranking(terminal, ranked, metric)
+        terminal.say(f"Index: {outcomes.index_page}")
+        outcomes.raise_failures()
 
 
 def show(terminal: Terminal, outcome: "Outcome") -> None:
+    """Print one backtest's scores."""
     record = outcome.record
     test, verification = record["periods"]["test"], record["verification"]
     terminal.say(f"Test period: {clock(test['first'])} to {clock(test['last'])} UTC, {test['origins']:,} origins\n")
@@ -109,19 +108,6 @@ def _headline(record: dict[str, Any]) -> str:
     ]
     looks_ahead = any(row["look_ahead"] for row in record["scores"] if row["model"] == record["model"]["label"])
     return ", ".join(cells) + (" look-ahead" if looks_ahead else "")
-
-
-def _ranking(outcomes: Sequence["Outcome"], metric: str) -> list[dict[str, Any]]:
-    from contextlib import ExitStack
-
-    import xarray as xr
-
-    from waveforge.verification.scores import ranking
-
-    with ExitStack() as stack:
-        return ranking(
-            {each.name: stack.enter_context(xr.open_dataset(each.out / "backtest.nc")) for each in outcomes}, metric
-        )
 
 
 def _show_ranking(terminal: Terminal, ranked: list[dict[str, Any]], metric: str) -> None:

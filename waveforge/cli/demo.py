@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from waveforge import api
 from waveforge.cli import backtest, options, run
 from waveforge.cli.terminal import session
 
@@ -19,18 +20,9 @@ def command(
 ) -> None:
     """Take a simulated sea through ingest, backtest and run, offline."""
     with session(quiet, as_json) as terminal:
-        from waveforge.ingestion.api import ingest
-        from waveforge.jobs import api
-        from waveforge.simulation import demo
-
         terminal.say("Everything in this demo is simulated: no real buoy measured these waves.\n", "bold yellow")
-        store, sea = out / "waveforge.zarr", demo.simulate()
-        files, now = demo.write_buoys(out / "simulated-buoys", sea), demo.last_reading(sea)
-        for path, buoy in files.items():
-            ingest(path, store, station=buoy.id, position=(buoy.latitude, buoy.longitude))
-        ingest(demo.write_hindcast(out / "simulated-hindcast.nc", sea), store, hindcast=demo.HINDCAST)
-        terminal.say(f"Ingested {len(files)} simulated buoys and a simulated hindcast of a coast into {store}.")
-        recipes, reports = demo.write_recipes(out), []
+        (store, recipes, now), reports = api.init_demo(out), []
+        terminal.say(f"Ingested simulated buoys and a simulated hindcast of a coast into {store}.")
         for recipe in recipes:
             terminal.say(f"\nBacktest of {recipe}", "bold cyan")
             [tested] = api.backtest(recipe, store, out / recipe.stem / "backtest")

@@ -1,17 +1,14 @@
 """`waveforge imputers`."""
 
-import os
-from datetime import timedelta
-from pathlib import Path
 from statistics import fmean
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from waveforge import api
 from waveforge.cli import options
 from waveforge.cli.tables import clock, number, unit_of
 from waveforge.cli.terminal import Terminal, session
-from waveforge.errors import InputError
 
 Names = Annotated[
     list[str],
@@ -45,44 +42,11 @@ def command(
 ) -> None:
     """Compare the imputers by hiding real readings, singly and in blocks."""
     with session(quiet, as_json, log_file) as terminal:
-        from waveforge.jobs import imputers, plan
-        from waveforge.plugin import installed
-        from waveforge.recipe import Recipe
-        from waveforge.store import Store
-
-        lengths = [_length(block, "--block") for block in blocks or ()] or imputers.BLOCKS
-        grid = _length(step or "1h", "--step")
-        settings: dict[str, dict[str, Any]] = {name: {} for name in use or installed().usable("imputer")}
-        for name in settings:
-            installed().get("imputer", name)
-        if any(name.lower().endswith(".toml") for name in names):
-            if len(names) > 1:
-                raise InputError("a recipe names its own series. Give one recipe, or stations and series, not both.")
-            recipe = Recipe.load(Path(names[0]), [*(overrides or ()), *([f"data.step={step}"] if step else ())])
-            if recipe.impute and recipe.impute.use in settings:
-                settings[recipe.impute.use] = recipe.impute.options
-            with plan.located(recipe):
-                frame = imputers.read_recipe(plan.store_for(recipe, store), recipe)
-        elif overrides:
-            raise InputError("--set changes a recipe, and none was given. Name one, or leave --set out.")
-        else:
-            held = Store(store or os.environ.get("WAVEFORGE_STORE") or options.DEFAULT_STORE)
-            frame = imputers.read_series(held, names, grid)
-        result = imputers.compare(frame, settings, lengths, gaps, seed)
+        result = api.compare_imputers(
+            names, store, use=use or (), blocks=blocks or (), step=step, gaps=gaps, seed=seed, overrides=overrides or ()
+        )
         terminal.json(result)
         _show(terminal, result)
-
-
-def _length(text: str, flag: str) -> timedelta:
-    from waveforge.plugin.base import parse_duration
-
-    try:
-        length = parse_duration(text)
-    except ValueError as error:
-        raise InputError(f"{flag}: {error}.") from None
-    if length < timedelta(minutes=1):
-        raise InputError(f'{flag}: {text} is below the limit of "1min". Give a longer one.')
-    return length
 
 
 def _show(terminal: Terminal, result: dict[str, Any]) -> None:

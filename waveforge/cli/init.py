@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from waveforge import api
 from waveforge.cli import options
 from waveforge.cli.terminal import session
 
@@ -40,17 +41,7 @@ def command(
 ) -> None:
     """Write a commented recipe that runs."""
     with session(quiet, as_json) as terminal:
-        from waveforge.errors import InputError
-        from waveforge.files import safe_name, write_whole
-        from waveforge.jobs.starter import starter_recipe
-        from waveforge.store import Store, station_id
-
-        text = starter_recipe(Store(store), station, job.value, hindcast)
-        name = safe_name(station_id(station)) + ("" if job is Job.forecast else f"-{job.value}") + ".toml"
-        path = output if output and output.suffix == ".toml" else (output or Path()) / name
-        if path.exists() and not force:
-            raise InputError(f"{path} exists already. Add --force to replace it, or name another with -o.")
-        write_whole(path, text.encode())
+        path = api.init(station, store, output or ".", job=job.value, hindcast=hindcast, force=force)
         terminal.json({"recipe": path})
         words = shlex.join([str(path), *([] if store == options.DEFAULT_STORE else ["--store", str(store)])])
         terminal.say(f"Wrote {path}. Next:\n  waveforge backtest {words}\n  waveforge run {words}")

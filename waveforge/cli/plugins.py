@@ -1,9 +1,10 @@
 """`waveforge plugins`."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from waveforge import api
 from waveforge.cli import options
 from waveforge.cli.terminal import session
 
@@ -15,27 +16,11 @@ def command(
 ) -> None:
     """List the plugins, or show one plugin's options."""
     with session(quiet, as_json) as terminal:
-        from waveforge.errors import InputError, suggest
-        from waveforge.plugin import installed
         from waveforge.plugin.hooks import KINDS
-        from waveforge.plugin.reference import describe_options
 
-        registry = installed()
-        listing = name is None or name in KINDS
-        if listing:
-            found = [plugin for kind in KINDS if name in (None, kind) for plugin in registry.usable(kind).values()]
-        else:
-            found = [registry.get(kind, str(name)) for kind in KINDS if name in registry.names(kind)]
-        if not (listing or found):
-            known = {each for kind in KINDS for each in registry.names(kind)}
-            raise InputError(f'no plugin named "{name}". {suggest(str(name), known)} See `waveforge plugins`.')
-        rows: list[dict[str, Any]] = [
-            {"kind": plugin.kind, "name": plugin.name, "summary": plugin.summary, "version": plugin.version}
-            | {"package": registry.package(plugin.kind, plugin.name), "options": describe_options(plugin.Options)}
-            for plugin in found
-        ]
+        rows = api.list_plugins(name)
         terminal.json(rows)
-        if listing:
+        if name in (None, *KINDS):
             terminal.table(
                 ["kind", "name", "summary"], [(row["kind"], row["name"], row["summary"]) for row in rows], left=3
             )

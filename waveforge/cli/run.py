@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from waveforge import api
 from waveforge.cli import options
 from waveforge.cli.tables import clock, few_leads, outcome_json, read_table, show_notes, show_summary, unit_of
 from waveforge.cli.terminal import Terminal, session
 
 if TYPE_CHECKING:
-    from waveforge.jobs.api import Outcome
+    from waveforge.api import Outcome
 
 
 def command(
@@ -29,38 +30,38 @@ def command(
 ) -> None:
     """Do a recipe's job now, training only when needed."""
     with session(quiet, as_json, log_file) as terminal:
-        from waveforge.jobs import api
-
-        loaded = api.load_recipes(recipes, overrides or ())
-        outcomes = api.run(loaded, store, out, at=at, retrain=retrain, jobs=jobs, scheduler=scheduler)
-        if len(loaded) == 1 and not loaded[0].fleet:
+        outcomes = api.run(
+            recipes, store, out, overrides=overrides or (), at=at, retrain=retrain, jobs=jobs, scheduler=scheduler
+        )
+        if not outcomes.index_page:
             if as_json:
                 terminal.json(_with_values(outcomes[0]))
-            elif terminal.speaks:
+            elif terminal.prints_text:
                 show(terminal, outcomes[0])
             return
         if as_json:
             terminal.json({"jobs": [_with_values(outcome) for outcome in outcomes]})
-        elif terminal.speaks:
+        elif terminal.prints_text:
             issued = [clock(outcome.record["issued"]) for outcome in outcomes if not outcome.error]
             show_summary(terminal, outcomes, "issued (UTC)", issued)
-            terminal.say(f"Index: {api.index_folder(loaded, out, 'run') / 'index.html'}")
-        api.raise_failures(outcomes)
+            terminal.say(f"Index: {outcomes.index_page}")
+        outcomes.raise_failures()
 
 
 def _with_values(outcome: "Outcome") -> dict[str, Any]:
     result = outcome_json(outcome)
-    if not outcome.error and result["job"] != "reconstruct":
+    if not outcome.error and "values" not in result:
         result["forecast"] = read_table(outcome, "result.csv").to_dict("records")
     return result
 
 
 def show(terminal: Terminal, outcome: "Outcome") -> None:
+    """Print one run's result."""
     record = outcome.record
     model = record["model"]
     how = f"{'saved' if model['reused'] else 'new'} {model['label']} model, trained to {clock(model['trained_until'])}"
     terminal.say(f"Issued {clock(record['issued'])} UTC ({how})\n")
-    if record["job"] == "reconstruct":
+    if "values" in record:
         rows = [
             (series, f"{count['observed']:,}", f"{count['reconstructed']:,}")
             for series, count in record["values"].items()

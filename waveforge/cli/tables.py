@@ -8,23 +8,26 @@ from waveforge.cli.terminal import Terminal
 if TYPE_CHECKING:
     import pandas as pd
 
-    from waveforge.jobs.api import Outcome
+    from waveforge.api import Outcome
 
 USUAL_LEADS = (0, 1, 3, 6, 12, 18, 24, 36, 48, 72, 96, 120, 168)
 
 
 def number(value: Any, form: str = ".4f") -> str:
+    """A number, or a dash for a missing one."""
     return "-" if value is None or value != value else format(value, form)
 
 
 def clock(stamp: str) -> str:
+    """An ISO time to the minute."""
     return stamp[:16].replace("T", " ")
 
 
 def unit_of(series: str) -> str:
-    from waveforge.ocean.variables import VARIABLES
+    """The unit of a series or a bare variable."""
+    from waveforge.ocean.series import variable_of
 
-    return VARIABLES[series.rpartition(":")[2]].symbol
+    return variable_of(series).symbol
 
 
 def few_leads(leads: Sequence[float]) -> list[float]:
@@ -33,12 +36,14 @@ def few_leads(leads: Sequence[float]) -> list[float]:
 
 
 def read_table(outcome: "Outcome", name: str) -> "pd.DataFrame":
+    """One of a job's CSV files."""
     import pandas as pd
 
     return pd.read_csv(outcome.out / name, dtype={"station": str, "lead": str}, keep_default_na=False, na_values=[""])
 
 
 def show_notes(terminal: Terminal, record: dict[str, Any]) -> None:
+    """Print the selected inputs and the notes of run.json."""
     if weights := record["model"].get("selected"):
         kept = sorted(record["model"]["inputs"], key=lambda series: -abs(weights[series]))
         rows = [(series, number(weights[series], ".4g")) for series in kept]
@@ -57,5 +62,6 @@ def show_summary(terminal: Terminal, outcomes: Sequence["Outcome"], column: str,
 
 
 def outcome_json(outcome: "Outcome") -> dict[str, Any]:
+    """A job's entry in `--json`."""
     status = {"name": outcome.name, "out": str(outcome.out), "error": outcome.error, "exit_code": outcome.exit_code}
     return status if outcome.error else outcome.record | status

@@ -28,7 +28,7 @@ class Terminal:
 
     def __init__(self, quiet: bool, as_json: bool) -> None:
         self.as_json = as_json
-        self.speaks = not (quiet or as_json)
+        self.prints_text = not (quiet or as_json)
         self.document: object = None
 
     @cached_property
@@ -41,12 +41,12 @@ class Terminal:
         return Console(markup=False, highlight=False, emoji=False, force_terminal=watched, width=width)
 
     def say(self, text: str = "", style: str | None = None) -> None:
-        if self.speaks:
+        if self.prints_text:
             self._console.print(text, style=style, soft_wrap=True)
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]], title: str = "", left: int = 1) -> None:
         """The first `left` columns are text, and the others are numbers."""
-        if not self.speaks:
+        if not self.prints_text:
             return
         from rich import box
         from rich.table import Table
@@ -74,7 +74,7 @@ def session(quiet: bool = False, as_json: bool = False, log_file: Path | None = 
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="replace")  # cron's locale may have no ° or ²
     with ExitStack() as stack:
-        stack.enter_context(_messages(logging.INFO if terminal.speaks else logging.WARNING))
+        stack.enter_context(_messages(logging.INFO if terminal.prints_text else logging.WARNING))
         if as_json:
             stack.callback(_print_document, terminal)
             stack.enter_context(redirect_stdout(sys.stderr))  # a plugin's `print` must not spoil the document

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from waveforge import api
 from waveforge.cli import options
 from waveforge.cli.tables import number
 from waveforge.cli.terminal import session
@@ -24,9 +25,7 @@ def command(
 ) -> None:
     """Search settings on the validation period, and write the best recipe."""
     with session(quiet, as_json, log_file) as terminal:
-        from waveforge.jobs.tune import tune
-
-        tuned = tune(recipe, store, out, overrides=overrides or (), jobs=jobs, scheduler=scheduler)
+        tuned = api.tune(recipe, store, out, overrides=overrides or (), jobs=jobs, scheduler=scheduler)
         summary = {"recipe": tuned.path, "metric": tuned.metric, "score": tuned.score, "settings": tuned.settings}
         terminal.json(summary | {"resumed": tuned.resumed, "trials": tuned.trials.to_dict("records")})
         keys = list(tuned.settings)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from waveforge import api
 from waveforge.cli import options
 from waveforge.cli.tables import few_leads, number, unit_of
 from waveforge.cli.terminal import Terminal, session
@@ -17,16 +18,7 @@ def command(
 ) -> None:
     """Score issued forecasts against what was later observed."""
     with session(quiet, as_json, log_file) as terminal:
-        from waveforge.errors import InputError
-        from waveforge.jobs.archive import Archive
-        from waveforge.jobs.plan import list_units, load_recipes
-
-        units = list_units(load_recipes(recipes, overrides or ()), store)
-        records = [{"name": unit.name, **Archive(unit.store, unit.recipe).score()} for unit in units]
-        if not any(record["forecasts"] for record in records):
-            raise InputError(
-                f"{recipes[0]}: no forecast or nowcast has been issued yet. Issue one with `waveforge run`."
-            )
+        records = api.verify(recipes, store, overrides=overrides or ())
         terminal.json({"jobs": records})
         for record in records:
             _show(terminal, record)

@@ -1,61 +1,98 @@
 """The forecast job: the coming hours at a buoy, from its own past and any other series."""
 
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from waveforge.jobs.freshness import Freshness
-from waveforge.jobs.product import lead_hours
-from waveforge.pipeline.chain import Chain
-from waveforge.pipeline.frame import Frame, last_slot
-from waveforge.pipeline.series import DRIVERS, Selection, expand
-from waveforge.pipeline.weather import Limits
-from waveforge.recipe import Recipe
-from waveforge.results.datasets import answer_dataset
+from waveforge.jobs.station import StationJob
+from waveforge.ocean.series import SeriesId, stations_of
+from waveforge.pipeline.frame import Frame
+from waveforge.pipeline.intervals import Prediction
+from waveforge.pipeline.pipeline import Pipeline
+from waveforge.pipeline.series import DEFAULT_INPUTS, SeriesSpec, expand
+from waveforge.pipeline.weather_window import WindowLimits
+from waveforge.recipe.template import fill_in
+from waveforge.results.datasets import forecast_dataset
 from waveforge.store import Store
 
-BASELINES = ("persistence", "ar")
-SHOWN = np.timedelta64(7, "D")
+STARTER = """\
+# `waveforge backtest` scores this recipe on the past, and `waveforge run` issues a forecast.
+job = "forecast"
+# max_age = "6h"    # refuse to forecast from older data (exit code 3)
+
+[data]
+targets = {targets}
+# What the model may learn from. A neighbour that the swell reaches first often helps.
+inputs = {inputs}
+step = {step}
+horizon = {horizon}
+
+# The chance of a spell of workable weather:
+# [window]
+# limits = {{ {variable} = 1.5 }}
+# duration = {window}
+"""
 
 
-def select(recipe: Recipe, store: Store, until: Any) -> Selection:
-    """A target's own history is always an input."""
-    targets = expand(store, recipe.data.targets, "data.targets")
-    inputs = expand(store, recipe.data.inputs, "data.inputs")
-    if not recipe.data.inputs:
-        stations = dict.fromkeys(series.rpartition(":")[0] for series in targets)
-        inputs = [
-            f"{station}:{name}" for station in stations for name in DRIVERS if name in store.info(station).variables
+class Forecast(StationJob):
+    baselines = ("persistence", "ar")
+    needs_every_target = True
+
+    @classmethod
+    def starter(cls, store: Store, target: str, step: timedelta, hindcast: str | None) -> str:
+        station, variable = SeriesId.parse(target)
+        inputs = [f"{station}:{name}" for name in store.info(station).variables if name in (*DEFAULT_INPUTS, variable)]
+        horizon, window = (max(timedelta(hours=hours), step) for hours in (48, 6))
+        text = STARTER.replace("{variable}", variable)
+        return fill_in(text, targets=[target], inputs=inputs, step=step, horizon=horizon, window=window)
+
+    def station_patterns(self) -> list[str]:
+        return [] if self.recipe.data.stations else self.recipe.fleet
+
+    def select(self, store: Store, until: Any) -> SeriesSpec:
+        """A target's own history is always an input."""
+        data = self.recipe.data
+        targets = expand(store, data.targets, "data.targets")
+        inputs = expand(store, data.inputs, "data.inputs") or [
+            f"{station}:{name}"
+            for station in stations_of(targets)
+            for name in DEFAULT_INPUTS
+            if name in store.info(station).variables
         ]
-    if recipe.window:
-        Limits.of(recipe.window, targets, recipe.data.step)
-    return Selection.of(store, targets, list(dict.fromkeys(targets + inputs)), recipe.data.flux, until)
+        self._limits(targets)  # refuses a bad [window] before anything is trained
+        return SeriesSpec.of(store, targets, list(dict.fromkeys(targets + inputs)), data.flux, until)
 
+    def baseline_inputs(self, pipeline: Pipeline) -> list[str]:
+        return pipeline.targets
 
-def baseline_inputs(chain: Chain) -> list[str]:
-    return chain.targets
+    def forecast(self, pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> xr.Dataset:
+        prediction = pipeline.predict(frame, np.array([origin]))
+        arrays = prediction.values[:, 0], prediction.quantiles[:, 0]
+        found = forecast_dataset(
+            pipeline.targets, origin, self.recipe.valid_times(origin), self.recipe.lead_hours, *arrays
+        )
+        if limits := self._limits(pipeline.targets):
+            # A window that starts in the last few leads would end beyond the horizon.
+            chance = np.pad(limits.probability(prediction)[0], (0, limits.steps - 1), constant_values=np.nan)
+            found["window_probability"] = ("time", chance, {"long_name": limits.describe(), "units": "1"})
+        return found
 
+    def extend_test(self, dataset: xr.Dataset, pipeline: Pipeline, frame: Frame, prediction: Prediction) -> xr.Dataset:
+        if not (limits := self._limits(pipeline.targets)):
+            return dataset
+        origins, axes, probability = dataset.origin.values, ("origin", "start"), limits.probability(prediction)
+        starts = slice(probability.shape[1])
+        climatology = limits.climatology(frame.between(None, origins[0]), self.recipe.valid_times(origins)[:, starts])
+        return dataset.assign(
+            window_probability=(axes, probability, {"long_name": limits.describe()}),
+            window_observed=(axes, limits.happened(dataset.observed.values)),
+            window_climatology=(axes, climatology),
+            window_persistence=("origin", limits.persistence(frame, origins)),
+        ).assign_coords(
+            start=("start", dataset.lead.values[starts], {"long_name": "lead in hours at which the window starts"})
+        )
 
-def freshness(recipe: Recipe, store: Store, selection: Selection, now: np.datetime64) -> Freshness:
-    return Freshness.of(recipe, store, selection, selection.targets, now, every=True)
-
-
-def first_needed(recipe: Recipe, origin: np.datetime64, reach: np.timedelta64) -> np.datetime64 | None:
-    """Only the tail of the record is read, so that a run is as quick after forty years as after four."""
-    return last_slot(origin - max(reach, SHOWN), recipe.data.step)
-
-
-def answer(chain: Chain, frame: Frame, origin: np.datetime64) -> xr.Dataset:
-    recipe = chain.recipe
-    forecast = chain.predict(frame, np.array([origin]))
-    times = origin + np.array(recipe.leads) * np.timedelta64(recipe.data.step)
-    found = answer_dataset(
-        chain.targets, origin, times, lead_hours(recipe), forecast[:, 0], chain.quantiles(forecast)[:, 0]
-    )
-    if recipe.window:
-        limits = Limits.of(recipe.window, chain.targets, recipe.data.step)
-        # A window that starts in the last few leads would end beyond the horizon.
-        chance = np.pad(limits.probability(chain.errors, forecast)[0], (0, limits.steps - 1), constant_values=np.nan)
-        found["window_probability"] = ("time", chance, {"long_name": limits.describe(), "units": "1"})
-    return found
+    def _limits(self, targets: list[str]) -> WindowLimits | None:
+        return WindowLimits.of(self.recipe.window, targets, self.recipe.data.step) if self.recipe.window else None

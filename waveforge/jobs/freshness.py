@@ -10,7 +10,7 @@ import numpy as np
 from waveforge.errors import InputError, StaleDataError
 from waveforge.feedback import log
 from waveforge.pipeline.frame import format_time, last_slot, slot_of
-from waveforge.pipeline.series import Selection
+from waveforge.pipeline.series import SeriesSpec
 from waveforge.plugin.base import format_duration
 from waveforge.recipe import Recipe
 from waveforge.store import Store
@@ -28,11 +28,11 @@ class Freshness:
 
     @classmethod
     def of(
-        cls, recipe: Recipe, store: Store, selection: Selection, series: list[str], now: np.datetime64, every: bool
+        cls, recipe: Recipe, store: Store, spec: SeriesSpec, series: list[str], now: np.datetime64, every: bool
     ) -> "Freshness":
         """Judge by the stalest of `series` if `every` one is needed, else by the freshest. Too old is an error."""
         step = recipe.data.step
-        found: Mapping[str, Any] = {name: selection.last_reading(store, name, last_slot(now, step)) for name in series}
+        found: Mapping[str, Any] = {name: spec.last_reading(store, name, last_slot(now, step)) for name in series}
         newest = {name: time for name, time in found.items() if time is not None}
         if not newest or (every and len(newest) < len(found)):
             absent = next(name for name in found if name not in newest)
@@ -61,5 +61,6 @@ class Freshness:
 
 
 def format_age(age: timedelta) -> str:
+    """In hours, or from three days on in days."""
     hours = age / timedelta(hours=1)
     return f"{hours:.1f} hours" if hours < 72 else f"{hours / 24:,.0f} days"

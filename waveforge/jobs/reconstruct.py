@@ -1,5 +1,6 @@
 """The reconstruct job: a station's record, rebuilt from its neighbours'."""
 
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -7,91 +8,123 @@ import xarray as xr
 
 from waveforge.errors import InputError
 from waveforge.jobs.freshness import Freshness
-from waveforge.pipeline.chain import Chain
-from waveforge.pipeline.frame import Frame, variable_of
-from waveforge.pipeline.intervals import LEVELS
+from waveforge.jobs.station import StationJob
+from waveforge.ocean.series import SeriesId, station_of, variable_of
+from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.neighbours import propose
-from waveforge.pipeline.series import Selection, expand
+from waveforge.pipeline.pipeline import Pipeline
+from waveforge.pipeline.series import SeriesSpec, expand
 from waveforge.plugin import previous_reading
 from waveforge.plugin.base import format_duration
 from waveforge.recipe import Recipe
-from waveforge.results.datasets import answer_dataset
+from waveforge.recipe.template import fill_in
+from waveforge.results.datasets import forecast_dataset
 from waveforge.store import Store
+from waveforge.verification.metrics import QUANTILES
 
-BASELINES = ("climatology", "ridge")
-BLIND_AFTER = np.timedelta64(6, "h")
+SILENT_AFTER = np.timedelta64(6, "h")
+STARTER = """\
+# `waveforge backtest` scores this recipe on the past, and `waveforge run` writes the record with its gaps filled.
+job = "reconstruct"
+
+[data]
+targets = {targets}
+# PROPOSAL
+inputs = {inputs}
+step = {step}
+# later = {later}    # to repair an archive, also use the neighbours' later readings
+"""
 
 
-def select(recipe: Recipe, store: Store, until: Any) -> Selection:
-    data = recipe.data
-    targets = expand(store, data.targets, "data.targets")
-    inputs = [
-        series
-        for pattern in data.inputs
-        for series in expand(store, [pattern], "data.inputs")
-        if _allowed(series, pattern, targets)
-    ]
-    notes = []
-    if not data.inputs:
-        inputs, proposal = propose(store, Selection.of(store, targets, [], data.flux, until), recipe, until)
-        notes.append(proposal)
-    if not inputs:
-        raise InputError("data.inputs: matches only the target's own readings. List another station, or ingest one.")
-    if data.later:
-        notes.append(
-            f"Look-ahead: each value uses neighbours' readings up to {format_duration(data.later)} later than itself. "
+class Reconstruct(StationJob):
+    baselines = ("climatology", "ridge")
+    archived = False
+
+    @classmethod
+    def starter(cls, store: Store, target: str, step: timedelta, hindcast: str | None) -> str:
+        station, variable = SeriesId.parse(target)
+        times, _ = store.readings(station, [variable])[variable]
+        job = cls(Recipe.parse({"job": "reconstruct", "data": {"targets": [target], "step": step}}))
+        # Neighbours are judged on the time before the default test period, like every other choice.
+        chosen = job.select(store, times[len(times) * 3 // 4])
+        text = fill_in(STARTER, targets=[target], inputs=chosen.inputs, step=step, later=max(timedelta(hours=6), step))
+        return text.replace("PROPOSAL", chosen.notes[0])
+
+    def select(self, store: Store, until: Any) -> SeriesSpec:
+        data, notes = self.recipe.data, []
+        targets = expand(store, data.targets, "data.targets")
+        inputs = [
+            series
+            for pattern in data.inputs
+            for series in expand(store, [pattern], "data.inputs")
+            if _allowed(series, pattern, targets)
+        ]
+        if not data.inputs:
+            inputs, proposal = propose(store, SeriesSpec.of(store, targets, [], data.flux, until), self.recipe, until)
+            notes.append(proposal)
+        if not inputs:
+            raise InputError(
+                "data.inputs: matches only the target's own readings. List another station, or ingest one."
+            )
+        return SeriesSpec.of(store, targets, list(dict.fromkeys(inputs)), data.flux, until, notes)
+
+    def look_ahead(self) -> list[str]:
+        later = self.recipe.data.later
+        return [
+            f"each value uses neighbours' readings up to {format_duration(later)} later than itself. "
             "This repairs an archive, and cannot be had in real time."
-        )
-    return Selection.of(store, targets, list(dict.fromkeys(inputs)), data.flux, until, notes)
+        ] * bool(later)
+
+    def baseline_inputs(self, pipeline: Pipeline) -> list[str]:
+        return pipeline.inputs
+
+    def freshness(self, store: Store, spec: SeriesSpec, now: np.datetime64) -> Freshness:
+        return Freshness.of(self.recipe, store, spec, spec.targets + spec.inputs, now, every=False)
+
+    def first_needed(self, origin: np.datetime64, reach: np.timedelta64) -> None:
+        """The whole record is written."""
+
+    def paired(self, pipeline: Pipeline, frame: Frame, origins: np.ndarray, *more: Any, **named: Any) -> xr.Dataset:
+        observed = ~np.isnan(frame.pick(pipeline.inputs).ahead(origins, [0])[:, 0])
+        stations = np.array(list(map(station_of, pipeline.inputs)))
+        everyone = np.logical_and.reduce([observed[:, stations == station].any(axis=1) for station in set(stations)])
+        dataset = super().paired(pipeline, frame, origins, *more, **named)
+        return dataset.assign(all_reporting=("origin", everyone, {"long_name": "every input station has a reading"}))
+
+    def forecast(self, pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> xr.Dataset:
+        """Every slot of the record: the reading where there is one, and the estimate elsewhere."""
+        times, observed = frame.times, frame.pick(pipeline.targets).values.T
+        missing = np.isnan(observed)
+        value, quantiles = observed.copy(), np.repeat(observed[..., None], len(QUANTILES), axis=-1)
+        if len(gaps := np.flatnonzero(missing.any(axis=0))):
+            estimate = pipeline.predict(frame, times[gaps])
+            spread, silent = estimate.quantiles[:, :, 0], _all_silent(frame.pick(pipeline.kept))[gaps]
+            for row, series in enumerate(pipeline.targets):
+                spread[row, silent] = _climatological_quantiles(series, observed[row], estimate.values[row, silent])
+            value[:, gaps] = np.where(missing[:, gaps], estimate.values[..., 0], value[:, gaps])
+            quantiles[:, gaps] = np.where(missing[:, gaps, None], spread, quantiles[:, gaps])
+        found = forecast_dataset(pipeline.targets, origin, times, np.zeros(len(times), int), value, quantiles)
+        return found.assign(reconstructed=(("series", "time"), missing))
 
 
 def _allowed(series: str, pattern: str, targets: list[str]) -> bool:
-    """The target's station is an input only where it is named, and a wildcard there never brings in the answer."""
-    station, _, variable = series.rpartition(":")
-    wanted = {target.rpartition(":")[2] for target in targets if target.rpartition(":")[0] == station}
+    """The target's station is an input only where it is named, and a wildcard there never brings in the target."""
+    station, variable = SeriesId.parse(series)
+    wanted = {target.variable for target in map(SeriesId.parse, targets) if target.station == station}
     if not wanted or "*" not in pattern:
         return True
-    gives_away = variable in wanted or (variable == "flux" and bool(wanted & {"hs", "tz", "te"}))
-    return "*" not in pattern.rpartition(":")[0] and not gives_away
+    leaks = variable in wanted or (variable == "flux" and bool(wanted & {"hs", "tz", "te"}))
+    return "*" not in station_of(pattern) and not leaks
 
 
-def baseline_inputs(chain: Chain) -> list[str]:
-    return chain.inputs
-
-
-def freshness(recipe: Recipe, store: Store, selection: Selection, now: np.datetime64) -> Freshness:
-    return Freshness.of(recipe, store, selection, selection.targets + selection.inputs, now, every=False)
-
-
-def first_needed(recipe: Recipe, origin: np.datetime64, reach: np.timedelta64) -> np.datetime64 | None:
-    return None
-
-
-def answer(chain: Chain, frame: Frame, origin: np.datetime64) -> xr.Dataset:
-    """Every slot of the record: the reading where there is one, and the estimate elsewhere."""
-    times, observed = frame.times, frame.pick(chain.targets).values.T
-    missing = np.isnan(observed)
-    value, quantiles = observed.copy(), np.repeat(observed[..., None], len(LEVELS), axis=-1)
-    if len(gaps := np.flatnonzero(missing.any(axis=0))):
-        estimate = chain.predict(frame, times[gaps])
-        spread = chain.quantiles(estimate)[:, :, 0]
-        blind = _blind(frame.pick(chain.kept))[gaps]
-        for row, series in enumerate(chain.targets):
-            spread[row, blind] = _widest(series, observed[row], estimate[row, blind])
-        value[:, gaps] = np.where(missing[:, gaps], estimate[..., 0], value[:, gaps])
-        quantiles[:, gaps] = np.where(missing[:, gaps, None], spread, quantiles[:, gaps])
-    found = answer_dataset(chain.targets, origin, times, np.zeros(len(times), int), value, quantiles)
-    return found.assign(reconstructed=(("series", "time"), missing))
-
-
-def _blind(inputs: Frame) -> np.ndarray:
+def _all_silent(inputs: Frame) -> np.ndarray:
     """(slot,) where no input has reported lately, so that the model has only the season to go on."""
     previous = previous_reading(inputs.values[None])[0].max(axis=1)
-    return (previous < 0) | ((np.arange(len(previous)) - previous) * np.timedelta64(inputs.step) > BLIND_AFTER)
+    return (previous < 0) | ((np.arange(len(previous)) - previous) * np.timedelta64(inputs.step) > SILENT_AFTER)
 
 
-def _widest(series: str, observed: np.ndarray, estimate: np.ndarray) -> np.ndarray:
-    """The quantiles of knowing nothing: those of the whole record, or for a direction the whole compass."""
+def _climatological_quantiles(series: str, observed: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+    """Those of the whole record, or for a direction the whole compass."""
     if variable_of(series).kind == "angle":
-        return (estimate + 360 * (LEVELS - 0.5)) % 360
-    return np.nanquantile(observed, LEVELS)
+        return (estimate + 360 * (QUANTILES - 0.5)) % 360
+    return np.nanquantile(observed, QUANTILES)

@@ -15,5 +15,6 @@ def to_vector(degrees: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def from_vector(sine: np.ndarray, cosine: np.ndarray) -> np.ndarray:
+    """The direction in [0, 360) with this sine and cosine."""
     # The second wrap turns the 360 that a tiny negative angle rounds to into 0.
     return np.rad2deg(np.arctan2(sine, cosine)) % 360 % 360

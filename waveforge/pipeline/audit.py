@@ -4,12 +4,15 @@ Each window ends at its origin, but in a batch a later window holds an earlier o
 by normalising over the batch for instance, would gain skill that no live run can have.
 """
 
+from typing import Any
+
 import numpy as np
 
 from waveforge.errors import PluginError
-from waveforge.pipeline.blame import title
-from waveforge.pipeline.chain import Chain
-from waveforge.pipeline.frame import Frame, format_time, variable_of
+from waveforge.ocean.series import variable_of
+from waveforge.pipeline.frame import Frame, format_time
+from waveforge.pipeline.intervals import Prediction
+from waveforge.pipeline.plugin_errors import title
 from waveforge.verification import metrics
 
 CHECKS = 4
@@ -17,14 +20,14 @@ TOLERANCE = 0.02
 """As a share of the series' spread. Rounding differs between batch sizes, and can tip one split of one tree."""
 
 
-def audit(chain: Chain, frame: Frame, origins: np.ndarray, forecast: np.ndarray) -> None:
-    """Issue a few of the forecasts again, each alone, and fail if any differs."""
+def audit(pipeline: Any, frame: Frame, origins: np.ndarray, prediction: Prediction) -> None:
+    """Have a `Pipeline`, or anything that predicts like one, issue a few forecasts again, each alone."""
     for row in np.linspace(0, len(origins) - 1, CHECKS, endpoint=False).astype(int):
-        alone = chain.predict(frame, origins[row : row + 1])
-        for series, together, single in zip(chain.targets, forecast, alone):
+        alone = pipeline.predict(frame, origins[row : row + 1])
+        for series, together, single in zip(pipeline.targets, prediction.values, alone.values):
             change = metrics.error(together[row], single[0], variable_of(series).kind == "angle")
             if np.abs(change).mean() > TOLERANCE * together.std() + 1e-4:
-                plugins = " or ".join(map(title, chain.recipe.stages().values()))
+                plugins = " or ".join(map(title, pipeline.recipe.stages().values()))
                 raise PluginError(
                     f"{plugins} gave another forecast of {series} at {format_time(origins[row])} when asked for that "
                     "origin alone, so the backtest would not hold in real time. Each window's result must depend on "

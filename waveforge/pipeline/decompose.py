@@ -6,9 +6,9 @@ import numpy as np
 
 from waveforge.errors import InputError
 from waveforge.feedback import progress
-from waveforge.pipeline.blame import call_for_array
 from waveforge.pipeline.frame import Frame, cut_windows
 from waveforge.pipeline.history import History
+from waveforge.pipeline.plugin_errors import call_for_array
 from waveforge.plugin import Channel, Decomposer, Task, bridge
 from waveforge.plugin.base import format_duration
 from waveforge.plugin.samples import batch_slices
@@ -47,7 +47,7 @@ def window_steps(decomposer: Decomposer) -> int:
     return steps
 
 
-class Decomposed:
+class DecomposedHistory:
     """A history with the components of some channels added, each window decomposed from its own past."""
 
     def __init__(self, history: History, decomposer: Decomposer, keep: int) -> None:
@@ -101,13 +101,13 @@ class Decomposed:
         signals = signals.reshape(-1, length)
         components = self._decomposer.options.components
         parts = np.full((len(signals), components, length), np.nan)
-        if (held := ~np.isnan(signals[:, 0])).any():
-            axes = {"window": int(held.sum()), "component": components, "time": length}
-            parts[held] = call_for_array(self._decomposer, "decompose", signals[held], axes)
+        if (present := ~np.isnan(signals[:, 0])).any():
+            axes = {"window": int(present.sum()), "component": components, "time": length}
+            parts[present] = call_for_array(self._decomposer, "decompose", signals[present], axes)
         return parts.reshape(count, split, components, length).transpose(0, 3, 2, 1).reshape(count, length, -1)
 
 
-class WholeRecord(Decomposed):
+class WholeRecordHistory(DecomposedHistory):
     """Look-ahead: every window is cut from one decomposition of past and future together."""
 
     def __init__(self, history: History, decomposer: Decomposer, frame: Frame) -> None:

@@ -7,10 +7,11 @@ from datetime import timedelta
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from waveforge.errors import InputError
 from waveforge.ocean import angles
-from waveforge.ocean.variables import VARIABLES, Variable
+from waveforge.ocean.series import station_of, variable_of
 from waveforge.plugin import Channel
 
 MAX_VALUES = 200_000_000
@@ -20,21 +21,18 @@ Readings = tuple[np.ndarray, np.ndarray]
 """Ascending times, and the usable values at them."""
 
 
-def variable_of(series: str) -> Variable:
-    return VARIABLES[series.rpartition(":")[2]]
-
-
 def channels_of(series: Iterable[str]) -> tuple[Channel, ...]:
     """A channel for each series, and two for a direction."""
     channels: list[Channel] = []
     for label in series:
-        station, variable = label.rpartition(":")[0], variable_of(label)
+        station, variable = station_of(label), variable_of(label)
         parts = ("sin", "cos") if variable.kind == "angle" else ("",)
         channels += [Channel(station, variable.name, part, variable.kind == "positive") for part in parts]
     return tuple(channels)
 
 
 def series_of(channels: Iterable[Channel]) -> list[str]:
+    """The distinct series that the channels come from."""
     return list(dict.fromkeys(channel.series for channel in channels))
 
 
@@ -72,6 +70,7 @@ def last_slot(time: Any, step: timedelta) -> np.datetime64:
 
 
 def format_time(time: Any) -> str:
+    """ISO 8601 in UTC, to the second."""
     return f"{np.datetime64(time, 's')}Z"
 
 
@@ -87,11 +86,11 @@ class Frame:
     def align(cls, readings: Mapping[str, Readings], step: timedelta, first: Any = None, last: Any = None) -> "Frame":
         """Give the slot at t the last reading in (t − step, t]. The grid spans the readings unless bounded."""
         slots = {label: slot_of(times, step) for label, (times, _) in readings.items()}
-        held = [times for times in slots.values() if len(times)]
-        if not held and (first is None or last is None):
+        present = [times for times in slots.values() if len(times)]
+        if not present and (first is None or last is None):
             raise InputError(f"{', '.join(readings)}: no usable readings in that period. See `waveforge stations`.")
-        first = min(times[0] for times in held) if first is None else first
-        last = max(times[-1] for times in held) if last is None else last
+        first = min(times[0] for times in present) if first is None else first
+        last = max(times[-1] for times in present) if last is None else last
         width = np.timedelta64(step, "ns")
         count = max(0, int((last - first) // width) + 1)
         if count * len(readings) > MAX_VALUES:
@@ -131,7 +130,23 @@ class Frame:
         """(origin, lead, series) readings that follow each origin; NaN outside the frame."""
         return take_rows(self.values, self.rows(origins)[:, None] + np.asarray(leads))
 
+    def describe(self) -> dict[str, Any]:
+        """For run.json."""
+        first, last = map(format_time, self.times[[0, -1]])
+        return {"series": list(self.series), "first": first, "last": last, "fingerprint": self.fingerprint()}
+
+    def to_dataset(self, components: Mapping[str, np.ndarray] | None = None) -> xr.Dataset:
+        """`readings` (series, time) for a report, and if given the `components` (component, lag) of one window."""
+        axes = {"series": list(self.series), "time": self.times}
+        history = xr.Dataset({"readings": (tuple(axes), self.values.T)}, axes)
+        if components:
+            values = np.stack(list(components.values()))
+            hours = np.arange(1 - values.shape[1], 1) * self.step.total_seconds() / 3600
+            history["components"] = xr.DataArray(values, [("component", list(components)), ("lag", hours)])
+        return history
+
     def fingerprint(self) -> str:
+        """A digest of the values and their times."""
         digest = hashlib.sha256(f"{self.start} {self.step} {self.series}".encode())
         digest.update(self.values.tobytes(order="F"))
         return digest.hexdigest()[:20]

@@ -16,7 +16,7 @@ class History(Protocol):
         """(origin, lag, channel): the last `steps` slots, as they were known at each origin."""
 
 
-class Recorded:
+class RawHistory:
     """The readings as they are, gaps and all."""
 
     def __init__(self, frame: Frame, ahead: int = 0, withheld: Sequence[str] = ()) -> None:
@@ -35,7 +35,7 @@ class Recorded:
         return cut_windows(self.values, self.ends(origins), steps)
 
 
-class Picked:
+class ChannelSubset:
     """Some of another history's channels."""
 
     def __init__(self, history: History, channels: tuple[Channel, ...]) -> None:

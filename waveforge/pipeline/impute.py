@@ -12,9 +12,9 @@ import numpy as np
 from waveforge.errors import InputError
 from waveforge.feedback import progress
 from waveforge.ocean.variables import VARIABLES
-from waveforge.pipeline.blame import call_for_array
 from waveforge.pipeline.frame import cut_windows, take_rows
-from waveforge.pipeline.history import Recorded
+from waveforge.pipeline.history import RawHistory
+from waveforge.pipeline.plugin_errors import call_for_array
 from waveforge.plugin import Imputer, Windows, previous_reading
 from waveforge.plugin.samples import batch_slices
 from waveforge.recipe.tables import MAX_LOOKBACK
@@ -25,6 +25,7 @@ MAX_WINDOW = 1_000_000
 
 
 def check_lengths(imputer: Imputer) -> None:
+    """Refuse a gap or a window that is over its limit."""
     longest = imputer.options.max_gap // imputer.task.step
     if longest > MAX_LOOKBACK:
         raise InputError(f"impute.max_gap: {longest:,} steps is over the limit of {MAX_LOOKBACK:,}. Shorten it.")
@@ -34,10 +35,10 @@ def check_lengths(imputer: Imputer) -> None:
         )
 
 
-class Filled:
+class ImputedHistory:
     """A record seen through an imputer."""
 
-    def __init__(self, recorded: Recorded, imputer: Imputer) -> None:
+    def __init__(self, recorded: RawHistory, imputer: Imputer) -> None:
         check_lengths(imputer)
         self.channels = recorded.channels
         self._recorded = recorded

@@ -6,16 +6,17 @@ lead also learns how that relative error changes with the forecast's size. Other
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from waveforge.errors import InputError
+from waveforge.ocean.series import variable_of
 from waveforge.ocean.variables import Variable
-from waveforge.pipeline.frame import variable_of
 from waveforge.plugin import bridge
 from waveforge.verification import metrics
+from waveforge.verification.metrics import QUANTILES
 
-LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 PATHS = 400
 MIN_ERRORS = 5
 MIN_ERRORS_FOR_TREND = 200
@@ -23,13 +24,13 @@ MAX_TREND = 0.5
 
 
 @dataclass(frozen=True)
-class Errors:
-    """How one series' forecasts err. Arrays of forecasts are (origin, lead)."""
+class ResidualQuantiles:
+    """How one series' forecasts err. Arrays of forecasts are (origin, lead). Saved fields go by position."""
 
     series: str
     offset: float
     """Added before taking logs, so that a forecast of 0 still has an interval."""
-    sizes: np.ndarray
+    log_range: np.ndarray
     """The lowest, mean and highest log forecast seen in calibration."""
     trend: np.ndarray
     """(lead,) power of the forecast that the relative error grows with."""
@@ -57,11 +58,30 @@ class Errors:
     def _scale(self, forecast: np.ndarray) -> np.ndarray:
         if self.variable.kind != "positive":
             return np.ones_like(forecast)
-        low, mean, high = self.sizes
+        low, mean, high = self.log_range
         return np.exp(self.trend * (np.log(forecast + self.offset).clip(low, high) - mean))
 
 
-def calibrate(series: Sequence[str], forecast: np.ndarray, observed: np.ndarray) -> list[Errors]:
+@dataclass(frozen=True)
+class Prediction:
+    """Point values with their uncertainty."""
+
+    values: np.ndarray
+    """(series, origin, lead) in physical units."""
+    residuals: Sequence[ResidualQuantiles]
+
+    @cached_property
+    def quantiles(self) -> np.ndarray:
+        """(series, origin, lead, level)."""
+        return np.stack([each.quantiles(own) for each, own in zip(self.residuals, self.values)]).astype(np.float32)
+
+    def paths_below(self, row: int, limit: float, origins: slice) -> np.ndarray:
+        """(origin, path, lead) where each error path, laid on one series' values, stays under `limit`."""
+        residuals = self.residuals[row]
+        return residuals.paths[None] < residuals.standardise(self.values[row, origins], limit)[:, None]
+
+
+def calibrate(series: Sequence[str], forecast: np.ndarray, observed: np.ndarray) -> list[ResidualQuantiles]:
     """Learn each series' errors from held-out (series, origin, lead) pairs."""
     completeness = np.isfinite(forecast + observed).mean(axis=(0, 2))
     whole = np.flatnonzero(completeness >= 0.8 * np.quantile(completeness[completeness > 0].tolist() or [0], 0.9))
@@ -69,12 +89,7 @@ def calibrate(series: Sequence[str], forecast: np.ndarray, observed: np.ndarray)
     return [_calibrate(*each, path_rows) for each in zip(series, forecast, observed)]
 
 
-def quantiles(errors: Sequence[Errors], forecast: np.ndarray) -> np.ndarray:
-    """From (series, origin, lead) to (series, origin, lead, level)."""
-    return np.stack([each.quantiles(values) for each, values in zip(errors, forecast)]).astype(np.float32)
-
-
-def _calibrate(series: str, forecast: np.ndarray, observed: np.ndarray, path_rows: np.ndarray) -> Errors:
+def _calibrate(series: str, forecast: np.ndarray, observed: np.ndarray, path_rows: np.ndarray) -> ResidualQuantiles:
     paired = np.isfinite(forecast + observed)
     known = np.flatnonzero(paired.sum(axis=0) >= MIN_ERRORS)
     if not len(known):
@@ -83,25 +98,32 @@ def _calibrate(series: str, forecast: np.ndarray, observed: np.ndarray, path_row
             "Move the split, ingest more, or make data.step as long as the spacing of the readings."
         )
     leads = np.arange(forecast.shape[1])
-    offset, sizes, trend = 0.0, np.zeros(3), np.zeros(len(leads))
+    offset, log_range, trend = 0.0, np.zeros(3), np.zeros(len(leads))
     if variable_of(series).kind == "positive":
         offset = 0.05 * float(np.median(observed[paired]))
-        size = np.log(forecast + offset)
-        miss = np.abs(np.log(observed + offset) - size)
-        sizes = np.array([size[paired].min(), size[paired].mean(), size[paired].max()])
-        trend = np.interp(leads, known, [_trend(size[paired[:, i], i], miss[paired[:, i], i]) for i in known])
-    standard = Errors(series, offset, sizes, trend, np.empty(0), np.empty(0)).standardise(forecast, observed)
+        log_forecast = np.log(forecast + offset)
+        log_error = np.abs(np.log(observed + offset) - log_forecast)
+        log_range = np.array([log_forecast[paired].min(), log_forecast[paired].mean(), log_forecast[paired].max()])
+        trend = np.interp(
+            leads, known, [_trend(log_forecast[paired[:, i], i], log_error[paired[:, i], i]) for i in known]
+        )
+    standard = ResidualQuantiles(series, offset, log_range, trend, np.empty(0), np.empty(0)).standardise(
+        forecast, observed
+    )
     # The Weibull rule puts a new error below the quantile with the stated probability, also in a small sample.
-    found = np.nanquantile(standard[:, known], LEVELS, axis=0, method="weibull")
+    found = np.nanquantile(standard[:, known], QUANTILES, axis=0, method="weibull")
     levels = np.stack([np.interp(leads, known, level) for level in found], axis=-1)
     paths = np.nan_to_num(bridge(standard[path_rows])).astype(np.float32)
-    return Errors(series, offset, sizes, trend, levels, paths)
+    return ResidualQuantiles(series, offset, log_range, trend, levels, paths)
 
 
-def _trend(size: np.ndarray, miss: np.ndarray) -> float:
+def _trend(log_forecast: np.ndarray, log_error: np.ndarray) -> float:
     """The slope of log mean error against log forecast, over five groups of equal count."""
-    if len(size) < MIN_ERRORS_FOR_TREND or np.ptp(size) < 0.1:
+    if len(log_forecast) < MIN_ERRORS_FOR_TREND or np.ptp(log_forecast) < 0.1:
         return 0.0
-    groups = np.array_split(np.argsort(size, kind="stable"), 5)
-    centres, spreads = [size[rows].mean() for rows in groups], [miss[rows].mean() + 1e-6 for rows in groups]
+    groups = np.array_split(np.argsort(log_forecast, kind="stable"), 5)
+    centres, spreads = (
+        [log_forecast[rows].mean() for rows in groups],
+        [log_error[rows].mean() + 1e-6 for rows in groups],
+    )
     return float(np.clip(np.polyfit(centres, np.log(spreads), 1)[0], -MAX_TREND, MAX_TREND))

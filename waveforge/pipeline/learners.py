@@ -8,7 +8,7 @@ import numpy as np
 
 from waveforge.feedback import progress
 from waveforge.ocean.seasons import calendar_month
-from waveforge.pipeline.blame import blame, call, call_for_array
+from waveforge.pipeline.plugin_errors import call, call_for_array, wrap_plugin_errors
 from waveforge.plugin import Learner, Samples, Task, Windows
 
 MIN_SEASON_SAMPLES = 100
@@ -18,21 +18,21 @@ MIN_SEASON_VALIDATION = 20
 def build_learner(plugin: type[Learner], options: Any, task: Task) -> Learner:
     """The plugin, checked, and seasonal if its options say so."""
     if getattr(options, "seasonal", False):
-        return Seasonal(lambda: Checked(plugin, options, task), task)
-    return Checked(plugin, options, task)
+        return Seasonal(lambda: CheckedLearner(plugin, options, task), task)
+    return CheckedLearner(plugin, options, task)
 
 
-class Checked(Learner):
+class CheckedLearner(Learner):
     """A plugin whose faults are reported under its name."""
 
     def __init__(self, plugin: type[Learner], options: Any, task: Task) -> None:
         self.task = task
-        with blame(plugin, "__init__"):
+        with wrap_plugin_errors(plugin, "__init__"):
             self._plugin = plugin(options, task)
 
     @property
     def lookback(self) -> int:
-        with blame(self._plugin, "lookback"):
+        with wrap_plugin_errors(self._plugin, "lookback"):
             return int(self._plugin.lookback)
 
     def fit(self, train: Samples, validation: Samples) -> None:

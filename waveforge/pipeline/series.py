@@ -10,10 +10,11 @@ import numpy as np
 
 from waveforge.errors import InputError, suggest
 from waveforge.ocean.flux import deep_water_flux
+from waveforge.ocean.series import SeriesId, station_of
 from waveforge.pipeline.frame import Frame, Readings
 from waveforge.store import Store
 
-DRIVERS = ("hs", "tz", "tm01", "te", "tp", "dp", "dm", "wspd", "wdir", "pres")
+DEFAULT_INPUTS = ("hs", "tz", "tm01", "te", "tp", "dp", "dm", "wspd", "wdir", "pres")
 """The variables that are read at a station when the recipe lists no inputs."""
 FLUX_NOTES = {
     "te": "{} is an estimate: 0.49 Hs² Te, which assumes deep water.",
@@ -22,7 +23,7 @@ FLUX_NOTES = {
 
 
 def match_stations(store: Store, pattern: str, key: str) -> list[str]:
-    """The stations that an id or a pattern stands for. `key` is the recipe key to blame."""
+    """The stations that an id or a pattern stands for. `key` is the recipe key that errors name."""
     if "*" not in pattern:
         try:
             return [store.info(pattern).id]
@@ -34,17 +35,17 @@ def match_stations(store: Store, pattern: str, key: str) -> list[str]:
 
 
 def offered(store: Store, station: str) -> list[str]:
-    """The variables that a recipe may name at a station: those held, and flux where it can be derived."""
-    held = list(store.info(station).variables)
-    derivable = "flux" not in held and "hs" in held and ("te" in held or "tz" in held)
-    return [*held, "flux"] if derivable else held
+    """The variables that a recipe may name at a station: those stored, and flux where it can be derived."""
+    stored = list(store.info(station).variables)
+    derivable = "flux" not in stored and "hs" in stored and ("te" in stored or "tz" in stored)
+    return [*stored, "flux"] if derivable else stored
 
 
 def expand(store: Store, patterns: Iterable[str], key: str) -> list[str]:
     """The series that the patterns match, each at least one. A variable pattern does not match derived flux."""
     series: list[str] = []
     for pattern in patterns:
-        place, _, variable = pattern.rpartition(":")
+        place, variable = SeriesId.parse(pattern)
         stations = match_stations(store, place, key)
         matches = [
             f"{station}:{name}"
@@ -53,14 +54,14 @@ def expand(store: Store, patterns: Iterable[str], key: str) -> list[str]:
             if fnmatchcase(name, variable)
         ]
         if not matches:
-            held = sorted({name for station in stations for name in offered(store, station)})
-            raise InputError(f'{key}: {place} has no "{variable}" readings. {suggest(variable, held)}')
+            stored = sorted({name for station in stations for name in offered(store, station)})
+            raise InputError(f'{key}: {place} has no "{variable}" readings. {suggest(variable, stored)}')
         series += matches
     return list(dict.fromkeys(series))
 
 
 @dataclass(frozen=True)
-class Selection:
+class SeriesSpec:
     """The series that a job works with. It is saved with a model, so that later runs read the same ones."""
 
     targets: list[str]
@@ -72,10 +73,10 @@ class Selection:
     @classmethod
     def of(
         cls, store: Store, targets: list[str], inputs: list[str], flux: str, until: Any, notes: Sequence[str] = ()
-    ) -> "Selection":
+    ) -> "SeriesSpec":
         """Settle how each flux series is defined, on the readings up to `until`."""
         fluxes = [series for series in dict.fromkeys(targets + inputs) if series.endswith(":flux")]
-        sources = {series: _flux_source(store, series.rpartition(":")[0], flux, until) for series in fluxes}
+        sources = {series: _flux_source(store, station_of(series), flux, until) for series in fluxes}
         estimates = [
             note.format(", ".join(series))
             for period, note in FLUX_NOTES.items()
@@ -86,13 +87,13 @@ class Selection:
     def readings(self, store: Store, series: Sequence[str], start: Any = None, end: Any = None) -> dict[str, Readings]:
         wanted: dict[str, set[str]] = {}
         for label in series:
-            station, _, variable = label.rpartition(":")
+            station, variable = SeriesId.parse(label)
             wanted.setdefault(station, set()).update(self._parts(label, variable))
-        held = {station: store.readings(station, sorted(names), start, end) for station, names in wanted.items()}
+        stored = {station: store.readings(station, sorted(names), start, end) for station, names in wanted.items()}
         found = {}
         for label in series:
-            station, _, variable = label.rpartition(":")
-            parts = [held[station][name] for name in self._parts(label, variable)]
+            station, variable = SeriesId.parse(label)
+            parts = [stored[station][name] for name in self._parts(label, variable)]
             found[label] = parts[0] if len(parts) == 1 else _derive_flux(*parts)
         return found
 
@@ -104,7 +105,7 @@ class Selection:
 
     def last_reading(self, store: Store, series: str, until: Any) -> np.datetime64 | None:
         """The time of the newest value of a series at or before `until`."""
-        station, _, variable = series.rpartition(":")
+        station, variable = SeriesId.parse(series)
         parts = self._parts(series, variable)
         newest = store.last_reading(station, parts[-1], until)
         if newest is None or len(parts) == 1:
@@ -132,9 +133,9 @@ def _derive_flux(height: Readings, period: Readings) -> Readings:
 
 
 def _flux_source(store: Store, station: str, asked: str, until: Any) -> str:
-    held = store.info(station).variables
-    sources = [name for name in (("flux", "te", "tz") if asked == "auto" else (asked,)) if name in held]
-    sources = [name for name in sources if name == "flux" or "hs" in held]
+    stored = store.info(station).variables
+    sources = [name for name in (("flux", "te", "tz") if asked == "auto" else (asked,)) if name in stored]
+    sources = [name for name in sources if name == "flux" or "hs" in stored]
     if not sources:
         raise InputError(f'data.flux: {station} needs "hs" and "{asked}" readings for that. Remove data.flux.')
     if len(sources) == 1:

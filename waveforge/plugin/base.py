@@ -28,6 +28,7 @@ def parse_duration(value: Any) -> timedelta:
 
 
 def format_duration(duration: timedelta) -> str:
+    """The inverse of `parse_duration`."""
     seconds = round(duration.total_seconds())
     if seconds >= 7 * 86400 and seconds % 86400 == 0:
         return f"{seconds // 86400}d"

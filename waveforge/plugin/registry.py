@@ -44,6 +44,7 @@ class Registry:
             self._kinds.clear()
 
     def names(self, kind: str) -> list[str]:
+        """The plugins of a kind."""
         return sorted(self._load(kind))
 
     def get(self, kind: str, name: str) -> Any:

@@ -73,9 +73,11 @@ class Windows:
         return len(self.origins)
 
     def last(self, steps: int) -> "Windows":
+        """Only the newest `steps` of each window."""
         return Windows(self.values[:, -steps:], self.origins)
 
     def subset(self, rows: np.ndarray | slice) -> "Windows":
+        """Some of the origins."""
         return Windows(self.values[rows], self.origins[rows])
 
 
@@ -108,6 +110,7 @@ class Samples:
             yield Windows(self.cut(self.origins[rows], self.lookback), self.origins[rows])
 
     def subset(self, rows: np.ndarray | slice) -> "Samples":
+        """Some of the origins."""
         return replace(self, origins=self.origins[rows], targets=self.targets[rows])
 
     def last(self, steps: int) -> "Samples":

@@ -8,6 +8,7 @@ import numpy as np
 
 
 def dump_state(state: dict[str, Any]) -> bytes:
+    """The bytes of an npz file. What cannot be saved is a TypeError."""
     arrays: dict[str, Any] = {}
 
     def outline(value: Any, where: str) -> Any:
@@ -35,6 +36,7 @@ def dump_state(state: dict[str, Any]) -> bytes:
 
 
 def load_state(content: bytes) -> dict[str, Any]:
+    """The inverse of `dump_state`."""
     with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
 
         def build(node: Any) -> Any:

@@ -9,6 +9,7 @@ from waveforge.errors import suggest
 
 
 def explain(error: ValidationError, schema: type[BaseModel], prefix: str = "") -> str:
+    """The first fault, under the table `prefix`."""
     # A misspelt key also shows up as a missing one, and the misspelling is the cause.
     fault = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
     path, owner, annotation = _follow(schema, fault["loc"])

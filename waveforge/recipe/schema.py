@@ -7,9 +7,11 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field, PrivateAttr, ValidationError
 
 from waveforge.errors import InputError, suggest
+from waveforge.ocean.series import SeriesId, station_of
 from waveforge.ocean.variables import VARIABLES
 from waveforge.plugin import Duration, Options, Plugin, installed
 from waveforge.plugin.base import format_duration
@@ -107,6 +109,16 @@ class Recipe(Options):
         return tuple(range(1 if self.job == "forecast" else 0, horizon // self.data.step + 1))
 
     @property
+    def lead_hours(self) -> np.ndarray:
+        """The leads in hours, as integers where they are whole."""
+        hours = np.array(self.leads) * self.data.step.total_seconds() / 3600
+        return hours.astype(int) if (hours % 1 == 0).all() else hours
+
+    def valid_times(self, origins: Any) -> np.ndarray:
+        """(..., lead) the times that forecasts from these origins are for."""
+        return np.asarray(origins)[..., None] + np.array(self.leads) * np.timedelta64(self.data.step, "ns")
+
+    @property
     def label(self) -> str:
         """The method in a word or two, as tables name it."""
         if self.surrogate:
@@ -116,7 +128,7 @@ class Recipe(Options):
     @property
     def fleet(self) -> list[str]:
         """The stations or patterns that it is run for one by one; empty if it is a single job."""
-        places = (series.rpartition(":")[0] for series in self.data.targets if self.job != "nowcast")
+        places = (station_of(series) for series in self.data.targets if self.job != "nowcast")
         return self.data.stations or list(dict.fromkeys(place for place in places if "*" in place))
 
     @property
@@ -157,6 +169,7 @@ class Recipe(Options):
         return [*stages.values(), *(inner for key, cls in stages.items() for inner in cls.requires(self.options(key)))]
 
     def versions(self) -> dict[str, str]:
+        """Of its plugins, by "kind:name"."""
         return {f"{plugin.kind}:{plugin.name}": str(plugin.version) for plugin in self.plugins()}
 
     def key(self) -> str:
@@ -198,7 +211,7 @@ class Recipe(Options):
         for key in ("targets", "inputs"):
             bare = bool(self.data.stations) or (self.job == "nowcast" and key == "targets")
             for series in getattr(self.data, key):
-                station, _, variable = series.rpartition(":")
+                station, variable = SeriesId.parse(series)
                 if not (station or bare) or not variable or ":" in station:
                     raise InputError(
                         f'data.{key}: "{series}" is not a series. Write station:variable, like "41040:hs".'

@@ -86,6 +86,7 @@ def linear(label: str, *values: Any, zero: bool = False, pad: float = 0.05, coun
 
 
 def lead(hours: np.ndarray) -> Axis:
+    """Lead times from 0."""
     last = float(hours.max())
     step = next((step for step in (0.25, 0.5, 1, 2, 3, 6, 12) if last <= 5 * step), 24 * np.ceil(last / 120))
     return Axis(
@@ -94,6 +95,7 @@ def lead(hours: np.ndarray) -> Axis:
 
 
 def percent(label: str) -> Axis:
+    """From 0 to 100."""
     return Axis(-2, 102, {tick: str(tick) for tick in range(0, 101, 25)}, f"{label} (%)")
 
 
@@ -107,6 +109,7 @@ def compass(label: str, directions: np.ndarray) -> Axis:
 
 
 def time(first: np.datetime64, last: np.datetime64) -> Axis:
+    """UTC times with round ticks."""
     label = f"Time (UTC), {span(first, last)}"
     if first == last:
         first, last = first - np.timedelta64(1, "h"), last + np.timedelta64(1, "h")

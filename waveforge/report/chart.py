@@ -50,7 +50,7 @@ class Key(BaseModel):
 
 
 class Chart(BaseModel):
-    """Charts are saved with models and read by later releases, so every field but `svg` must keep a default."""
+    """Models saved by version 0.1.0 hold charts, so every field but `svg` must keep a default."""
 
     svg: str
     shape: Shape = "half"

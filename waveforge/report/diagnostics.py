@@ -1,81 +1,65 @@
 """Charts of how a held-out period went: error by lead, scatter, calibration and the reliability of windows."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 
+from waveforge.ocean.series import variable_of
 from waveforge.report import axis
 from waveforge.report.chart import ESTIMATE, GUIDE, LEAK, MID, OTHERS, PALE, Chart, Plot
-from waveforge.results.datasets import LOOK_AHEAD, QUANTILES
-from waveforge.verification import metrics
-from waveforge.verification.scores import Pairs
+from waveforge.verification.metrics import QUANTILES
 
-BINS = 50
 SHADES = (PALE, MID, "#3f93c7", "#084c78")
 
 
-def error_by_lead(pairs: Pairs, rmse: Mapping[str, list[float | None]]) -> Chart:
-    """`rmse` has a value for each lead by method, the recipe's own first."""
+def error_by_lead(
+    series: str, leads: np.ndarray, rmse: Mapping[str, list[float | None]], leaky: Collection[str]
+) -> Chart:
+    """`rmse` has a value for each lead by method, the recipe's own first. Those in `leaky` used the future."""
     curves = {name: np.array(values, float) for name, values in rmse.items()}
-    plot = Plot(axis.lead(pairs.leads), axis.linear(f"RMSE ({pairs.variable.symbol})", *curves.values(), zero=True))
+    plot = Plot(axis.lead(leads), axis.linear(f"RMSE ({variable_of(series).symbol})", *curves.values(), zero=True))
     others = cycle(OTHERS)
     for position, (name, curve) in enumerate(curves.items()):
-        pen = ESTIMATE if position == 0 else LEAK if name.endswith(LOOK_AHEAD) else next(others)
-        plot.line(pairs.leads, curve, pen, name)
+        plot.line(leads, curve, ESTIMATE if position == 0 else LEAK if name in leaky else next(others), name)
     return plot.chart("square", "Error by lead", f"RMSE by lead of {', '.join(curves)}.", "Lower is better.")
 
 
-def scatter(pairs: Pairs) -> Chart:
+def scatter(series: str, found: Mapping[str, Any]) -> Chart:
     """Pairs are counted in cells, so that the picture is as light for a million as for a hundred."""
-    seen = np.isfinite(pairs.observed + pairs.forecast)
-    observed, forecast, variable = pairs.observed[seen], pairs.forecast[seen], pairs.variable
-    name = "Forecast" if pairs.leads.any() else "Estimate"
-    ends = [observed.min(), observed.max(), forecast.min(), forecast.max()]
-    x, y = (
-        axis.compass(label, observed) if pairs.angular else axis.linear(label, ends, zero=variable.low == 0)
-        for label in (f"Observed ({variable.symbol})", f"{name} ({variable.symbol})")
-    )
-    if pairs.angular:
-        observed, forecast = x.wrap(observed), y.wrap(forecast)
-    column, row = (np.clip(x.share(values) * BINS, 0, BINS - 1).astype(int) for values in (observed, forecast))
-    counts = np.bincount(column * BINS + row, minlength=BINS**2).reshape(BINS, BINS)
+    variable, counts, ends = variable_of(series), found["counts"], np.array([found["low"], found["high"]])
+    name, label = "Forecast" if found["leads"].any() else "Estimate", f"Observed ({variable.symbol})"
+    x = axis.compass(label, ends[:1] + 180) if variable.kind == "angle" else axis.linear(label, ends, pad=0)
     base = next((base for base in (2, 3, 5, 10) if base ** len(SHADES) >= counts.max()), 20)
-    plot = Plot(x, y)
+    plot = Plot(x, replace(x, label=f"{name} ({variable.symbol})"))
     for power, colour in enumerate(SHADES):
         plot.cells(counts >= base**power, colour, f"{base**power:,}+" + ("" if power else " pairs"))
     plot.line([x.low, x.high], [x.low, x.high], GUIDE)
-    pooled = ", all leads together" if len(pairs.leads) > 1 else ""
-    caption = f"{len(observed):,} pairs{pooled}. On the dashed line the two agree."
+    pooled = ", all leads together" if len(found["leads"]) > 1 else ""
+    caption = f"{counts.sum():,} pairs{pooled}. On the dashed line the two agree."
     return plot.chart("square", f"{name} against observed", f"Density of {name.lower()}s against readings.", caption)
 
 
-def calibration(pairs: Pairs) -> Chart:
-    if len(pairs.leads) == 1:
-        return _quantile_calibration(pairs)
-    scores = [pairs.interval_scores(np.s_[:, lead]) for lead in range(len(pairs.leads))]
-    plot = Plot(axis.lead(pairs.leads), axis.percent("Readings inside the interval"))
-    for level, pen in ((90, ESTIMATE), (50, OTHERS[0])):
+def calibration(series: str, leads: np.ndarray, shares: np.ndarray) -> Chart:
+    """Coverage by lead; or, with one lead, the share of readings below each quantile."""
+    if len(leads) == 1:
+        side = "anticlockwise of" if variable_of(series).kind == "angle" else "below"
+        plot = Plot(axis.percent("Quantile"), axis.percent(f"Readings {side} it"))
+        _against_diagonal(plot, QUANTILES, shares)
+        alt = f"The share of readings {side} each quantile."
+        return plot.chart("square", "Calibration", alt, "On the dashed line the quantiles mean what they say.")
+    plot = Plot(axis.lead(leads), axis.percent("Readings inside the interval"))
+    for level, pen, covered in zip((90, 50), (ESTIMATE, OTHERS[0]), shares):
         plot.level(level)
-        covered = [100 * each.get(f"coverage_{level}", np.nan) for each in scores]
-        plot.line(pairs.leads, covered, pen, f"{level}% interval")
+        plot.line(leads, 100 * covered, pen, f"{level}% interval")
     alt = "The share of readings inside the 50% and 90% intervals, by lead."
     return plot.chart("square", "Calibration", alt, "Under its grey line, an interval is too narrow.")
 
 
-def _quantile_calibration(pairs: Pairs) -> Chart:
-    seen = np.isfinite(pairs.observed)
-    quantiles, observed = pairs.quantiles[seen], pairs.observed[seen, None]
-    quantiles, observed = (metrics.error(each, quantiles[:, 2:3], pairs.angular) for each in (quantiles, observed))
-    side = "anticlockwise of" if pairs.angular else "below"
-    plot = Plot(axis.percent("Quantile"), axis.percent(f"Readings {side} it"))
-    _against_diagonal(plot, np.array(QUANTILES), (observed <= quantiles).mean(axis=0))
-    alt = f"The share of readings {side} each quantile."
-    return plot.chart("square", "Calibration", alt, "On the dashed line the quantiles mean what they say.")
-
-
 def reliability(bins: list[Mapping[str, Any]]) -> Chart:
+    """How often a weather window came, against the chance given for it."""
     plot = Plot(axis.percent("Chance given"), axis.percent("Windows that came"))
     _against_diagonal(plot, *(np.array([each[key] for each in bins], float) for key in ("forecast", "observed")))
     counts = [each["n"] for each in bins]
@@ -83,7 +67,7 @@ def reliability(bins: list[Mapping[str, Any]]) -> Chart:
     return plot.chart("square", "Reliability", "How often a window came, against the chance given for it.", caption)
 
 
-def _against_diagonal(plot: Plot, promised: np.ndarray, found: np.ndarray) -> None:
+def _against_diagonal(plot: Plot, stated: np.ndarray, found: np.ndarray) -> None:
     plot.line([0, 100], [0, 100], GUIDE)
-    plot.line(100 * promised, 100 * found, ESTIMATE)
-    plot.dots(100 * promised, 100 * found, ESTIMATE)
+    plot.line(100 * stated, 100 * found, ESTIMATE)
+    plot.dots(100 * stated, 100 * found, ESTIMATE)

@@ -1,46 +1,45 @@
 """Charts of a series through time: estimates with their intervals, beside what was observed."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from waveforge.ocean import angles
+from waveforge.ocean.series import variable_of
 from waveforge.report import axis
 from waveforge.report.chart import ESTIMATE, GREY, LIMIT, MID, OBSERVED, PALE, Chart, Pen, Plot, runs
-from waveforge.report.wording import amount, clock, day, heading, quantity, variable_of
+from waveforge.report.wording import amount, clock, day, heading, quantity
 from waveforge.verification import metrics
+from waveforge.verification.diagnostics import HOUR
 from waveforge.verification.scores import Pairs
 
-HOUR = np.timedelta64(3600, "s")
 MOST_POINTS = 400
 
 
 @dataclass(frozen=True)
-class Track:
+class TimeSeries:
     """Values at sorted times, and for an estimate its (time, level) quantiles."""
 
     times: np.ndarray
     values: np.ndarray
     quantiles: np.ndarray | None = None
 
-    def between(self, first: np.datetime64, last: np.datetime64) -> "Track":
+    def between(self, first: np.datetime64, last: np.datetime64) -> "TimeSeries":
         """That stretch, with NaN put wherever times are skipped, so that no line is drawn across a gap."""
         rows = np.flatnonzero((self.times >= first) & (self.times <= last))
         steps = np.diff(self.times[rows])
         gaps = np.flatnonzero(steps > steps.min()) + 1 if len(steps) else np.array([], int)
-        return Track(
+        return TimeSeries(
             np.insert(self.times[rows], gaps, self.times[rows[gaps]]),
             np.insert(self.values[rows].astype(float), gaps, np.nan),
             None if self.quantiles is None else np.insert(self.quantiles[rows], gaps, np.nan, axis=0),
         )
 
 
-def after(origins: np.ndarray, hours: np.ndarray | float) -> np.ndarray:
-    return origins + np.round(np.asarray(hours) * 3600.0).astype("timedelta64[s]")
-
-
 def fan(
-    series: str, observed: Track, estimate: Track, name: str, limit: float | None = None, fine: bool = False
+    series: str, observed: TimeSeries, estimate: TimeSeries, name: str, limit: float | None = None, fine: bool = False
 ) -> Plot:
     """`name` is what the legend calls the estimate. A `fine` line leaves the readings under it in view."""
     assert estimate.quantiles is not None
@@ -84,37 +83,37 @@ def _turns(compass: axis.Axis, values: np.ndarray, quantiles: np.ndarray) -> lis
     return [(smooth + 360 * turn, spread + 360 * turn) for turn in turns]
 
 
-def outlook(
-    series: str, readings: Track, estimate: Track, issued: np.datetime64, name: str, limit: float | None
+def forecast_plot(
+    series: str, readings: TimeSeries, estimate: TimeSeries, issued: np.datetime64, name: str, limit: float | None
 ) -> Plot:
     """One forecast, after the readings that led up to it and beside any that followed."""
     last = estimate.times[-1]
     recent = readings.between(issued - max(1.5 * (last - issued), 24 * HOUR), last)
     if not np.isfinite(recent.values).any():
-        recent = Track(recent.times[:0], recent.values[:0])
+        recent = TimeSeries(recent.times[:0], recent.values[:0])
     plot = fan(series, recent, estimate, name, limit)
     if last > issued > recent.times.min(initial=last):
         plot.moment(issued, "Issued")
     return plot
 
 
-def typical(pairs: Pairs, readings: Track, limit: float | None) -> Chart:
+def typical(pairs: Pairs, readings: TimeSeries, limit: float | None) -> Chart:
     """The forecast with the median error; or, where there is one lead, the stretch with the median error."""
     squares = metrics.error(pairs.forecast, pairs.observed, pairs.angular) ** 2
     counts, totals = np.isfinite(squares).sum(axis=1), np.nansum(squares, axis=1)
     if len(pairs.leads) > 1:
         row = _median_error(totals, counts)
         origin = pairs.origins[row]
-        estimate = Track(after(origin, pairs.leads), pairs.forecast[row], pairs.quantiles[row])
+        estimate = TimeSeries(metrics.valid_times(origin, pairs.leads), pairs.forecast[row], pairs.quantiles[row])
         if not len(readings.times):
-            readings = Track(estimate.times, pairs.observed[row])
-        plot = outlook(pairs.series, readings, estimate, origin, "Forecast", limit)
+            readings = TimeSeries(estimate.times, pairs.observed[row])
+        plot = forecast_plot(pairs.series, readings, estimate, origin, "Forecast", limit)
         caption = f"A typical forecast, issued {clock(origin)} UTC: half of those tested were better, and half worse."
     else:
         stretch = np.arange(len(counts)) // (MOST_POINTS // 2)
         rows = stretch == _median_error(np.bincount(stretch, totals), np.bincount(stretch, counts))
-        first, last = after(pairs.origins[rows][[0, -1]], pairs.leads[0])
-        observed, estimate = (track.between(first, last) for track in _at_lead(pairs, 0))
+        first, last = metrics.valid_times(pairs.origins[rows][[0, -1]], pairs.leads[0])
+        observed, estimate = (curve.between(first, last) for curve in _at_lead(pairs, 0))
         plot = fan(pairs.series, observed, estimate, "Forecast" if pairs.leads[0] else "Estimate", limit, fine=True)
         caption = "A typical stretch of the test period: the one with the median error."
     return plot.chart("wide", "", f"{heading(pairs.series)}: estimates and their intervals against readings.", caption)
@@ -126,35 +125,26 @@ def _median_error(totals: np.ndarray, counts: np.ndarray) -> int:
     return int(whole[np.argsort(totals[whole] / counts[whole], kind="stable")[len(whole) // 2]])
 
 
-def _at_lead(pairs: Pairs, lead: int) -> tuple[Track, Track]:
-    times = after(pairs.origins, pairs.leads[lead])
-    return Track(times, pairs.observed[:, lead]), Track(times, pairs.forecast[:, lead], pairs.quantiles[:, lead])
+def _at_lead(pairs: Pairs, lead: int) -> tuple[TimeSeries, TimeSeries]:
+    times = metrics.valid_times(pairs.origins, pairs.leads[lead])
+    return TimeSeries(times, pairs.observed[:, lead]), TimeSeries(
+        times, pairs.forecast[:, lead], pairs.quantiles[:, lead]
+    )
 
 
-def storms(pairs: Pairs, count: int = 3) -> list[Chart]:
-    """The highest peaks, at least four days apart, each beside what was forecast about a day before."""
-    lead = int(np.abs(pairs.leads - 24).argmin())
-    # Readings are gathered from every lead, since a peak just after a gap is scored at the longer ones only.
-    seen = np.isfinite(pairs.observed)
-    times, firsts = np.unique(after(pairs.origins[:, None], pairs.leads)[seen], return_index=True)
-    observed = Track(times, pairs.observed[seen][firsts])
-    estimate = _at_lead(pairs, lead)[1]
-    name = f"Forecast {pairs.leads[lead]:g} h before" if pairs.leads[lead] else "Estimate"
-    left, charts = observed.values.copy(), list[Chart]()
-    while len(charts) < count and np.isfinite(left).any():
-        row = np.nanargmax(left)
-        peak, height = observed.times[row], amount(float(left[row]), pairs.series)
-        left[abs(observed.times - peak) < 96 * HOUR] = np.nan
-        near = (track.between(peak - 48 * HOUR, peak + 48 * HOUR) for track in (observed, estimate))
-        plot = fan(pairs.series, next(near), next(near), name, fine=True)
-        guess = estimate.values[estimate.times == peak]
-        said = amount(float(guess[0]), pairs.series) if len(guess) else "none was made"
-        caption = f"The peak came at {clock(peak).partition(', ')[2]} UTC. {name}: {said}."
-        charts.append(plot.chart("half", f"{height} on {day(peak)}", f"Four days around a peak of {height}.", caption))
-    return charts
+def storm(series: str, found: Mapping[str, Any]) -> Chart:
+    """A peak, beside what was forecast about a day before."""
+    peak, height = found["peak"][()], amount(float(found["height"]), series)
+    observed, estimate = (TimeSeries(*found[key]) for key in ("observed", "forecast"))
+    name = f"Forecast {found['lead']:g} h before" if found["lead"] else "Estimate"
+    near = (each.between(peak - 48 * HOUR, peak + 48 * HOUR) for each in (observed, estimate))
+    plot = fan(series, next(near), next(near), name, fine=True)
+    said = amount(float(guess[0]), series) if len(guess := estimate.values[estimate.times == peak]) else "none was made"
+    caption = f"The peak came at {clock(peak).partition(', ')[2]} UTC. {name}: {said}."
+    return plot.chart("half", f"{height} on {day(peak)}", f"Four days around a peak of {height}.", caption)
 
 
-def record(series: str, whole: Track, rebuilt: np.ndarray) -> list[Chart]:
+def record(series: str, whole: TimeSeries, rebuilt: np.ndarray) -> list[Chart]:
     """A reconstruction: the whole record, and a close view of the longest stretch that was rebuilt."""
     alt = f"{heading(series)}: readings, and the {rebuilt.sum():,} values that were rebuilt."
     charts = [_overview(series, whole, rebuilt).chart("wide", "", alt)] if len(rebuilt) > MOST_POINTS else []
@@ -169,13 +159,13 @@ def record(series: str, whole: Track, rebuilt: np.ndarray) -> list[Chart]:
     times, values, made = whole.times[start:end], whole.values[start:end], rebuilt[start:end]
     quantiles = np.where(made[:, None], whole.quantiles[start:end], np.nan)
     observed, estimate = (
-        Track(times, np.where(made, np.nan, values)),
-        Track(times, np.where(made, values, np.nan), quantiles),
+        TimeSeries(times, np.where(made, np.nan, values)),
+        TimeSeries(times, np.where(made, values, np.nan), quantiles),
     )
     return [*charts, fan(series, observed, estimate, "Rebuilt").chart("wide", title, alt)]
 
 
-def _overview(series: str, whole: Track, rebuilt: np.ndarray) -> Plot:
+def _overview(series: str, whole: TimeSeries, rebuilt: np.ndarray) -> Plot:
     """Too many values for a line, so each column of the picture shows the values that fall in it."""
     variable = variable_of(series)
     angular = variable.kind == "angle"
@@ -199,6 +189,7 @@ def _overview(series: str, whole: Track, rebuilt: np.ndarray) -> Plot:
 
 
 def window_chances(times: np.ndarray, chance: np.ndarray) -> Chart:
+    """The chance of a weather window by start time."""
     times, chance = times[np.isfinite(chance)], 100 * chance[np.isfinite(chance)]
     plot = Plot(axis.time(times[0], times[-1]), axis.percent("Chance that a window starts then"))
     plot.band(times, 0, chance, PALE)

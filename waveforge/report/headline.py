@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from waveforge.ocean.series import variable_of
 from waveforge.report import fans
 from waveforge.report.chart import Chart, runs
-from waveforge.report.fans import HOUR, Track
-from waveforge.report.wording import amount, clock, heading, number, reading, variable_of, with_unit
+from waveforge.report.fans import HOUR, TimeSeries
+from waveforge.report.wording import amount, clock, heading, number, reading, with_unit
 from waveforge.verification.scores import Pairs
 
 MOST_ROWS = 12
@@ -28,6 +29,7 @@ class Headline:
 
 
 def of_backtest(pairs: Pairs, record: Mapping[str, Any], history: xr.Dataset) -> Headline:
+    """A typical forecast of the test period, and its scores."""
     if not np.isfinite(pairs.observed + pairs.forecast).any():
         return Headline(pairs.series)
     chart = fans.typical(pairs, _readings(history, pairs.series), _limit(record, pairs.series))
@@ -42,20 +44,23 @@ def of_backtest(pairs: Pairs, record: Mapping[str, Any], history: xr.Dataset) ->
     return Headline(pairs.series, [chart], figures)
 
 
-def of_run(answer: xr.Dataset, row: int, record: Mapping[str, Any], history: xr.Dataset) -> Headline:
-    series = str(answer.series.values[row])
-    estimate = Track(answer.time.values, answer["value"].values[row].astype(float), answer.quantiles.values[row])
-    if "reconstructed" in answer:
-        return _reconstruction(series, estimate, answer.reconstructed.values[row])
+def of_run(forecast: xr.Dataset, row: int, record: Mapping[str, Any], history: xr.Dataset) -> Headline:
+    """One series of a run."""
+    series = str(forecast.series.values[row])
+    estimate = TimeSeries(
+        forecast.time.values, forecast["value"].values[row].astype(float), forecast.quantiles.values[row]
+    )
+    if "reconstructed" in forecast:
+        return _reconstruction(series, estimate, forecast.reconstructed.values[row])
     if not np.isfinite(estimate.values).any():
         return Headline(series)
-    issued, leads = answer.issued.values[()], answer.lead.values
+    issued, leads = forecast.issued.values[()], forecast.lead.values
     readings = _readings(history, series)
     name = "Forecast" if leads[0] else "Estimate"
-    plot = fans.outlook(series, readings, estimate, issued, name, _limit(record, series))
+    plot = fans.forecast_plot(series, readings, estimate, issued, name, _limit(record, series))
     figures = _figures(series, readings.between(issued - 48 * HOUR, issued), estimate, leads)
     alt = f"{heading(series)}, with 50% and 90% intervals. " + " ".join(f"{a}: {b}, {c}." for a, b, c in figures)
-    spreads = answer.quantiles.values[row].tolist()
+    spreads = forecast.quantiles.values[row].tolist()
     rows = [
         [clock(estimate.times[lead], year=False), f"{leads[lead]:g} h", reading(float(estimate.values[lead]), series)]
         + [" to ".join(reading(spreads[lead][end], series) for end in ends) for ends in ((0, 4), (1, 3))]
@@ -65,9 +70,9 @@ def of_run(answer: xr.Dataset, row: int, record: Mapping[str, Any], history: xr.
     return Headline(series, [plot.chart("wide", "", alt)], figures, columns, rows)
 
 
-def _figures(series: str, recent: Track, estimate: Track, leads: np.ndarray) -> list[tuple[str, str, str]]:
-    def figure(name: str, track: Track, position: Any) -> tuple[str, str, str]:
-        return name, amount(float(track.values[position]), series), f"{clock(track.times[position], year=False)} UTC"
+def _figures(series: str, recent: TimeSeries, estimate: TimeSeries, leads: np.ndarray) -> list[tuple[str, str, str]]:
+    def figure(name: str, curve: TimeSeries, position: Any) -> tuple[str, str, str]:
+        return name, amount(float(curve.values[position]), series), f"{clock(curve.times[position], year=False)} UTC"
 
     figures = [figure("Last reading", recent, row) for row in np.flatnonzero(np.isfinite(recent.values))[-1:]]
     if leads[0] == 0:
@@ -86,7 +91,7 @@ def _few(leads: np.ndarray) -> list[int]:
     return list(range(len(leads))) if len(leads) <= MOST_ROWS else sorted({0, *chosen, len(leads) - 1})
 
 
-def _reconstruction(series: str, whole: Track, rebuilt: np.ndarray) -> Headline:
+def _reconstruction(series: str, whole: TimeSeries, rebuilt: np.ndarray) -> Headline:
     gaps = sorted(runs(rebuilt).tolist(), key=lambda gap: gap[0] - gap[1])
     step = (whole.times[1] - whole.times[0]) / HOUR if len(rebuilt) > 1 else 1
     figures = [
@@ -102,11 +107,11 @@ def _reconstruction(series: str, whole: Track, rebuilt: np.ndarray) -> Headline:
     return Headline(series, fans.record(series, whole, rebuilt), figures, ["From (UTC)", "To (UTC)", "Length"], rows)
 
 
-def _readings(history: xr.Dataset, series: str) -> Track:
+def _readings(history: xr.Dataset, series: str) -> TimeSeries:
     names = history.series.values.tolist() if "readings" in history else []
     if series not in names:
-        return Track(np.array([], "datetime64[ns]"), np.array([]))
-    return Track(history.time.values, history.readings.values[names.index(series)])
+        return TimeSeries(np.array([], "datetime64[ns]"), np.array([]))
+    return TimeSeries(history.time.values, history.readings.values[names.index(series)])
 
 
 def _limit(record: Mapping[str, Any], series: str) -> float | None:

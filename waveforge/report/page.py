@@ -16,45 +16,39 @@ import tomli_w
 import xarray as xr
 from pydantic import ValidationError
 
-from waveforge.report import diagnostics, fans, headline, wording, workings
+from waveforge.ocean.series import variable_of
+from waveforge.report import diagnostics, fans, headline, model_diagnostics, wording
 from waveforge.report.chart import Chart
-from waveforge.results.datasets import LOOK_AHEAD, plain
+from waveforge.verification.diagnostics import MAX_SERIES, diagnose
 from waveforge.verification.scores import Pairs
 
 if TYPE_CHECKING:
     import jinja2
 
-MOST_SERIES = 12
-"""Any more are in the result files, and the page says so."""
-
 
 def backtest_page(backtest: xr.Dataset, record: Mapping[str, Any], history: xr.Dataset, maps: str = "") -> bytes:
     """`maps` is trusted HTML, which goes after the headline."""
-    headlines = [headline.of_backtest(pairs, record, history) for pairs in list(Pairs.each(backtest))[:MOST_SERIES]]
-    shown = _pictures(backtest, record, history) | {"scores": record.get("scores", [])}
+    headlines = [headline.of_backtest(pairs, record, history) for pairs in list(Pairs.each(backtest))[:MAX_SERIES]]
+    shown = _draw(diagnose(backtest, history), record) | {"scores": record.get("scores", [])}
     return _report(backtest, record, history, shown, "test", headlines=headlines, maps=maps)
 
 
-def evidence(validation: xr.Dataset, record: Mapping[str, Any], history: xr.Dataset) -> dict[str, Any]:
-    """What the validation period showed, as JSON values. It is saved with the model, so a run need not redraw it."""
-    scores = [
-        {"series": pairs.series, "model": name, "skill": pairs.skill(forecast)}
-        | {metric: pairs.score(metric, forecast) for metric in ("rmse", "mae", "bias")}
-        for pairs in list(Pairs.each(validation))[:MOST_SERIES]
-        for name, forecast in pairs.methods.items()
-    ]
-    return plain(_pictures(validation, record, history) | {"scores": scores})
+def validation_charts(state: Mapping[str, Any], record: Mapping[str, Any]) -> Mapping[str, Any]:
+    """From a saved model's validation scores. One saved by version 0.1.0 holds the charts themselves."""
+    return _draw(state["validation"], record) if "validation" in state else state.get("evidence", {})
 
 
 def run_page(
-    answer: xr.Dataset, record: Mapping[str, Any], history: xr.Dataset, evidence: Mapping[str, Any], maps: str = ""
+    forecast: xr.Dataset, record: Mapping[str, Any], history: xr.Dataset, charts: Mapping[str, Any], maps: str = ""
 ) -> bytes:
-    """`evidence` comes from a saved model, so it is taken as data, and whatever it lacks is left out."""
-    headlines = [headline.of_run(answer, row, record, history) for row in range(answer.sizes["series"])[:MOST_SERIES]]
+    """`charts` may come from a saved model, so they are taken as data, and whatever they lack is left out."""
+    headlines = [
+        headline.of_run(forecast, row, record, history) for row in range(forecast.sizes["series"])[:MAX_SERIES]
+    ]
     chances = None
-    if "window_probability" in answer and np.isfinite(answer.window_probability.values).any():
-        chances = fans.window_chances(answer.time.values, answer.window_probability.values)
-    return _report(answer, record, history, evidence, "validation", headlines=headlines, maps=maps, chances=chances)
+    if "window_probability" in forecast and np.isfinite(forecast.window_probability.values).any():
+        chances = fans.window_chances(forecast.time.values, forecast.window_probability.values)
+    return _report(forecast, record, history, charts, "validation", headlines=headlines, maps=maps, chances=chances)
 
 
 def summarise(record: Mapping[str, Any], files: Mapping[str, bytes]) -> dict[str, Any]:
@@ -65,7 +59,7 @@ def summarise(record: Mapping[str, Any], files: Mapping[str, bytes]) -> dict[str
     summary = {key: record.get(key) for key in ("issued", "stale", "window")} | {
         "series": series,
         "simulated": _simulated(record),
-        "look_ahead": any(map(_looks_ahead, record.get("notes", []))),
+        "look_ahead": bool(record.get("look_ahead")),
         "rmse": scores.get("rmse"),
         "skill": scores.get("skill"),
         "baseline": verification.get("baseline"),
@@ -80,7 +74,7 @@ def summarise(record: Mapping[str, Any], files: Mapping[str, bytes]) -> dict[str
     name = series if series in dict(found) else found[0][0]
     values = [value for each, value in found if each == name]
     first, highest = (wording.amount(value, name) for value in (values[0], max(values)))
-    rises = first != highest and wording.variable_of(name).kind != "angle"
+    rises = first != highest and variable_of(name).kind != "angle"
     return summary | {"answer": f"{name} {first}" + f", up to {highest}" * rises}
 
 
@@ -90,29 +84,24 @@ def index_page(entries: Sequence[Mapping[str, Any]]) -> bytes:
     return _render("index.html", entries=ordered)
 
 
-def _pictures(held_out: xr.Dataset, record: Mapping[str, Any], history: xr.Dataset) -> dict[str, Any]:
-    """Saved models hold these keys, so a later release may add to them but not change their meaning."""
-    verification = record.get("verification", {})
-    series = {}
-    for pairs in list(Pairs.each(held_out))[:MOST_SERIES]:
-        if not np.isfinite(pairs.observed + pairs.forecast).any():
-            continue
-        charts = [diagnostics.scatter(pairs), diagnostics.calibration(pairs)]
-        rmse = verification.get("series", {}).get(pairs.series, {}).get("rmse_by_lead")
-        if rmse and len(pairs.leads) > 1:
-            charts.insert(0, diagnostics.error_by_lead(pairs, rmse))
-        series[pairs.series] = {"errors": _saved(charts), "storms": _saved([] if pairs.angular else fans.storms(pairs))}
+def _draw(found: Mapping[str, Any], record: Mapping[str, Any]) -> dict[str, Any]:
+    """The charts of a held-out period, from what `diagnose` found."""
+    verification, by_series = record.get("verification", {}), {}
+    leaky = {row["model"] for row in found["scores"] if row["look_ahead"]}
+    for series, own in found["series"].items():
+        charts = [diagnostics.scatter(series, own), diagnostics.calibration(series, own["leads"], own["calibration"])]
+        rmse = verification.get("series", {}).get(series, {}).get("rmse_by_lead")
+        if rmse and len(own["leads"]) > 1:
+            charts.insert(0, diagnostics.error_by_lead(series, own["leads"], rmse, leaky))
+        by_series[series] = {"errors": charts, "storms": [fans.storm(series, each) for each in own["storms"]]}
     bins = verification.get("window", {}).get("reliability")
     return {
-        "series": series,
-        "reliability": _saved([diagnostics.reliability(bins)] if bins else []),
-        "coverage": _saved(workings.coverage(history, record.get("periods", {}))),
-        "losses": _saved(workings.losses(record.get("model", {}))),
+        "series": by_series,
+        "scores": found["scores"],
+        "reliability": [diagnostics.reliability(bins)] if bins else [],
+        "coverage": model_diagnostics.coverage(found["coverage"], record.get("periods", {})),
+        "losses": model_diagnostics.losses(record.get("model", {})),
     }
-
-
-def _saved(charts: Sequence[Chart]) -> list[dict[str, Any]]:
-    return [chart.model_dump(mode="json") for chart in charts]
 
 
 def _restored(saved: Any) -> list[Chart]:
@@ -142,13 +131,12 @@ def _report(
         verification=record.get("verification", {}),
         scores=[row for row in scores if isinstance(row, Mapping)],
         simulated=_simulated(record, result.series.values.tolist()),
-        look_ahead=[note for note in notes if _looks_ahead(note)],
-        notes=[note for note in notes if not _looks_ahead(note)],
-        left_out=max(0, result.sizes["series"] - MOST_SERIES),
-        components=workings.components(history),
-        weights=workings.weights(model),
-        facts=workings.facts(model),
-        model_notes=workings.notes(model),
+        notes=[note for note in notes if not note.endswith(tuple(record.get("look_ahead", ())))],
+        left_out=max(0, result.sizes["series"] - MAX_SERIES),
+        components=model_diagnostics.components(history),
+        weights=model_diagnostics.weights(model),
+        facts=model_diagnostics.facts(model),
+        model_notes=model_diagnostics.notes(model),
         recipe=tomli_w.dumps(_without_nulls(record.get("recipe", {}))),
         **more,
     )
@@ -159,10 +147,6 @@ def _without_nulls(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _without_nulls(item) for key, item in value.items() if item is not None}
     return [_without_nulls(item) for item in value if item is not None] if isinstance(value, list) else value
-
-
-def _looks_ahead(note: str) -> bool:
-    return note.startswith("Look-ahead")
 
 
 def _simulated(record: Mapping[str, Any], results: Sequence[str] = ()) -> bool:
@@ -186,12 +170,13 @@ def _templates() -> "jinja2.Environment":
         lstrip_blocks=True,
         auto_reload=False,
     )
-    worded = "number", "clock", "span", "chance", "heading", "variable_of", "with_unit", "skill_sentence"
+    worded = "number", "clock", "span", "chance", "heading", "with_unit", "skill_sentence"
     templates.filters |= {name: getattr(wording, name) for name in worded}
     templates.filters |= {
         "restored": _restored,
+        "variable_of": variable_of,
         "image": lambda svg: "data:image/svg+xml;base64," + base64.b64encode(svg.encode(errors="replace")).decode(),
         "link": lambda path: quote(os.fsencode(path.replace(os.sep, "/"))),
     }
-    templates.tests |= {"known": wording.is_number, "look_ahead": lambda name: str(name).endswith(LOOK_AHEAD)}
+    templates.tests |= {"known": wording.is_number}
     return templates

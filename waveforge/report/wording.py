@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from waveforge.ocean.variables import VARIABLES, Variable
+from waveforge.ocean.series import station_of, variable_of
 
 SIMULATED = "sim-"
 """Starts the id of each of the demo's stations."""
@@ -14,10 +14,12 @@ BASELINES = {"persistence": "persistence (assuming no change)", "climatology": "
 
 
 def is_number(value: Any) -> bool:
+    """Whether it is a finite number."""
     return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
 
 
 def number(value: Any, form: str = ".3f") -> str:
+    """With a true minus sign, or a dash if it is missing."""
     if not is_number(value):
         return "–"
     text = format(value, form)
@@ -25,11 +27,13 @@ def number(value: Any, form: str = ".3f") -> str:
 
 
 def clock(time: Any, year: bool = True) -> str:
+    """Like 4 Mar 2021, 06:00."""
     stamp = pd.Timestamp(time)
     return f"{stamp.day} {stamp:%b %Y, %H:%M}" if year else f"{stamp.day} {stamp:%b %H:%M}"
 
 
 def day(time: Any) -> str:
+    """Like 4 Mar 2021."""
     return clock(time).partition(",")[0]
 
 
@@ -45,10 +49,6 @@ def chance(probability: Any) -> str:
     return "over 99%" if is_number(probability) and probability > 0.99 else number(probability, ".0%")
 
 
-def variable_of(series: str) -> Variable:
-    return VARIABLES[series.rpartition(":")[2]]
-
-
 def quantity(series: str) -> str:
     """An axis label."""
     variable = variable_of(series)
@@ -56,7 +56,8 @@ def quantity(series: str) -> str:
 
 
 def heading(series: str) -> str:
-    station = series.rpartition(":")[0]
+    """A series in words."""
+    station = station_of(series)
     simulated = " (simulated)" if station.startswith(SIMULATED) else ""
     return f"{variable_of(series).long_name.capitalize()} at {station}{simulated}"
 
@@ -70,11 +71,13 @@ def reading(value: Any, series: str) -> str:
 
 
 def with_unit(text: str, series: str) -> str:
+    """The text and the series' unit."""
     symbol = variable_of(series).symbol
     return text + symbol if symbol == "°" else f"{text}\N{NO-BREAK SPACE}{symbol}"
 
 
 def amount(value: Any, series: str) -> str:
+    """A reading with its unit."""
     return with_unit(reading(value, series), series)
 
 

@@ -20,6 +20,7 @@ def _shore(north: np.ndarray) -> np.ndarray:
 
 
 def grid(rows: int, columns: int) -> Grid:
+    """A regular grid over the simulated coast."""
     return Grid("regular", np.linspace(SOUTH, NORTH, rows), np.linspace(WEST, EAST, columns))
 
 

@@ -67,10 +67,12 @@ horizon = "12h"
 
 
 def simulate() -> Sea:
+    """The demo's year of sea."""
     return Sea(START, HOURS, west=BUOYS[0].longitude, seed=7)
 
 
 def last_reading(sea: Sea) -> datetime:
+    """The time at which the demo issues its forecasts."""
     return np.datetime64(sea.times[-1], "s").item().replace(tzinfo=UTC)
 
 

@@ -7,6 +7,8 @@ import numpy as np
 from waveforge.ocean import angles
 
 Metric = Callable[[np.ndarray, np.ndarray], float]
+QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+"""The levels that every prediction has."""
 
 
 def _ratio(top: float, bottom: float) -> float:
@@ -14,10 +16,12 @@ def _ratio(top: float, bottom: float) -> float:
 
 
 def rmse(forecast: np.ndarray, observed: np.ndarray) -> float:
+    """Root mean squared error."""
     return float(np.sqrt(np.mean((forecast - observed) ** 2)))
 
 
 def mae(forecast: np.ndarray, observed: np.ndarray) -> float:
+    """Mean absolute error."""
     return float(np.mean(np.abs(forecast - observed)))
 
 
@@ -44,6 +48,7 @@ def huber(forecast: np.ndarray, observed: np.ndarray) -> float:
 
 
 def pearson(forecast: np.ndarray, observed: np.ndarray) -> float:
+    """The correlation coefficient r."""
     if np.ptp(forecast) == 0 or np.ptp(observed) == 0:
         return float("nan")
     return float(np.corrcoef(forecast, observed)[0, 1])
@@ -83,6 +88,7 @@ ANGULAR = ("rmse", "mae", "bias", "huber")
 
 
 def error(forecast: np.ndarray, observed: np.ndarray, angular: bool = False) -> np.ndarray:
+    """Forecast less observation; for directions, the shortest turn."""
     return angles.difference(forecast, observed) if angular else forecast - observed
 
 
@@ -97,10 +103,16 @@ def score(name: str, forecast: np.ndarray, observed: np.ndarray, angular: bool =
     return METRICS[name](forecast, observed)
 
 
+def valid_times(origins: np.ndarray, hours: np.ndarray | float) -> np.ndarray:
+    """The times that lie these many hours after the origins."""
+    return origins + np.round(np.asarray(hours) * 3600.0).astype("timedelta64[s]")
+
+
 def pinball(errors: np.ndarray, levels: np.ndarray) -> float:
     """Mean quantile loss, from (pair, level) errors of quantile minus observation."""
     return float(np.mean(np.maximum(-levels * errors, (1 - levels) * errors)))
 
 
 def brier(probability: np.ndarray, happened: np.ndarray) -> float:
+    """Mean squared error of a probability."""
     return float(np.mean((probability - happened) ** 2))

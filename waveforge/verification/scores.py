@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from waveforge.ocean.variables import VARIABLES, Variable
+from waveforge.ocean.series import variable_of
+from waveforge.ocean.variables import Variable
 from waveforge.recipe.tables import Metric
-from waveforge.results.datasets import LOOK_AHEAD, QUANTILES
 from waveforge.verification import metrics
+from waveforge.verification.metrics import QUANTILES
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,14 @@ class Pairs:
     """The recipe's own forecast first, then those it is compared with."""
     quantiles: np.ndarray
     baseline: str
+    look_ahead: set[str]
+    """The methods that used the future."""
 
     @classmethod
     def each(cls, backtest: xr.Dataset) -> Iterator["Pairs"]:
+        """Those of every series."""
+        leaky = {*backtest.method.values[backtest.looks_ahead.values].tolist()}
+        leaky |= {backtest.attrs["model"]} if backtest.attrs.get("look_ahead") else set()
         for row, series in enumerate(backtest.series.values.tolist()):
             own = {backtest.attrs["model"]: backtest.forecast.values[row]}
             others = dict(zip(backtest.method.values.tolist(), backtest.compared.values[:, row]))
@@ -41,11 +47,12 @@ class Pairs:
                 methods,
                 backtest.quantiles.values[row],
                 backtest.attrs["baseline"],
+                leaky,
             )
 
     @property
     def variable(self) -> Variable:
-        return VARIABLES[self.series.rpartition(":")[2]]
+        return variable_of(self.series)
 
     @property
     def angular(self) -> bool:
@@ -63,27 +70,30 @@ class Pairs:
         reference = self.score("rmse", self.methods[self.baseline], where)
         return 1 - self.score("rmse", forecast, where) / reference if reference else float("nan")
 
-    def interval_scores(self, where: Any = ...) -> dict[str, float]:
-        """Coverage and width of the central intervals, and the mean pinball loss of the five quantiles."""
+    def quantile_errors(self, where: Any = ...) -> np.ndarray:
+        """(pair, level) each quantile less the observation."""
         seen = ~np.isnan(self.observed[where])
-        if not seen.any():
-            return {}
         quantiles, observed = self.quantiles[where][seen], self.observed[where][seen, None]
         if self.angular:  # measured from the middle of the interval, so that neither end wraps
             middle = quantiles[:, 2:3]
             quantiles, observed = (metrics.error(values, middle, angular=True) for values in (quantiles, observed))
-        errors = quantiles - observed
+        return quantiles - observed
+
+    def interval_scores(self, where: Any = ...) -> dict[str, float]:
+        """Coverage and width of the central intervals, and the mean pinball loss of the five quantiles."""
+        if not len(errors := self.quantile_errors(where)):
+            return {}
         return {
             "coverage_50": float(np.mean((errors[:, 1] <= 0) & (errors[:, 3] >= 0))),
             "coverage_90": float(np.mean((errors[:, 0] <= 0) & (errors[:, 4] >= 0))),
             "width_90": float(np.mean(errors[:, 4] - errors[:, 0])),
-            "pinball": metrics.pinball(errors, np.array(QUANTILES)),
+            "pinball": metrics.pinball(errors, QUANTILES),
         }
 
 
 def score_table(backtest: xr.Dataset) -> pd.DataFrame:
     """A row for each series, method and lead. The lead "all" pools every pair."""
-    rows, everyone = [], bool(backtest.attrs.get("look_ahead"))
+    rows = []
     for pairs in Pairs.each(backtest):
         columns: list[tuple[str, Any]] = [(f"{lead:g}", np.s_[:, i]) for i, lead in enumerate(pairs.leads)]
         for name, forecast in pairs.methods.items():
@@ -93,7 +103,7 @@ def score_table(backtest: xr.Dataset) -> pd.DataFrame:
                 rows.append(
                     {"series": pairs.series, "model": name, "lead": lead, "n": len(truth)}
                     | {metric: metrics.score(metric, guess, truth, pairs.angular) for metric in metrics.METRICS}
-                    | {"skill": pairs.skill(forecast, where), "look_ahead": everyone or name.endswith(LOOK_AHEAD)}
+                    | {"skill": pairs.skill(forecast, where), "look_ahead": name in pairs.look_ahead}
                     | (pairs.interval_scores(where) if forecast is pairs.forecast else {})
                 )
     return pd.DataFrame(rows)
@@ -112,7 +122,7 @@ def ranking(backtests: Mapping[str, xr.Dataset], metric: str) -> list[dict[str, 
 def _rank(series: str, rivals: Mapping[str, xr.Dataset], metric: str) -> list[dict[str, Any]]:
     aligned = xr.align(*rivals.values(), join="inner")
     common = np.logical_and.reduce([~np.isnan(each.observed.values) for each in aligned])
-    angular = VARIABLES[series.rpartition(":")[2]].kind == "angle"
+    angular = variable_of(series).kind == "angle"
 
     def row(recipe: str, model: str, forecast: xr.DataArray, observed: xr.DataArray) -> dict[str, Any]:
         pairs = forecast.values[common], observed.values[common]
@@ -120,7 +130,7 @@ def _rank(series: str, rivals: Mapping[str, xr.Dataset], metric: str) -> list[di
         return {"series": series, "recipe": recipe, "model": model, "n": int(common.sum()), **scores}
 
     rows = [
-        row(name, each.attrs["model"] + LOOK_AHEAD * each.attrs.get("look_ahead", 0), each.forecast, each.observed)
+        row(name, each.attrs["model"] + " (look-ahead)" * each.attrs.get("look_ahead", 0), each.forecast, each.observed)
         for name, each in zip(rivals, aligned)
     ]
     rows.append(row("(baseline)", aligned[0].attrs["baseline"], aligned[0].compared, aligned[0].observed))

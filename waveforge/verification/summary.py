@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from waveforge.ocean.seasons import calendar_month
-from waveforge.results.datasets import plain
 from waveforge.verification import metrics
 from waveforge.verification.scores import Pairs
 
@@ -16,8 +15,8 @@ BLOCK = np.timedelta64(7, "D")
 """Errors are correlated for the life of a storm, so whole weeks are resampled, not single forecasts."""
 
 
-def verify(backtest: xr.Dataset) -> dict[str, Any]:
-    """A summary for each series, as plain JSON. `window` is there if the backtest has one."""
+def summarise(backtest: xr.Dataset) -> dict[str, Any]:
+    """A summary for each series. `window` is there if the backtest has one."""
     summary: dict[str, Any] = {"series": {pairs.series: _series(pairs) for pairs in Pairs.each(backtest)}}
     if "all_reporting" in backtest:
         rows = backtest.all_reporting.values
@@ -26,14 +25,14 @@ def verify(backtest: xr.Dataset) -> dict[str, Any]:
             summary["series"][pairs.series]["all_reporting"] = scores | {"n": np.isfinite(pairs.observed[rows]).sum()}
     if "window_probability" in backtest:
         summary["window"] = _windows(backtest)
-    return plain(summary | {"baseline": backtest.attrs["baseline"], "lead_hours": backtest.lead.values})
+    return summary | {"baseline": backtest.attrs["baseline"], "lead_hours": backtest.lead.values}
 
 
 def _series(pairs: Pairs) -> dict[str, Any]:
     seen = ~np.isnan(pairs.observed)
     if not seen.any():
         return {"n": 0}
-    valid = pairs.origins[:, None] + (pairs.leads * 3600).round().astype("timedelta64[s]")
+    valid = metrics.valid_times(pairs.origins[:, None], pairs.leads)
     season = (calendar_month(valid) + 1) % 12 // 3
     summary = _subset(pairs, seen) | pairs.interval_scores()
     summary["skill_interval"] = skill_interval(pairs)

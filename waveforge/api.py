@@ -1,0 +1,42 @@
+"""The Python API, which every command calls. A name is imported on first use, so `waveforge --help` loads no NumPy."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from waveforge.ingestion.api import ingest as ingest
+    from waveforge.recipe import Recipe as Recipe
+    from waveforge.runner.dispatch import Outcome as Outcome
+    from waveforge.runner.dispatch import Outcomes as Outcomes
+    from waveforge.store import Store as Store
+    from waveforge.workflows.backtest import backtest as backtest
+    from waveforge.workflows.backtest import rank as rank
+    from waveforge.workflows.imputers import compare_imputers as compare_imputers
+    from waveforge.workflows.init import init as init
+    from waveforge.workflows.init import init_demo as init_demo
+    from waveforge.workflows.plugins import list_plugins as list_plugins
+    from waveforge.workflows.run import run as run
+    from waveforge.workflows.tune.search import tune as tune
+    from waveforge.workflows.verify import verify as verify
+
+_NAMES = {
+    "ingestion.api": ["ingest"],
+    "recipe": ["Recipe"],
+    "runner.dispatch": ["Outcome", "Outcomes"],
+    "store": ["Store"],
+    "workflows.backtest": ["backtest", "rank"],
+    "workflows.imputers": ["compare_imputers"],
+    "workflows.init": ["init", "init_demo"],
+    "workflows.plugins": ["list_plugins"],
+    "workflows.run": ["run"],
+    "workflows.tune.search": ["tune"],
+    "workflows.verify": ["verify"],
+}
+MODULES = {name: f"waveforge.{module}" for module, names in _NAMES.items() for name in names}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in MODULES:
+            raise AttributeError(f"module 'waveforge' has no attribute {name!r}")
+        return getattr(import_module(MODULES[name]), name)

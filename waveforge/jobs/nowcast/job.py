@@ -1,0 +1,137 @@
+"""The nowcast as a `Job`. With a saved model, a run reads none of the hindcast."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from waveforge.errors import InputError
+from waveforge.feedback import log
+from waveforge.jobs.nowcast import backtesting, training
+from waveforge.jobs.nowcast.field import HindcastField
+from waveforge.jobs.nowcast.nowcaster import SILENT_AFTER, Nowcaster
+from waveforge.jobs.nowcast.spec import NowcastSpec
+from waveforge.jobs.nowcast.split import NowcastSplit
+from waveforge.jobs.nowcast.training_data import NowcastData, compress
+from waveforge.jobs.protocol import Job, JobOutput, Trained
+from waveforge.ocean.series import SeriesId
+from waveforge.ocean.variables import VARIABLES
+from waveforge.pipeline.audit import audit
+from waveforge.pipeline.frame import Frame, last_slot
+from waveforge.pipeline.series import SeriesSpec, expand
+from waveforge.recipe.template import fill_in
+from waveforge.report import maps
+from waveforge.results.datasets import forecast_dataset, time_coordinates
+from waveforge.store import Store
+
+STARTER = """\
+# `waveforge backtest` scores this recipe on the past, and `waveforge run` writes the wave field.
+job = "nowcast"
+
+[data]
+hindcast = {hindcast}
+targets = {targets}
+# The buoys that drive the field. Add any others that lie inside the hindcast and have a position.
+inputs = {inputs}
+# validate = ["station"]    # buoys that are used only to score the field
+step = {step}
+horizon = {horizon}
+
+# [surrogate]
+# use = "random-forest"
+"""
+
+
+class Nowcast(Job):
+    @classmethod
+    def starter(cls, store: Store, target: str, step: timedelta, hindcast: str | None) -> str:
+        (station, variable), names = SeriesId.parse(target), store.hindcasts()
+        if not store.info(station).position:
+            raise InputError(f"{station} has no position. Ingest one of its files again with --position LAT,LON.")
+        if hindcast is None and len(names) != 1:
+            choose = f"Choose among {', '.join(names)} with --hindcast."
+            remedy = choose if names else "Add one with `waveforge ingest FILES --hindcast NAME`."
+            raise InputError(f"a nowcast learns from one hindcast, and the store has {len(names)}. {remedy}")
+        name, horizon = store.hindcast(hindcast or names[0], verify=False).name, max(timedelta(hours=12), step)
+        return fill_in(STARTER, hindcast=name, targets=[variable], inputs=[target], step=step, horizon=horizon)
+
+    def select(self, store: Store, until: Any) -> SeriesSpec:
+        return NowcastSpec.of(self.recipe, store, until).spec
+
+    def can_reuse(self, state: Mapping[str, Any], store: Store, now: np.datetime64) -> bool:
+        if not (same := state.get("layout") == NowcastSpec.of(self.recipe, store, now).layout()):
+            log.info("Training again, because the hindcast's grid, the buoys or their positions have changed.")
+        return same
+
+    def read_for_run(self, store: Store, now: np.datetime64, origin: np.datetime64) -> NowcastData:
+        nowcast, field, frame = self._read(store, now, origin)
+        split = NowcastSplit.for_run(frame.pick(nowcast.spec.targets).observed(), field, origin)
+        with self.stopwatch("compress"):
+            return compress(self.recipe, nowcast, field, frame, split)
+
+    def read_for_backtest(self, store: Store) -> NowcastData:
+        asked = self.recipe.split
+        last = asked.end and last_slot(asked.end, self.recipe.data.step)
+        nowcast, field, frame = self._read(store, None if isinstance(asked.test, float) else asked.test, last)
+        split = NowcastSplit.of(asked, frame.pick(nowcast.spec.targets).observed(), field)
+        checks = backtesting.read_checks(nowcast, store, frame)
+        with self.stopwatch("compress"):
+            return replace(compress(self.recipe, nowcast, field, frame, split), checks=checks)
+
+    def read_inputs(self, store: Store) -> Frame:
+        with store.reading():
+            inputs = expand(store, self.recipe.data.inputs, "data.inputs")
+            return SeriesSpec.of(store, inputs, [], "auto", None).frame(store, self.recipe.data.step)
+
+    def train(self, data: NowcastData) -> Trained:
+        return training.train(self.recipe, data.without_test(), self.stopwatch)
+
+    def validate(self, data: NowcastData, tables: Collection[str]) -> list[tuple[str, np.ndarray, np.ndarray]]:
+        return training.validate(self.recipe, data, tables)
+
+    def test(self, data: NowcastData, trained: Trained) -> Callable[[Store], JobOutput]:
+        assert data.checks
+        nowcaster = Nowcaster.restore(self.recipe, trained.state["nowcaster"])
+        origins = data.checks[0].between(*data.periods.test[[0, -1]]).observed()
+        origins = origins if len(origins) else data.periods.test
+        with self.stopwatch("predict"):
+            prediction = nowcaster.predict(data.frame, origins)
+            audit(nowcaster, data.frame, origins, prediction)
+        return partial(backtesting.compare_with_hindcast, self, data, trained, origins, prediction)
+
+    def issue(self, state: Mapping[str, Any], frame: Frame, origin: np.datetime64) -> JobOutput:
+        recipe, origins, notes = self.recipe, np.array([origin]), []
+        with self.stopwatch("predict"):
+            nowcaster = Nowcaster.restore(recipe, state["nowcaster"])
+            [[pcs]] = nowcaster.pcs(frame, origins, nowcaster.buoy_forecaster.predict(frame, origins))
+            prediction, grid = nowcaster.with_errors(nowcaster.decode_sites(pcs)[:, None]), nowcaster.grid
+            axes = nowcaster.targets, origin, recipe.valid_times(origin), recipe.lead_hours
+            dataset = forecast_dataset(*axes, prediction.values[:, 0], prediction.quantiles[:, 0])
+            arrays = {
+                name: (
+                    ("time", *grid.dims),
+                    nowcaster.decode(pcs, name).reshape(-1, *grid.shape),
+                    VARIABLES[name].attrs,
+                )
+                for name in nowcaster.surrogate.eofs
+            }
+            field = xr.Dataset(arrays, time_coordinates(dataset) | grid.coordinates())
+        if len(out := np.array(nowcaster.surrogate.drivers)[nowcaster.silent(frame, origins)[0]]):
+            notes.append(
+                f"No reading in the last {SILENT_AFTER} from {', '.join(out)}, so the field rests on the other inputs "
+                "and the intervals may be too narrow."
+            )
+            log.warning("%s", notes[0])
+        with self.stopwatch("map"):
+            html = maps.field_maps(grid, field, state["about"]["sites"])
+        return JobOutput(dataset, frame.to_dataset(), notes, netcdf={"result.nc": field}, maps=html)
+
+    def _read(self, store: Store, until: Any, last: Any) -> tuple[NowcastSpec, HindcastField, Frame]:
+        with self.stopwatch("read"), store.reading():
+            nowcast = NowcastSpec.of(self.recipe, store, until)
+            field = HindcastField(store, nowcast.hindcast)
+            return nowcast, field, nowcast.spec.frame(store, self.recipe.data.step, last=last)

@@ -1,0 +1,117 @@
+"""Compressing a hindcast where the store is, into what a worker needs to train and test a nowcast."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from waveforge.errors import InputError
+from waveforge.feedback import log
+from waveforge.jobs.nowcast.bias_correction import Bias, add_observation_noise, observation_noise
+from waveforge.jobs.nowcast.eof import EOF
+from waveforge.jobs.nowcast.field import HindcastField, PointSeries, evenly_spaced, sea_mask
+from waveforge.jobs.nowcast.sites import NEAR_KM, Site, locate
+from waveforge.jobs.nowcast.spec import NowcastSpec
+from waveforge.jobs.nowcast.split import NowcastSplit
+from waveforge.jobs.protocol import JobData
+from waveforge.ocean.grid import Grid
+from waveforge.pipeline.frame import Frame
+from waveforge.pipeline.split import MIN_ORIGINS
+from waveforge.recipe import Recipe
+
+LAND_MASK_TIMES = 16
+
+
+@dataclass(frozen=True)
+class NowcastData(JobData):
+    """`frame` holds the inputs alone, so training cannot depend on a reading at a station kept for checking."""
+
+    nowcast: NowcastSpec
+    split: NowcastSplit
+    version: tuple[int, int]
+    """Of the hindcast in the store."""
+    grid: Grid
+    sites: list[Site]
+    eofs: list[EOF]
+    stride: int
+    """The recipe's steps in one of the hindcast's."""
+    pcs: list[tuple[np.ndarray, np.ndarray]]
+    """Times and (time, component) principal components, of the training and of the validation period."""
+    modelled: PointSeries
+    """The hindcast at the sites."""
+    noisy: PointSeries
+    """The hindcast at the drivers, as buoys would report it."""
+    biases: list[Bias]
+    noise: dict[str, np.ndarray]
+    checks: tuple[Frame, list[str]] | None = None
+    """For a backtest: the readings to score against, and what to say about them."""
+
+    def without_test(self) -> Self:
+        return replace(super().without_test(), checks=None)
+
+    def fingerprint(self) -> str:
+        return super().fingerprint() + hashlib.sha256(b"".join(pcs.tobytes() for _, pcs in self.pcs)).hexdigest()[:20]
+
+
+def compress(
+    recipe: Recipe, nowcast: NowcastSpec, field: HindcastField, frame: Frame, split: NowcastSplit
+) -> NowcastData:
+    """Find the EOFs and the sites, and compare the buoys with the hindcast, all before the test period."""
+    periods = {name: np.searchsorted(field.times, getattr(split.hindcast, name)) for name in ("train", "validation")}
+    rows = np.concatenate(list(periods.values()))
+    sites, eofs = _sites_and_eofs(nowcast, field, rows)
+    modelled = field.point_series(nowcast.points(sites), rows)
+    drivers = modelled.pick(list(nowcast.drivers))
+    stride = max(1, round(modelled.spacing / np.timedelta64(recipe.data.step)))
+    biases, noise = _compare(recipe, drivers, frame.between(None, split.buoys.validation[-1]), stride)
+    pcs = [_encode(field, eofs, each, name) for each, name in zip(periods.values(), ("training", "validation"))]
+    compressed = sites, eofs, stride, pcs, modelled, add_observation_noise(drivers, noise), biases, noise
+    return NowcastData(nowcast.spec, frame, split.buoys, nowcast, split, field.version, field.grid, *compressed)
+
+
+def _sites_and_eofs(nowcast: NowcastSpec, field: HindcastField, rows: np.ndarray) -> tuple[list[Site], list[EOF]]:
+    """A misplaced buoy is refused after a few reads."""
+    sea = np.ones(field.grid.size, bool)
+    for variable in dict.fromkeys([*nowcast.variables, *nowcast.drivers.values()]):
+        if (own := sea_mask(field.read(variable, evenly_spaced(rows, LAND_MASK_TIMES)))).any():
+            sea &= own
+    for place in nowcast.places:
+        locate(place, field.grid, sea, field.name)
+    field.verify()
+    eofs = [EOF.learn(field, variable, rows) for variable in nowcast.variables]
+    sea &= np.logical_and.reduce([eof.sea for eof in eofs])
+    sites = [locate(place, field.grid, sea, field.name) for place in nowcast.places]
+    for site in sites:
+        if field.grid.kind == "points" and site.kilometres > 2 * NEAR_KM:
+            log.warning("%s is %.0f km from the hindcast point that stands for it.", site.name, site.kilometres)
+    return sites, eofs
+
+
+def _compare(
+    recipe: Recipe, modelled: PointSeries, known: Frame, stride: int
+) -> tuple[list[Bias], dict[str, np.ndarray]]:
+    """Each driver's bias and noise, from slots as far apart as the hindcast's times and as near to them as can be."""
+    slots = known.times[known.rows(modelled.times[-1]) % stride :: stride]
+    readings, rng = known.pick(modelled.series).ahead(slots, [0])[:, 0], np.random.default_rng(recipe.seed)
+    biases, noise = [], {}
+    for series, measured, model in zip(modelled.series, readings.T, modelled.at(slots).T):
+        bias = Bias.between(series, measured, model)
+        biases.append(bias if recipe.data.correct_bias else Bias(series))
+        noise[series] = observation_noise(series, bias.remove(measured), model, rng)
+    return biases, noise
+
+
+def _encode(field: HindcastField, eofs: list[EOF], rows: np.ndarray, period: str) -> tuple[np.ndarray, np.ndarray]:
+    """The times at which the field is whole, and its principal components there."""
+    by_variable = [
+        [eof.encode(values) for _, values in field.blocks(eof.variable, rows, "Compressing")] for eof in eofs
+    ]
+    pcs = np.hstack([np.concatenate(blocks) for blocks in by_variable], dtype=np.float32)
+    whole = ~np.isnan(pcs).any(axis=1)
+    if whole.sum() < MIN_ORIGINS:
+        raise InputError(
+            f'hindcast "{field.name}" has {", ".join(eof.variable for eof in eofs)} together at {whole.sum()} times of '
+            f"the {period} period, and needs {MIN_ORIGINS}. Drop a variable from data.targets, or move the split."
+        )
+    return field.times[rows[whole]], pcs[whole]

@@ -1,0 +1,132 @@
+"""What a forecast and a reconstruction share: one pipeline, trained beside its baselines."""
+
+from abc import abstractmethod
+from collections.abc import Collection, Mapping
+from datetime import datetime
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from waveforge.jobs.protocol import Job, JobData, JobOutput, Trained
+from waveforge.pipeline.audit import audit
+from waveforge.pipeline.frame import Frame, last_slot
+from waveforge.pipeline.intervals import Prediction
+from waveforge.pipeline.pipeline import Pipeline
+from waveforge.pipeline.series import SeriesSpec, expand
+from waveforge.pipeline.split import Periods
+from waveforge.results.datasets import backtest_dataset
+from waveforge.store import Store
+
+WHOLE_RECORD = (
+    '"{}" decomposed the whole record first, so its inputs already held the future. '
+    "No live forecast can match it. The other rows are causal."
+)
+
+
+class StationJob(Job):
+    baselines: ClassVar[tuple[str, ...]]
+    """Skill is measured against the first."""
+
+    @abstractmethod
+    def baseline_inputs(self, pipeline: Pipeline) -> list[str]:
+        """The series that the baselines learn from."""
+
+    @abstractmethod
+    def forecast(self, pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> xr.Dataset:
+        """The `forecast_dataset` of a run."""
+
+    def look_ahead(self) -> list[str]:
+        """The ways in which every result of the recipe uses the future."""
+        return []
+
+    def read_for_run(self, store: Store, now: np.datetime64, origin: np.datetime64) -> JobData:
+        with self.stopwatch("read"), store.reading():
+            spec = self.select(store, now)
+            frame = spec.frame(store, self.recipe.data.step, last=origin)
+        return JobData(spec, frame, Periods.for_run(frame.pick(spec.targets).observed()))
+
+    def read_for_backtest(self, store: Store) -> JobData:
+        data, split = self.recipe.data, self.recipe.split
+        end = None if split.end is None else last_slot(split.end, data.step)
+        until = np.datetime64(split.test - data.step, "ns") if isinstance(split.test, datetime) else end
+        with self.stopwatch("read"), store.reading():
+            targets = expand(store, data.targets, "data.targets")
+            alone = SeriesSpec.of(store, targets, [], data.flux, until).frame(store, data.step, last=end)
+            spec = self.select(store, Periods.of(split, alone.observed()).validation[-1])
+            frame = spec.frame(store, data.step, last=end)
+        return JobData(spec, frame, Periods.of(split, frame.pick(targets).observed()))
+
+    def train(self, data: JobData) -> Trained:
+        recipe = self.recipe.changed({"decompose.scope": "causal"}) if self.recipe.looks_ahead else self.recipe
+        bare = dict.fromkeys(["impute", "select", "decompose", "data.lookback"])
+        baselines, compared = {}, {}
+        with self.stopwatch("train"):
+            pipeline = Pipeline(recipe, data.spec.targets, data.spec.inputs)
+            held_out = pipeline.fit(data.frame, data.periods)
+            for name in self.baselines:
+                baseline = recipe.changed(bare | {"model": {"use": name}})
+                if baseline.key() == recipe.key():
+                    baselines[name], compared[name] = pipeline, held_out.values
+                    continue
+                # The recipe's own model keeps its name, so a baseline that is the same plugin needs another.
+                label = f"{name} (baseline)" if name == recipe.label else name
+                baselines[label] = Pipeline(baseline, data.spec.targets, self.baseline_inputs(pipeline))
+                compared[label] = baselines[label].fit(data.frame, data.periods).values
+            origins = data.periods.validation
+            validation = self.paired(pipeline, data.without_test().frame, origins, held_out, compared)
+            state, record = {"chain": pipeline.state()}, {"model": pipeline.describe()}
+        return Trained(state, pipeline.reach, origins[-1], validation, record, (pipeline, baselines))
+
+    def validate(self, data: JobData, tables: Collection[str]) -> list[tuple[str, np.ndarray, np.ndarray]]:
+        pipeline = Pipeline(self.recipe, data.spec.targets, data.spec.inputs)
+        held_out = pipeline.fit(data.frame, data.periods, refit=False)
+        return list(zip(pipeline.targets, held_out.values, pipeline.observed(data.frame, data.periods.validation)))
+
+    def test(self, data: JobData, trained: Trained) -> JobOutput:
+        (pipeline, baselines), frame, origins = trained.fitted, data.frame, data.periods.test
+        with self.stopwatch("predict"):
+            prediction = pipeline.predict(frame, origins)
+            audit(pipeline, frame, origins, prediction)
+            compared = {
+                name: (prediction if each is pipeline else each.predict(frame, origins)).values
+                for name, each in baselines.items()
+            }
+        leaky = {}
+        if self.recipe.looks_ahead:
+            with self.stopwatch("look_ahead"):
+                whole = Pipeline(self.recipe, data.spec.targets, data.spec.inputs)
+                whole.fit(frame, data.periods)
+                leaky[f"{self.recipe.label} (look-ahead)"] = whole.predict(frame, origins).values
+        dataset = self.paired(pipeline, frame, origins, prediction, compared | leaky, leaky)
+        history = frame.to_dataset(pipeline.components(frame, origins[-1]))
+        dataset = self.extend_test(dataset, pipeline, frame, prediction)
+        return JobOutput(dataset, history, look_ahead=[*self.look_ahead(), *map(WHOLE_RECORD.format, leaky)])
+
+    def extend_test(self, dataset: xr.Dataset, pipeline: Pipeline, frame: Frame, prediction: Prediction) -> xr.Dataset:
+        """Add whatever else is scored on the test period."""
+        return dataset
+
+    def paired(
+        self,
+        pipeline: Pipeline,
+        frame: Frame,
+        origins: np.ndarray,
+        prediction: Prediction,
+        compared: Mapping[str, np.ndarray],
+        leaky: Collection[str] = (),
+    ) -> xr.Dataset:
+        """Forecasts beside what was observed. The methods in `leaky` used the future."""
+        axes, label = (pipeline.targets, origins, self.recipe.lead_hours), pipeline.recipe.label
+        arrays = prediction.values, pipeline.observed(frame, origins), prediction.quantiles
+        return backtest_dataset(label, *axes, *arrays, compared, [label, *compared] if self.look_ahead() else leaky)
+
+    def issue(self, state: Mapping[str, Any], frame: Frame, origin: np.datetime64) -> JobOutput:
+        with self.stopwatch("predict"):
+            pipeline = Pipeline.restore(self.recipe, state["chain"])
+            dataset = self.forecast(pipeline, frame, origin)
+            history = frame.to_dataset(pipeline.components(frame, origin))
+        recent = frame.pick(pipeline.kept).between(origin - np.timedelta64(6, "h"), origin).values
+        out = [series for series, column in zip(pipeline.kept, recent.T) if np.isnan(column).all()]
+        notes = [f"No reading in the last 6 hours, so the intervals may be too narrow: {', '.join(out)}."] * bool(out)
+        return JobOutput(dataset, history, notes, self.look_ahead())

@@ -1,0 +1,223 @@
+"""A recipe's plugins, fitted together. `predict` is the one path that backtests and live runs both take."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from waveforge.errors import InputError, PluginError
+from waveforge.feedback import log, progress
+from waveforge.pipeline.decompose import DecomposedHistory, WholeRecordHistory, component_channels, split_channels
+from waveforge.pipeline.frame import Frame, channels_of, series_of, to_channels, to_series
+from waveforge.pipeline.history import ChannelSubset, History, RawHistory
+from waveforge.pipeline.impute import ImputedHistory
+from waveforge.pipeline.intervals import Prediction, ResidualQuantiles, calibrate
+from waveforge.pipeline.learners import PerComponent, build_learner
+from waveforge.pipeline.plugin_errors import call, call_for_array, saved_state, title, wrap_plugin_errors
+from waveforge.pipeline.split import MIN_ORIGINS, Periods
+from waveforge.plugin import Decomposer, Imputer, Learner, Samples, Task, Windows
+from waveforge.plugin.samples import batch_slices
+from waveforge.recipe import Recipe
+
+
+class Pipeline:
+    """Impute, select, decompose, model and calibrate. Forecasts are (series, origin, lead) in physical units."""
+
+    def __init__(self, recipe: Recipe, targets: Sequence[str], inputs: Sequence[str]) -> None:
+        self.recipe = recipe
+        self.targets = list(targets)
+        self.inputs = list(inputs)
+        self.kept = list(inputs)
+        """The inputs that reach the model."""
+        self.weights: dict[str, float] = {}
+        """The selector's weight for each input."""
+        self.residuals: list[ResidualQuantiles] = []
+        self._imputer: Imputer | None = None
+        self._decomposer: Decomposer | None = None
+        self._learner: Learner
+
+    def fit(self, frame: Frame, periods: Periods, refit: bool = True) -> Prediction:
+        """Learn from the training and validation periods, and return the held-out forecast of the latter."""
+        known = frame.between(None, periods.validation[-1])
+        train = known.between(None, periods.train[-1])
+        self._drop_empty_inputs(train, periods.train)
+        if self.recipe.impute:
+            self._imputer = self._stage("impute", self.inputs)
+            call(self._imputer, "fit", self._raw(train).values)
+        imputed = self._imputed(frame if self.recipe.looks_ahead else known)
+        if self.recipe.select:
+            self._select(imputed, train, periods.train)
+        self._build_learner()
+        history = self._decomposed(imputed, frame)
+        self._learner.fit(
+            self._samples(history, train, periods.train), self._samples(history, known, periods.validation)
+        )
+        held_out = self._predict(history, periods.validation)
+        self.residuals = calibrate(self.targets, held_out, self.observed(known, periods.validation))
+        if refit:
+            self._learner.refit(self._samples(history, known, np.concatenate([periods.train, periods.validation])))
+        return Prediction(held_out, self.residuals)
+
+    def predict(self, frame: Frame, origins: np.ndarray) -> Prediction:
+        """From each origin, with what was known there."""
+        if not self.recipe.looks_ahead:
+            frame = frame.between(origins[0] - self.reach, origins[-1] + np.timedelta64(self.recipe.data.later))
+        return Prediction(self._predict(self._decomposed(self._imputed(frame), frame), origins), self.residuals)
+
+    def observed(self, frame: Frame, origins: np.ndarray) -> np.ndarray:
+        """What each forecast is scored against. NaN where the series had no reading at the origin or at the lead."""
+        targets = frame.pick(self.targets)
+        at_origin = ~np.isnan(targets.ahead(origins, [0]))
+        return np.where(at_origin, targets.ahead(origins, self.recipe.leads), np.nan).transpose(2, 0, 1)
+
+    def components(self, frame: Frame, origin: np.datetime64) -> dict[str, np.ndarray]:
+        """The decomposition of the window that ends at `origin`, by label; empty without a decomposer."""
+        if not self._decomposer:
+            return {}
+        steps = self._decomposer.task.steps(self._decomposer.options.window)
+        kept = ChannelSubset(self._imputed(frame.between(origin - self.reach, origin)), channels_of(self.kept))
+        history = DecomposedHistory(kept, self._decomposer, steps)
+        window = history.cut(np.array([origin]), steps)[0].T
+        return {channel.label: row for channel, row in list(zip(history.channels, window))[len(kept.channels) :]}
+
+    @property
+    def reach(self) -> np.timedelta64:
+        """How far before an origin a reading can still change the forecast."""
+        steps = self._learner.lookback
+        if self._decomposer:
+            steps = max(steps, self._decomposer.task.steps(self._decomposer.options.window))
+        if self._imputer:
+            steps += self._imputer.lookback + self._imputer.task.steps(self._imputer.options.max_gap) + 2
+        return steps * np.timedelta64(self.recipe.data.step, "ns")
+
+    def describe(self) -> dict[str, Any]:
+        described = {"label": self.recipe.label, "inputs": self.kept, **self._learner.describe()}
+        return described | ({"selected": self.weights} if self.weights else {})
+
+    def state(self) -> dict[str, Any]:
+        stages = {"impute": self._imputer, "decompose": self._decomposer, "model": self._learner}
+        plugins = self.recipe.stages()
+        learned = {key: saved_state(plugins[key], stage) for key, stage in stages.items() if stage}
+        names = {"targets": self.targets, "inputs": self.inputs, "kept": self.kept, "weights": self.weights}
+        return {**names, "errors": [asdict(each) for each in self.residuals], "learned": learned}
+
+    @classmethod
+    def restore(cls, recipe: Recipe, state: dict[str, Any]) -> "Pipeline":
+        pipeline = cls(recipe, state["targets"], state["inputs"])
+        pipeline.kept, pipeline.weights = state["kept"], state["weights"]
+        pipeline.residuals = [ResidualQuantiles(*each.values()) for each in state["errors"]]
+        if recipe.impute:
+            pipeline._imputer = pipeline._stage("impute", pipeline.inputs)
+        pipeline._build_learner()
+        for key, stage in (
+            ("impute", pipeline._imputer),
+            ("decompose", pipeline._decomposer),
+            ("model", pipeline._learner),
+        ):
+            if stage:
+                call(stage, "restore", state["learned"][key])
+        return pipeline
+
+    def _task(self, inputs: Sequence[str]) -> Task:
+        data = self.recipe.data
+        ahead = data.later // data.step
+        return Task(
+            inputs=channels_of(inputs),
+            targets=channels_of(self.targets),
+            step=data.step,
+            leads=self.recipe.leads,
+            lookback=data.lookback // data.step + ahead if data.lookback else None,
+            ahead=ahead,
+            metric=self.recipe.metric,
+            seed=self.recipe.seed,
+        )
+
+    def _stage(self, key: str, inputs: Sequence[str]) -> Any:
+        plugin = self.recipe.stages()[key]
+        with wrap_plugin_errors(plugin, "__init__"):
+            stage = plugin(self.recipe.options(key), self._task(inputs))
+        with wrap_plugin_errors(plugin, "lookback"):
+            if int(getattr(stage, "lookback", 1)) < 1:
+                raise ValueError("it must be at least 1")
+        return stage
+
+    def _drop_empty_inputs(self, train: Frame, origins: np.ndarray) -> None:
+        counts = dict(zip(train.series, (~np.isnan(train.between(origins[0], None).values)).sum(axis=0)))
+        empty = [series for series, count in counts.items() if count < MIN_ORIGINS]
+        if unknown := [series for series in self.targets if series in empty]:
+            raise InputError(
+                f"{unknown[0]}: no readings to learn from in the training period. Move the split or drop it."
+            )
+        dropped = [series for series in self.inputs if series in empty]
+        self.inputs = self.kept = [series for series in self.inputs if series not in empty]
+        if not self.inputs:
+            raise InputError("data.inputs: none has readings in the training period. Choose others, or move the split.")
+        if dropped:
+            log.info("Left out for lack of readings in the training period: %s.", ", ".join(dropped))
+
+    def _raw(self, frame: Frame) -> RawHistory:
+        data = self.recipe.data
+        withheld = self.targets if 0 in self.recipe.leads else ()  # at lead 0 its own reading would be the answer
+        return RawHistory(frame.pick(self.inputs), data.later // data.step, withheld)
+
+    def _imputed(self, frame: Frame) -> History:
+        raw = self._raw(frame)
+        return ImputedHistory(raw, self._imputer) if self._imputer else raw
+
+    def _select(self, history: History, train: Frame, origins: np.ndarray) -> None:
+        selector = self._stage("select", self.inputs)
+        samples = Samples(origins, self._targets(train, origins), selector.lookback, len(history.channels), history.cut)
+        weights = call_for_array(selector, "select", samples, {"channel": len(history.channels)})
+        for series in self.inputs:
+            own = [weight for channel, weight in zip(history.channels, weights) if channel.series == series]
+            self.weights[series] = float(max(own, key=abs))
+        self.kept = [series for series in self.inputs if self.weights[series] or series in self.targets]
+        if not self.kept:
+            raise PluginError(f"{title(selector)} kept no input. Loosen its options, or remove [select].")
+
+    def _build_learner(self) -> None:
+        task = self._task(self.kept)
+        build = partial(build_learner, self.recipe.stages()["model"], self.recipe.options("model"))
+        if not self.recipe.decompose:
+            self._learner = build(task)
+            return
+        self._decomposer = self._stage("decompose", self.kept)
+        options = self.recipe.options("decompose")
+        parts = component_channels(split_channels(task), options.components)
+        task = replace(task, inputs=task.inputs + parts)
+        if options.combine == "sum":
+            self._learner = PerComponent(build, replace(task, targets=parts), options.components)
+        else:
+            self._learner = build(task)
+
+    def _decomposed(self, history: History, frame: Frame) -> History:
+        if series_of(history.channels) != self.kept:
+            history = ChannelSubset(history, channels_of(self.kept))
+        if not self._decomposer:
+            return history
+        if self.recipe.looks_ahead:
+            return WholeRecordHistory(history, self._decomposer, frame)
+        return DecomposedHistory(history, self._decomposer, self._learner.lookback)
+
+    def _targets(self, period: Frame, origins: np.ndarray) -> np.ndarray:
+        """(origin, lead, channel) observations, none of them beyond the end of `period`."""
+        return to_channels(period.pick(self.targets).ahead(origins, self.recipe.leads), self.targets)
+
+    def _samples(self, history: History, period: Frame, origins: np.ndarray) -> Samples:
+        targets = self._targets(period, origins)
+        if isinstance(self._learner, PerComponent) and isinstance(history, DecomposedHistory):
+            newest = np.full((len(period.values), len(self._learner.task.targets)), np.nan, np.float32)
+            newest[period.rows(origins)] = history.newest(origins)
+            parts = replace(period, values=newest).ahead(origins, self.recipe.leads)
+            targets = np.where(np.isnan(np.tile(targets, parts.shape[-1] // targets.shape[-1])), np.nan, parts)
+        return Samples(origins, targets, self._learner.lookback, len(history.channels), history.cut)
+
+    def _predict(self, history: History, origins: np.ndarray) -> np.ndarray:
+        steps, channels = self._learner.lookback, len(channels_of(self.targets))
+        batches = []
+        for rows in progress(batch_slices(len(origins), steps * len(history.channels)), "Predicting"):
+            parts = self._learner.predict(Windows(history.cut(origins[rows], steps), origins[rows]))
+            batches.append(parts.reshape(*parts.shape[:2], -1, channels).sum(axis=2))
+        return to_series(np.concatenate(batches).astype(np.float32), self.targets).transpose(2, 0, 1)

@@ -1,0 +1,109 @@
+"""From recipes to jobs: which stations are worked on, from which store, and where their results go."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from waveforge.errors import InputError, StaleDataError
+from waveforge.files import safe_name
+from waveforge.recipe import Recipe
+from waveforge.runner import fleet
+from waveforge.store import Store
+
+PathLike = str | os.PathLike[str]
+Recipes = Recipe | PathLike | Iterable[Recipe | PathLike]
+Overrides = Iterable[str] | Mapping[str, Any]
+
+RESULTS = Path("results")
+
+
+@dataclass(frozen=True)
+class PlannedJob:
+    """One job: a recipe, or one station of its fleet."""
+
+    name: str
+    source: Recipe
+    station: str | None
+    store: Store
+    folder: Path
+    """The recipe's folder, which a fleet's stations share."""
+
+    @property
+    def recipe(self) -> Recipe:
+        return fleet.member_recipe(self.source, self.station) if self.station else self.source
+
+    @property
+    def out(self) -> Path:
+        return self.folder / safe_name(self.station) if self.station else self.folder
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def load_recipes(recipes: Recipes, overrides: Overrides = ()) -> list[Recipe]:
+    """Recipes from paths or objects, with the overrides applied."""
+    each = [recipes] if isinstance(recipes, Recipe | str | os.PathLike) else list(recipes)
+    changes = overrides if isinstance(overrides, Mapping) else list(overrides)
+    return [item.changed(changes) if isinstance(item, Recipe) else Recipe.load(Path(item), changes) for item in each]
+
+
+def open_store(store: Store | PathLike | None, recipe: Recipe | None = None) -> Store:
+    """The store that was given, else the recipe's, else the default one."""
+    named = recipe and recipe.store and recipe.path.parent / recipe.store.expanduser()
+    path = store or named or os.environ.get("WAVEFORGE_STORE") or "waveforge.zarr"
+    return path if isinstance(path, Store) else Store(path)
+
+
+def out_for(recipe: Recipe, out: PathLike | None, command: str = "run", name: str | None = None) -> Path:
+    """`out`, or else the recipe's own folder. That is for `run`, and any other command gets a subfolder of it."""
+    if out:
+        return Path(out)
+    own = recipe.path.parent / recipe.out.expanduser() if recipe.out else RESULTS / safe_name(name or recipe.name)
+    return own if command == "run" else own / command
+
+
+def index_folder(recipes: Sequence[Recipe], out: PathLike | None, command: str) -> Path:
+    """Where the page that lists several jobs goes."""
+    if out or len(recipes) == 1:
+        return out_for(recipes[0], out, command)
+    return RESULTS if command == "run" else RESULTS / command
+
+
+def plan_jobs(
+    recipes: Sequence[Recipe], store: Store | PathLike | None, out: PathLike | None = None, command: str = "run"
+) -> list[PlannedJob]:
+    """A job for each recipe, and for each station of a fleet, each with a folder of its own."""
+    planned: list[PlannedJob] = []
+    names: set[str] = set()
+    folders: dict[Path, Recipe] = {}
+    for recipe in recipes:
+        name, copy = recipe.name, 1
+        while name in names:
+            name = f"{recipe.name}-{(copy := copy + 1)}"
+        names.add(name)
+        folder = Path(out, safe_name(name)) if out and len(recipes) > 1 else out_for(recipe, out, command, name)
+        if (other := folders.setdefault(folder.resolve(), recipe)) is not recipe:
+            raise InputError(f"{recipe.path}: out: {other.path} also writes to {folder}. Change one, or use --out.")
+        own = open_store(store, recipe)
+        if not recipe.fleet:
+            planned.append(PlannedJob(name, recipe, None, own, folder))
+            continue
+        prefix = f"{name}/" if len(recipes) > 1 else ""
+        planned += [
+            PlannedJob(prefix + station, recipe, station, own, folder) for station in fleet.members(recipe, own)
+        ]
+    return planned
+
+
+@contextmanager
+def naming_recipe(recipe: Recipe) -> Iterator[None]:
+    """Name the recipe in errors that are about it."""
+    try:
+        yield
+    except (InputError, StaleDataError) as error:
+        if not str(error).startswith(prefix := f"{recipe.path}: "):
+            error.args = (prefix + str(error),)
+        raise

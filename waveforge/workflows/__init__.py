@@ -1,0 +1,1 @@
+"""What is done with any job: run, backtest, verify, tune, and comparing imputers."""

@@ -1,0 +1,77 @@
+"""Backtesting any job: train on the past, and score every origin of the test period."""
+
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from functools import partial
+from typing import Any
+
+import xarray as xr
+
+from waveforge.jobs import job_for
+from waveforge.jobs.protocol import Job, JobData, JobOutput
+from waveforge.recipe import Recipe
+from waveforge.report import page
+from waveforge.results.writers import csv_bytes, netcdf_bytes, plain
+from waveforge.runner.dispatch import Dispatch, Outcome, Outcomes
+from waveforge.runner.job_result import JobResult, Work
+from waveforge.runner.model_cache import SavedModel
+from waveforge.runner.plan import Overrides, PathLike, Recipes, load_recipes
+from waveforge.store import Store
+from waveforge.verification.scores import ranking, score_table
+from waveforge.verification.summary import summarise
+from waveforge.workflows.records import run_record, saved_model
+
+
+def backtest(
+    recipes: Recipes,
+    store: Store | PathLike | None = None,
+    out: PathLike | None = None,
+    *,
+    overrides: Overrides = (),
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> Outcomes:
+    """Train each recipe on the past and score it on its test period. Failures are treated as in `run`."""
+    return Dispatch(load_recipes(recipes, overrides), store, out, "backtest").execute(prepare, jobs, scheduler)
+
+
+def rank(outcomes: Iterable[Outcome], metric: str = "rmse") -> list[dict[str, Any]]:
+    """For each series that several backtests share, their scores on the pairs common to all, best first."""
+    with ExitStack() as stack:
+        paths = {each.name: each.out / "backtest.nc" for each in outcomes if not each.error}
+        return ranking({name: stack.enter_context(xr.open_dataset(path)) for name, path in paths.items()}, metric)
+
+
+def prepare(recipe: Recipe, store: Store) -> Work:
+    """Read what a backtest needs."""
+    job = job_for(recipe)
+    return partial(perform, job, job.read_for_backtest(store))
+
+
+def perform(job: Job, data: JobData) -> JobResult | Callable[[Store], JobResult]:
+    """Train and test, here or on a worker."""
+    trained = job.train(data)
+    model, output = saved_model(job, data, trained), job.test(data, trained)
+    return partial(_finish, job, data, model, output) if callable(output) else _score(job, data, model, output)
+
+
+def _finish(job: Job, data: JobData, model: SavedModel, rest: Callable[[Store], JobOutput], store: Store) -> JobResult:
+    return _score(job, data, model, rest(store))
+
+
+def _score(job: Job, data: JobData, model: SavedModel, output: JobOutput) -> JobResult:
+    record = run_record("backtest", job, data.frame, model, output) | {"periods": data.periods.describe()}
+    for key, more in output.record.items():
+        record[key] = record[key] | more
+    with job.stopwatch("score"):
+        scores = score_table(output.dataset)
+        overall = scores[scores.lead == "all"].drop(columns="lead").to_dict("records")
+        record = plain(record | {"scores": overall, "verification": summarise(output.dataset)})
+    with job.stopwatch("report"):
+        files = {
+            "backtest.nc": netcdf_bytes(output.dataset, record["notes"]),
+            "scores.csv": csv_bytes(scores),
+            "report.html": page.backtest_page(output.dataset, record, output.history, output.maps),
+            **{name: netcdf_bytes(dataset) for name, dataset in output.netcdf.items()},
+        }
+    return JobResult(files, record | {"timings": job.stopwatch.seconds}, None if job.recipe.looks_ahead else model)
