@@ -5,10 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from waveforge.ingestion.api import ingest as ingest
+    from waveforge.ingestion.check import check as check
     from waveforge.recipe import Recipe as Recipe
     from waveforge.runner.dispatch import Outcome as Outcome
     from waveforge.runner.dispatch import Outcomes as Outcomes
     from waveforge.store import Store as Store
+    from waveforge.store.export import export as export
+    from waveforge.store.summary import stations as stations
     from waveforge.workflows.backtest import backtest as backtest
     from waveforge.workflows.backtest import rank as rank
     from waveforge.workflows.imputers import compare_imputers as compare_imputers
@@ -21,9 +24,12 @@ if TYPE_CHECKING:
 
 _NAMES = {
     "ingestion.api": ["ingest"],
+    "ingestion.check": ["check"],
     "recipe": ["Recipe"],
     "runner.dispatch": ["Outcome", "Outcomes"],
     "store": ["Store"],
+    "store.export": ["export"],
+    "store.summary": ["stations"],
     "workflows.backtest": ["backtest", "rank"],
     "workflows.imputers": ["compare_imputers"],
     "workflows.init": ["init", "init_demo"],

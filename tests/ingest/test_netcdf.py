@@ -109,3 +109,20 @@ def test_a_file_that_stops_the_library_is_refused(cli, refusal, monkeypatch, fau
     monkeypatch.setattr("waveforge.plugin.netcdf.CPU_SECONDS", 0.1)
     assert "hangs or crashes" in refusal(content, name="buoy.nc")
     assert "hangs or crashes" in cli("ingest", "buoy.nc", "--hindcast", "model", code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("height", "attrs", "variable", "expected"),
+    [
+        ("WVHT", {}, "dp", 200),
+        ("swh", {}, "dm", 200),
+        ("hs", {"standard_name": "sea_surface_wave_to_direction"}, "dm", 20),
+    ],
+)
+def test_mwd_is_ndbcs_peak_or_ecmwfs_mean(cli, held, table, height, attrs, variable, expected):
+    time = np.array(["2020-01-01"], "M8[ns]")
+    xr.Dataset({height: ("time", [1.5]), "mwd": ("time", [200.0], attrs)}, {"time": time}).to_netcdf("pier.nc")
+    cli("ingest", "pier.nc")
+    assert held("pier")[variable].tolist() == [expected]
+    if not attrs:
+        assert table(f"time,{height},mwd\n2020-01-01 00:00,1.5,200\n")[variable].tolist() == [expected]

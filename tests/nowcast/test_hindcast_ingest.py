@@ -9,6 +9,8 @@ import pytest
 import xarray as xr
 
 from waveforge.ingestion import hindcast
+from waveforge.plugin import hookimpl, installed
+from waveforge.plugin.reading import FieldFile, Grid, HindcastReader
 
 START = np.datetime64("2020-01-01T00", "ns")
 
@@ -107,7 +109,7 @@ def test_curvilinear_grids_points_single_times_and_archives(cli):
     [
         (lambda path: field(latitude=(50.0, 52.0)).to_netcdf(path), "one grid"),
         (lambda path: field(name="depth").to_netcdf(path), "no wave height"),
-        (lambda path: field(units="ell", standard_name="sea_surface_wave_significant_height").to_netcdf(path), "'ell'"),
+        (lambda path: field(units="ell", standard_name="sea_surface_wave_significant_height").to_netcdf(path), '"ell"'),
         (lambda path: field().astype(str).to_netcdf(path), "no wave height"),
         (lambda path: field().drop_vars("lat").to_netcdf(path), "no latitude"),
         (lambda path: field().drop_vars("time").to_netcdf(path), "no time axis"),
@@ -136,7 +138,7 @@ def test_a_dry_run_makes_no_store(cli):
     assert not Path("waveforge.zarr").exists()
 
 
-def test_a_damaged_hindcast_gives_way_only_to_files_that_span_it(cli):
+def test_a_damaged_hindcast_is_replaced_only_by_files_that_span_it(cli):
     field().to_netcdf("a.nc")
     field(range(4, 8)).to_netcdf("b.nc")
     cli("ingest", "a.nc", "--hindcast", "m")
@@ -179,3 +181,37 @@ def test_real_grids_agree_with_the_netcdf_library(cli, data, file, names):
         np.testing.assert_allclose(held.latitude, source["latitude"][:], atol=1e-4)
         for ours, theirs in names.items():
             np.testing.assert_allclose(held[ours], source[theirs][:].filled(np.nan) % 360, rtol=1e-5)
+
+
+class Npz(HindcastReader):
+    name = "npz"
+    summary = "Heights at two points"
+
+    def recognises_path(self, path):
+        return path.suffix == ".npz"
+
+    def open(self, path):
+        hs = np.load(path)["hs"]
+        grid = Grid("points", np.array([50.0, 51.0]), np.array([1.0, 2.0]))
+        return FieldFile(START + np.arange(len(hs)).astype("m8[h]"), grid, {"hs": "hs"}, lambda name, rows: hs[rows])
+
+
+def test_another_package_adds_a_hindcast_format(cli):
+    class Package:
+        @hookimpl
+        def register_readers(self, register):
+            register(Npz)
+
+    np.savez("a.npz", hs=[[1.0, 2.0], [-999.0, 3.0]])
+    with installed().including(Package()):
+        cli("ingest", "a.npz", "--hindcast", "m")
+    np.testing.assert_array_equal(stored().hs, [[1, 2], [np.nan, 3]])
+
+
+def test_a_zipped_zarr_store_is_read_and_stays_in_the_scratch_folder(cli):
+    field().to_zarr("a.zarr", consolidated=False, zarr_format=2)
+    with zipfile.ZipFile("a.zip", "w") as archive:
+        for path in filter(Path.is_file, Path("a.zarr").rglob("*")):
+            archive.writestr(f"../../{path}", path.read_bytes())
+    cli("ingest", "a.zip", "--hindcast", "m")
+    np.testing.assert_allclose(stored().hs, field().hs, rtol=1e-6)

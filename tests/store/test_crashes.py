@@ -61,7 +61,7 @@ class Faults:
 def state(store, snapshot):
     """What the next reader finds, checked against its checksums."""
     try:
-        assert integrity.check(store) == []
+        assert integrity.find_damage(store) == []
     except InputError:
         return None
     files = {file: content for file, content in snapshot(store.path).items() if not file.startswith(".waveforge")}
@@ -190,7 +190,7 @@ def test_200_kills_at_random_moments_lose_and_tear_nothing(store, batch, monkeyp
         assert (len(heights), len(set(heights))) == (80, 1)
         number = round((heights[0] - 1) * 1000)
         assert number in (acknowledged, acknowledged + 1)
-        assert integrity.check(store) == []
+        assert integrity.find_damage(store) == []
     assert unfinished, "no kill fell between a commit and its last move"
 
 
@@ -218,7 +218,7 @@ def test_eight_concurrent_ingests_with_a_reader_beside_them(store, batch, at):
     assert np.array_equal(times, at(range(240)))
     assert np.array_equal(heights, batch(range(240)).values["hs"])
     assert len(store.provenance("a")) == 24
-    assert integrity.check(store) == []
+    assert integrity.find_damage(store) == []
 
 
 @pytest.mark.parametrize("hold", [Store.writing, Store.reading])

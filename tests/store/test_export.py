@@ -113,7 +113,7 @@ def test_an_export_ingests_back_to_the_same_values(cli, store, put, two, name, i
 
 
 def test_a_netcdf_export_of_stations_from_different_years_is_not_too_large_to_ingest(cli, monkeypatch):
-    monkeypatch.setattr("waveforge_builtin.readers.netcdf._MAX_VALUES", 1000)
+    monkeypatch.setattr("waveforge_builtin.readers.netcdf.series._MAX_VALUES", 1000)
     for number in range(8):  # 400 readings, in a grid of 3,200 cells
         heights = {f"buoy{number}": {"hs": 1 + number + np.arange(50) / 100}}
         simulated.fill_store("waveforge.zarr", heights, np.datetime64(f"201{number}-01-01", "ns"))
@@ -122,5 +122,5 @@ def test_a_netcdf_export_of_stations_from_different_years_is_not_too_large_to_in
     cli("export", "*", "-o", "first.csv")
     cli("export", "*", "-o", "second.csv", "--store", "again.zarr")
     assert Path("first.csv").read_text() == Path("second.csv").read_text()
-    monkeypatch.setattr("waveforge_builtin.readers.netcdf._MAX_VALUES", 100)
+    monkeypatch.setattr("waveforge_builtin.readers.netcdf.series._MAX_VALUES", 100)
     assert "more than the limit" in cli("ingest", "all.nc", "--store", "third.zarr", code=2).stderr

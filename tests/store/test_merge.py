@@ -16,11 +16,11 @@ nan = np.nan
 def test_rows_are_sorted_and_merged_by_time_and_variable(store, put, at):
     assert put([2, 0], hs=[1.2, 1.23]) == Merged("buoy", 2, 2)
     assert put([1, 2], tz=[6, 7]) == Merged("buoy", 1, 2)
-    held = store.read("buoy")
-    assert_array_equal(held.time, at([0, 1, 2]))
-    assert_array_equal(held.hs, [1.23, nan, 1.2])
-    assert_array_equal(held.hs_qc, [1, 9, 1])
-    assert_array_equal(held.tz, [nan, 6, 7])
+    stored = store.read("buoy")
+    assert_array_equal(stored.time, at([0, 1, 2]))
+    assert_array_equal(stored.hs, [1.23, nan, 1.2])
+    assert_array_equal(stored.hs_qc, [1, 9, 1])
+    assert_array_equal(stored.tz, [nan, 6, 7])
 
 
 def test_a_record_split_over_two_rows_is_joined(store, put):

@@ -176,17 +176,17 @@ def test_a_format_1_store_opens_whole_and_takes_an_append(store, put, cli, at):
     shutil.copytree(FIXTURE, store.path)
     cli("check")
     hours = np.arange(20)
-    for held in (store.read("simulated"), xr.open_zarr(store.path, group="stations/simulated")):
-        assert_array_equal(held.time, at(hours))
-        assert_array_equal(held.hs, [*np.round(1 + hours[:18] / 100, 2), 97, 1.19])
-        assert_array_equal(held.hs_qc, [1, 1, 3, 4, *[1] * 14, 4, 1])
-        assert_array_equal(held.tz, [*[np.nan] * 19, 6.5])
-        assert (held.latitude.item(), held.longitude.item()) == (10.5, -40.25)
+    for stored in (store.read("simulated"), xr.open_zarr(store.path, group="stations/simulated")):
+        assert_array_equal(stored.time, at(hours))
+        assert_array_equal(stored.hs, [*np.round(1 + hours[:18] / 100, 2), 97, 1.19])
+        assert_array_equal(stored.hs_qc, [1, 1, 3, 4, *[1] * 14, 4, 1])
+        assert_array_equal(stored.tz, [*[np.nan] * 19, 6.5])
+        assert (stored.latitude.item(), stored.longitude.item()) == (10.5, -40.25)
     assert_array_equal(xr.open_zarr(store.hindcast("simulated").path, consolidated=False).hs, np.full((2, 2), 1.5))
     sources = json.loads(cli("stations", "simulated", "--json").stdout)["provenance"]
     assert [source["file"] for source in sources] == ["simulated-archive.csv", "simulated-realtime.csv"]
 
     put([0, 19, 20], id="simulated", hs=[1.3, 1.3, 1.3], realtime=True)
-    held = Store(store.path).read("simulated")
-    assert (held.hs.values[[0, 19, 20]].tolist(), held.hs_qc.values[3]) == ([1, 1.3, 1.3], 4)
+    stored = Store(store.path).read("simulated")
+    assert (stored.hs.values[[0, 19, 20]].tolist(), stored.hs_qc.values[3]) == ([1, 1.3, 1.3], 4)
     cli("check")

@@ -44,7 +44,7 @@ def test_hindcasts_and_bare_positions_are_listed(cli, put, put_hindcast):
 
 def test_text_from_a_file_cannot_drive_the_terminal(cli, put):
     put([0], file="[red]\x1b[2J.csv")
-    assert "[red] [2J.csv" in cli("stations", "buoy").stdout
+    assert "[red]?[2J.csv" in cli("stations", "buoy").stdout
 
 
 def test_an_absent_store_or_station_is_a_usage_error(cli, put):

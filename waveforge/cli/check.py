@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from waveforge.cli.ingest import count
 from waveforge.cli.options import DEFAULT_STORE, Json, LogFile, Quiet, StorePath
 from waveforge.cli.terminal import session
 from waveforge.errors import WaveforgeError
@@ -28,29 +29,15 @@ def command(
 ) -> None:
     """Verify every file of the store against its checksum."""
     with session(quiet, as_json, log_file) as terminal:
-        from waveforge.ingestion.quality import flag
-        from waveforge.store import Store, integrity
-        from waveforge.store.repair import repair as mend
+        from waveforge import check
 
-        held = Store(store)
-        damage, losses = integrity.check(held), []
-        if repair and damage:
-            losses = mend(held, damage, flag)
-            for loss in losses:
-                log.warning("%s", _describe(loss))
-            before, damage = damage, integrity.check(held)
-            if len(damage) < len(before):
-                terminal.say("Repaired." if losses else "Repaired, with no reading lost.")
-        stations, hindcasts = held.stations(), held.hindcasts()
-        terminal.json(
-            {
-                "ok": not damage,
-                "stations": stations,
-                "hindcasts": hindcasts,
-                "damage": [asdict(found) for found in damage],
-                "lost": [asdict(loss) for loss in losses],
-            }
-        )
+        report = check(store, repair=repair)
+        stations, hindcasts, damage = report.stations, report.hindcasts, report.damage
+        terminal.json(asdict(report))
+        for loss in report.lost:
+            log.warning("%s", _describe(loss))
+        if report.repaired:
+            terminal.say("Repaired." if report.lost else "Repaired, with no reading lost.")
         for found in damage[:_SHOWN]:
             terminal.say(f"{_owner(found)}: {found.file} {found.fault}")
         if len(damage) > _SHOWN:
@@ -58,12 +45,8 @@ def command(
         if damage:
             owners = ", ".join(dict.fromkeys(map(_owner, damage)))
             raise WaveforgeError(f"{store}: damage in {owners}. Restore a backup, or {_remedy(damage)}.")
-        counts = _count(len(stations), "station") + (f" and {_count(len(hindcasts), 'hindcast')}" if hindcasts else "")
-        terminal.say(f"{store} is sound: every file of {counts} matches its checksum.")
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+        counts = count(len(stations), "station") + (f" and {count(len(hindcasts), 'hindcast')}" if hindcasts else "")
+        terminal.say(f"{store} is intact: every file of {counts} matches its checksum.")
 
 
 def _owner(damage: "Damage") -> str:

@@ -1,16 +1,13 @@
 """`waveforge export`."""
 
-import re
 from dataclasses import asdict
-from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
 from waveforge.cli.options import DEFAULT_STORE, Json, LogFile, Quiet, StorePath
 from waveforge.cli.terminal import session
-from waveforge.errors import InputError
 
 
 def command(
@@ -26,30 +23,9 @@ def command(
 ) -> None:
     """Write stations' readings and flags to CSV, NetCDF or Parquet."""
     with session(quiet, as_json, log_file) as terminal:
-        from waveforge.store import Store
-        from waveforge.store.export import export
+        from waveforge import export
 
-        first = None if start is None else _period("--start", start)[0]
-        last = None if end is None else _period("--end", end)[1]
-        if first is not None and last is not None and first > last:
-            raise InputError(f"--start {start} is after --end {end}. Swap them.")
-        names = re.findall(r"[^,\s]+", (variables or "").lower())
-        done = export(Store(store), stations, output, names, first, last)
+        done = export(stations, output, store, start=start, end=end, variables=variables)
         what = done.stations[0] if len(done.stations) == 1 else f"{len(done.stations)} stations"
         terminal.say(f"Wrote {done.rows:,} rows of {what} to {done.file}.")
         terminal.json(asdict(done))
-
-
-def _period(option: str, text: str) -> tuple[Any, Any]:
-    """The first and last moment that `text` covers."""
-    import numpy as np
-
-    try:
-        if re.fullmatch(r"\d{4}(-\d\d){0,2}", text):
-            whole = np.datetime64(text)
-            return whole.astype("M8[us]"), (whole + 1).astype("M8[us]") - 1
-        time = datetime.fromisoformat(text)
-        moment = np.datetime64(time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time)
-    except (ValueError, OverflowError):
-        raise InputError(f'{option}: "{text}" is not a time. Write 2021, 2021-03-04 or 2021-03-04T06:00Z.') from None
-    return moment, moment

@@ -45,7 +45,7 @@ def command(
 ) -> None:
     """Merge buoy records into the store. Doing it again changes nothing."""
     with session(quiet, as_json, log_file) as terminal:
-        from waveforge.ingestion.api import ingest
+        from waveforge import ingest
 
         summary = ingest(
             sources,
@@ -91,25 +91,26 @@ def _show_file(terminal: Terminal, file: "FileRead", repeated: bool) -> None:
     terminal.say(f"{file.file} ({file.reader} reader{', as above' if repeated else ''})")
     for note in [] if repeated else file.notes:
         terminal.say(f"  {note}", "dim")
-    for held in file.stations[:_STATIONS_SHOWN]:
-        first, last = (time[:16].replace("T", " ") for time in (held.first, held.last))
-        counts = f"{_count(held.rows, 'row')}, {_count(held.readings, 'wave height')}"
-        terminal.say(f"  station {held.station}: {counts}, {first} to {last} UTC")
+    for read in file.stations[:_STATIONS_SHOWN]:
+        first, last = (time[:16].replace("T", " ") for time in (read.first, read.last))
+        counts = f"{count(read.rows, 'row')}, {count(read.readings, 'wave height')}"
+        terminal.say(f"  station {read.station}: {counts}, {first} to {last} UTC")
     if len(file.stations) > _STATIONS_SHOWN:
-        terminal.say(f"  and {_count(len(file.stations) - _STATIONS_SHOWN, 'more station')}")
+        terminal.say(f"  and {count(len(file.stations) - _STATIONS_SHOWN, 'more station')}")
 
 
 def _phrase(change: "Change") -> str:
     parts = []
     if change.rows_added or change.values_changed:
         parts += [
-            f"{_count(change.rows_added, 'row')} added",
-            f"{_count(change.values_changed, 'value')} new or changed",
+            f"{count(change.rows_added, 'row')} added",
+            f"{count(change.values_changed, 'value')} new or changed",
         ]
     if change.position:
         parts.append(f"position set to {change.position[0]},{change.position[1]}")
     return ", ".join(parts) or "nothing new"
 
 
-def _count(number: int, noun: str) -> str:
+def count(number: int, noun: str) -> str:
+    """A number with its noun, as in "1 row" or "1,200 rows"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

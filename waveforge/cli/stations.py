@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from itertools import groupby
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
@@ -9,11 +10,10 @@ from typer import Argument
 from waveforge.cli.options import DEFAULT_STORE, Json, LogFile, Quiet, StorePath
 from waveforge.cli.terminal import Terminal, session
 from waveforge.errors import WaveforgeError
-from waveforge.feedback import progress
 
 if TYPE_CHECKING:
-    from waveforge.store import Hindcast, Store
-    from waveforge.store.summary import Summary
+    from waveforge.store import Hindcast
+    from waveforge.store.summary import Inventory, StationSummary
 
 _FILES_SHOWN = 40
 
@@ -27,66 +27,41 @@ def command(
 ) -> None:
     """Show what the store holds: span, variables, coverage, flags and refined years."""
     with session(quiet, as_json, log_file) as terminal:
-        from waveforge.store import Store, station_id
+        from waveforge import stations
 
-        held = Store(store)
+        found = stations(station, store)
         if station is None:
-            _overview(terminal, held)
-        elif station_id(station) in set(held.hindcasts()) - set(held.stations()):
-            hindcast = held.hindcast(station, verify=False)
-            _hindcasts(terminal, [hindcast])
-            terminal.json(asdict(hindcast))
+            _overview(terminal, found, store)
+        elif found.hindcasts:
+            _hindcasts(terminal, found.hindcasts)
+            terminal.json(asdict(found.hindcasts[0]))
         else:
-            _station(terminal, held, station)
+            _station(terminal, found.stations[0], found.provenance)
 
 
-def _overview(terminal: Terminal, store: "Store") -> None:
-    from waveforge.store import DamageError
-    from waveforge.store.summary import summarise
-
-    summaries, hindcasts, damaged = [], [], []
-    for id in progress(store.stations(), "Reading"):
-        try:
-            summaries.append(summarise(store, id))
-        except DamageError:
-            damaged.append(id)
-    for name in store.hindcasts():
-        try:
-            hindcasts.append(store.hindcast(name, verify=False))
-        except DamageError:
-            damaged.append(name)
-    if summaries:
+def _overview(terminal: Terminal, found: "Inventory", store: Path) -> None:
+    terminal.json({key: part for key, part in asdict(found).items() if key != "provenance"})
+    if found.stations:
         header = ["station", "first", "last", "variables", "refined years", "hs readings", "coverage"]
-        terminal.table(header, map(_row, summaries), left=5)
-    if hindcasts:
-        _hindcasts(terminal, hindcasts)
-    terminal.json(
-        {
-            "stations": [asdict(summary) for summary in summaries],
-            "hindcasts": [asdict(hindcast) for hindcast in hindcasts],
-            "damaged": damaged,
-        }
-    )
-    if damaged:
-        raise WaveforgeError(
-            f"{store.path}: damage in {', '.join(damaged)}. Run `waveforge check` to see how to recover."
-        )
-    if not summaries and not hindcasts:
+        terminal.table(header, map(_row, found.stations), left=5)
+    if found.hindcasts:
+        _hindcasts(terminal, found.hindcasts)
+    if damaged := ", ".join(found.damaged):
+        raise WaveforgeError(f"{store}: damage in {damaged}. Run `waveforge check` to see how to recover.")
+    if not found.stations and not found.hindcasts:
         terminal.say("The store is empty. Add to it with `waveforge ingest FILE`.")
 
 
-def _row(summary: "Summary") -> list[str]:
+def _row(summary: "StationSummary") -> list[str]:
     hs = summary.variables.get("hs")
     names = " ".join(name for name, variable in summary.variables.items() if variable.readings)
     waves = [f"{hs.readings:,}", f"{hs.coverage:.0%}"] if hs else ["0", "-"]
     return [summary.id, _day(summary.first), _day(summary.last), names or "-", _years(summary.refined_years), *waves]
 
 
-def _station(terminal: Terminal, store: "Store", station: str) -> None:
-    from waveforge.store.summary import summarise
+def _station(terminal: Terminal, summary: "StationSummary", sources: list[dict[str, Any]]) -> None:
+    from waveforge.plugin.text import printable
 
-    with store.reading():
-        summary, sources = summarise(store, station), store.provenance(station)
     terminal.json(asdict(summary) | {"provenance": sources})
     terminal.say(f"Station {summary.id}", "bold")
     facts = {
@@ -95,7 +70,7 @@ def _station(terminal: Terminal, store: "Store", station: str) -> None:
         "refined years": _years(summary.refined_years),
     }
     for key, text in (*facts.items(), *summary.attrs.items()):
-        terminal.say(f"{key:<14} {_printable(text)}")
+        terminal.say(f"{key:<14} {printable(text)}")
     terminal.say()
     if summary.variables:
         rows = [
@@ -105,19 +80,15 @@ def _station(terminal: Terminal, store: "Store", station: str) -> None:
         ]
         header = ["variable", "units", "first", "last", "coverage", "readings", "suspect", "failed"]
         terminal.table(header, rows, left=4)
-    if sources:
-        _sources(terminal, sources)
-
-
-def _sources(terminal: Terminal, sources: list[dict[str, Any]]) -> None:
     rows = [
-        [_printable(source.get(key, "-")) for key in ("file", "reader")]
+        [printable(source.get(key, "-")) for key in ("file", "reader")]
         + [_day(source[key]) for key in ("first", "last", "ingested")]
         + [f"{source['rows']:,}"]
         for source in sources[-_FILES_SHOWN:]
     ]
     title = f"The latest {len(rows)} of {len(sources):,} files; --json lists all" if len(rows) < len(sources) else ""
-    terminal.table(["file", "reader", "first", "last", "ingested", "rows"], rows, title, left=5)
+    if rows:
+        terminal.table(["file", "reader", "first", "last", "ingested", "rows"], rows, title, left=5)
 
 
 def _hindcasts(terminal: Terminal, hindcasts: list["Hindcast"]) -> None:
@@ -140,8 +111,3 @@ def _years(years: list[int]) -> str:
     """Such as "2005-2008, 2011"."""
     runs = [[year for _, year in run] for _, run in groupby(enumerate(years), lambda pair: pair[1] - pair[0])]
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs) or "none"
-
-
-def _printable(text: object) -> str:
-    """Text from a file, without the control characters that a terminal would obey."""
-    return "".join(character if character.isprintable() else " " for character in str(text))

@@ -23,6 +23,7 @@ def parse_position(position: str | Sequence[float] | None) -> tuple[float, float
 
 
 def years_of(years: str | int | Iterable[int] | None) -> tuple[int, ...]:
+    """The years of --years, or none."""
     try:
         return () if years is None else parse_years(years)
     except ValueError as error:

@@ -1,6 +1,5 @@
-"""Gathering files into a few large commits, and settling where each station is."""
+"""Gathering files into a few large commits, and deciding where each station is."""
 
-import math
 from dataclasses import replace
 from datetime import datetime
 
@@ -9,6 +8,7 @@ import numpy as np
 from waveforge.feedback import log
 from waveforge.ingestion.quality import flag
 from waveforge.ingestion.summary import Change
+from waveforge.ocean.grid import distance_km
 from waveforge.store import Batch, Store
 
 Position = tuple[float, float]
@@ -16,11 +16,9 @@ Position = tuple[float, float]
 COMMIT_VALUES = 10_000_000
 """How many values may wait in memory. A commit always ends with a whole file."""
 _FAR_KM = 100
-_KM_PER_DEGREE = 111.2
-_NO_TIMES = np.array([], "M8[ns]")
 
 
-class Commits:
+class CommitBuffer:
     def __init__(self, store: Store, dry_run: bool) -> None:
         self._store, self._dry_run = store, dry_run
         self._stations = set(store.stations() if store.exists() else ())
@@ -28,31 +26,28 @@ class Commits:
         self._positions_before: dict[str, Position | None] = {}
         self._listed: dict[str, Position] = {}
         self._fixed: set[str] = set()
-        self._waiting: list[Batch] = []
+        self._pending: list[Batch] = []
         self._changes: dict[str, Change] = {}
 
     def newest(self, station: str) -> datetime | None:
+        """The time of a station's last row, stored or pending."""
         return self._state(station.lower())[0]
 
     def add(self, batches: list[Batch], position: Position | None) -> None:
         """Take the batches of one file. A `position` outranks any that files give."""
         for batch in batches:
             if len(batch.time):
-                self._waiting.append(self._placed(batch, position))
+                self._pending.append(self._with_position(batch, position))
             elif batch.position:
                 self._listed[batch.station] = batch.position
-        if sum(len(batch.time) * (len(batch.values) + 1) for batch in self._waiting) > COMMIT_VALUES:
+        if sum(len(batch.time) * (len(batch.values) + 1) for batch in self._pending) > COMMIT_VALUES:
             self._commit()
 
-    def place(self, station: str, position: Position) -> None:
-        """Set the position of a station that has readings."""
-        self._known[station] = self._state(station)[0], position
-        self._waiting.append(Batch(station, _NO_TIMES, {}, position=position))
-
     def finish(self) -> list[Change]:
-        placed = sorted(self._stations.intersection(self._listed) - self._fixed)
-        for station in placed:
-            self.place(station, self._listed[station])
+        """Commit what is pending, and say what changed at each station."""
+        for station in sorted(self._stations.intersection(self._listed) - self._fixed):
+            self._known[station] = self._state(station)[0], self._listed[station]
+            self._pending.append(Batch(station, np.array([], "M8[ns]"), {}, position=self._listed[station]))
         if self._listed and not self._stations.intersection(self._listed):
             log.warning("the store holds none of the listed stations. Ingest their readings first, under those ids.")
         self._commit()
@@ -68,13 +63,13 @@ class Commits:
             self._positions_before[station] = self._known[station][1]
         return self._known[station]
 
-    def _placed(self, batch: Batch, position: Position | None) -> Batch:
+    def _with_position(self, batch: Batch, position: Position | None) -> Batch:
         """A file moves a station only if it has the newest readings, so that the order of ingests does not matter."""
         newest, current = self._state(batch.station)
         last = batch.time.max().astype("M8[us]").item()
         if position:
             self._fixed.add(batch.station)
-        elif batch.position and current and (distance := _kilometres(batch.position, current)) > _FAR_KM:
+        elif batch.position and current and (distance := distance_km(batch.position, current)) > _FAR_KM:
             log.warning(
                 "%s: it is %.0f km from where station %s is. If it is another site, ingest it with --station ID.",
                 *(batch.provenance["file"], distance, batch.station),
@@ -86,14 +81,8 @@ class Commits:
         return replace(batch, position=position)
 
     def _commit(self) -> None:
-        waiting, self._waiting = self._waiting, []
-        for merged in [] if self._dry_run else self._store.merge(waiting, flag):
+        pending, self._pending = self._pending, []
+        for merged in [] if self._dry_run else self._store.merge(pending, flag):
             change = self._changes.setdefault(merged.station, Change(merged.station))
             change.rows_added += merged.rows_added
             change.values_changed += merged.values_changed
-
-
-def _kilometres(one: Position, other: Position) -> float:
-    """On a flat map, which is near enough to tell a drift from another site."""
-    east = ((one[1] - other[1] + 180) % 360 - 180) * math.cos(math.radians((one[0] + other[0]) / 2))
-    return math.hypot(one[0] - other[0], east) * _KM_PER_DEGREE

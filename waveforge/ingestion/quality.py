@@ -82,7 +82,7 @@ def _flat(time: np.ndarray, values: np.ndarray, limits: Limits) -> np.ndarray:
 
 
 def _abrupt(time: np.ndarray, values: np.ndarray, limits: Limits) -> np.ndarray:
-    """Where a value changed too fast from the one before: a spike or a step. The return from a spike is sound."""
+    """Where a value changed too fast from the one before: a spike or a step. The return from a spike is good."""
     if np.isinf(limits.step):
         return np.zeros(len(values), bool)
 

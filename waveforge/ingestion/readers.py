@@ -2,15 +2,18 @@
 
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from waveforge.errors import InputError, PluginError, WaveforgeError
 from waveforge.feedback import log
-from waveforge.ocean.variables import VARIABLES
-from waveforge.plugin.reading import EARLIEST, LATEST, Document, Reader, Records
+from waveforge.plugin.reading import EARLIEST, LATEST, Document, HindcastReader, Reader, Records
 from waveforge.plugin.registry import installed
+from waveforge.store.merge import batch_fault
 
 _WEB_PAGE = re.compile(r"<(!doctype\s+html|html|head|body|title|h1)[\s>]", re.IGNORECASE)
 _CONVERT = {
@@ -20,6 +23,19 @@ _CONVERT = {
 }
 
 
+@contextmanager
+def plugin_errors(kind: str, name: str, expected: type[Exception] = WaveforgeError) -> Iterator[None]:
+    """Report a crash in the block as the fault of the plugin."""
+    try:
+        yield
+    except (WaveforgeError, expected):
+        raise
+    except Exception as error:
+        log.debug("traceback", exc_info=error)
+        cause = f"{type(error).__name__}: {error}"
+        raise PluginError(f'{kind} "{name}" failed ({cause}). Report it to its author.') from error
+
+
 class Readers:
     def __init__(self, options: Reader.Options) -> None:
         classes = sorted(installed().usable("reader").values(), key=lambda reader: -reader.priority)
@@ -27,17 +43,18 @@ class Readers:
         self._options = options.model_dump()
 
     def read(self, document: Document) -> tuple[Reader, list[Records]]:
+        """The reader that takes the file, and its records."""
         reader = self._choose(document)
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                return reader, [_checked(records) for records in reader.read(document)]
-        except WaveforgeError:
-            raise
-        except Exception as error:
-            log.debug("traceback", exc_info=error)
-            raise PluginError(
-                f'reader "{reader.name}" failed ({type(error).__name__}: {error}). Report it to its author.'
-            ) from error
+        with plugin_errors("reader", reader.name), warnings.catch_warnings(action="ignore"):
+            return reader, [_checked(records) for records in reader.read(document)]
+
+    def for_hindcast(self, path: Path) -> HindcastReader | None:
+        """The reader that takes a file or folder as a model's field."""
+        for plugin in self._classes:
+            with plugin_errors("reader", plugin.name, OSError):
+                if issubclass(plugin, HindcastReader) and (reader := plugin(self._options)).recognises_path(path):
+                    return reader
+        return None
 
     def _choose(self, document: Document) -> Reader:
         if not document.content.strip(b" \t\r\n\0\xef\xbb\xbf\xff\xfe"):
@@ -71,13 +88,8 @@ def _checked(records: Records) -> Records:
         raise ValueError("time must be a one-dimensional datetime64 array with no NaT")
     if len(time) and not (time.min().astype("M8[s]") >= EARLIEST and time.max().astype("M8[s]") < LATEST):
         raise InputError(f"its times run from {time.min()} to {time.max()}, outside 1900 to 2099. Check the dates.")
-    for name, column in (*records.values.items(), *records.flags.items()):
-        if name not in VARIABLES:
-            raise ValueError(f'"{name}" is not one of the variables {", ".join(VARIABLES)}')
-        if np.shape(column) != time.shape:
-            raise ValueError(f"{name} has {np.size(column)} entries for {len(time)} times")
-    if records.position and not (abs(records.position[0]) <= 90 and -180 <= records.position[1] <= 360):
-        raise ValueError(f"{records.position} is not a latitude and a longitude")
+    if fault := batch_fault(time, records.values, records.flags, records.position):
+        raise ValueError(fault)
     values = {name: np.asarray(column, float) for name, column in records.values.items()}
     flags = {name: np.asarray(column, np.uint8) for name, column in records.flags.items()}
     return replace(records, time=time.astype("M8[ns]"), values=values, flags=flags)

@@ -4,11 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from waveforge.errors import InputError, WaveforgeError
-
-
-def printable(text: str) -> str:
-    """On one line, and without the control codes or undecodable bytes that a file or its name may hold."""
-    return "".join(letter if letter.isprintable() else " " if letter.isspace() else "?" for letter in text)
+from waveforge.plugin.text import printable
 
 
 @dataclass(frozen=True)
@@ -58,6 +54,7 @@ class Summary:
     refused: list[Refusal] = field(default_factory=list)
 
     def refuse(self, file: str, error: WaveforgeError) -> None:
+        """Record that a file or source was refused."""
         reason = printable(str(error))
         self.refused.append(
             Refusal(file, reason if reason.startswith(f"{file}:") else f"{file}: {reason}", error.exit_code)
@@ -65,6 +62,6 @@ class Summary:
 
     @property
     def exit_code(self) -> int:
-        """Bad input comes first, because trying again will not mend it."""
+        """Bad input comes first, because trying again will not fix it."""
         codes = [refusal.exit_code for refusal in self.refused]
         return InputError.exit_code if InputError.exit_code in codes else min(codes, default=0)

@@ -1,19 +1,23 @@
 """From a path to the files behind it: folders, zip and tar archives, and gzip, bzip2 and xz compression."""
 
 import bz2
+import glob
 import gzip
 import io
 import lzma
+import math
 import os
 import re
+import shutil
 import tarfile
-import zipfile
+import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, BinaryIO
+from zipfile import BadZipFile, ZipFile
 
 from waveforge.errors import InputError
 from waveforge.feedback import log
@@ -23,22 +27,9 @@ MAX_LAYERS = 4
 MAX_MEMBERS = 10_000
 MAX_ARCHIVE_BYTES = 4 * MAX_BYTES
 
-_COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ\0": lzma.open,
-}
+_COMPRESSIONS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
 # zipfile raises NotImplementedError, RuntimeError and ValueError for damaged or encrypted headers.
-_DAMAGE = (
-    OSError,
-    EOFError,
-    ValueError,
-    RuntimeError,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-    tarfile.TarError,
-)
+_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, BadZipFile, tarfile.TarError)
 _NOT_DATA = re.compile(
     r"^(\.|~\$|__macosx$|thumbs\.db$|desktop\.ini$)|(^|[^a-z])(read_?me|licen[cs]e|copying)([^a-z]|$)"
     r"|\.(md|rst|toml|pdf|docx?|png|jpe?g|svg|py|ipynb|sh|md5|sha256)$|\.zarr(\.|$)",
@@ -50,15 +41,29 @@ Unpacked = tuple[str, Document | InputError]
 
 
 @dataclass
-class _Allowance:
+class _Quota:
     """What is left for one file on disk to unpack into, however its archives are nested."""
 
     size: int = MAX_ARCHIVE_BYTES
-    members: int = MAX_MEMBERS
+    members: float = MAX_MEMBERS
+    limit: str = f"the limit of {MAX_ARCHIVE_BYTES >> 20} MB or {MAX_MEMBERS:,} files"
 
     @property
-    def spent(self) -> bool:
+    def exceeded(self) -> bool:
         return self.size < 0 or self.members < 0
+
+    def use(self, size: int, members: int = 0) -> None:
+        self.size, self.members = self.size - size, self.members - members
+        if self.exceeded:
+            raise InputError(f"the archive unpacks to more than {self.limit}. Unpack it and ingest the folder.")
+
+
+def matching(source: str) -> list[Path]:
+    """The path itself if it exists, or else those that it matches as a pattern."""
+    if not (paths := [source] if os.path.lexists(source) else sorted(glob.glob(os.path.expanduser(source)))):  # noqa: PTH111, PTH207
+        hint = f"To download an NDBC station, write ndbc:{source}." if source.isalnum() else "Check the path."
+        raise InputError(f"no such file or folder. {hint}")
+    return list(map(Path, paths))
 
 
 def files_in(path: Path, avoid: Path) -> list[Path]:
@@ -85,92 +90,86 @@ def unpack(path: Path, label: str) -> Iterator[Unpacked]:
     except OSError as error:
         yield label, InputError(f"{error.strerror or error}. Check the path and its permissions.")
     else:
-        yield from _peel(label, path.name, content, 0, _Allowance())
+        yield from _unpack(label, path.name, content, 0, _Quota())
 
 
-def _peel(label: str, name: str, content: bytes, layers: int, allowance: _Allowance) -> Iterator[Unpacked]:
+def extract(path: Path, scratch: Path) -> Path | None:
+    """Take one layer of packing off a file too large for memory, into `scratch`. None if it is not packed."""
+    quota = _Quota(shutil.disk_usage(scratch).free // 2, math.inf, "half the free space of the temporary folder")
+    try:
+        with path.open("rb") as stream:
+            if (members := _members(stream, quota)) is None:
+                return None
+            home = Path(tempfile.mkdtemp(dir=scratch), "content")
+            for name, opener in members:
+                target = home.joinpath(*(part for part in name.split("/") if part != ".."))
+                target.parent.mkdir(parents=True, exist_ok=True)
+                with opener() as packed, target.open("wb") as plain:
+                    while block := packed.read(1 << 24):
+                        quota.use(plain.write(block))
+    except _DAMAGE as error:
+        raise _damaged(error) from None
+    return home
+
+
+def _unpack(label: str, name: str, content: bytes, layers: int, quota: _Quota) -> Iterator[Unpacked]:
     try:
         _check_size(len(content))
         if layers > MAX_LAYERS:
             raise InputError(f"packed more than {MAX_LAYERS} layers deep. Unpack it first.")
-        opener = next((opener for magic, opener in _COMPRESSIONS.items() if content.startswith(magic)), None)
-        if opener:
-            inner = _take(partial(opener, io.BytesIO(content)), allowance)
-            yield from _peel(label, re.sub(r"(?i)\.(gz|bz2|xz)$", "", name), inner, layers + 1, allowance)
-        elif (members := _members(content, allowance)) is not None:
-            yield from _each_member(label, members, layers + 1, allowance)
-        else:
+        if (members := _members(io.BytesIO(content), quota)) is None:
             yield label, Document(name, content)
+            return
+        paths = [(PurePosixPath(member), opener) for member, opener in sorted(members, key=lambda each: each[0])]
+        wanted = [each for each in paths if all(p == ".." or _is_data(p, f"{label}/{each[0]}") for p in each[0].parts)]
+        if not wanted:
+            raise InputError("the archive holds no data files.")
+        for path, opener in wanted:
+            where = f"{label}/{path}" if path.name else label
+            try:
+                with opener() as stream:
+                    quota.use(len(inner := stream.read(MAX_BYTES + 1)))  # no further than shows that it is too large
+            except _DAMAGE as error:
+                yield where, _damaged(error)
+            else:
+                inner_name = path.name or re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
+                yield from _unpack(where, inner_name, inner, layers + 1, quota)
     except InputError as error:
-        if layers and allowance.spent:
+        if layers and quota.exceeded:
             raise  # stops the whole archive, which is reported once
         yield label, error
     except _DAMAGE as error:
         yield label, _damaged(error)
 
 
-def _each_member(
-    label: str, members: list[tuple[str, Callable[[], Any]]], layers: int, allowance: _Allowance
-) -> Iterator[Unpacked]:
-    wanted = [
-        (name, opener)
-        for name, opener in members
-        if all(part == ".." or _is_data(part, f"{label}/{name}") for part in PurePosixPath(name).parts)
-    ]
-    if not wanted:
-        raise InputError("the archive holds no data files.")
-    for name, opener in sorted(wanted, key=lambda member: member[0]):
-        try:
-            content = _take(opener, allowance)
-        except _DAMAGE as error:
-            yield f"{label}/{name}", _damaged(error)
-        else:
-            yield from _peel(f"{label}/{name}", PurePosixPath(name).name, content, layers, allowance)
-
-
-def _members(content: bytes, allowance: _Allowance) -> list[tuple[str, Callable[[], Any]]] | None:
-    """The regular files of an archive, each with a way to open it. None if this is no archive."""
+def _members(stream: BinaryIO, quota: _Quota) -> list[tuple[str, Callable[[], Any]]] | None:
+    """The files of an archive, each with a way to open it. Compression is an archive of one file with no name."""
+    start = stream.read(262)
+    stream.seek(0)
     members: list[tuple[str, Callable[[], Any]]]
-    if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        archive = zipfile.ZipFile(io.BytesIO(content))
+    if opener := next((opener for magic, opener in _COMPRESSIONS.items() if start.startswith(magic)), None):
+        return [("", partial(opener, stream))]
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        archive = ZipFile(stream)
         entries = [entry for entry in archive.infolist() if not entry.filename.endswith("/")]
         size = sum(entry.file_size for entry in entries)
         if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
             _check_size(size)
             return None  # a spreadsheet, which is a zip only in form
-        if size > allowance.size:
-            allowance.size = -1
-            raise _too_much()
+        quota.use(size if size > quota.size else 0)  # refuse at once what is declared too large
         members = [(entry.filename, partial(archive.open, entry)) for entry in entries]
-    elif content[257:262] == b"ustar":
-        tar = tarfile.TarFile(fileobj=io.BytesIO(content))
+    elif start[257:] == b"ustar":
+        tar = tarfile.TarFile(fileobj=stream)
         members = [(entry.name, partial(tar.extractfile, entry)) for entry in tar if entry.isfile()]
     else:
         return None
-    allowance.members -= len(members)
-    if allowance.spent:
-        raise _too_much()
+    quota.use(0, len(members))
     return members
-
-
-def _take(opener: Callable[[], Any], allowance: _Allowance) -> bytes:
-    """Read no further than shows that the limit is passed."""
-    with opener() as stream:
-        content = stream.read(MAX_BYTES + 1)
-    allowance.size -= len(content)
-    if allowance.spent:
-        raise _too_much()
-    return content
 
 
 def _check_size(size: int) -> None:
     if size > MAX_BYTES:
         raise InputError(f"larger than the limit of {MAX_BYTES >> 20} MB unpacked. Split it into smaller files.")
-
-
-def _too_much() -> InputError:
-    limits = f"{MAX_ARCHIVE_BYTES >> 20} MB or {MAX_MEMBERS:,} files"
-    return InputError(f"the archive unpacks to more than the limit of {limits}. Unpack it and ingest the folder.")
 
 
 def _damaged(error: Exception) -> InputError:

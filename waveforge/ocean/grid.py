@@ -25,6 +25,11 @@ def kilometres(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return 2 * EARTH_RADIUS * np.arcsin(np.minimum(np.linalg.norm(a - b, axis=-1) / 2, 1))
 
 
+def distance_km(one: tuple[float, float], other: tuple[float, float]) -> float:
+    """The great-circle distance between two latitudes and longitudes."""
+    return float(kilometres(unit_vectors(*one), unit_vectors(*other)))
+
+
 def inverse_distance(distances: np.ndarray) -> np.ndarray:
     """Weights that fall with the square of (source, point) distances, and sum to 1 at each point."""
     weights = np.maximum(distances, 1e-3) ** -2

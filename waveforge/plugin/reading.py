@@ -15,9 +15,10 @@ from pydantic import Field, ValidationError
 
 from waveforge.errors import InputError
 from waveforge.files import safe_name, write_whole
+from waveforge.ocean.grid import Grid, unbroken
 from waveforge.ocean.spectra import bulk_parameters
 from waveforge.plugin.base import Plugin
-from waveforge.plugin.text import MAX_LINES, decode, split_lines
+from waveforge.plugin.text import MAX_LINES, decode, printable, split_lines
 from waveforge.plugin.zones import offset_of, zone_named
 
 __all__ = [
@@ -29,6 +30,10 @@ __all__ = [
     "WAVES",
     "Document",
     "Fetched",
+    "FieldFile",
+    "Grid",
+    "HindcastReader",
+    "NoWavesError",
     "Reader",
     "Records",
     "Request",
@@ -36,7 +41,9 @@ __all__ = [
     "bulk_parameters",
     "offset_of",
     "parse_years",
+    "printable",
     "safe_name",
+    "unbroken",
     "write_whole",
     "zone_named",
 ]
@@ -87,7 +94,7 @@ class Records:
     values: dict[str, np.ndarray]
     """By the names and in the units of `VARIABLES`, each as long as `time`, with NaN where missing."""
     flags: dict[str, np.ndarray] = field(default_factory=dict)
-    """The provider's verdicts on some of the variables: 1 good, 2 none, 3 suspect, 4 fail."""
+    """The provider's flags of some of the variables: 1 good, 2 none, 3 suspect, 4 fail."""
     station: str | None = None
     """None takes the id from the file's name."""
     position: tuple[float, float] | None = None
@@ -118,6 +125,43 @@ class Reader(Plugin, ABC):
     @abstractmethod
     def read(self, document: Document) -> Iterable[Records]:
         """The file's records. To refuse it, raise `InputError`: the file's name is put before the message."""
+
+
+@dataclass
+class FieldFile:
+    """One open file of a model's field."""
+
+    time: np.ndarray
+    """UTC, as datetime64. It may be unsorted."""
+    grid: Grid
+    variables: dict[str, str]
+    """For each of `VARIABLES` that it holds, a phrase on how it is read, such as "hs (from swh)"."""
+    read: Callable[[str, np.ndarray], np.ndarray]
+    """From a variable and indices of `time`, a new (time, *grid.shape) array in the variable's unit."""
+    close: Callable[[], None] = lambda: None
+    """Frees memory and file handles. `read` may still be called afterwards."""
+
+
+class NoWavesError(InputError):
+    """A valid file holds no waves. In a folder or an archive it is skipped."""
+
+
+class HindcastReader(Reader):
+    """Reads a model's field for `--hindcast`. It gets a path, since a field may be larger than memory."""
+
+    @abstractmethod
+    def recognises_path(self, path: Path) -> bool:
+        """Whether the file or folder is in this format."""
+
+    @abstractmethod
+    def open(self, path: Path) -> FieldFile:
+        """Read the times and the grid, and leave the values for later."""
+
+    def recognises(self, document: Document) -> bool:
+        return False
+
+    def read(self, document: Document) -> Iterable[Records]:
+        raise InputError("it holds a model's field, not a station's record. Add --hindcast NAME.")
 
 
 @dataclass(frozen=True)

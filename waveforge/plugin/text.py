@@ -9,12 +9,7 @@ MAX_LINE = 100_000
 MAX_LINES = 5_000_000
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(27, 32)])
 _SAMPLE = 512
 _GUESS_FROM = 2**18
@@ -57,6 +52,7 @@ def _legacy(content: bytes) -> tuple[str, str]:
 
 
 def split_lines(text: str) -> list[str]:
+    """The lines, whatever their ends. Too many, or one too long, is refused."""
     text = text.rstrip("\x1a")  # the end-of-file mark of DOS programs
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -69,10 +65,15 @@ def split_lines(text: str) -> list[str]:
     return lines
 
 
+def printable(text: object) -> str:
+    """On one line, and without the control codes or undecodable bytes that a file or its name may hold."""
+    return "".join(letter if letter.isprintable() else " " if letter.isspace() else "?" for letter in str(text))
+
+
 def _wide_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
+    for encoding in _WIDE:
+        if content.startswith("\ufeff".encode(encoding)):
+            return encoding[:6]
     # Without a mark, UTF-16 shows in the zero byte beside each ASCII character.
     even, odd = content[0:_SAMPLE:2], content[1:_SAMPLE:2]
     for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):

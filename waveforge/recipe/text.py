@@ -1,6 +1,5 @@
 """A recipe as text: reading the file, and applying `--set`."""
 
-import codecs
 import copy
 import re
 import tomllib
@@ -11,11 +10,13 @@ from typing import Any
 from waveforge.errors import InputError
 from waveforge.feedback import log
 from waveforge.plugin import installed
+from waveforge.plugin.text import decode
 
 MAX_BYTES = 1_000_000
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """The tables of a recipe file, in any encoding."""
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
@@ -23,7 +24,10 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: cannot read the recipe ({error.strerror}). `waveforge init` writes one.") from None
     if len(content) > MAX_BYTES:
         raise InputError(f"{path}: over the limit of {MAX_BYTES:,} bytes for a recipe. Is it the right file?")
-    text = re.sub(r"\r+\n?", "\n", _decode(content)).replace("\u00a0", " ").rstrip("\x1a")
+    text, encoding = decode(content, strict=False)  # editors on Windows save UTF-16 or a code page as readily as UTF-8
+    if encoding == "binary":
+        raise InputError(f"{path}: not valid TOML: it is not text. Is it the right file?")
+    text = re.sub(r"\r+\n?", "\n", text).replace("\u00a0", " ").lstrip("\ufeff").rstrip("\x1a")
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -33,22 +37,6 @@ def read_toml(path: Path) -> dict[str, Any]:
         line = text.split("\n")[int(match[1]) - 1].strip() if match else ""
         remedy = 'Text and durations go in straight quotes, like step = "1h", and dates are written 2020-01-31.'
         raise InputError(f"{path}: not valid TOML: {error}{f': {line!r:.80}' if line else ''}. {remedy}") from None
-
-
-def _decode(content: bytes) -> str:
-    """TOML is UTF-8, but editors on Windows save UTF-16 or a code page just as readily."""
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
-    try:
-        return content.decode(encoding).lstrip("\ufeff")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
 
 
 def apply_overrides(

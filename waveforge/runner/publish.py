@@ -20,7 +20,7 @@ from waveforge.runner.archive import Archive
 from waveforge.runner.job_result import JobResult
 from waveforge.runner.model_cache import ModelCache
 from waveforge.store import Store
-from waveforge.store.locks import patience
+from waveforge.store.locks import lock_timeout
 
 TIMEOUT_SECONDS = 10.0
 LOCK = ".waveforge.lock"
@@ -67,7 +67,7 @@ def lock_output_dir(store: Store, out: Path) -> Iterator[None]:
     if any(path.exists() and not path.is_dir() for path in (out, *out.parents)):
         raise InputError(f"{out}: a file is in the way of this folder. Choose another --out.")
     created = [path for path in (out, *out.parents) if not path.exists()]
-    seconds = patience(TIMEOUT_SECONDS)
+    seconds = lock_timeout(TIMEOUT_SECONDS)
     deadline = time.monotonic() + seconds
     while (descriptor := _try_lock(out / LOCK)) is None:
         if time.monotonic() >= deadline:

@@ -6,7 +6,7 @@ from waveforge.store.hindcasts import Hindcast
 from waveforge.store.metadata import FORMAT
 from waveforge.store.names import station_id
 from waveforge.store.station import StationInfo
-from waveforge.store.store import Store
+from waveforge.store.store import Location, Store, open_store
 
 __all__ = [
     "FORMAT",
@@ -16,8 +16,10 @@ __all__ = [
     "Flag",
     "Flagger",
     "Hindcast",
+    "Location",
     "Merged",
     "StationInfo",
     "Store",
+    "open_store",
     "station_id",
 ]

@@ -41,6 +41,7 @@ def codecs(dtype: np.dtype) -> list[dict[str, Any]]:
 
 
 def encode(array: np.ndarray) -> bytes:
+    """A chunk, compressed and ended by its CRC."""
     blosc = Blosc("zstd", _LEVEL, Blosc.SHUFFLE if _shuffled(array.dtype) else Blosc.NOSHUFFLE, _BLOCK)
     return bytes(CRC32C(location="end").encode(blosc.encode(array)))
 
@@ -51,10 +52,12 @@ def _shuffled(dtype: np.dtype) -> bool:
 
 
 def decode(content: bytes) -> bytes:
+    """The inverse of `encode`, as raw bytes."""
     return bytes(Blosc().decode(CRC32C(location="end").decode(content)))
 
 
 def digest(content: bytes) -> str:
+    """The checksum of a file: the start of its SHA-256."""
     return hashlib.sha256(content).hexdigest()[:DIGEST_LENGTH]
 
 
@@ -78,19 +81,20 @@ def damage(root: Path, digests: Mapping[str, str]) -> Iterator[DamageError]:
             yield error
 
 
-def seal(document: Any) -> bytes:
+def with_checksum(document: Any) -> bytes:
     """JSON that carries its own checksum, for the files that hold the checksums of others."""
     body = json.dumps(document, separators=(",", ":"), default=str).encode()
-    return _sealed(body)
+    return _wrapped(body)
 
 
-def unseal(root: Path, file: str) -> Any:
+def load_checked(root: Path, file: str) -> Any:
+    """A document written by `with_checksum`, once its checksum is verified."""
     content = load(root, file)
     body = content.partition(b'"content":')[2][:-1]
-    if content != _sealed(body):
+    if content != _wrapped(body):
         raise DamageError(root, file, "fails its checksum")
     return json.loads(body)
 
 
-def _sealed(body: bytes) -> bytes:
+def _wrapped(body: bytes) -> bytes:
     return b'{"checksum":"%b","content":%b}' % (digest(body).encode(), body)

@@ -32,12 +32,13 @@ class Commit:
         self._dropped: list[str] = []
 
     def write(self, files: Mapping[str, bytes]) -> None:
+        """Stage files by their paths."""
         for file, content in files.items():
             path = self._place(file)
             path.write_bytes(content)
             self._written.append(path)
 
-    def adopt(self, folder: Path, path: str) -> None:
+    def replace_folder(self, folder: Path, path: str) -> None:
         """Replace `path` by a folder that is already flushed to disk."""
         self.drop(path)
         folder.replace(self._place(path))
@@ -71,7 +72,7 @@ def transaction(root: Path) -> Iterator[Commit]:
         commit = Commit(root)
         yield commit
         if commit.prepare():
-            with locks.gate(root, shut=True):
+            with locks.read_write_lock(root, exclusive=True):
                 try:
                     (root / STAGED).replace(root / COMMITTED)
                     _apply(root)
@@ -83,12 +84,13 @@ def transaction(root: Path) -> Iterator[Commit]:
 
 
 def pending(root: Path) -> bool:
+    """Whether a commit was made but its files are not all in place."""
     return (root / COMMITTED).exists()
 
 
 def complete(root: Path) -> None:
     """Finish the commit of a writer that died."""
-    with locks.gate(root, shut=True):
+    with locks.read_write_lock(root, exclusive=True):
         _apply(root)
 
 
@@ -115,11 +117,11 @@ def _apply(root: Path) -> None:
     _fsync([root / PRIVATE])
     if (dropped := committed / "dropped.json").exists():
         paths = (root / name for name in json.loads(dropped.read_bytes()))
-        doomed = [path for path in paths if path.exists() and path.parent.resolve().is_relative_to(root.resolve())]
-        for path in doomed:
+        removed = [path for path in paths if path.exists() and path.parent.resolve().is_relative_to(root.resolve())]
+        for path in removed:
             path.replace(committed / uuid.uuid4().hex)
         # The list must be gone for good before any new file takes a dropped path.
-        _fsync({path.parent for path in doomed})
+        _fsync({path.parent for path in removed})
         dropped.unlink()
         _fsync([committed])
     moves = list(_moves(committed / "files", root))

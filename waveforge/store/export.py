@@ -1,6 +1,7 @@
 """Writing stations out as CSV, Parquet or NetCDF, with their flags, in layouts that ingest reads back."""
 
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -12,8 +13,10 @@ from waveforge.errors import InputError, suggest
 from waveforge.feedback import progress
 from waveforge.files import replacing
 from waveforge.ocean.variables import VARIABLES
-from waveforge.store import Store, metadata
-from waveforge.store.station import Station, nanoseconds
+from waveforge.store import metadata
+from waveforge.store.station import Station
+from waveforge.store.store import Location, Store, open_store
+from waveforge.store.times import nanoseconds, parse_period
 from waveforge.version import __version__
 
 _TIME_UNITS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
@@ -44,14 +47,22 @@ class _Selection:
 
 
 def export(
-    store: Store,
-    stations: Sequence[str],
-    path: Path,
-    variables: Sequence[str] | None = None,
-    start: Any = None,
-    end: Any = None,
+    stations: str | Iterable[str],
+    output: Location,
+    store: Store | Location | None = None,
+    *,
+    start: object = None,
+    end: object = None,
+    variables: str | Iterable[str] | None = None,
 ) -> Exported:
-    """Write the stations, which may be patterns, to `path`: whole or not at all, in the format that its name gives."""
+    """Write stations or patterns to a .csv, .nc or .parquet file. `end="2016-06"` runs to the end of June."""
+    store, path = open_store(store), Path(output)
+    first = None if start is None else parse_period("--start", start)[0]
+    last = None if end is None else parse_period("--end", end)[1]
+    if first is not None and last is not None and first > last:
+        raise InputError(f"--start {start} is after --end {end}. Swap them.")
+    asked = re.findall(r"[^,\s]+", variables.lower()) if isinstance(variables, str) else list(variables or ())
+    stations = [stations] if isinstance(stations, str) else stations
     write = _WRITERS.get(path.suffix.lower())
     if write is None:
         raise InputError(f"{path}: cannot tell the format from this name. End it in .csv, .nc or .parquet.")
@@ -61,10 +72,10 @@ def export(
         raise InputError(f"{path}: this is inside the store. Export to somewhere else.")
     with store.reading():
         ids = list(dict.fromkeys(id for text in stations for id in _matching(store, text)))
-        held = [Station(store.path, id) for id in ids]
-        names = _variables(held, variables)
+        stored = [Station(store.path, id) for id in ids]
+        names = _variables(stored, asked)
         arrays = [array for name in names for array in (name, f"{name}_qc")]
-        selection = _Selection(held, arrays, nanoseconds(start), nanoseconds(end))
+        selection = _Selection(stored, arrays, nanoseconds(first), nanoseconds(last))
         rows = sum(map(len, selection.times()))
         if not rows:
             raise InputError(f"{', '.join(ids)}: no rows to export in that period. See `waveforge stations`.")
@@ -85,11 +96,11 @@ def _matching(store: Store, text: str) -> list[str]:
 
 
 def _variables(stations: Sequence[Station], asked: Sequence[str] | None) -> list[str]:
-    held = [name for name in VARIABLES if any(name in station.variables for station in stations)]
+    stored = [name for name in VARIABLES if any(name in station.variables for station in stations)]
     for name in asked or ():
-        if name not in held:
-            raise InputError(f'--variables: no "{name}" at the stations to export. {suggest(name, held)}')
-    return list(dict.fromkeys(asked or held))
+        if name not in stored:
+            raise InputError(f'--variables: no "{name}" at the stations to export. {suggest(name, stored)}')
+    return list(dict.fromkeys(asked or stored))
 
 
 def _time_unit(time: np.ndarray) -> Any:
@@ -115,7 +126,7 @@ def _tables(selection: _Selection, time_as_text: bool) -> Iterator[Any]:
 def _write_csv(selection: _Selection, path: Path) -> None:
     from pyarrow import csv
 
-    # A station id has no comma or quote, and cannot start as a spreadsheet formula does.
+    # A station id has no comma or quote, and cannot start as a paddedsheet formula does.
     options = csv.WriteOptions(include_header=False, quoting_style="none")
     with path.open("wb") as file:
         file.write(",".join(["station", "time", "latitude", "longitude", *selection.arrays]).encode() + b"\n")
@@ -142,18 +153,18 @@ def _write_netcdf(selection: _Selection, path: Path) -> None:
         time = np.union1d(time, times)
     try:
         with netCDF4.Dataset(path, "w") as file:
-            _lay_out(file, selection, time)
+            _define_variables(file, selection, time)
             for number, (_, columns) in enumerate(selection.records()):
                 rows = time.searchsorted(columns.pop("time"))
                 for array, column in columns.items():
-                    spread = np.full(len(time), metadata.blank(array))
-                    spread[rows] = column
-                    file[array][number] = spread
+                    padded = np.full(len(time), metadata.fill_value(array))
+                    padded[rows] = column
+                    file[array][number] = padded
     except RuntimeError as error:  # how the NetCDF library reports a full disk
         raise OSError(None, str(error)) from error
 
 
-def _lay_out(file: Any, selection: _Selection, time: np.ndarray) -> None:
+def _define_variables(file: Any, selection: _Selection, time: np.ndarray) -> None:
     """CF's orthogonal layout for time series: every variable is (station, time)."""
     file.setncatts({**metadata.CONVENTIONS, "source": f"waveforge {__version__}"})
     file.createDimension("station", len(selection.stations))
@@ -168,7 +179,7 @@ def _lay_out(file: Any, selection: _Selection, time: np.ndarray) -> None:
     for array in selection.arrays:
         file.createVariable(
             array,
-            metadata.blank(array).dtype,
+            metadata.fill_value(array).dtype,
             ("station", "time"),
             zlib=True,
             shuffle=False,  # readings rounded to decimals compress better whole
@@ -180,8 +191,4 @@ def _lay_out(file: Any, selection: _Selection, time: np.ndarray) -> None:
             variable.setncattr(key, np.array(value, "u1") if key == "flag_values" else value)
 
 
-_WRITERS: dict[str, Callable[[_Selection, Path], None]] = {
-    ".csv": _write_csv,
-    ".parquet": _write_parquet,
-    ".nc": _write_netcdf,
-}
+_WRITERS = {".csv": _write_csv, ".parquet": _write_parquet, ".nc": _write_netcdf}

@@ -30,33 +30,36 @@ class Hindcast:
 
 
 def index_file(name: str) -> str:
+    """The path of a hindcast's checksums."""
     return f"{PRIVATE}/hindcasts/{name}/index.json"
 
 
 def describe(root: Path, name: str) -> Hindcast:
-    index = chunks.unseal(root, index_file(name))
+    """What the index says of a hindcast."""
+    index = chunks.load_checked(root, index_file(name))
     return Hindcast(name, root / "hindcasts" / name, index["dims"], index["arrays"], index["attrs"])
 
 
 def damage(root: Path, name: str) -> Iterator[chunks.DamageError]:
-    files = chunks.unseal(root, index_file(name))["files"]
+    """The hindcast's missing or altered files."""
+    files = chunks.load_checked(root, index_file(name))["files"]
     return chunks.damage(root, {f"hindcasts/{name}/{file}": digest for file, digest in files.items()})
 
 
 @contextmanager
 def scratch(root: Path) -> Iterator[Path]:
-    """An empty folder on the store's file system, locked so that `sweep` can tell it from one left by a crash."""
+    """An empty folder on the store's file system, locked so that it is not taken for one left by a crash."""
     home = root / f"{_SCRATCH}-{uuid.uuid4().hex}"
     with ExitStack() as stack:
         stack.callback(shutil.rmtree, home, ignore_errors=True)
-        with locks.writer(root):
-            sweep(root)
+        with locks.writer_lock(root):
+            remove_stale_scratch(root)
             (home / "group").mkdir(parents=True)
             stack.enter_context(FileLock(home / "owner.lock"))
         yield home / "group"
 
 
-def sweep(root: Path) -> None:
+def remove_stale_scratch(root: Path) -> None:
     """Delete the scratch folders of writers that died. The caller holds the writer's lock."""
     for home in root.glob(f"{_SCRATCH}-*"):
         with suppress(Timeout, FileNotFoundError):
@@ -65,7 +68,7 @@ def sweep(root: Path) -> None:
             shutil.rmtree(home, ignore_errors=True)
 
 
-def survey(folder: Path) -> dict[str, Any]:
+def build_index(folder: Path) -> dict[str, Any]:
     """Flush a finished Zarr 3 group to disk, and return its index: attributes, sizes, arrays and checksums."""
     attrs = json.loads((folder / "zarr.json").read_bytes()).get("attributes", {})
     paths = sorted(folder.rglob("*"))

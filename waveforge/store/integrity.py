@@ -23,14 +23,14 @@ class Damage:
     fault: str
 
 
-def check(store: Store) -> list[Damage]:
+def find_damage(store: Store) -> list[Damage]:
     """Read every file, and list those that are missing or are not as they were committed."""
     with store.reading():
         groups = members(store)
-        found = [Damage("", "", error.file, error.fault) for error in _above(store.path, groups)]
+        found = [Damage("", "", error.file, error.fault) for error in _root_damage(store.path, groups)]
     for family, name in progress(groups, "Checking"):
         with store.reading():  # a group at a time, so that a long check does not keep ingests out
-            found += [Damage(family, name, error.file, error.fault) for error in _within(store.path, family, name)]
+            found += [Damage(family, name, each.file, each.fault) for each in _group_damage(store.path, family, name)]
     return found
 
 
@@ -43,10 +43,11 @@ def members(store: Store) -> list[tuple[str, str]]:
 
 
 def attributes(root: Path, family: str, name: str) -> dict[str, Any]:
+    """A group's attributes, from its index."""
     return Station(root, name).attrs if family == "stations" else hindcasts.describe(root, name).attrs
 
 
-def _above(root: Path, groups: list[tuple[str, str]]) -> Iterator[DamageError]:
+def _root_damage(root: Path, groups: list[tuple[str, str]]) -> Iterator[DamageError]:
     """The files above the groups have no checksums, because they can be worked out from the groups' indexes."""
     expected: dict[str, dict[str, Any]] = {}
     with suppress(DamageError):
@@ -57,7 +58,7 @@ def _above(root: Path, groups: list[tuple[str, str]]) -> Iterator[DamageError]:
     return chunks.damage(root, {file: chunks.digest(content) for file, content in metadata.root(expected).items()})
 
 
-def _within(root: Path, family: str, name: str) -> Iterator[DamageError]:
+def _group_damage(root: Path, family: str, name: str) -> Iterator[DamageError]:
     try:
         if family == "hindcasts":
             yield from hindcasts.damage(root, name)

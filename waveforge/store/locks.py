@@ -1,55 +1,59 @@
 """Who may touch the store when. The system frees these locks when their process dies, so none is ever stale.
 
-One writer at a time prepares a commit, while readers go on. It shuts the gate on them only to move files into place.
+One writer at a time prepares a commit, while readers go on. It locks them out only to move files into place.
 """
 
 import fcntl
 import os
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
-
-from filelock import FileLock, Timeout
 
 from waveforge.errors import InputError, TryLaterError
 from waveforge.store.metadata import PRIVATE
 
-_PATIENCE = 30.0
-_COURTESY = 1.0
+_TIMEOUT_SECONDS = 30.0
+_QUEUE_SECONDS = 1.0
 _POLL = 0.01
 
 
+def writer_lock(root: Path) -> AbstractContextManager[None]:
+    """Be the one process that prepares a commit."""
+    return _exclusive(root / PRIVATE / "writer.lock", lock_timeout(), _busy(root, "writing to"))
+
+
+def hindcast_lock(root: Path, name: str) -> AbstractContextManager[None]:
+    """Be the one process that adds to a hindcast."""
+    busy = TryLaterError(f'{root}: another ingest is writing hindcast "{name}". Try again later.')
+    return _exclusive(root / PRIVATE / f"hindcast-{name}.lock", 1, busy)
+
+
 @contextmanager
-def writer(root: Path) -> Iterator[None]:
-    lock = FileLock(root / PRIVATE / "writer.lock")
-    try:
-        lock.acquire(patience(), poll_interval=_POLL)
-    except Timeout:
-        raise _busy(root, "writing to") from None
-    try:
+def _exclusive(path: Path, seconds: float, busy: TryLaterError) -> Iterator[None]:
+    with ExitStack() as stack:
+        if not _acquire(stack, path, fcntl.LOCK_EX, seconds):
+            raise busy
         yield
-    finally:
-        lock.release()
 
 
 @contextmanager
-def gate(root: Path, shut: bool = False) -> Iterator[None]:
-    """Pass the gate beside other readers, or `shut` it once they have left.
+def read_write_lock(root: Path, exclusive: bool = False) -> Iterator[None]:
+    """Hold the lock shared with other readers, or `exclusive` once they have left.
 
-    A writer that waits holds the queue, and new readers give way to it for a moment. Otherwise a stream of
+    A writer that waits holds the queue, and new readers wait for it for a moment. Otherwise a stream of
     overlapping readers would keep it out for ever.
     """
-    mode = fcntl.LOCK_EX if shut else fcntl.LOCK_SH
+    mode = fcntl.LOCK_EX if exclusive else fcntl.LOCK_SH
     with ExitStack() as inside:
         with ExitStack() as queue:
-            _take(queue, root / PRIVATE / "queue.lock", mode, _COURTESY)
-            if not _take(inside, root / PRIVATE / "gate.lock", mode, patience()):
-                raise _busy(root, "reading" if shut else "writing to")
+            _acquire(queue, root / PRIVATE / "queue.lock", mode, _QUEUE_SECONDS)
+            if not _acquire(inside, root / PRIVATE / "gate.lock", mode, lock_timeout()):
+                raise _busy(root, "reading" if exclusive else "writing to")
         yield
 
 
-def _take(stack: ExitStack, path: Path, mode: int, seconds: float) -> bool:
+def _acquire(stack: ExitStack, path: Path, mode: int, seconds: float) -> bool:
     """Hold a lock until `stack` closes. filelock has no shared lock that works without write access."""
     try:
         descriptor = os.open(path, os.O_CREAT | (os.O_RDWR if mode == fcntl.LOCK_EX else os.O_RDONLY), 0o666)
@@ -71,7 +75,7 @@ def _take(stack: ExitStack, path: Path, mode: int, seconds: float) -> bool:
             return True
 
 
-def patience(default: float = _PATIENCE) -> float:
+def lock_timeout(default: float = _TIMEOUT_SECONDS) -> float:
     """How many seconds to wait for a lock."""
     text = os.environ.get("WAVEFORGE_LOCK_TIMEOUT") or str(default)
     try:
@@ -84,6 +88,6 @@ def patience(default: float = _PATIENCE) -> float:
 
 def _busy(root: Path, doing: str) -> TryLaterError:
     return TryLaterError(
-        f"{root}: locked by another process that is {doing} the store (waited {patience():g} s). "
+        f"{root}: locked by another process that is {doing} the store (waited {lock_timeout():g} s). "
         "Try again later, or raise WAVEFORGE_LOCK_TIMEOUT."
     )

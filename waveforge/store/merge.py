@@ -13,8 +13,21 @@ from waveforge.store.commit import Commit
 from waveforge.store.names import station_id
 from waveforge.store.station import Station
 
+Columns = dict[str, np.ndarray]
 REALTIME = 16
 """The origin of a value is its provider's flag, plus this if it came from a realtime file."""
+
+
+def batch_fault(time: np.ndarray, values: Columns, flags: Columns, position: tuple[float, float] | None) -> str | None:
+    """What keeps these from being one station's rows, if anything."""
+    for name, column in (*values.items(), *flags.items()):
+        if name not in VARIABLES:
+            return f'the store has no variable "{name}". Use one of: {", ".join(VARIABLES)}'
+        if np.shape(column) != time.shape:
+            return f"{name} has {np.size(column)} entries for {time.size} times. Give one each"
+    if position and not (abs(position[0]) <= 90 and -180 <= position[1] <= 360):
+        return f"{position} is not a position. Give latitude and longitude in degrees"
+    return None
 
 
 def checked(batch: Batch) -> Batch:
@@ -24,13 +37,8 @@ def checked(batch: Batch) -> Batch:
     years = given.astype("M8[Y]").astype(int) + 1970
     if ((years < 1678) | (years > 2261)).any():
         raise InputError(f"{where}: a time is missing or outside the years 1678 to 2261. Correct the time column.")
-    for name, column in (*batch.values.items(), *batch.flags.items()):
-        if name not in VARIABLES:
-            raise InputError(f'{where}: the store has no variable "{name}". Use one of: {", ".join(VARIABLES)}.')
-        if np.shape(column) != given.shape:
-            raise InputError(f"{where}: {name} has {np.size(column)} entries for {given.size} times. Give one each.")
-    if batch.position and not (abs(batch.position[0]) <= 90 and -180 <= batch.position[1] <= 360):
-        raise InputError(f"{where}: {batch.position} is not a position. Give latitude and longitude in degrees.")
+    if fault := batch_fault(given, batch.values, batch.flags, batch.position):
+        raise InputError(f"{where}: {fault}.")
     values = {name: np.asarray(column, "<f8") for name, column in batch.values.items()}
     return replace(batch, station=station_id(batch.station), time=given.astype("M8[ns]"), values=values)
 
@@ -51,45 +59,45 @@ def merge(station: Station, batches: Sequence[Batch], flag: Flagger, commit: Com
 
 
 def _merge_rows(station: Station, batches: Sequence[Batch], flag: Flagger, commit: Commit) -> Merged | None:
-    arriving = np.concatenate([batch.time for batch in batches]).view("<i8")
-    earliest = int(arriving.min())
+    incoming = np.concatenate([batch.time for batch in batches]).view("<i8")
+    earliest = int(incoming.min())
     numbers = station.covering(earliest - int(LOOK_BACK / np.timedelta64(1, "ns")))
-    held = station.column("time", numbers)
-    time = np.sort(np.concatenate([held, arriving]), kind="stable")
+    stored = station.column("time", numbers)
+    time = np.sort(np.concatenate([stored, incoming]), kind="stable")
     time = time[np.append(True, time[1:] != time[:-1])]
-    held_rows = time.searchsorted(held)
+    stored_rows = time.searchsorted(stored)
     rows = [time.searchsorted(batch.time.view("<i8")) for batch in batches]
 
-    def spread(array: str) -> np.ndarray:
-        column = np.full(len(time), metadata.blank(array))
-        column[held_rows] = station.column(array, numbers)
+    def reindexed(array: str) -> np.ndarray:
+        column = np.full(len(time), metadata.fill_value(array))
+        column[stored_rows] = station.column(array, numbers)
         return column
 
     columns, names, changed, relabelled = {"time": time}, [], 0, False
     offered = {name for batch in batches for name, values in batch.values.items() if not np.isnan(values).all()}
     for name in sorted(offered.union(station.variables)):
-        old_values, old_origin = spread(name), spread(f"{name}_origin")
+        old_values, old_origin = reindexed(name), reindexed(f"{name}_origin")
         values, origin = old_values.copy(), old_origin.copy()
         for batch, batch_rows in zip(batches, rows):
             if name in batch.values:
-                _offer(name, batch, batch_rows, values, origin)
+                _merge_variable(name, batch, batch_rows, values, origin)
         changed += int((~np.isnan(values) & (values != old_values)).sum())
         relabelled |= not np.array_equal(origin, old_origin)
         columns |= {name: values, f"{name}_origin": origin}
         names.append(name)
-    if len(time) == len(held) and not changed and not relabelled:
+    if len(time) == len(stored) and not changed and not relabelled:
         return None
 
     provider = {name: columns[f"{name}_origin"] % REALTIME for name in names}
     flags = flag(time.view("M8[ns]"), {name: columns[name] for name in names}, provider)
     for name in names:
         # Older rows were read only as context. Their own look-back is not here, so their flags must stand.
-        columns[f"{name}_qc"] = np.where(time < earliest, spread(f"{name}_qc"), flags[name]).astype("u1")
+        columns[f"{name}_qc"] = np.where(time < earliest, reindexed(f"{name}_qc"), flags[name]).astype("u1")
     station.stage_rows(commit, numbers.start, columns)
-    return Merged(station.id, len(time) - len(held), changed)
+    return Merged(station.id, len(time) - len(stored), changed)
 
 
-def _offer(name: str, batch: Batch, rows: np.ndarray, values: np.ndarray, origin: np.ndarray) -> None:
+def _merge_variable(name: str, batch: Batch, rows: np.ndarray, values: np.ndarray, origin: np.ndarray) -> None:
     """Put the batch's values of one variable into `values` and `origin`, at `rows`, wherever they win."""
     present = ~np.isnan(batch.values[name])
     rows, new = rows[present], batch.values[name][present]
@@ -103,7 +111,7 @@ def _offer(name: str, batch: Batch, rows: np.ndarray, values: np.ndarray, origin
     best = order[np.diff(rows[order], append=-1) != 0]
     rows, new, new_origin, given, rank = rows[best], new[best], new_origin[best], given[best], rank[best]
 
-    # The same reading again can only bring a new verdict from its provider, which may be to withdraw it.
+    # The same reading again can only bring a new flag from its provider, which may be to withdraw it.
     again = (new == values[rows]) & ((origin[rows] >= REALTIME) == batch.realtime)
     wins = np.where(again, given != Flag.NOT_EVALUATED, rank >= _rank(name, values[rows], origin[rows]))
     values[rows[wins]], origin[rows[wins]] = new[wins], new_origin[wins]

@@ -44,7 +44,7 @@ def attributes(array: str) -> dict[str, Any]:
     }
 
 
-def blank(array: str) -> np.ndarray:
+def fill_value(array: str) -> np.ndarray:
     """The fill value of an array, which also gives its type."""
     if array == "time":
         return np.array(0, "<i8")
@@ -59,9 +59,9 @@ def series(array: str, rows: int, chunk_rows: int, located: bool) -> bytes:
     """The metadata of an array along time."""
     scalars = "station latitude longitude" if located else "station"
     extra = _TIME_ENCODING if array == "time" else {"coordinates": scalars}
-    fill = blank(array)
-    fill_value = "NaN" if np.isnan(fill) else int(fill)
-    return _array([rows], [chunk_rows], fill.dtype.name, fill_value, attributes(array) | extra)
+    fill = fill_value(array)
+    written = "NaN" if np.isnan(fill) else int(fill)
+    return _array([rows], [chunk_rows], fill.dtype.name, written, attributes(array) | extra)
 
 
 def scalar(array: str, value: str | float) -> dict[str, bytes]:
@@ -76,6 +76,7 @@ def scalar(array: str, value: str | float) -> dict[str, bytes]:
 
 
 def group(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """The metadata of a group."""
     return {"zarr_format": 3, "node_type": "group", "attributes": dict(attrs)}
 
 
@@ -101,6 +102,7 @@ def listed(path: Path) -> dict[str, dict[str, Any]]:
 
 
 def dump(document: Mapping[str, Any]) -> bytes:
+    """JSON that is the same bytes for the same document."""
     return json.dumps(document, indent=1, sort_keys=True).encode()
 
 

@@ -1,4 +1,4 @@
-"""Making a damaged store sound again, keeping every reading that can still be trusted."""
+"""Making a damaged store usable again, keeping every reading that can still be trusted."""
 
 import json
 import shutil
@@ -20,13 +20,14 @@ from waveforge.store.merge import REALTIME
 from waveforge.store.metadata import PRIVATE
 from waveforge.store.station import ABSENT, Index, Station
 from waveforge.store.store import Store
+from waveforge.store.times import iso_time
 
 _UNREADABLE = (DamageError, ValueError, RuntimeError, LookupError, TypeError)
 
 
 @dataclass(frozen=True)
 class Loss:
-    """Readings that a repair gave up, and the ingested files that held them. An unknown time is None."""
+    """Readings that a repair gave up, and the ingested files that had them. An unknown time is None."""
 
     station: str
     variable: str
@@ -35,7 +36,7 @@ class Loss:
     files: list[str]
 
 
-def repair(store: Store, damage: list[integrity.Damage], flag: Flagger) -> list[Loss]:
+def repair_store(store: Store, damage: list[integrity.Damage], flag: Flagger) -> list[Loss]:
     """Rewrite the damaged stations and the root in one commit. A damaged hindcast stays until it is ingested again."""
     root, losses, groups = store.path, [], {}
     with store.writing() as commit:
@@ -64,14 +65,14 @@ def _attributes(root: Path, family: str, name: str) -> dict[str, Any]:
 
 def _rebuild(store: Store, id: str, flag: Flagger, commit: Commit) -> tuple[Station | None, list[Loss]]:
     root, sources = store.path, []
-    for page in provenance.pages(root, id):
+    for file in provenance.monthly_files(root, id):
         try:
-            sources += chunks.unseal(root, page)
+            sources += chunks.load_checked(root, file)
         except DamageError:
-            commit.drop(page)
+            commit.drop(file)
 
     def loss(variable: str, span: tuple[int, int] | None) -> Loss:
-        first, last = [provenance.stamp(np.datetime64(time, "ns")) for time in span] if span else (None, None)
+        first, last = [iso_time(np.datetime64(time, "ns")) for time in span] if span else (None, None)
         files = [
             source["file"]
             for source in sources
@@ -93,7 +94,7 @@ def _rebuild(store: Store, id: str, flag: Flagger, commit: Commit) -> tuple[Stat
 
     parts, losses = [], []
     for number in old.covering():
-        part, lost = _salvage(old, number)
+        part, lost = _recover(old, number)
         parts += [part] if part else []
         losses += [loss(variable, _span(old, number, part)) for variable in lost]
     new.index.position, new.index.attrs = old.index.position, old.index.attrs
@@ -114,7 +115,7 @@ def _span(station: Station, number: int, part: dict[str, np.ndarray]) -> tuple[i
     return None if index.last is None else (index.starts[number], [*index.starts, index.last][number + 1])
 
 
-def _salvage(station: Station, number: int) -> tuple[dict[str, np.ndarray], list[str]]:
+def _recover(station: Station, number: int) -> tuple[dict[str, np.ndarray], list[str]]:
     """The times, values and origins that survive in one row of chunks, and the variables that do not."""
 
     def chunk(array: str) -> np.ndarray | None:
@@ -133,7 +134,7 @@ def _salvage(station: Station, number: int) -> tuple[dict[str, np.ndarray], list
             lost.append(name)
             values, origin = np.full(len(time), np.nan), unknown
         elif flags is not None:
-            # If the provider's verdict is lost, the flags still show which possible values it failed.
+            # If the provider's flag is lost, the flags still show which possible values it failed.
             origin = unknown if origin is None else origin
             failed = (flags == Flag.FAIL) & VARIABLES[name].possible(values)
             origin = np.where(failed, origin - origin % REALTIME + np.uint8(Flag.FAIL), origin)

@@ -4,7 +4,6 @@ from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -51,18 +50,8 @@ class Index:
 
 
 def usable(values: np.ndarray, flags: np.ndarray) -> np.ndarray:
+    """Where a value is neither missing nor failed."""
     return ~np.isnan(values) & (flags != Flag.FAIL)
-
-
-def nanoseconds(time: Any) -> int | None:
-    """A bound as nanoseconds since 1970. One beyond their range is brought to its edge, where NumPy would wrap."""
-    if time is None:
-        return None
-    moment = np.datetime64(time)
-    year = moment.astype("M8[Y]").astype(int) + 1970
-    if 1678 <= year <= 2261:
-        return int(moment.astype("M8[ns]").astype("i8"))
-    return 2**63 - 1 if year > 2261 else 1 - 2**63
 
 
 class Station:
@@ -73,10 +62,11 @@ class Station:
         self.group = f"stations/{id}"
         self.private = f"{PRIVATE}/{self.group}"
         self.index_file = f"{self.private}/index.json"
-        self.index = index or Index(**chunks.unseal(root, self.index_file))
+        self.index = index or Index(**chunks.load_checked(root, self.index_file))
 
     @classmethod
     def empty(cls, root: Path, id: str) -> "Station":
+        """A station that is not stored yet."""
         return cls(root, id, Index(CHUNK_ROWS))
 
     @property
@@ -86,9 +76,11 @@ class Station:
 
     @property
     def attrs(self) -> dict[str, str]:
+        """The attributes of the station's group."""
         return {**self.index.attrs, **metadata.CONVENTIONS, "station_id": self.id}
 
     def info(self) -> StationInfo:
+        """Span, variables and position, from the index alone."""
         index = self.index
         first, last = np.array([index.starts[0], index.last] if index.rows else ["NaT", "NaT"], "M8[ns]")
         variables = tuple(name for name in self.variables if any(index.usable[name]))
@@ -102,9 +94,11 @@ class Station:
         return range(first, len(starts) if end is None else bisect_right(starts, end))
 
     def file(self, array: str, number: int) -> str:
+        """The path of a chunk."""
         return f"{self.private if array.endswith('_origin') else self.group}/{array}/c/{number}"
 
     def digest(self, array: str, number: int) -> str:
+        """The checksum of a chunk, or `ABSENT`."""
         size = chunks.DIGEST_LENGTH
         return self.index.digests.get(array, "")[number * size : (number + 1) * size] or ABSENT
 
@@ -116,15 +110,17 @@ class Station:
         return {file: digest for file, digest in files.items() if digest != ABSENT}
 
     def chunk(self, array: str, number: int) -> np.ndarray:
+        """The rows of one chunk, verified."""
         rows = min(self.index.chunk_rows, self.index.rows - number * self.index.chunk_rows)
-        fill = metadata.blank(array)
+        fill = metadata.fill_value(array)
         if (digest := self.digest(array, number)) == ABSENT:
             return np.full(rows, fill)
         return np.frombuffer(chunks.decode(chunks.load(self.root, self.file(array, number), digest)), fill.dtype, rows)
 
     def column(self, array: str, numbers: range) -> np.ndarray:
+        """The rows of consecutive chunks."""
         parts = [self.chunk(array, number) for number in numbers]
-        return np.concatenate(parts) if parts else np.full(0, metadata.blank(array))
+        return np.concatenate(parts) if parts else np.full(0, metadata.fill_value(array))
 
     def read(self, arrays: Iterable[str], start: int | None = None, end: int | None = None) -> dict[str, np.ndarray]:
         """`time` and the given arrays, from `start` to `end` inclusive."""
@@ -137,6 +133,7 @@ class Station:
         return {"time": time[rows].view("M8[ns]")} | {array: self.column(array, numbers)[rows] for array in arrays}
 
     def last_reading(self, variable: str, until: int | None) -> np.datetime64 | None:
+        """The time of the newest usable value at or before `until`."""
         counts = self.index.usable.get(variable)
         for number in reversed(self.covering(None, until)):
             if counts and counts[number]:
@@ -151,16 +148,17 @@ class Station:
         index, time = self.index, columns["time"]
         for array, column in columns.items():
             digests = [self.digest(array, number) for number in range(first)]
-            digests += [self._stage_chunk(commit, array, *part) for part in enumerate(self._cut(column), first)]
+            digests += [self._stage_chunk(commit, array, *part) for part in enumerate(self._split(column), first)]
             index.digests[array] = "".join(digests)
             if array in VARIABLES:
-                counts = [int(part.sum()) for part in self._cut(usable(column, columns[f"{array}_qc"]))]
+                counts = [int(part.sum()) for part in self._split(usable(column, columns[f"{array}_qc"]))]
                 index.usable[array] = index.usable.get(array, [0] * first)[:first] + counts
         index.rows = first * index.chunk_rows + len(time)
         index.starts[first:] = time[:: index.chunk_rows].tolist()
         index.last = int(time[-1])
 
     def stage_metadata(self, commit: Commit) -> None:
+        """Stage the index, and the Zarr documents that changed."""
         index = self.index
         documents = {"zarr.json": metadata.dump(metadata.group(self.attrs)), **metadata.scalar("station", self.id)}
         for name, degrees in zip(("latitude", "longitude"), index.position or ()):
@@ -171,14 +169,14 @@ class Station:
             if index.documents.get(file) != (digest := chunks.digest(content)):
                 index.documents[file] = digest
                 commit.write({f"{self.group}/{file}": content})
-        commit.write({self.index_file: chunks.seal(vars(index))})
+        commit.write({self.index_file: chunks.with_checksum(vars(index))})
 
-    def _cut(self, column: np.ndarray) -> Iterator[np.ndarray]:
+    def _split(self, column: np.ndarray) -> Iterator[np.ndarray]:
         size = self.index.chunk_rows
         return (column[start : start + size] for start in range(0, len(column), size))
 
     def _stage_chunk(self, commit: Commit, array: str, number: int, part: np.ndarray) -> str:
-        fill, before = metadata.blank(array), self.digest(array, number)
+        fill, before = metadata.fill_value(array), self.digest(array, number)
         padded = np.full(self.index.chunk_rows, fill)
         if before == ABSENT and array != "time" and np.array_equal(part, padded[: len(part)], equal_nan=True):
             return ABSENT

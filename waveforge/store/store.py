@@ -20,10 +20,13 @@ from waveforge.store.hindcasts import Hindcast
 from waveforge.store.merge import checked, merge
 from waveforge.store.metadata import FORMAT, PRIVATE
 from waveforge.store.names import station_id
-from waveforge.store.station import Station, StationInfo, nanoseconds, usable
+from waveforge.store.station import Station, StationInfo, usable
+from waveforge.store.times import nanoseconds
 
 if TYPE_CHECKING:
     import xarray as xr
+
+Location = str | os.PathLike[str]
 
 _reading: ContextVar[frozenset[Path]] = ContextVar("reading", default=frozenset())
 
@@ -31,7 +34,7 @@ _reading: ContextVar[frozenset[Path]] = ContextVar("reading", default=frozenset(
 class Store:
     """A folder of buoy records and hindcasts. Times are UTC, and `start` and `end` are inclusive."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: Location) -> None:
         self.path = Path(path)
 
     def __repr__(self) -> str:
@@ -48,14 +51,17 @@ class Store:
         return path.with_name(f"{path.name}.{suffix}")
 
     def stations(self) -> list[str]:
+        """The ids of the stations, sorted."""
         with self.reading():
             return self._members("stations")
 
     def hindcasts(self) -> list[str]:
+        """The names of the hindcasts, sorted."""
         with self.reading():
             return self._members("hindcasts")
 
     def info(self, station: str) -> StationInfo:
+        """A station's span, variables and position, without reading its values."""
         with self.reading():
             return self._station(station).info()
 
@@ -67,9 +73,7 @@ class Store:
     def hindcast(self, name: str, verify: bool = True) -> Hindcast:
         """Where a hindcast is and what it holds. `verify` reads every file, so that no lost chunk passes as NaN."""
         with self.reading():
-            if not self._holds("hindcasts", id := station_id(name, "hindcast name")):
-                known = self._members("hindcasts")
-                raise InputError(f'{self.path}: no hindcast "{name}". {suggest(id, known)} See `waveforge stations`.')
+            id = self._require("hindcast", name)
             if verify and (damage := next(hindcasts.damage(self.path, id), None)):
                 raise damage
             return hindcasts.describe(self.path, id)
@@ -81,11 +85,11 @@ class Store:
         import xarray as xr
 
         with self.reading():
-            held = self._station(station)
-            arrays = _with_flags(held.variables if variables is None else variables)
-            columns = held.read(arrays, nanoseconds(start), nanoseconds(end))
-        scalars = {"station": held.id, **dict(zip(("latitude", "longitude"), held.index.position or ()))}
-        dataset = xr.Dataset({name: ("time", column) for name, column in columns.items()}, scalars, held.attrs)
+            stored = self._station(station)
+            arrays = _with_flags(stored.variables if variables is None else variables)
+            columns = stored.read(arrays, nanoseconds(start), nanoseconds(end))
+        scalars = {"station": stored.id, **dict(zip(("latitude", "longitude"), stored.index.position or ()))}
+        dataset = xr.Dataset({name: ("time", column) for name, column in columns.items()}, scalars, stored.attrs)
         for name, array in dataset.variables.items():
             array.attrs = metadata.attributes(str(name))
         return dataset
@@ -114,14 +118,14 @@ class Store:
             return []
         results, groups = [], {}
         with self.writing() as staged:
-            for id, arrivals in by_station.items():
-                station = Station(self.path, id) if self._holds("stations", id) else Station.empty(self.path, id)
+            for id, incoming in by_station.items():
+                station = Station(self.path, id) if self._has("stations", id) else Station.empty(self.path, id)
                 before = station.attrs if station.index.documents else None
-                results.append(merge(station, arrivals, flag, staged))
-                provenance.record(self.path, id, arrivals, staged)
+                results.append(merge(station, incoming, flag, staged))
+                provenance.record(self.path, id, incoming, staged)
                 if station.attrs != before:
                     groups[station.group] = station.attrs
-            self._list(groups, staged)
+            self._update_root(groups, staged)
         return results
 
     @contextmanager
@@ -134,11 +138,11 @@ class Store:
         self._create()
         with hindcasts.scratch(self.path) as folder:
             yield folder
-            index = hindcasts.survey(folder)
+            index = hindcasts.build_index(folder)
             with self.writing() as staged:
-                staged.adopt(folder, f"hindcasts/{name}")
-                staged.write({hindcasts.index_file(name): chunks.seal(index)})
-                self._list({f"hindcasts/{name}": index["attrs"]}, staged)
+                staged.replace_folder(folder, f"hindcasts/{name}")
+                staged.write({hindcasts.index_file(name): chunks.with_checksum(index)})
+                self._update_root({f"hindcasts/{name}": index["attrs"]}, staged)
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -146,9 +150,9 @@ class Store:
         if self.path in _reading.get():
             yield
             return
-        self._admit()
+        self._check_format()
         while self.exists():
-            with locks.gate(self.path):
+            with locks.read_write_lock(self.path):
                 if not commit.pending(self.path):
                     token = _reading.set(_reading.get() | {self.path})
                     try:
@@ -168,9 +172,9 @@ class Store:
     def writing(self) -> Iterator[commit.Commit]:
         """Be the one writer, and commit what the block stages."""
         self._create()
-        with locks.writer(self.path):
-            self._admit()  # a newer release may have had the lock before us
-            hindcasts.sweep(self.path)
+        with locks.writer_lock(self.path):
+            self._check_format()  # a newer release may have had the lock before us
+            hindcasts.remove_stale_scratch(self.path)
             try:
                 with commit.transaction(self.path) as staged:
                     yield staged
@@ -179,15 +183,17 @@ class Store:
                     error.filename = str(self.path)
                 raise
 
+    sibling_path, read_lock = beside, reading
+
     def _create(self) -> None:
         if self.path in _reading.get():
             raise RuntimeError("a commit cannot be made inside Store.reading(), which holds commits off")
-        self._admit()
+        self._check_format()
         if not (self.path / PRIVATE).is_dir():
             (self.path / PRIVATE).mkdir(parents=True, exist_ok=True)
             commit.flush([self.path, self.path.parent])
 
-    def _admit(self) -> None:
+    def _check_format(self) -> None:
         """Refuse, before touching it, anything but a store of our format or a place for one."""
         if not self.path.exists():
             return
@@ -211,19 +217,27 @@ class Store:
         names = {entry.name for folder in folders if folder.is_dir() for entry in os.scandir(folder) if entry.is_dir()}
         return sorted(name for name in names if not name.startswith("."))
 
-    def _holds(self, family: str, name: str) -> bool:
+    def _has(self, family: str, name: str) -> bool:
         return (self.path / PRIVATE / family / name).is_dir() or (self.path / family / name).is_dir()
 
-    def _station(self, text: str) -> Station:
-        if not self._holds("stations", id := station_id(text)):
-            known = self._members("stations")
-            raise InputError(f'{self.path}: no station "{text}". {suggest(id, known)} See `waveforge stations`.')
-        return Station(self.path, id)
+    def _require(self, kind: str, text: str) -> str:
+        if not self._has(f"{kind}s", id := station_id(text, "station id" if kind == "station" else f"{kind} name")):
+            known = self._members(f"{kind}s")
+            raise InputError(f'{self.path}: no {kind} "{text}". {suggest(id, known)} See `waveforge stations`.')
+        return id
 
-    def _list(self, groups: Mapping[str, Mapping[str, Any]], staged: commit.Commit) -> None:
+    def _station(self, text: str) -> Station:
+        return Station(self.path, self._require("station", text))
+
+    def _update_root(self, groups: Mapping[str, Mapping[str, Any]], staged: commit.Commit) -> None:
         """Enter new or changed groups in the root's metadata."""
         if groups:
             staged.write(metadata.root({**(metadata.listed(self.path) if self.exists() else {}), **groups}))
+
+
+def open_store(store: Store | Location | None) -> Store:
+    """The store that a caller names, or else WAVEFORGE_STORE, or else ./waveforge.zarr."""
+    return store if isinstance(store, Store) else Store(store or os.environ.get("WAVEFORGE_STORE") or "waveforge.zarr")
 
 
 @lru_cache(maxsize=16)

@@ -1,14 +1,19 @@
 """What a station's record amounts to: span, coverage, flags and refined years."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from waveforge.feedback import progress
 from waveforge.ocean.variables import VARIABLES
 from waveforge.store.batch import Flag
-from waveforge.store.provenance import stamp
+from waveforge.store.chunks import DamageError
+from waveforge.store.hindcasts import Hindcast
+from waveforge.store.names import station_id
 from waveforge.store.station import Station, usable
-from waveforge.store.store import Store
+from waveforge.store.store import Location, Store, open_store
+from waveforge.store.times import iso_time
 
 REFINED_READINGS = 1000
 """A calendar year with this many valid wave heights is a refined year, after Pirhooshyaran and Snyder."""
@@ -29,7 +34,7 @@ class VariableSummary:
 
 
 @dataclass(frozen=True)
-class Summary:
+class StationSummary:
     id: str
     first: str | None
     last: str | None
@@ -41,15 +46,47 @@ class Summary:
     attrs: dict[str, str]
 
 
-def summarise(store: Store, station: str) -> Summary:
+@dataclass(frozen=True)
+class Inventory:
+    """`damaged` names what could not be read. `provenance` lists the files of a station that was asked for by id."""
+
+    stations: list[StationSummary] = field(default_factory=list)
+    hindcasts: list[Hindcast] = field(default_factory=list)
+    damaged: list[str] = field(default_factory=list)
+    provenance: list[dict[str, Any]] = field(default_factory=list)
+
+
+def stations(station: str | None = None, store: Store | Location | None = None) -> Inventory:
+    """What the store holds, or what it holds of one station or hindcast."""
+    store = open_store(store)
+    if station is not None:
+        with store.reading():
+            if station_id(station) in set(store.hindcasts()) - set(store.stations()):
+                return Inventory(hindcasts=[store.hindcast(station, verify=False)])
+            return Inventory([_summarise(store, station)], provenance=store.provenance(station))
+    found = Inventory()
+    for id in progress(store.stations(), "Reading"):
+        try:
+            found.stations.append(_summarise(store, id))
+        except DamageError:
+            found.damaged.append(id)
+    for name in store.hindcasts():
+        try:
+            found.hindcasts.append(store.hindcast(name, verify=False))
+        except DamageError:
+            found.damaged.append(name)
+    return found
+
+
+def _summarise(store: Store, station: str) -> StationSummary:
     with store.reading():
         info = store.info(station)
-        held = Station(store.path, info.id)
-        time = held.read([])["time"]
+        stored = Station(store.path, info.id)
+        time = stored.read([])["time"]
         variables, refined = {}, []
-        for name in held.variables:
-            flags = held.column(f"{name}_qc", held.covering())
-            times = time[usable(held.column(name, held.covering()), flags)]
+        for name in stored.variables:
+            flags = stored.column(f"{name}_qc", stored.covering())
+            times = time[usable(stored.column(name, stored.covering()), flags)]
             counts = np.bincount(flags, minlength=max(Flag) + 1)
             tally = {flag.name.lower(): int(counts[flag]) for flag in Flag}
             coverage = _coverage(times.view("i8"), time.view("i8"))
@@ -58,11 +95,11 @@ def summarise(store: Store, station: str) -> Summary:
                 years, readings = np.unique(times.astype("M8[Y]").astype(int) + 1970, return_counts=True)
                 refined = years[readings >= REFINED_READINGS].tolist()
     latitude, longitude = info.position or (None, None)
-    return Summary(info.id, *_span(time), info.rows, latitude, longitude, variables, refined, info.attrs)
+    return StationSummary(info.id, *_span(time), info.rows, latitude, longitude, variables, refined, info.attrs)
 
 
 def _span(times: np.ndarray) -> tuple[str | None, str | None]:
-    return (stamp(times[0]), stamp(times[-1])) if len(times) else (None, None)
+    return (iso_time(times[0]), iso_time(times[-1])) if len(times) else (None, None)
 
 
 def _coverage(readings: np.ndarray, rows: np.ndarray) -> float:

@@ -9,27 +9,13 @@ import numpy as np
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import Document, Reader, Records, bulk_parameters
+from waveforge_builtin.readers.bad_lines import BadLines, check_width, cut_off, listing, quoted
 from waveforge_builtin.readers.calendar import clock, compose
-from waveforge_builtin.readers.damage import Damage, check_width, cut_off, listing, quoted
+from waveforge_builtin.readers.vocabulary import NAMES
 
-COLUMNS = {
-    "WVHT": ("hs", 99),
-    "APD": ("tz", 99),
-    "AVP": ("tz", 99),
-    "DPD": ("tp", 99),
-    "MWD": ("dp", 999),
-    "WSPD": ("wspd", 99),
-    "WDIR": ("wdir", 999),
-    "WD": ("wdir", 999),
-    "GST": ("gust", 99),
-    "PRES": ("pres", 9999),
-    "BAR": ("pres", 9999),
-    "BARO": ("pres", 9999),
-    "ATMP": ("atmp", 999),
-    "WTMP": ("sst", 999),
-    "DEWP": ("dewp", 999),
-}
-"""Each column's variable and missing marker. The marker is the column's own: 99° and 999 hPa are real readings."""
+_MARKED = {99: "WVHT APD AVP DPD WSPD GST", 999: "MWD WDIR WD ATMP WTMP DEWP", 9999: "PRES BAR BARO"}
+_MARKERS = {name: marker for marker, names in _MARKED.items() for name in names.split()}
+"""The columns that are read, each with its own missing marker: 99° and 999 hPa are real readings."""
 
 _HEADER = re.compile(r"[\s\ufeff]*#?\s*YY(?:YY)?\s+MM\s+DD\s+hh\s+(mm\s+)?(?=\S)", re.IGNORECASE)
 _MISSING = re.compile(r"MM|/+|N/A")
@@ -71,22 +57,22 @@ class Ndbc(Reader):
         return known and not feet
 
     def read(self, document: Document) -> Iterator[Records]:
-        damage = Damage()
-        found = [_records(block, document, damage) for block in _blocks(document.lines, damage) if block.lines]
-        if len(document.lines) in damage.reasons:
+        bad_lines = BadLines()
+        found = [_records(block, document, bad_lines) for block in _blocks(document.lines, bad_lines) if block.lines]
+        if len(document.lines) in bad_lines.reasons:
             raise cut_off(len(document.lines))
-        damage.settle(document, sum(len(records.time) for records in found))
+        bad_lines.report(document, sum(len(records.time) for records in found))
         document.notes.append("times in UTC, as NDBC gives them")
         yield from found
 
 
-def _blocks(lines: list[str], damage: Damage) -> Iterator[_Block]:
+def _blocks(lines: list[str], bad_lines: BadLines) -> Iterator[_Block]:
     unusual = [index for index, line in enumerate(lines) if not line[:1].isdigit()]
     headers = {index: match for index in unusual if (match := _HEADER.match(lines[index]))}
     blank = {index for index in unusual if lines[index].lstrip()[:1] in ("", "#")}
     for index in range(min(headers, default=0)):
         if re.match(r"(\d+ +){4}", lines[index]):
-            damage.add(index + 1, "readings above the header")
+            bad_lines.add(index + 1, "readings above the header")
     for start, end in pairwise([*headers, len(lines)]):
         names = lines[start][headers[start].end() :].split()
         check_width(len(names))
@@ -94,12 +80,12 @@ def _blocks(lines: list[str], damage: Damage) -> Iterator[_Block]:
         yield _Block(names, 5 if headers[start][1] else 4, [lines[index] for index in kept], [i + 1 for i in kept])
 
 
-def _records(block: _Block, document: Document, damage: Damage) -> Records:
-    table, numbers = _table(block, damage)
+def _records(block: _Block, document: Document, bad_lines: BadLines) -> Records:
+    table, numbers = _table(block, bad_lines)
     year, month, day, *time_of_day = table[:, : block.time_columns].T
     time = compose(year, month, day, clock(*time_of_day))
     for number in numbers[np.isnat(time)]:
-        damage.add(number, "no such date and time between 1900 and 2099")
+        bad_lines.add(number, "no such date and time between 1900 and 2099")
     table, time = table[~np.isnat(time), block.time_columns :], time[~np.isnat(time)]
     values = (_spectral if block.spectral else _bulk)(block, table, document) if len(time) else {}
     # Only realtime files write MM for a missing value, which shows even if a column has been cut out.
@@ -109,8 +95,8 @@ def _records(block: _Block, document: Document, damage: Damage) -> Records:
     return Records(time, values, realtime=realtime)
 
 
-def _table(block: _Block, damage: Damage) -> tuple[np.ndarray, np.ndarray]:
-    """The sound lines as numbers (line, column), and where in the file each is."""
+def _table(block: _Block, bad_lines: BadLines) -> tuple[np.ndarray, np.ndarray]:
+    """The valid lines as numbers (line, column), and where in the file each is."""
     lines, width = block.lines, block.time_columns + len(block.names)
     if block.paired:
         lines = [line.replace("(", " ").replace(")", " ") for line in lines]
@@ -122,10 +108,10 @@ def _table(block: _Block, damage: Damage) -> tuple[np.ndarray, np.ndarray]:
             return table, np.array(block.numbers)
     except ValueError:
         pass
-    return _line_by_line(block, lines, width, damage)
+    return _line_by_line(block, lines, width, bad_lines)
 
 
-def _line_by_line(block: _Block, lines: list[str], width: int, damage: Damage) -> tuple[np.ndarray, np.ndarray]:
+def _line_by_line(block: _Block, lines: list[str], width: int, bad_lines: BadLines) -> tuple[np.ndarray, np.ndarray]:
     names = [name.upper() for name in block.names]
     words = [block.time_columns + index for index, name in enumerate(names) if name in _WORDS]
     widths = {width}
@@ -136,14 +122,14 @@ def _line_by_line(block: _Block, lines: list[str], width: int, damage: Damage) -
     for number, line in zip(block.numbers, lines):
         cells = line.split()
         if len(cells) not in widths:
-            damage.add(number, f"{len(cells)} values where {width} belong")
+            bad_lines.add(number, f"{len(cells)} values where {width} belong")
             continue
         for index in words:
             cells[index] = "MM"
         try:
             table[len(numbers), : len(cells)] = [_number(cell) for cell in cells]
         except ValueError as error:
-            damage.add(number, str(error))
+            bad_lines.add(number, str(error))
         else:
             numbers.append(number)
     return table[: len(numbers), :width], np.array(numbers, dtype=int)
@@ -162,8 +148,8 @@ def _number(cell: str) -> float:
 def _bulk(block: _Block, table: np.ndarray, document: Document) -> dict[str, np.ndarray]:
     values, used, left_out = {}, [], []
     for name, column in zip(block.names, table.T):
-        if name.upper() in COLUMNS:
-            variable, marker = COLUMNS[name.upper()]
+        if marker := _MARKERS.get(name.upper()):
+            variable = NAMES[name.lower()][0]
             values[variable] = np.where((column == marker) | (column == 9999), np.nan, column)
             used.append(f"{variable} = {name}")
         else:

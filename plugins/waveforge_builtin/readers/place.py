@@ -25,4 +25,4 @@ def by_station(stations: np.ndarray, kept: np.ndarray) -> dict[str, np.ndarray]:
         rows.setdefault(station, []).append(row)
         if len(rows) > MAX_STATIONS:
             raise InputError(f"more than the limit of {MAX_STATIONS:,} stations. Split it into smaller files.")
-    return {station: np.array(held) for station, held in rows.items()}
+    return {station: np.array(group) for station, group in rows.items()}

@@ -13,6 +13,7 @@ from waveforge_builtin.readers.vocabulary import key
 class Unit:
     scale: float = 1
     offset: float = 0
+    reciprocal: bool = False
 
 
 _SPELLINGS = {
@@ -25,11 +26,12 @@ _SPELLINGS = {
     "s": {"s sec secs second seconds": Unit()},
     "degree": {
         "deg degs degree degrees t true degt degtrue degreetrue degreestrue degreest n degn degreesn degreesnorth "
-        "degnorth from degfrom degreesfrom o": Unit(),
+        "degnorth from degfrom degreesfrom o degreet degreen degreenorth degreefrom": Unit(),
+        "degto degreeto degreesto": Unit(1, 180),
         "rad radian radians": Unit(180 / np.pi),
     },
     "m s-1": {
-        "ms ms1 mps msec meterssecond metersecond metressecond meterspersecond metrespersecond": Unit(),
+        "ms ms1 mps msec": Unit(),
         "kn kt kts knot knots": Unit(1852 / 3600),
         "kmh kmh1 kph kmhr": Unit(1 / 3.6),
         "mph": Unit(0.44704),
@@ -67,17 +69,27 @@ def plain_degrees(text: str) -> str:
 def unit_of(variable: str, text: str) -> Unit | None:
     """How to convert from the unit written as `text`, or None if that is no unit of the variable's."""
     spelling = key(re.sub(r"(?i)^\W*in\s+(?!hg)", "", plain_degrees(text)))
+    spelling = re.sub(r"^met(er|re)s?(per)?sec(ond)?1?$", "ms", spelling)
     return _UNITS[VARIABLES[variable].units].get(spelling) if spelling else Unit()
 
 
 def known_units(variable: str) -> str:
+    """The variable's units, for a message."""
     return ", ".join(names.split()[0] for names in _SPELLINGS[VARIABLES[variable].units])
+
+
+def describe(variable: str, label: str, written: object, unit: Unit) -> str:
+    """How a variable is read, as in "hs = Height (converted from ft)"."""
+    how = 'turned to "coming from"' if unit.offset in (180, 270) else f"converted from {written}"
+    return variable + f" = {label}" * (label != variable) + f" ({how})" * (unit != Unit())
 
 
 def convert(variable: str, values: np.ndarray, unit: Unit, markers: bool = True) -> np.ndarray:
     """`values` in the store's unit, with NaN for markers. A run of nines is a marker only where it is no reading."""
     values = np.where(np.abs(values) < _FILL, values, np.nan)
     converted = values if unit == Unit() else np.round(values * unit.scale + unit.offset, 9)
+    if unit.offset and VARIABLES[variable].kind == "angle":
+        converted = np.where(np.abs(values * unit.scale) <= 360, converted % 360, values)
     if not markers:
         return converted
     rounded = np.round(values, 4)  # single precision blurs a marker's last digits

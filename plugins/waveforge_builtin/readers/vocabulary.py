@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from waveforge.plugin import VARIABLES
 
@@ -41,6 +42,15 @@ _NAMES = {
     "dewp": "dewp dewt dew_point dewpt_temperature",
     "flux": "flux wave_energy_flux energy_flux wave_power",
 }
+_MODEL_NAMES = {
+    # WAVEWATCH III, SWAN and ECMWF. In a buoy's file these could be anything: `dir` is as often the wind's.
+    "hs": "hsign htsgw htsgwsfc",
+    "te": "t0m1 mwp",  # ECMWF's "mean wave period" is the energy period
+    "tp": "tps rtp perpw perpwsfc fp",
+    "dp": "dirpw dirpwsfc",
+    "dm": "dir mwd theta0 thq",
+    "spread": "dspr",
+}
 
 
 def words(text: str) -> list[str]:
@@ -50,6 +60,7 @@ def words(text: str) -> list[str]:
 
 
 def key(text: str) -> str:
+    """A name without its case, accents and punctuation."""
     return "".join(words(text))
 
 
@@ -59,3 +70,12 @@ NAMES: dict[str, tuple[str, int]] = {
     for rank, name in reversed(list(enumerate([*names.split(), VARIABLES[variable].standard_name])))
 }
 """For a name's key: the variable, and the name's rank among that variable's, where 0 is preferred."""
+MODEL_NAMES = NAMES | {
+    name: (variable, rank) for variable, names in _MODEL_NAMES.items() for rank, name in enumerate(names.split(), 50)
+}
+
+
+def names_beside(labels: Iterable[str]) -> dict[str, tuple[str, int]]:
+    """`NAMES` for a file with these labels. NDBC's MWD is the direction at the peak, but ECMWF's mwd is the mean."""
+    keys = {key(label[:20]) for label in labels}
+    return NAMES | {"mwd": MODEL_NAMES["mwd"]} if keys & {"swh", "mwp", "pp1d"} and "wvht" not in keys else NAMES

@@ -1,6 +1,6 @@
 """Built-in sources."""
 
 from waveforge_builtin.sources.dataset import Dataset
-from waveforge_builtin.sources.ndbc import Ndbc
+from waveforge_builtin.sources.ndbc import NdbcSource
 
-PLUGINS: list[type] = [Ndbc, Dataset]
+PLUGINS: list[type] = [NdbcSource, Dataset]

@@ -1,14 +1,78 @@
 """`dataset:NAME`: everything that a study's manifest lists, from NDBC or from a local folder."""
 
+import tomllib
 from collections.abc import Iterator
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path, PurePosixPath
+from typing import Annotated
 
-from waveforge.plugin import InputError, log, suggest
-from waveforge.plugin.reading import Fetched, Request, Source
-from waveforge_builtin.sources.manifest import MANIFEST, Station, load
-from waveforge_builtin.sources.ndbc import Ndbc, copies
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+
+from waveforge.plugin import InputError, Options, log, suggest
+from waveforge.plugin.reading import Document, Fetched, Request, Source, parse_years
+from waveforge_builtin.sources.ndbc import NdbcSource, copies
+
+MANIFEST = "dataset.toml"
+
+
+def _inside(pattern: str) -> str:
+    if not pattern.strip(".") or pattern.startswith("/") or ".." in PurePosixPath(pattern).parts:
+        raise ValueError(f'"{pattern}" must be a pattern inside the folder')
+    return pattern
+
+
+Patterns = list[Annotated[str, AfterValidator(_inside)]]
+
+
+class StationEntry(Options):
+    id: str
+    """Its id in the store, and at NDBC if it has `years`."""
+    years: Annotated[tuple[int, ...], BeforeValidator(parse_years)] = Field((), validate_default=False)
+    """What to download from NDBC, as in "2005-2017". Leave it out for a station that is not NDBC's."""
+    position: tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-180, le=360)]] | None = None
+    """Degrees north and east."""
+    files: Patterns = Field(default_factory=list)
+    """Patterns of its local files, relative to --from."""
+
+    @model_validator(mode="after")
+    def _can_be_found(self) -> "StationEntry":
+        if not self.years and not self.files:
+            raise ValueError("give years, files or both")
+        return self
+
+
+class HindcastEntry(Options):
+    name: str
+    """Its name in the store."""
+    files: Patterns = Field(min_length=1)
+    """Patterns of its local files, relative to --from."""
+
+
+class Manifest(Options):
+    title: str
+    citation: str
+    """The study, and who made its data."""
+    notes: str = ""
+    """Anything a user should know, such as where to get the local files. It is printed on ingest."""
+    stations: list[StationEntry] = Field(default_factory=list)
+    hindcasts: list[HindcastEntry] = Field(default_factory=list)
+
+
+def _load(path: Path) -> Manifest:
+    try:
+        return Manifest.model_validate(tomllib.loads("\n".join(Document(path.name, path.read_bytes()).lines)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Correct it.") from None
+    except ValidationError as error:
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        where = ".".join(str(part + 1 if isinstance(part, int) else part) for part in fault["loc"])
+        reason = f"{fault['msg'].removeprefix('Value error, ')}."
+        if fault["type"] == "extra_forbidden":
+            tables: dict[object, type[Options]] = {"stations": StationEntry, "hindcasts": HindcastEntry}
+            known = tables.get(fault["loc"][0], Manifest).model_fields
+            reason = f"unknown key. {suggest(str(fault['loc'][-1]), known)}"
+        raise InputError(f"{path}: {where}: {reason}") from None
 
 
 class Dataset(Source):
@@ -17,7 +81,7 @@ class Dataset(Source):
 
     def fetch(self, request: Request) -> Iterator[Fetched]:
         path = _manifest(request.name)
-        manifest = load(path)
+        manifest = _load(path)
         if request.folder is not None and not request.folder.is_dir():
             raise InputError(f"--from {request.folder} is not a folder. Check the path.")
         log.info("%s", " ".join(f"{manifest.title}. {manifest.citation} {manifest.notes}".split()))
@@ -59,20 +123,20 @@ def _manifest(name: str) -> Path:
     )
 
 
-def _years(station: Station, request: Request) -> tuple[int, ...]:
+def _years(station: StationEntry, request: Request) -> tuple[int, ...]:
     return tuple(year for year in station.years if not request.years or year in request.years)
 
 
-def _station_files(station: Station, folder: Path, request: Request) -> Iterator[Fetched]:
+def _station_files(station: StationEntry, folder: Path, request: Request) -> Iterator[Fetched]:
     years = _years(station, request)
     if paths := _matching(folder, station.files):
         yield from map(Fetched, paths)
     elif years and request.folder:
         yield from map(Fetched, copies(request.folder, station.id, years))
     elif years:
-        cache = request.cache.with_name(Ndbc.name)
+        cache = request.cache.with_name(NdbcSource.name)
         try:
-            yield from Ndbc.configured().fetch(replace(request, name=station.id, years=years, cache=cache))
+            yield from NdbcSource.configured().fetch(replace(request, name=station.id, years=years, cache=cache))
         except InputError as error:
             log.warning("ndbc:%s: %s", station.id, error)  # the other stations can still be had
 

@@ -42,6 +42,7 @@ class Server:
         self._timeout, self._retries, self._backoff = timeout, retries, backoff
 
     def close(self) -> None:
+        """Close the connections."""
         self._client.close()
 
     def url(self, path: str) -> str:

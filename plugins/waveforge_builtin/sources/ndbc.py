@@ -20,13 +20,13 @@ if TYPE_CHECKING:
 
 _FIRST_YEAR = 1970
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-_REALTIME_SPAN = timedelta(days=44)  # the file holds 45, and a day is kept in hand
+_REALTIME_SPAN = timedelta(days=44)  # the file holds 45, and one is left as a margin
 _UNFINISHED_MONTHS = 3
 _STATION_LISTS = ("activestations.xml", "data/stations/station_table.txt")
 _LISTS_FRESH_FOR = timedelta(days=1).total_seconds()
 
 
-class Ndbc(Source):
+class NdbcSource(Source):
     name = "ndbc"
     summary = "Download a station of the US National Data Buoy Center: ndbc:41040"
 
@@ -58,7 +58,7 @@ class Ndbc(Source):
         pool = ThreadPoolExecutor(options.connections)
         with closing(server):
             try:
-                yield from _Visit(server, pool, station, datetime.now(UTC).replace(tzinfo=None)).fetch(request)
+                yield from _Download(server, pool, station, datetime.now(UTC).replace(tzinfo=None)).fetch(request)
             finally:
                 pool.shutdown(cancel_futures=True)
 
@@ -71,7 +71,7 @@ def copies(folder: Path, station: str, years: tuple[int, ...]) -> list[Path]:
 
 
 @dataclass(frozen=True)
-class _Visit:
+class _Download:
     server: "Server"
     pool: ThreadPoolExecutor
     station: str

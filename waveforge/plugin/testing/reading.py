@@ -29,12 +29,15 @@ class ReaderContract(Contract):
     filename: ClassVar[str] = "sample"
 
     def recognises(self, content: str | bytes) -> bool:
+        """Whether the reader claims the content."""
         return self.plugin(dict(self.options)).recognises(Document(self.filename, _bytes(content)))
 
     def read(self, content: str | bytes) -> list[Records]:
+        """The reader's records of the content."""
         return list(self.plugin(dict(self.options)).read(Document(self.filename, _bytes(content))))
 
     def refuses(self, content: bytes) -> bool:
+        """Whether reading the content raises `InputError`."""
         try:
             self.read(content)
         except InputError:
@@ -42,6 +45,7 @@ class ReaderContract(Contract):
         return False
 
     def check(self, records: Records) -> None:
+        """Require that records are well formed."""
         time = np.asarray(records.time)
         self.require(time.dtype.kind == "M" and time.ndim == 1, "must give `time` as a datetime64 array of one axis")
         seconds = time.astype("datetime64[s]")
@@ -119,6 +123,7 @@ class SourceContract(Contract):
     """Contents by file name. If there are any, they are put in the folder that the request has as --from."""
 
     def fetch(self, name: str, home: Path) -> list[Fetched]:
+        """What the source finds for a name, working under `home`."""
         folder = home / "from"
         for file, content in self.files.items():
             (folder / file).parent.mkdir(parents=True, exist_ok=True)
@@ -140,9 +145,9 @@ class SourceContract(Contract):
     def test_local_copies_are_left_alone(self, tmp_path: Path) -> None:
         self.fetch(self.known, tmp_path)
         folder = tmp_path / "from"
-        held = {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+        found = {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
         given = {folder / file: _bytes(content) for file, content in self.files.items()}
-        self.require(held == given, "changed the user's --from folder. Write only in `request.cache`")
+        self.require(found == given, "changed the user's --from folder. Write only in `request.cache`")
 
     def test_an_unknown_name_is_refused(self, tmp_path: Path) -> None:
         try:

@@ -8,8 +8,8 @@ import numpy as np
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import MAX_LINES
-from waveforge_builtin.readers.damage import Damage, check_width, cut_off, quoted
-from waveforge_builtin.readers.table.columns import SURE, likeness, meaning
+from waveforge_builtin.readers.bad_lines import BadLines, check_width, cut_off, quoted
+from waveforge_builtin.readers.table.columns import FULL_HEADER, header_score, parse_label
 from waveforge_builtin.readers.table.numbers import clean
 from waveforge_builtin.readers.table.sheets import HEADER_WITHIN, Row, Sheet
 from waveforge_builtin.readers.vocabulary import key
@@ -43,9 +43,9 @@ def find_header(sheet: Sheet, chosen: dict[str, str]) -> Header | None:
     best, most = None, 1
     for row in islice(sheet.rows, HEADER_WITHIN):
         top.append(row)
-        if most >= SURE and _is_readings(row[1]):
+        if most >= FULL_HEADER and _is_readings(row[1]):
             break
-        if (named := likeness(row[1], chosen)) >= most:
+        if (named := header_score(row[1], chosen)) >= most:
             best, most = len(top) - 1, named
     if best is None:
         return None
@@ -65,10 +65,11 @@ def find_header(sheet: Sheet, chosen: dict[str, str]) -> Header | None:
     return Header(line, names, units, [" ".join(cells) for _, cells in top[:best]], chain(below, sheet.rows))
 
 
-def gather(sheet: Sheet, header: Header, wanted: Iterable[int], damage: Damage) -> Body:
+def read_body(sheet: Sheet, header: Header, wanted: Iterable[int], bad_lines: BadLines) -> Body:
+    """The cells of the wanted columns, from the rows that fit the header."""
     chunks: dict[int, list[np.ndarray]] = {index: [np.array([], _TEXT)] for index in wanted}
     lines: list[int] = []
-    rows = _sound_rows(sheet, header, damage)
+    rows = _valid_rows(sheet, header, bad_lines)
     while chunk := list(islice(rows, _CHUNK)):
         lines += [line for line, _ in chunk]
         if len(lines) > MAX_LINES:
@@ -78,10 +79,11 @@ def gather(sheet: Sheet, header: Header, wanted: Iterable[int], damage: Damage) 
     return Body({index: np.concatenate(parts) for index, parts in chunks.items()}, np.array(lines, dtype=int))
 
 
-def _sound_rows(sheet: Sheet, header: Header, damage: Damage) -> Iterator[Row]:
+def _valid_rows(sheet: Sheet, header: Header, bad_lines: BadLines) -> Iterator[Row]:
     width = len(header.names)
-    stamp = next((i for i, name in enumerate(header.names) if (meaning(name) or ("",))[0] in ("time", "date")), None)
-    names = {name for name in header.names[1:] if meaning(name)}
+    roles = [(parse_label(name) or ("",))[0] for name in header.names]
+    stamp = next((index for index, role in enumerate(roles) if role in ("time", "date")), None)
+    names = {name for name in header.names[1:] if parse_label(name)}
     for line, cells in header.rows:
         if not _has_content(cells):
             continue
@@ -95,8 +97,8 @@ def _sound_rows(sheet: Sheet, header: Header, damage: Damage) -> Iterator[Row]:
             elif line == sheet.last_line and len(cells) < width and (len(cells) > 1 or cells[0][:1].isdigit()):
                 raise cut_off(line)
             else:
-                damage.add(line, f"{len(cells)} cell{'s' * (len(cells) > 1)} where the header has {width}")
-                if len(damage.reasons) > MAX_LINES // 20:
+                bad_lines.add(line, f"{len(cells)} cell{'s' * (len(cells) > 1)} where the header has {width}")
+                if len(bad_lines.reasons) > MAX_LINES // 20:
                     return
                 continue
         yield line, cells
@@ -126,7 +128,7 @@ def _is_readings(cells: list[str]) -> bool:
 
 def _is_units(cells: list[str], names: list[str]) -> bool:
     """A row with words and no numbers under the names that are known."""
-    named = [clean(cell) for cell, name in zip(cells, names) if meaning(name)]
+    named = [clean(cell) for cell, name in zip(cells, names) if parse_label(name)]
     numbered = any(cell.lstrip("-+.")[:1].isdigit() for cell in named)
     comment = bool(cells) and cells[0].startswith("#") and len(cells) != len(names)
     return any(map(key, named[1:])) and not numbered and not comment

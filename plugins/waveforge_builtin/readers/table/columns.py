@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from waveforge.plugin import VARIABLES, InputError, suggest
-from waveforge_builtin.readers.damage import MAX_COLUMNS, quoted
+from waveforge_builtin.readers.bad_lines import MAX_COLUMNS, quoted
 from waveforge_builtin.readers.units import Unit, known_units, plain_degrees, unit_of
-from waveforge_builtin.readers.vocabulary import NAMES, NO_COLUMN, key, words
+from waveforge_builtin.readers.vocabulary import NAMES, NO_COLUMN, key, names_beside, words
 
 _ROLE_NAMES = {
     "time": """datetime timestamp time date_and_time date_heure datum_zeit datum_tijd fecha_hora epoch_time epoch
@@ -35,7 +35,7 @@ _ABOUT_TIME = re.compile(
     r"(?:in|utc|gmt|z|local|iso|iso8601|epoch|unix|ms|s|[ymdhs]{2,}|\d+|[a-z]{1,3}[sdem]t|[cew]et)+"
 )
 _MAX_NAME = 200
-SURE = 200
+FULL_HEADER = 200
 
 
 @dataclass(frozen=True)
@@ -56,11 +56,12 @@ class Layout:
 
     @property
     def variables(self) -> dict[str, Column]:
+        """The columns that hold readings."""
         return {name: column for name, column in self.columns.items() if name in VARIABLES}
 
 
 @lru_cache(maxsize=4096)
-def meaning(label: str) -> tuple[str, int, str] | None:
+def parse_label(label: str) -> tuple[str, int, str] | None:
     """The variable or role that a header cell names, the name's rank, and the rest of the cell."""
     if len(label) > _MAX_NAME:
         return None
@@ -91,29 +92,30 @@ def _degrees(rest: list[str]) -> bool:
     return set(rest) <= {"deg", "degrees", "dd", "n", "e", "w", "s", "north", "east", "west", "south"}
 
 
-def likeness(cells: list[str], chosen: dict[str, str]) -> int:
-    """How like a header a row is: the number of things it names, plus `SURE` if they include a time and a variable."""
+def header_score(cells: list[str], chosen: dict[str, str]) -> int:
+    """The number of things that a row names, plus `FULL_HEADER` if they include a time and a variable."""
     cells = cells[:MAX_COLUMNS]
     labels = [cell.strip() for cell in cells if not cell.lstrip(" -+")[:1].isdigit()]
-    named = {found[0] for label in labels if (found := meaning(label))}
+    named = {found[0] for label in labels if (found := parse_label(label))}
     keys = {key(cell[:_MAX_NAME]) for cell in cells} - {""} if chosen else set()
     named |= {role for role, text in chosen.items() if {key(text), key(text.rpartition(":")[0])} & keys}
     if not named.intersection(VARIABLES):
         return len(named)
-    return len(named) + (SURE if named.intersection(TIME_ROLES) else SURE // 4)
+    return len(named) + (FULL_HEADER if named.intersection(TIME_ROLES) else FULL_HEADER // 4)
 
 
-def lay_out(header: list[str], units: list[str], chosen: dict[str, str]) -> Layout:
+def find_layout(header: list[str], units: list[str], chosen: dict[str, str]) -> Layout:
     """`units` is as long as `header`, and blank where there is no units row."""
     for role in chosen.keys() - VARIABLES.keys() - _ROLE_NAMES.keys():
         raise InputError(f"--column {role}: no such variable. {suggest(role, [*VARIABLES, *_ROLE_NAMES])}")
     layout = Layout({role: _chosen(role, text, header, units) for role, text in chosen.items() if text != NO_COLUMN})
     taken = {column.index for column in layout.columns.values()}
+    mwd = names_beside(header)["mwd"]
     for index, label in enumerate(header):
-        found = meaning(label)
+        found = parse_label(label)
         if index in taken or not found:
             continue
-        role, rank, remark = found
+        role, rank, remark = (*mwd, found[2]) if found[:2] == NAMES["mwd"] else found
         if role == "month" and key(label) == "mm" and "month" in layout.columns:
             role = "minute"  # NDBC's MM and mm
         if role in chosen or (role in layout.columns and layout.columns[role].rank <= rank):

@@ -33,6 +33,7 @@ def clean(cell: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
+    """Whether a cell is blank, or a word or sign for no value."""
     return _MISSING.fullmatch(clean(cell).lower()) is not None
 
 

@@ -23,27 +23,30 @@ class Dates:
     b: np.ndarray
 
     @property
-    def loose(self) -> np.ndarray:
+    def ambiguous(self) -> np.ndarray:
+        """Where the form of a date leaves the order of day and month open."""
         return self.form != stamps.YEAR_FIRST
 
     def month_and_day(self, order: str) -> tuple[np.ndarray, np.ndarray]:
-        swap = self.loose & (order == "dmy")
+        """The month and the day, if ambiguous dates are in that order."""
+        swap = self.ambiguous & (order == "dmy")
         return np.where(swap, self.b, self.a), np.where(swap, self.a, self.b)
 
     def cite(self, rows: np.ndarray) -> str:
+        """The line and text of the first of `rows`, for a message."""
         row = rows.argmax()
         return f"line {self.lines[row]}: {self.texts[row].strip()}"
 
 
-def settle(dates: Dates, given: str | None, stated: str | None) -> str:
+def date_order(dates: Dates, given: str | None, stated: str | None) -> str:
     """The order, dmy or mdy. `given` is by the user, and `stated` by the header or the provider."""
     a, b, short = dates.a, dates.b, dates.form == stamps.SHORT_YEAR_LAST
     changes = [np.count_nonzero(np.diff(part[short])) for part in (a, b, dates.year)]
     if changes[2] > max(changes[:2]) and not given:
         raise InputError(f"{dates.cite(short)} seems to have the year first. Write years with four digits.")
     proof = {
-        "dmy": dates.loose & (a > 12) & (a <= 31) & (b <= 12),
-        "mdy": dates.loose & (b > 12) & (b <= 31) & (a <= 12),
+        "dmy": dates.ambiguous & (a > 12) & (a <= 31) & (b <= 12),
+        "mdy": dates.ambiguous & (b > 12) & (b <= 31) & (a <= 12),
     }
     proven = sorted((order for order in proof if proof[order].any()), key=lambda order: proof[order].argmax())
     claims = [f"{dates.cite(proof[order])} has the {PHRASES[order]}" for order in proven]
@@ -56,10 +59,10 @@ def settle(dates: Dates, given: str | None, stated: str | None) -> str:
         return proven[0]
     if order := given or stated:
         return order
-    if (doubt := dates.loose & (a != b) & (np.minimum(a, b) >= 1) & (np.maximum(a, b) <= 12)).any():
-        first, second = int(a[doubt][0]), int(b[doubt][0])
+    if (unclear := dates.ambiguous & (a != b) & (np.minimum(a, b) >= 1) & (np.maximum(a, b) <= 12)).any():
+        first, second = int(a[unclear][0]), int(b[unclear][0])
         raise InputError(
-            f"{dates.cite(doubt)} could be {first} {calendar.month_name[second]} or {second} "
+            f"{dates.cite(unclear)} could be {first} {calendar.month_name[second]} or {second} "
             f"{calendar.month_name[first]}. Add --date-order dmy or --date-order mdy."
         )
     return "mdy"  # day and month are equal throughout

@@ -26,7 +26,7 @@ class Profile:
     """Whether runs of nines stand for missing readings."""
     zero_is_missing: bool = False
     flag_column: str | None = None
-    verdicts: Mapping[int, Mapping[str, int]] = field(default_factory=dict)
+    codes: Mapping[int, Mapping[str, int]] = field(default_factory=dict)
     """For each code in the flag column, the flag that it gives each variable. Any other is left unchecked."""
 
 
@@ -42,19 +42,11 @@ PROFILES = (
         "Channel Coastal Observatory",
         "datetime flag hshm0",
         flag_column="flag",
-        # Only 0, 1 and 9 are certain. The others cast doubt, and never fail a reading.
-        verdicts={
-            0: _on(WAVES, GOOD),
-            1: _on(WAVES, FAIL),
-            2: _on(("tp", *_DIRECTIONS), SUSPECT),
-            3: _on(_DIRECTIONS, SUSPECT),
-            4: _on(_DIRECTIONS, SUSPECT),
-            5: _on(("tp", *_DIRECTIONS), SUSPECT),
-            6: _on(_DIRECTIONS, SUSPECT),
-            7: _on(WAVES, SUSPECT),
-            8: _on(WAVES, SUSPECT),
-            9: _on(WAVES, FAIL),
-        },
+        # Only 0, 1 and 9 are certain. The others make it suspect, and never fail a reading.
+        codes={0: _on(WAVES, GOOD), 1: _on(WAVES, FAIL), 9: _on(WAVES, FAIL)}
+        | dict.fromkeys((2, 5), _on(("tp", *_DIRECTIONS), SUSPECT))
+        | dict.fromkeys((3, 4, 6), _on(_DIRECTIONS, SUSPECT))
+        | dict.fromkeys((7, 8), _on(WAVES, SUSPECT)),
     ),
     Profile(
         "MEDS",
@@ -64,7 +56,7 @@ PROFILES = (
         west_positive=True,
         flag_column="qflag",
         # MEDS judges the spectrum, from which these two come, and says that nothing else is assessed.
-        verdicts={code: _on(("hs", "tp"), flag) for code, flag in _MEDS_CODES.items()},
+        codes={code: _on(("hs", "tp"), flag) for code, flag in _MEDS_CODES.items()},
     ),
     *(
         Profile("Queensland", f"datetime hs hmax tz tp {dp} sst", usual_zone="Australia/Brisbane", zero_is_missing=True)
@@ -74,7 +66,7 @@ PROFILES = (
     Profile("Candhis", "dateheure h13d", utc=True),
     Profile("Candhis", "dateheure hm0", utc=True),
     *(
-        Profile("ERDDAP", f"stationid time {column}", flag_column=column, verdicts=_QARTOD_ROW)
+        Profile("ERDDAP", f"stationid time {column}", flag_column=column, codes=_QARTOD_ROW)
         for column in ("qcflag", "waveflagprimary")
     ),
     Profile("Sofar Spotter", "epochtime significantwaveheight"),
@@ -84,6 +76,7 @@ _EXPORT = Profile("waveforge export", markers=False)
 
 
 def profile_of(names: list[str]) -> Profile:
+    """The profile of the provider whose header this is, or an empty one."""
     if names[:4] == ["station", "time", "latitude", "longitude"] and names[5:6] == [f"{''.join(names[4:5])}_qc"]:
         return _EXPORT
     keys = [key(name) for name in names]

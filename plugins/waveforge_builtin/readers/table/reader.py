@@ -9,15 +9,15 @@ import numpy as np
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import Document, Reader, Records
-from waveforge_builtin.readers.damage import Damage, listing, quoted
+from waveforge_builtin.readers.bad_lines import BadLines, listing, quoted
 from waveforge_builtin.readers.place import by_station, position_of
-from waveforge_builtin.readers.table.body import Body, Header, find_header, gather
-from waveforge_builtin.readers.table.columns import SURE, TIME_ROLES, Column, Layout, lay_out, likeness
+from waveforge_builtin.readers.table.body import Body, Header, find_header, read_body
+from waveforge_builtin.readers.table.columns import FULL_HEADER, TIME_ROLES, Column, Layout, find_layout, header_score
 from waveforge_builtin.readers.table.numbers import UNREADABLE, clean, coordinate, each, is_missing, number, reading
 from waveforge_builtin.readers.table.profiles import QARTOD, UNCHECKED, Profile, profile_of
 from waveforge_builtin.readers.table.sheets import Sheet, is_parquet, is_workbook, sheets
-from waveforge_builtin.readers.table.times import Timekeeper, time_columns
-from waveforge_builtin.readers.units import Unit, convert
+from waveforge_builtin.readers.table.times import TimeParser, time_columns
+from waveforge_builtin.readers.units import convert, describe
 from waveforge_builtin.readers.vocabulary import key, words
 
 _NAME_THEM = "Name the columns, as in --column time=NAME --column hs=NAME."
@@ -38,34 +38,34 @@ class Table(Reader):
     def read(self, document: Document) -> Iterator[Records]:
         chosen = self.options.columns
         found: list[tuple[str, list[Records]]] = []
-        passed: list[tuple[str, InputError]] = []
-        for sheet in sheets(document, partial(likeness, chosen=chosen)):
+        skipped: list[tuple[str, InputError]] = []
+        for sheet in sheets(document, partial(header_score, chosen=chosen)):
             if not (header := find_header(sheet, chosen)):
-                passed.append((sheet.title, InputError(f"no header with a time and a wave variable. {_NAME_THEM}")))
+                skipped.append((sheet.title, InputError(f"no header with a time and a wave variable. {_NAME_THEM}")))
                 continue
             try:
                 layout = _layout(header, chosen)
             except InputError as error:
-                if likeness(header.names, chosen) >= SURE:
+                if header_score(header.names, chosen) >= FULL_HEADER:
                     raise  # a sheet of readings, and not of notes
-                passed.append((sheet.title, error))
+                skipped.append((sheet.title, error))
                 continue
             if layout.variables:
                 found.append((sheet.title, list(_readings(sheet, header, layout, self.options, document))))
             else:
                 found.append((sheet.title, _positions(sheet, header, layout, document)))
         if not found:
-            raise passed[0][1] if passed else InputError("the workbook has no sheets.")
-        document.notes += [f"left out sheet {title}, which has no readings by time" for title, _ in passed]
-        several = sum(any(len(records.time) for records in held) for _, held in found) > 1
-        for title, held in found:
+            raise skipped[0][1] if skipped else InputError("the workbook has no sheets.")
+        document.notes += [f"left out sheet {title}, which has no readings by time" for title, _ in skipped]
+        several = sum(any(len(records.time) for records in group) for _, group in found) > 1
+        for title, group in found:
             # Sheets named for years or months are parts of one record; others are each a site's.
             site = title if several and not _PART_OF_A_RECORD.fullmatch(title) else None
-            yield from (replace(records, station=records.station or site) for records in held)
+            yield from (replace(records, station=records.station or site) for records in group)
 
 
 def _layout(header: Header, chosen: dict[str, str]) -> Layout:
-    layout = lay_out(header.names, header.units, chosen)
+    layout = find_layout(header.names, header.units, chosen)
     roles = set(layout.columns)
     if not layout.variables and (roles & set(TIME_ROLES) or not {"station", "latitude", "longitude"} <= roles):
         raise InputError(
@@ -77,17 +77,17 @@ def _layout(header: Header, chosen: dict[str, str]) -> Layout:
 
 
 def _positions(sheet: Sheet, header: Header, layout: Layout, document: Document) -> list[Records]:
-    damage = Damage()
+    bad_lines = BadLines()
     indices = [layout.columns[role].index for role in ("station", "latitude", "longitude")]
-    body = gather(sheet, header, indices, damage)
+    body = read_body(sheet, header, indices, bad_lines)
     stations, north, east = (body.cells[index] for index in indices)
     listed = []
     for line, station, *place in zip(body.lines, map(clean, stations), each(north, coordinate), each(east, coordinate)):
         if station and (position := position_of(np.array(place[:1]), np.array(place[1:]), np.zeros(1))):
             listed.append(Records(np.array([], "datetime64[s]"), {}, station=station, position=position))
         else:
-            damage.add(line, "no station, or no position in decimal degrees")
-    damage.settle(document, len(listed))
+            bad_lines.add(line, "no station, or no position in decimal degrees")
+    bad_lines.report(document, len(listed))
     document.notes.append("a list of positions")
     return listed
 
@@ -95,37 +95,37 @@ def _positions(sheet: Sheet, header: Header, layout: Layout, document: Document)
 def _readings(
     sheet: Sheet, header: Header, layout: Layout, options: Reader.Options, document: Document
 ) -> Iterator[Records]:
-    profile, damage = profile_of(header.names), Damage()
-    verdict = [Column(i, name) for i, name in enumerate(header.names) if key(name) == profile.flag_column][:1]
-    wanted = [*layout.columns.values(), *layout.flags.values(), *verdict]
-    body = gather(sheet, header, {column.index for column in wanted}, damage)
+    profile, bad_lines = profile_of(header.names), BadLines()
+    row_flags = [Column(i, name) for i, name in enumerate(header.names) if key(name) == profile.flag_column][:1]
+    wanted = [*layout.columns.values(), *layout.flags.values(), *row_flags]
+    body = read_body(sheet, header, {column.index for column in wanted}, bad_lines)
     if not len(body.lines):
-        damage.settle(document, 0)
+        bad_lines.report(document, 0)
         return
     how = [sheet.description, f"header on line {header.line}", *["then a row of units"] * any(header.units)]
     document.notes.append(", ".join([f"{profile.name} table"] * bool(profile.name) + how))
 
     stations = _stations(body, layout)
-    keeper = Timekeeper(time_columns(layout.columns, options.columns), body, profile, options, document, damage)
-    time = keeper.utc(stations, header.title)
-    values = _values(body, layout, profile, damage)
+    parser = TimeParser(time_columns(layout.columns, options.columns), body, profile, options, document, bad_lines)
+    time = parser.utc(stations, header.title)
+    values = _values(body, layout, profile, bad_lines)
     flags = {name: _flags(body.cells[column.index], QARTOD) for name, column in layout.flags.items()}
-    for column in verdict:
+    for column in row_flags:
         for name in values:
-            codes = {code: given[name] for code, given in profile.verdicts.items() if name in given}
+            codes = {code: given[name] for code, given in profile.codes.items() if name in given}
             flags[name] = _flags(body.cells[column.index], codes)
     if (stations != "").any():
         for line in body.lines[stations == ""]:
-            damage.add(line, "the station is blank")
-    sound = ~np.isin(body.lines, list(damage.reasons))
-    damage.settle(document, int(sound.sum()))
-    unused = [column for role, column in layout.columns.items() if role in TIME_ROLES and column not in keeper.used]
+            bad_lines.add(line, "the station is blank")
+    valid = ~np.isin(body.lines, list(bad_lines.reasons))
+    bad_lines.report(document, int(valid.sum()))
+    unused = [column for role, column in layout.columns.items() if role in TIME_ROLES and column not in parser.used]
     _describe(document, header, layout, [column for column in wanted if column not in unused])
 
     fixes = _fixes(body, layout, profile)
     if fixes and np.isinf(fixes).mean() > 0.25:
         document.warnings.append("the positions are not in decimal degrees, and were left out. Add --position LAT,LON.")
-    for station, rows in by_station(stations, sound).items():
+    for station, rows in by_station(stations, valid).items():
         records = Records(
             time[rows],
             {name: column[rows] for name, column in values.items()},
@@ -147,13 +147,13 @@ def _stations(body: Body, layout: Layout) -> np.ndarray:
     return each(body.cells[layout.columns["station"].index], station, object)
 
 
-def _values(body: Body, layout: Layout, profile: Profile, damage: Damage) -> dict[str, np.ndarray]:
+def _values(body: Body, layout: Layout, profile: Profile, bad_lines: BadLines) -> dict[str, np.ndarray]:
     values = {}
     for name, column in layout.variables.items():
         cells = body.cells[column.index]
         numbers = each(cells, partial(reading, variable=name, unit=column.unit))
         for row in np.flatnonzero(numbers == UNREADABLE):
-            damage.add(body.lines[row], f"{quoted(clean(cells[row]))} under {quoted(column.label)} is not a number")
+            bad_lines.add(body.lines[row], f"{quoted(clean(cells[row]))} under {quoted(column.label)} is not a number")
         values[name] = convert(name, numbers, column.unit, profile.markers)
     if profile.zero_is_missing:
         # Waves can come from due north, so a direction of 0 is missing only beside another zero.
@@ -191,12 +191,8 @@ def _check_repeats(records: Records, lines: np.ndarray) -> None:
 
 
 def _describe(document: Document, header: Header, layout: Layout, used: list[Column]) -> None:
-    def phrase(name: str, column: Column) -> str:
-        converted = f" (converted from {column.remark})" if column.unit != Unit() else ""
-        return name + (f" = {column.label}" if column.label != name else "") + converted
-
     read = {name: column for name, column in layout.columns.items() if name not in TIME_ROLES}
-    document.notes.append("read: " + ", ".join(phrase(name, column) for name, column in read.items()))
+    document.notes.append("read: " + ", ".join(describe(name, c.label, c.remark, c.unit) for name, c in read.items()))
     if flags := [column.label for column in used if column not in layout.columns.values()]:
         document.notes.append(f"quality flags from {listing(flags)}")
     taken = {column.index for column in used}

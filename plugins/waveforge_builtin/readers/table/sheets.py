@@ -11,8 +11,8 @@ from typing import Any
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import MAX_BYTES, Document
-from waveforge_builtin.readers.damage import check_width
-from waveforge_builtin.readers.table.columns import SURE
+from waveforge_builtin.readers.bad_lines import check_width
+from waveforge_builtin.readers.table.columns import FULL_HEADER
 
 Row = tuple[int, list[str]]
 
@@ -33,32 +33,34 @@ class Sheet:
 
 
 def is_workbook(document: Document) -> bool:
+    """Whether the file is xlsx."""
     return document.content.startswith(b"PK") and b"xl/workbook" in document.content
 
 
 def is_parquet(document: Document) -> bool:
+    """Whether the file is Parquet."""
     return document.content.startswith(b"PAR1")
 
 
-def sheets(document: Document, likeness: Callable[[list[str]], int]) -> Iterator[Sheet]:
-    """`likeness` says how much a row is like a header. The separator is the one that gives the best."""
+def sheets(document: Document, header_score: Callable[[list[str]], int]) -> Iterator[Sheet]:
+    """`header_score` says how much a row is like a header. The separator is the one that gives the best."""
     if is_workbook(document):
         yield from _worksheets(document)
     elif is_parquet(document):
         yield Sheet(_parquet_rows(document), "Parquet")
     else:
         lines = document.lines
-        separator = _separator(lines[:HEADER_WITHIN], likeness)
+        separator = _separator(lines[:HEADER_WITHIN], header_score)
         last_line = len(lines) if lines[-1].strip() else 0
         yield Sheet(_split(lines, separator), f"separated by {_SEPARATORS[separator]}", "", separator, last_line)
 
 
-def _separator(top: list[str], likeness: Callable[[list[str]], int]) -> str:
+def _separator(top: list[str], header_score: Callable[[list[str]], int]) -> str:
     """Spaces come last, since they also part the words of a title and of a column's name."""
     worded = [line for line in top if re.search(r"[^\W\d]{2}", line)]
-    best = {mark: max((likeness(row) for _, row in _split(worded, mark)), default=0) for mark in _SEPARATORS}
+    best = {mark: max((header_score(row) for _, row in _split(worded, mark)), default=0) for mark in _SEPARATORS}
     spaces, mark = best.pop(" "), max(best, key=lambda mark: (best[mark], sum(mark in line for line in top)))
-    return " " if spaces >= SURE > best[mark] or best[mark] < min(spaces, 2) else mark
+    return " " if spaces >= FULL_HEADER > best[mark] or best[mark] < min(spaces, 2) else mark
 
 
 def _split(lines: list[str], separator: str) -> Iterator[Row]:

@@ -10,7 +10,7 @@ from waveforge_builtin.readers.table.numbers import clean
 from waveforge_builtin.readers.vocabulary import words
 
 YEAR_FIRST, YEAR_LAST, SHORT_YEAR_LAST = 0, 1, 2
-"""A date is (form, year, month, day). In the last two forms, which of the two is the month is yet to be settled."""
+"""A date is (form, year, month, day). In the last two forms, which of the two is the month is yet to be decided."""
 
 NO_DATE = (YEAR_FIRST, np.nan, np.nan, np.nan)
 NO_CLOCK = (np.nan, np.nan)
@@ -57,6 +57,7 @@ def split(cell: str) -> tuple[str, str]:
 
 @lru_cache(maxsize=4096)
 def date(text: str) -> tuple[int, float, float, float]:
+    """The form, year, month and day of a date, or `NO_DATE`."""
     plain = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b|[年月日]", " ", " ".join(words(text[:60])))
     parts = re.findall(r"[0-9]+|[^\W0-9]+", _WEEKDAY.sub("", plain))
     if len(parts) == 1 and len(parts[0]) == 8:

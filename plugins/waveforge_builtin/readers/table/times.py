@@ -8,13 +8,13 @@ import numpy as np
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import Document, Reader, offset_of, zone_named
+from waveforge_builtin.readers.bad_lines import BadLines, quoted
 from waveforge_builtin.readers.calendar import clock, compose, since
-from waveforge_builtin.readers.damage import Damage, quoted
 from waveforge_builtin.readers.table import stamps
 from waveforge_builtin.readers.table.body import Body
 from waveforge_builtin.readers.table.columns import TIME_ROLES, Column
 from waveforge_builtin.readers.table.numbers import clean, each, number
-from waveforge_builtin.readers.table.order import PHRASES, Dates, settle
+from waveforge_builtin.readers.table.order import PHRASES, Dates, date_order
 from waveforge_builtin.readers.table.profiles import Profile
 from waveforge_builtin.readers.table.zones import is_local, to_utc, zone_in
 
@@ -43,7 +43,7 @@ def time_columns(columns: dict[str, Column], chosen: dict[str, str]) -> dict[str
 
 
 @dataclass
-class Timekeeper:
+class TimeParser:
     """Reads the times of one table, and notes how."""
 
     columns: dict[str, Column]
@@ -51,7 +51,7 @@ class Timekeeper:
     profile: Profile
     options: Reader.Options
     document: Document
-    damage: Damage
+    bad_lines: BadLines
     used: list[Column] = field(default_factory=list)
 
     def utc(self, stations: np.ndarray, title: list[str]) -> np.ndarray:
@@ -59,7 +59,7 @@ class Timekeeper:
         local, offset = self._local()
         for row in np.flatnonzero(np.isnat(local)):
             text = " ".join(clean(self.body.cells[column.index][row]) for column in self.used)
-            self.damage.add(self.body.lines[row], f"{quoted(text)} is not a date and time between 1900 and 2099")
+            self.bad_lines.add(self.body.lines[row], f"{quoted(text)} is not a date and time between 1900 and 2099")
         how = f"time = {' + '.join(column.label for column in self.used)}"
         if "zone" in self.columns:
             named = each(self._take("zone"), lambda cell: offset_of(clean(cell)))  # None becomes NaN
@@ -67,13 +67,13 @@ class Timekeeper:
         naive = np.isnan(offset) & ~np.isnat(local)
         time = local - np.nan_to_num(offset).astype("timedelta64[s]")
         if not naive.any():
-            self.document.notes.append(f"{how}, which fixes the zone{self._overruled()}")
+            self.document.notes.append(f"{how}, which fixes the zone{self._unused_note()}")
             return time
         zone, reason = self._zone(title)
         self.document.notes.append(f"{how}, in {zone} ({reason})")
         time[naive] = to_utc(local[naive], zone, stations[naive])
         for line in self.body.lines[naive & np.isnat(time)]:
-            self.damage.add(line, f"the clocks of {zone} skipped or repeated this time")
+            self.bad_lines.add(line, f"the clocks of {zone} skipped or repeated this time")
         return time
 
     def _take(self, role: str) -> np.ndarray:
@@ -84,9 +84,9 @@ class Timekeeper:
         remarks = " ".join(column.remark for column in self.used)
         given = zone_named(self.options.timezone) if self.options.timezone else None
         stated = zone_in(remarks) or (UTC if self.profile.utc else None)
-        # A header that says CET is often loose about summer time, so a zone that keeps CET may refine it.
-        if stated and not (given and stated.utcoffset(None) and _keeps(given, stated)):
-            return stated, ("as the file says" if zone_in(remarks) else "the provider's zone") + self._overruled()
+        # A header that says CET is often loose about summer time, so a zone that uses CET may refine it.
+        if stated and not (given and stated.utcoffset(None) and _uses_offset(given, stated)):
+            return stated, ("as the file says" if zone_in(remarks) else "the provider's zone") + self._unused_note()
         if given:
             return given, "from --timezone"
         about_zone = [line for line in title if re.search(r"(?i)time ?zone|times? (are|is|in)\b", line)]
@@ -101,7 +101,7 @@ class Timekeeper:
             )
         return UTC, "assumed; change it with --timezone"
 
-    def _overruled(self) -> str:
+    def _unused_note(self) -> str:
         return "; --timezone is not applied" if self.options.timezone else ""
 
     def _local(self) -> tuple[np.ndarray, np.ndarray]:
@@ -147,7 +147,7 @@ class Timekeeper:
             return self._counts(cells)
         days, clocks = (np.array(part, object) for part in zip(*map(stamps.split, cells.tolist())))
         dates = Dates(days, self.body.lines, *each(days, stamps.date).T)
-        month, day = dates.month_and_day(self._order(dates) if dates.loose.any() else "mdy")
+        month, day = dates.month_and_day(self._order(dates) if dates.ambiguous.any() else "mdy")
         # Spreadsheets and R write midnight as a bare date.
         seconds, offset = each(clocks, lambda text: stamps.time_of_day(text) if text else (0, np.nan)).T
         return compose(dates.year, month, day, seconds), offset, bool(np.nan_to_num(seconds).any())
@@ -196,12 +196,12 @@ class Timekeeper:
     def _order(self, dates: Dates) -> str:
         remark = re.sub(r"[^a-z]", "", self.used[-1].remark.lower())
         stated = "dmy" if "ddmmyy" in remark else "mdy" if "mmddyy" in remark else self.profile.date_order
-        order = settle(dates, self.options.date_order, stated)
+        order = date_order(dates, self.options.date_order, stated)
         self.document.notes.append(f"dates have the {PHRASES[order]}")
         return order
 
 
-def _keeps(zone: tzinfo, offset: tzinfo) -> bool:
+def _uses_offset(zone: tzinfo, offset: tzinfo) -> bool:
     """Whether `zone` is at that offset in winter or in summer."""
     return offset.utcoffset(None) in {zone.utcoffset(datetime(2020, month, 1)) for month in (1, 7)}
 

@@ -1,28 +1,20 @@
 """The CF conventions' ways of giving times, stations, depths and flags."""
 
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import netCDF4
 import numpy as np
+import xarray as xr
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import EARLIEST, LATEST
-
-if TYPE_CHECKING:
-    import xarray as xr
+from waveforge_builtin.readers.calendar import since
 
 UNCHECKED, FAIL = 2, 4
 
 _ID_VARIABLES = ("station", "station_id", "station_name", "platform_code")
-_ID_ATTRIBUTES = (
-    "station",
-    "station_id",
-    "platform_code",
-    "cdip_station_id",
-    "wmo_platform_code",
-    "wmo_id",
-    "site_code",
-)
+_ID_ATTRIBUTES = (*_ID_VARIABLES[:2], "platform_code", "cdip_station_id", "wmo_platform_code", "wmo_id", "site_code")
 _MEANINGS = (
     # The first that matches a word of `flag_meanings` wins.
     (r"not?_(qc|eval|qual)|unknown|missing", UNCHECKED),
@@ -32,14 +24,12 @@ _MEANINGS = (
 )
 
 
-def time_axes(dataset: "xr.Dataset", chosen: str | None) -> list["xr.DataArray"]:
+def time_axes(dataset: xr.Dataset, chosen: str | None) -> list[xr.DataArray]:
     """One time variable for each time dimension. Some providers give every sensor its own."""
 
-    def preference(array: "xr.DataArray") -> tuple[bool, bool]:
-        return array.name != chosen, array.name not in array.dims and str(array.name).lower() not in (
-            "time",
-            "valid_time",
-        )
+    def preference(array: xr.DataArray) -> tuple[bool, bool]:
+        usual = array.name in array.dims or str(array.name).lower() in ("time", "valid_time")
+        return array.name != chosen, not usual
 
     timed = [
         dataset[name] for name, v in dataset.variables.items() if v.ndim and " since " in str(v.attrs.get("units"))
@@ -53,32 +43,29 @@ def time_axes(dataset: "xr.Dataset", chosen: str | None) -> list["xr.DataArray"]
     return axes
 
 
-def axis_of(array: "xr.DataArray", axes: list["xr.DataArray"]) -> "xr.DataArray":
+def axis_of(array: xr.DataArray, axes: list[xr.DataArray]) -> xr.DataArray:
+    """The time axis that a variable lies along."""
     for axis in axes:
         if set(axis.dims) <= set(array.dims):
             return axis
     raise InputError(f"{array.name} has no time dimension. Name another with --column.")
 
 
-def decode_time(axis: "xr.DataArray") -> "xr.DataArray":
+def decode_time(axis: xr.DataArray) -> xr.DataArray:
     """To the second, with NaT where a time is missing or outside the span allowed."""
-    import netCDF4
-    import xarray as xr
-
     units, calendar = str(axis.attrs["units"]), str(axis.attrs.get("calendar", "standard")).lower()
     if calendar not in ("standard", "gregorian", "proleptic_gregorian"):
-        raise InputError(f'its calendar is "{calendar}", which no instrument keeps. Convert it to the standard one.')
+        raise InputError(f'its calendar is "{calendar}", which no buoy uses. Convert it to the standard one.')
     # The time library stops at microseconds, and xarray writes nanoseconds.
     counts = axis.to_numpy() / (1000 if units.startswith("nano") else 1)
     limits = netCDF4.date2num([EARLIEST.item(), LATEST.item()], re.sub("^nano", "micro", units), calendar)
     low, high = np.asarray(limits, float)
-    valid = (counts >= low) & (counts < high)
-    seconds = (np.where(valid, counts, low).astype(float) - low) * ((LATEST - EARLIEST).astype(float) / (high - low))
-    time = np.where(valid, EARLIEST + np.round(seconds).astype("timedelta64[s]"), np.datetime64("NaT", "s"))
+    time = since(EARLIEST, (counts - low) * ((LATEST - EARLIEST).astype(float) / (high - low)))
     return xr.DataArray(time, dims=axis.dims)
 
 
-def station_ids(dataset: "xr.Dataset") -> "xr.DataArray | None":
+def station_ids(dataset: xr.Dataset) -> xr.DataArray | None:
+    """The variable that names the file's stations."""
     roles = [name for name, v in dataset.variables.items() if v.attrs.get("cf_role") == "timeseries_id"]
     # A dimension named "station" that just counts from 0 or 1 names nothing.
     named = [
@@ -89,17 +76,17 @@ def station_ids(dataset: "xr.Dataset") -> "xr.DataArray | None":
     return next((dataset[name] for name in [*roles, *named]), None)
 
 
-def coordinate(dataset: "xr.Dataset", name: str) -> "xr.DataArray | None":
-    """The variable of "latitude" or "longitude"."""
-    for label, variable in dataset.variables.items():
-        if str(label).lower() in (name, name[:3]) or variable.attrs.get("standard_name") == name:
-            return dataset[label]
-    return None
+def coordinate(dataset: xr.Dataset, name: str, by_unit: bool = False) -> xr.DataArray | None:
+    """The variable of "latitude" or "longitude". `by_unit` is for fields: a buoy's heading may be in degrees_north."""
+    labels = (name, name[:3], f"nav_{name[:3]}", f"{name[:3]}_rho", f"x{name[:3]}")
+    unit = "(?i)degrees?_" + ("north" if name == "latitude" else "east")
+    variables = dataset.variables.items()
+    found = [label for label, v in variables if str(label).lower() in labels or v.attrs.get("standard_name") == name]
+    found += [label for label, v in variables if by_unit and re.fullmatch(unit, str(v.attrs.get("units")))]
+    return dataset[found[0]] if found else None
 
 
-def refuse_field(
-    dataset: "xr.Dataset", array: "xr.DataArray", axis: "xr.DataArray", ids: "xr.DataArray | None"
-) -> None:
+def refuse_field(dataset: xr.Dataset, array: xr.DataArray, axis: xr.DataArray, ids: xr.DataArray | None) -> None:
     """Many places with no station ids are a model's grid or mesh."""
     places = [coordinate(dataset, name) for name in ("latitude", "longitude")]
     across = {dim for place in places if place is not None for dim in place.dims} - set(axis.dims)
@@ -108,64 +95,61 @@ def refuse_field(
         raise InputError("it holds a field over many places, not a station's record. Add --hindcast NAME.")
 
 
-def surface(array: "xr.DataArray", dims: tuple[Any, ...]) -> dict[Any, int]:
+def surface(array: xr.DataArray, dims: tuple[Any, ...]) -> dict[Any, int]:
     """Along depth, or any other further dimension, the first level that holds readings."""
     level = {}
     for dim in set(array.dims) - set(dims):
-        held = array.notnull().any([other for other in array.dims if other != dim]).to_numpy()
-        if held.sum() > 1 and not re.match("(?i)dep|height|alt|lev|z$", str(dim)):
+        present = array.notnull().any([other for other in array.dims if other != dim]).to_numpy()
+        if present.sum() > 1 and not re.match("(?i)dep|height|alt|lev|z$", str(dim)):
             raise InputError(f"{array.name} has several values at each time, along {dim}. Save one of them alone.")
-        level[dim] = int(held.argmax())
+        level[dim] = int(present.argmax())
     return level
 
 
-def flags_of(dataset: "xr.Dataset", array: "xr.DataArray") -> "xr.DataArray | None":
-    """The provider's verdicts on a variable as QARTOD flags, read by what the file says each code means."""
-    import xarray as xr
-
+def flags_of(dataset: xr.Dataset, array: xr.DataArray) -> xr.DataArray | None:
+    """The provider's flags of a variable as QARTOD flags, read by what the file says each code means."""
     names = [f"{array.name}_QC", f"{array.name}_qc", *str(array.attrs.get("ancillary_variables", "")).split()]
-    for verdict in (dataset[name] for name in names if name in dataset.variables):
-        meanings = str(verdict.attrs.get("flag_meanings", "")).lower().split()
-        codes = np.ravel(verdict.attrs.get("flag_values", []))
+    for provided in (dataset[name] for name in names if name in dataset.variables):
+        meanings = str(provided.attrs.get("flag_meanings", "")).lower().split()
+        codes = np.ravel(provided.attrs.get("flag_values", []))
         if codes.dtype.kind == "U":
             codes = np.array(re.findall(r"\d+", " ".join(codes)), dtype=int)
-        if not meanings and str(verdict.name).lower().endswith("_qc"):
+        if not meanings and str(provided.name).lower().endswith("_qc"):
             meanings, codes = ["good", "suspect", "bad"], np.array([1, 3, 4])
         given = {
             code: next((f for words, f in _MEANINGS if re.search(words, m)), UNCHECKED)
             for code, m in zip(codes, meanings)
         }
-        if 1 in given.values() and set(verdict.dims) <= set(array.dims):
-            flags = np.select([verdict.to_numpy() == code for code in given], list(given.values()), UNCHECKED)
-            return xr.DataArray(flags.astype(np.int8), dims=verdict.dims)
+        if 1 in given.values() and set(provided.dims) <= set(array.dims):
+            flags = np.select([provided.to_numpy() == code for code in given], list(given.values()), UNCHECKED)
+            return xr.DataArray(flags.astype(np.int8), dims=provided.dims)
     return None
 
 
 class Rows:
     """Lays the variables of one time axis out as rows, whether stations are a dimension or a ragged array."""
 
-    def __init__(self, dataset: "xr.Dataset", axis: "xr.DataArray", ids: "xr.DataArray | None") -> None:
+    def __init__(self, dataset: xr.Dataset, axis: xr.DataArray, ids: xr.DataArray | None) -> None:
         self._dataset, self._ids = dataset, ids
         self._owners = _ragged(dataset, axis)
         stations = [dim for dim in (() if ids is None else ids.dims) if dim not in self._owners]
         self.dims = tuple(dict.fromkeys([*stations, *axis.dims]))
         self._sizes = {dim: dataset.sizes[dim] for dim in self.dims}
 
-    def of(self, array: "xr.DataArray") -> np.ndarray:
+    def of(self, array: xr.DataArray) -> np.ndarray:
+        """A variable as one value for each row."""
         variable = array.variable.isel({dim: owner for dim, owner in self._owners.items() if dim in array.dims})
         return variable.set_dims(self._sizes).transpose(*self.dims).to_numpy().ravel()
 
     def stations(self) -> np.ndarray:
-        import xarray as xr
-
+        """The station id of each row, which is empty if the file gives none."""
         if self._ids is not None:
             return self.of(self._ids.copy(data=np.vectorize(_text, [object])(self._ids.to_numpy())))
         named = (_text(self._dataset.attrs.get(name, "")) for name in _ID_ATTRIBUTES)
         return self.of(xr.DataArray(np.array(next(filter(None, named), ""), object)))
 
     def coordinate(self, name: str) -> np.ndarray:
-        import xarray as xr
-
+        """The "latitude" or "longitude" of each row."""
         array = coordinate(self._dataset, name)
         if array is None:
             stated = str(self._dataset.attrs.get(name, self._dataset.attrs.get(f"geospatial_{name[:3]}_min")))
@@ -177,10 +161,8 @@ class Rows:
         return np.round(numbers.astype(float), 5) if numbers.dtype == np.float32 else numbers.astype(float)
 
 
-def _ragged(dataset: "xr.Dataset", axis: "xr.DataArray") -> dict[Any, "xr.Variable"]:
+def _ragged(dataset: xr.Dataset, axis: xr.DataArray) -> dict[Any, xr.Variable]:
     """For a ragged array, the station dimension and the station of each row."""
-    import xarray as xr
-
     for variable in dataset.variables.values():
         if variable.attrs.get("sample_dimension") in axis.dims:
             counts = np.clip(variable.to_numpy().astype(int), 0, axis.size)

@@ -8,20 +8,21 @@ import numpy as np
 from waveforge.errors import InputError
 from waveforge.ingestion.naming import station_in
 from waveforge.ingestion.readers import Readers
-from waveforge.ingestion.summary import FileRead, StationRead, printable
+from waveforge.ingestion.summary import FileRead, StationRead
 from waveforge.ocean.variables import VARIABLES
-from waveforge.plugin.reading import WAVES, Document, Fetched, Records
+from waveforge.plugin.reading import WAVES, Document, Fetched, Records, printable
 from waveforge.store import Batch, station_id
+from waveforge.store.times import iso_time
 
 
 @dataclass(frozen=True)
-class Intake:
+class BatchBuilder:
     readers: Readers
     station: str | None
     years: tuple[int, ...]
     needs_waves: bool
 
-    def take(self, label: str, document: Document, origin: Fetched) -> tuple[FileRead, list[Batch]]:
+    def build(self, label: str, document: Document, origin: Fetched) -> tuple[FileRead, list[Batch]]:
         """A batch with no rows is a listed position."""
         reader, found = self.readers.read(document)
         listed = [records for records in found if not len(records.time) and records.station and records.position]
@@ -45,8 +46,8 @@ class Intake:
         by_station: dict[str, list[Batch]] = {}
         for batch in batches:
             by_station.setdefault(batch.station, []).append(batch)
-            document.warnings += _doubts(batch)
-        stations = [_account(station, held) for station, held in by_station.items()]
+            document.warnings += _misreading_warnings(batch)
+        stations = [_summarise(station, group) for station, group in by_station.items()]
         notes, warnings = (list(dict.fromkeys(map(printable, texts))) for texts in (document.notes, document.warnings))
         batches += [Batch(station_id(str(entry.station)), entry.time, {}, position=entry.position) for entry in listed]
         return FileRead(label, reader.name, notes, warnings, stations), batches
@@ -54,9 +55,9 @@ class Intake:
     def _require_readings(self, found: list[Records]) -> None:
         if not found:
             raise InputError("it has a header, but no rows of readings. Get the file again, or leave it out.")
-        held = {name for records in found for name, values in records.values.items() if not np.isnan(values).all()}
-        if not held or (self.needs_waves and not held.intersection(WAVES)):
-            others = f", only {', '.join(sorted(held))}. To take those alone, name one with --column" if held else ""
+        given = {name for records in found for name, values in records.values.items() if not np.isnan(values).all()}
+        if not given or (self.needs_waves and not given.intersection(WAVES)):
+            others = f", only {', '.join(sorted(given))}. To take those alone, name one with --column" if given else ""
             raise InputError(f"it has no wave readings{others or '. Leave it out'}.")
 
     def _within_years(self, found: list[Records], document: Document) -> list[Records]:
@@ -89,30 +90,24 @@ class Intake:
         return [(station, records) for station, records in named if station == wanted]
 
 
-def _doubts(batch: Batch) -> list[str]:
+def _misreading_warnings(batch: Batch) -> list[str]:
     """Signs that a file was understood wrongly, although every line could be read."""
-    doubts = []
+    warnings = []
     for name, values in batch.values.items():
-        held = values[~np.isnan(values) & (values != 0)]
-        if len(held) > 2 and VARIABLES[name].possible(held).mean() < 0.5:
-            doubts.append(
-                f"most {name} values (median {np.median(held):g}) are impossible in {VARIABLES[name].symbol}, and are "
+        given = values[~np.isnan(values) & (values != 0)]
+        if len(given) > 2 and VARIABLES[name].possible(given).mean() < 0.5:
+            warnings.append(
+                f"most {name} values (median {np.median(given):g}) are impossible in {VARIABLES[name].symbol}, and are "
                 f"flagged as failed. If they are in another unit, give it, as in --column {name}=NAME:UNIT."
             )
     if (last := batch.time.max()) > np.datetime64("now") + np.timedelta64(1, "D"):
-        doubts.append(f"its times run to {last.astype('M8[m]')}, which is in the future. Check the dates.")
-    return doubts
+        warnings.append(f"its times run to {last.astype('M8[m]')}, which is in the future. Check the dates.")
+    return warnings
 
 
-def _account(station: str, batches: list[Batch]) -> StationRead:
+def _summarise(station: str, batches: list[Batch]) -> StationRead:
     time = np.concatenate([batch.time for batch in batches])
     waves = [batch.time[batch.values["hs"] > 0] for batch in batches if "hs" in batch.values]
-    held = {name for batch in batches for name, values in batch.values.items() if not np.isnan(values).all()}
-    return StationRead(
-        station,
-        len(time),
-        len(np.unique(np.concatenate([time[:0], *waves]))),
-        f"{time.min().astype('M8[s]')}Z",
-        f"{time.max().astype('M8[s]')}Z",
-        [name for name in VARIABLES if name in held],
-    )
+    given = {name for batch in batches for name, values in batch.values.items() if not np.isnan(values).all()}
+    readings, variables = len(np.unique(np.concatenate([time[:0], *waves]))), [v for v in VARIABLES if v in given]
+    return StationRead(station, len(time), readings, iso_time(time.min()), iso_time(time.max()), variables)

@@ -1,0 +1,32 @@
+"""NetCDF and Zarr. The modules of this package load xarray, so they are imported when a file needs them."""
+
+from pathlib import Path
+
+from waveforge.plugin.reading import Document, FieldFile, HindcastReader, Records
+
+_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
+
+
+class NetCdf(HindcastReader):
+    name = "netcdf"
+    summary = "NetCDF: CF time series, Copernicus in situ, and models' fields, which may also be Zarr"
+    priority = -10
+
+    def recognises(self, document: Document) -> bool:
+        return document.content.startswith(_MAGIC)
+
+    def recognises_path(self, path: Path) -> bool:
+        if path.is_dir():
+            return any((path / mark).exists() for mark in ("zarr.json", ".zgroup"))
+        with path.open("rb") as file:
+            return file.read(8).startswith(_MAGIC)
+
+    def open(self, path: Path) -> FieldFile:
+        from waveforge_builtin.readers.netcdf.fields import open_field
+
+        return open_field(path)
+
+    def read(self, document: Document) -> list[Records]:
+        from waveforge_builtin.readers.netcdf.series import read_series
+
+        return read_series(document, self.options.columns)

@@ -1,0 +1,136 @@
+"""A wave model's field in NetCDF or Zarr, read a few times at a time."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from waveforge.plugin import VARIABLES, InputError
+from waveforge.plugin.netcdf import require_readable
+from waveforge.plugin.reading import WAVES, FieldFile, Grid, NoWavesError, unbroken
+from waveforge_builtin.readers.bad_lines import listing
+from waveforge_builtin.readers.netcdf import cf
+from waveforge_builtin.readers.netcdf.variables import conversion, find_variables
+from waveforge_builtin.readers.units import Unit
+from waveforge_builtin.readers.vocabulary import MODEL_NAMES
+
+_KEPT = {*WAVES, "wspd", "wdir"} - {"flux"}
+
+
+@contextmanager
+def _library_errors() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError, ValueError, KeyError, EOFError, OverflowError, zlib.error) as error:
+        cause = str(getattr(error, "strerror", None) or error)[:200]
+        raise InputError(f"cannot be read ({cause}). If it is cut off or damaged, get it again.") from None
+
+
+@_library_errors()
+def open_field(path: Path) -> FieldFile:
+    """The field in the store's names, units and order of axes."""
+    options: dict[str, Any] = {"engine": "zarr", "consolidated": False} if path.is_dir() else {"engine": "netcdf4"}
+    if not path.is_dir():
+        require_readable(path, most_values=10**6)  # its description and axes; the field may be huge
+    with xr.open_dataset(path, decode_times=False, cache=False, **options) as dataset:
+        numeric = [array for array in dataset.data_vars.values() if array.ndim and array.dtype.kind in "iuf"]
+        sources = {ours: name for ours, name in find_variables(numeric, MODEL_NAMES).items() if ours in _KEPT}
+        if not set(sources) - {"spread", "wspd", "wdir"}:
+            names = listing([str(array.name) for array in numeric]) or "nothing"
+            raise NoWavesError(f"no wave height, period or direction among {names}. Give them a CF standard_name.")
+        if not path.is_dir():
+            _check_length(path, dataset)
+        first = dataset[next(iter(sources.values()))]
+        beside = dataset[[name for name, each in dataset.variables.items() if set(each.dims) <= set(first.dims)]]
+        time_dims, time = _times(beside)
+        grid, space_dims, orders = _grid(beside, time_dims)
+        axes = {*time_dims, *space_dims}
+        sources = {ours: name for ours, name in sources.items() if axes <= set(dataset[name].dims)}
+        units = {ours: conversion(ours, dataset, name) for ours, name in sources.items()}
+        for name in sources.values():
+            for dim, size in dataset[name].sizes.items():
+                if dim not in axes and size != 1 and dim != "expver":
+                    raise InputError(f"{name} has {size} values at each time and place, along {dim}. Save one alone.")
+
+    @_library_errors()
+    def read(variable: str, rows: np.ndarray) -> np.ndarray:
+        array = dataset[sources[variable]].variable
+        if time_dims:
+            array = array.isel({time_dims[0]: slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows})
+        layers = array.load().transpose(..., *time_dims, *space_dims).to_numpy().reshape(-1, len(rows), *grid.shape)
+        # ERA5's final and preliminary versions lie along `expver`, each missing where the other is given.
+        values = layers[0] if len(layers) == 1 else np.fmax.reduce(layers)
+        for axis, order in enumerate(orders, 1):
+            values = values if (np.diff(order) == 1).all() else values.take(order, axis)
+        return convert_field(variable, values, units[variable])
+
+    phrases = {ours: _phrase(ours, name, units[ours]) for ours, name in sources.items()}
+    return FieldFile(time, grid, phrases, read, dataset.close)
+
+
+def convert_field(variable: str, values: np.ndarray, unit: Unit) -> np.ndarray:
+    """As float32 in the store's unit. A model may give directions from -180°."""
+    with np.errstate(all="ignore"):
+        values = (1 / values if unit.reciprocal else values * abs(unit.scale)).astype(np.float32, copy=False)
+        if VARIABLES[variable].kind != "angle":
+            return values
+        turned = unit.offset + (values if unit.scale > 0 else -values)
+        return np.where((values >= -180) & (values <= 360.01), turned - 360 * np.floor(turned / 360), np.nan)
+
+
+def _phrase(variable: str, name: str, unit: Unit) -> str:
+    how = {180.0: ", turned by 180°", 270.0: ", turned from Cartesian"}.get(unit.offset, "")
+    return f"{variable} (from {'1/' * unit.reciprocal}{name}{how})" if how or name != variable else variable
+
+
+def _check_length(path: Path, dataset: xr.Dataset) -> None:
+    """The library reads the missing end of a classic NetCDF file as zeros."""
+    with path.open("rb") as stream:
+        classic = stream.read(3) == b"CDF"
+    arrays = (array for array in dataset.variables.values() if array.dtype.kind in "iuf")
+    if classic and path.stat().st_size < sum(a.size * a.encoding.get("dtype", a.dtype).itemsize for a in arrays):
+        raise InputError("the file is cut off. Get it again.")
+
+
+def _times(dataset: xr.Dataset) -> tuple[tuple[Any, ...], np.ndarray]:
+    """The time dimension, which a file of one time may lack, and its times."""
+    timed = [dataset[name] for name, each in dataset.variables.items() if " since " in str(each.attrs.get("units"))]
+    if not timed:
+        raise InputError('it has no time axis with units such as "hours since 2020-01-01". Add one.')
+    axis = min(timed, key=lambda each: (each.name != "valid_time", -each.ndim, str(each.name).lower() != "time"))
+    axis = axis.squeeze() if axis.ndim > 1 else axis
+    if axis.ndim > 1:
+        raise InputError("it holds several forecasts for each time. Save one lead of each as a series in time.")
+    time = cf.decode_time(axis).to_numpy().ravel()
+    if not len(time) or np.isnat(time).any():
+        raise InputError("some of its times are missing, or outside 1900 to 2100. Check the time axis and its units.")
+    return axis.dims, time
+
+
+def _coordinate(dataset: xr.Dataset, name: str, time_dims: tuple[Any, ...]) -> xr.Variable:
+    if (array := cf.coordinate(dataset, name, by_unit=True)) is None:
+        raise InputError(f"it has no {name}. Add latitude and longitude in degrees, also for a projected grid.")
+    fixed = array.variable.isel(dict.fromkeys(time_dims, 0), missing_dims="ignore")  # WAVEWATCH III repeats them
+    values = fixed.to_numpy().astype(float)
+    values = np.round(values, 5) if fixed.dtype == np.float32 else values
+    values = np.where(np.abs(values) <= (90 if name == "latitude" else 720), values, np.nan)
+    if np.isnan(values).all() or (values.ndim == 1 and np.isnan(values).any()):
+        raise InputError(f"{array.name} is not a {name} in degrees. Give the positions in degrees.")
+    return xr.Variable(fixed.dims, values)
+
+
+def _grid(dataset: xr.Dataset, time_dims: tuple[Any, ...]) -> tuple[Grid, tuple[Any, ...], list[np.ndarray]]:
+    """The grid, its dimensions in the file, and for a regular grid the order that makes each axis rise."""
+    north, east = (_coordinate(dataset, name, time_dims) for name in ("latitude", "longitude"))
+    if north.ndim == east.ndim == 1 and north.dims != east.dims:
+        axes = north.values, unbroken(east.values)
+        orders = [np.argsort(axis, kind="stable") for axis in axes]
+        return Grid("regular", np.sort(axes[0]), np.sort(axes[1])), (*north.dims, *east.dims), orders
+    if set(north.dims) != set(east.dims) or north.ndim not in (1, 2):
+        raise InputError("it holds one place, or none of a grid or a set of points. A buoy's file takes no --hindcast.")
+    longitude = unbroken(east.transpose(*north.dims).values)
+    return Grid("points" if north.ndim == 1 else "curvilinear", north.values, longitude), north.dims, []
