@@ -48,7 +48,7 @@ def test_a_direction_never_jumps_across_its_chart(job, read, turn):
 @given(st.integers(0, 2 * 10**9), st.floats(0, 9.5))
 def test_a_time_axis_has_a_few_ticks_at_any_span(start, power):
     first = np.datetime64(start, "s")
-    ticks = axis.time(first, first + np.timedelta64(600 + int(10**power), "s")).placed_ticks()
+    ticks = axis.time(first, first + np.timedelta64(600 + int(10**power), "s")).placed_ticks
     assert 1 <= len(ticks) <= axis.MOST_TICKS
 
 

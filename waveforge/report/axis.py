@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from importlib import import_module
 from typing import Any
 
@@ -25,20 +25,17 @@ TIME_STEPS = {
 
 @cache
 def load_matplotlib() -> None:
-    """Import it without its remarks on font caches and unwritable homes, which would reach a cron job's mail."""
+    """Import it without its remarks on unwritable homes, which would reach a cron job's mail."""
     logger = logging.getLogger("matplotlib")
 
     def mute(_: logging.LogRecord) -> bool:
         return False
 
-    loggers = logger, logger.getChild("font_manager")
-    for each in loggers:
-        each.addFilter(mute)
+    logger.addFilter(mute)
     try:
-        import_module("matplotlib.backends.backend_svg")
+        import_module("matplotlib.ticker")
     finally:
-        for each in loggers:
-            each.removeFilter(mute)
+        logger.removeFilter(mute)
 
 
 def as_numbers(values: Any) -> np.ndarray:
@@ -62,8 +59,9 @@ class Axis:
         """Each direction as the equal one that lies on this compass."""
         return (directions - self.low) % 360 + self.low
 
+    @cached_property
     def placed_ticks(self) -> list[tuple[float, str]]:
-        shares = self.share(list(self.ticks))
+        shares = self.share(list(self.ticks)).tolist()
         return [(round(100 * at, 2), text) for at, text in zip(shares, self.ticks.values()) if -1e-9 <= at <= 1 + 1e-9]
 
     def unlabelled(self) -> "Axis":

@@ -1,17 +1,16 @@
 """A chart: its marks as an SVG that stretches to any width, and its words as plain data for the page to set.
 
 Words are kept out of the picture, so they are the same size on a phone as on a desktop, and are escaped like any other
-text. The marks go straight to matplotlib's SVG renderer, because building an Axes costs more than a whole warm report.
+text. The marks are written as SVG paths, because building a matplotlib Axes costs more than a whole report.
 """
 
-import io
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, Field
 
-from waveforge.report.axis import Axis, as_numbers, load_matplotlib
+from waveforge.report.axis import Axis
 
 GRID = 2000
 """Marks are placed on whole points of a square this wide: finer than any screen shows, and short to write."""
@@ -19,8 +18,7 @@ HEAD = (
     f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {GRID} {GRID}" preserveAspectRatio="none">'
     "<style>path{vector-effect:non-scaling-stroke;stroke-linejoin:round}</style>"
 )
-MOVE, LINE = 1, 2
-DASHES = {"solid": None, "dashed": [6, 4], "dotted": [2, 3]}
+DASHES = {"solid": "stroke-linecap: round", "dashed": "stroke-dasharray: 6,4", "dotted": "stroke-dasharray: 2,3"}
 
 Shape = Literal["wide", "half", "square", "strip", "ribbon"]
 
@@ -68,7 +66,7 @@ class Chart(BaseModel):
 
 def runs(holds: np.ndarray) -> np.ndarray:
     """(run, 2): where each unbroken run of True starts, and one past where it ends."""
-    return np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2)
+    return np.flatnonzero(np.diff(np.concatenate([[False], holds, [False]]))).reshape(-1, 2)
 
 
 class Plot:
@@ -92,7 +90,7 @@ class Plot:
     def dots(self, x: Any, y: Any, pen: Pen, label: str = "") -> None:
         points = self._points(x, y)
         points = points[np.isfinite(points).all(axis=1)]
-        self._strokes.append((list(np.stack([points, points], axis=1)), Pen(pen.colour, 2.4 * pen.width)))
+        self._strokes.append(([np.stack([points, points], axis=1)], Pen(pen.colour, 2.4 * pen.width)))
         self._key(label if len(points) else "", pen.colour, "dot")
 
     def band(self, x: Any, low: Any, high: Any, colour: str, label: str = "") -> None:
@@ -109,13 +107,11 @@ class Plot:
 
     def cells(self, filled: np.ndarray, colour: str, label: str = "") -> None:
         """Paint the True cells of a (column, row) grid that spans both axes."""
-        shapes = [
-            np.array([[column, low], [column + 1, low], [column + 1, high], [column, high]]) / filled.shape
-            for column, rows in enumerate(filled)
-            for low, high in runs(rows)
-        ]
-        self._areas.append((shapes, Pen(colour, 0.5)))  # outlined, or cells finer than a pixel would fade
-        self._key(label if shapes else "", colour, "area")
+        column, row = np.nonzero(np.diff(filled, axis=1, prepend=False, append=False))
+        left, low, high = column[::2], row[::2], row[1::2]
+        corners = np.array([[left, low], [left + 1, low], [left + 1, high], [left, high]]).transpose(2, 0, 1)
+        self._areas.append(([corners / filled.shape], Pen(colour, 0.5)))  # outlined, or cells under a pixel would fade
+        self._key(label if len(left) else "", colour, "area")
 
     def level(self, y: float, pen: Pen = GUIDE, label: str = "") -> None:
         self.line([self.x.low, self.x.high], [y, y], pen, label)
@@ -134,49 +130,36 @@ class Plot:
             caption=caption,
             x_label=self.x.label,
             y_label=self.y.label,
-            x_ticks=[tick for tick in self.x.placed_ticks() if tick[1]],
-            y_ticks=self.y.placed_ticks(),
+            x_ticks=[tick for tick in self.x.placed_ticks if tick[1]],
+            y_ticks=self.y.placed_ticks,
             flags=self._flags,
             legend=list(self._keys.values()),
         )
 
     def _points(self, x: Any, y: Any) -> np.ndarray:
-        return np.column_stack(np.broadcast_arrays(self.x.share(x), self.y.share(as_numbers(y))))
+        return np.column_stack(np.broadcast_arrays(self.x.share(x), self.y.share(y)))
 
     def _key(self, label: str, colour: str, mark: Any) -> None:
         if label:
             self._keys[label] = Key(label=label, colour=colour, mark=mark)
 
     def _svg(self) -> str:
-        load_matplotlib()
-        from matplotlib.backends.backend_svg import RendererSVG
-        from matplotlib.colors import to_rgb
-        from matplotlib.path import Path
-        from matplotlib.transforms import IdentityTransform
+        grid = [np.array([[[at, 0], [at, 100]] for at, _ in self.x.placed_ticks]).reshape(-1, 2, 2) / 100]
+        grid += [np.array([[[0, at], [100, at]] for at, _ in self.y.placed_ticks]).reshape(-1, 2, 2) / 100]
+        marks = [
+            (grid, GRIDLINE, False),
+            *((*each, True) for each in self._areas),
+            *((*each, False) for each in self._strokes),
+        ]
+        return HEAD + "".join(_path(*mark) for mark in marks if mark[0]) + "</svg>"
 
-        text = io.StringIO()
-        renderer = RendererSVG(GRID, GRID, text, metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
 
-        def draw(pieces: list[np.ndarray], pen: Pen, filled: bool = False) -> None:
-            if not pieces:
-                return
-            codes = np.full(sum(map(len, pieces)), LINE)
-            codes[np.cumsum([0, *map(len, pieces[:-1])])] = MOVE
-            path = Path(np.round(GRID * np.concatenate(pieces).clip(-9, 10)), codes)
-            path.should_simplify = False  # it would drop the dots, which are strokes of no length
-            context = renderer.new_gc()
-            context.set_foreground(pen.colour)
-            context.set_linewidth(pen.width)
-            context.set_dashes(0, DASHES[pen.dash])
-            context.set_capstyle("round" if pen.dash == "solid" else "butt")
-            renderer.draw_path(context, path, IdentityTransform(), to_rgb(pen.colour) if filled else None)
-
-        grid = [np.array([[at, 0], [at, 100]]) / 100 for at, _ in self.x.placed_ticks()]
-        grid += [np.array([[0, at], [100, at]]) / 100 for at, _ in self.y.placed_ticks()]
-        draw(grid, GRIDLINE)
-        for shapes, pen in self._areas:
-            draw(shapes, pen, filled=True)
-        for pieces, pen in self._strokes:
-            draw(pieces, pen)
-        renderer.finalize()
-        return HEAD + text.getvalue().partition("</defs>")[2].replace(" \n", "").replace("L ", "L").replace("M ", "M")
+def _path(pieces: list[np.ndarray], pen: Pen, filled: bool) -> str:
+    """One SVG path. Each piece is (point, 2), or (piece, point, 2) for many of one length."""
+    outline = ""
+    for piece in pieces:
+        numbers = np.rint([0, GRID] + piece.clip(-9, 10) * [GRID, -GRID]).astype(int).ravel().tolist()
+        points = piece.shape[-2]
+        outline += ("M%d %d" + "L%d %d" * (points - 1)) * (len(numbers) // (2 * points)) % tuple(numbers)
+    style = f"fill: {pen.colour if filled else 'none'}; stroke: {pen.colour}; stroke-width: {pen.width:g}"
+    return f'<path d="{outline}" style="{style}; {DASHES[pen.dash]}"/>'

@@ -6,23 +6,55 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from waveforge.version import __version__
 
-_TIME_ENCODING = {"units": "seconds since 1970-01-01 00:00:00", "calendar": "standard", "dtype": "int64"}
+_TIME_ATTRS = {"units": "seconds since 1970-01-01", "calendar": "standard"}
 
 
 def netcdf_bytes(dataset: xr.Dataset, notes: Sequence[str] = ()) -> bytes:
-    """A CF NetCDF file, with the notes as its comment."""
-    stamped = dataset.assign_attrs(Conventions="CF-1.11", source=f"waveforge {__version__}")
-    if notes:
-        stamped.attrs["comment"] = " ".join(notes)
-    encoding = {name: _TIME_ENCODING for name, array in stamped.variables.items() if array.dtype.kind == "M"}
+    """A CF NetCDF file, with the notes as its comment. xarray's own writer would be a quarter of a warm run."""
+    import netCDF4
+
+    stamp = {"Conventions": "CF-1.11", "source": f"waveforge {__version__}"} | (
+        {"comment": " ".join(notes)} if notes else {}
+    )
+    auxiliary = {str(name): set(dataset.variables[name].dims) for name in dataset.coords if name not in dataset.dims}
     with tempfile.TemporaryDirectory() as folder:
-        stamped.to_netcdf(path := Path(folder, "result.nc"), engine="netcdf4", encoding=encoding)
+        with netCDF4.Dataset(path := Path(folder, "result.nc"), "w") as file:
+            file.setncatts(dataset.attrs | stamp)
+            for dim, size in dataset.sizes.items():
+                file.createDimension(str(dim), size)
+            # Everything is defined before anything is written, since the library flushes at each change between them.
+            defined = []
+            for name, array in dataset.variables.items():
+                values, attrs = _encoded(array.values, array.attrs)
+                if name in dataset.data_vars and (
+                    own := [key for key in auxiliary if auxiliary[key] <= set(array.dims)]
+                ):
+                    attrs["coordinates"] = " ".join(sorted(own))
+                fill = np.nan if values.dtype.kind == "f" and name not in dataset.dims else None
+                kind = str if values.dtype.hasobject else values.dtype.str[1:]
+                defined.append(
+                    (file.createVariable(str(name), kind, list(map(str, array.dims)), fill_value=fill), values)
+                )
+                defined[-1][0].setncatts(attrs)
+            for variable, values in defined:
+                variable.set_auto_maskandscale(False)
+                variable[...] = values
         return path.read_bytes()
+
+
+def _encoded(values: np.ndarray, attrs: dict[Any, Any]) -> tuple[np.ndarray, dict[str, Any]]:
+    """Times, booleans and text as NetCDF holds them, and as xarray reads them back."""
+    if values.dtype.kind == "M":
+        return values.astype("M8[s]").astype(np.int64), attrs | _TIME_ATTRS
+    if values.dtype.kind == "b":
+        return values.astype(np.int8), attrs | {"dtype": "bool"}
+    return values.astype(object) if values.dtype.kind == "U" else values, dict(attrs)
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
