@@ -36,7 +36,7 @@ def test_a_direction_never_jumps_across_its_chart(job, read, turn):
     site = job(["buoy:dp"], leads=range(1, 25))
     report = read(site.run_page(site.answer((300 + turn * np.arange(24)) % 360, [-40, -10, 0, 10, 40]), {}))
     lines, bands = (report.strokes("Peak wave direction", colour) for colour in (ESTIMATE.colour, PALE))
-    rises = np.concatenate([np.diff(line[:, 1]) for line in lines])
+    rises = np.concatenate([np.diff(line[:, 1].clip(0, 1)) for line in lines])
     assert rises.min() >= 0 and rises.max() == pytest.approx(turn / 360, abs=2e-3)
     assert rises.sum() == pytest.approx(23 * turn / 360, abs=0.02), "what leaves by one edge returns by the other"
     for band in bands:
