@@ -13,7 +13,7 @@ from waveforge.feedback import log
 
 if TYPE_CHECKING:
     from waveforge.store.integrity import Damage
-    from waveforge.store.repair import Loss
+    from waveforge.store.losses import Loss
 
 _SHOWN = 20
 
@@ -46,6 +46,7 @@ def command(
             owners = ", ".join(dict.fromkeys(map(_owner, damage)))
             raise WaveforgeError(f"{store}: damage in {owners}. Restore a backup, or {_remedy(damage)}.")
         counts = count(len(stations), "station") + (f" and {count(len(hindcasts), 'hindcast')}" if hindcasts else "")
+        counts += f" and the guidance {', '.join(report.guidance)}" if report.guidance else ""
         terminal.say(f"{store} is intact: every file of {counts} matches its checksum.")
 
 
@@ -67,4 +68,5 @@ def _describe(loss: "Loss") -> str:
     what = "every variable" if loss.variable == "all" else loss.variable
     when = f" from {loss.first} to {loss.last}" if loss.first else ""
     files = ", ".join(loss.files[:_SHOWN]) + (", ..." if len(loss.files) > _SHOWN else "")
-    return f"station {loss.station}: lost {what}{when}. Ingest again: {files or 'its source files'}."
+    owner = f"guidance {loss.guidance} at" if loss.guidance else "station"
+    return f"{owner} {loss.station}: lost {what}{when}. Ingest again: {files or 'its source files'}."

@@ -34,6 +34,15 @@ def command(
     ] = None,
     years: Annotated[str | None, Option(metavar="RANGE", help="Only these years, as in 2019-2020.")] = None,
     hindcast: Annotated[str | None, Option(metavar="NAME", help="Store the files as a model's field.")] = None,
+    guidance: Annotated[
+        str | None, Option(metavar="NAME", help="Store the files as someone else's forecasts, apart from readings.")
+    ] = None,
+    issued: Annotated[
+        str | None, Option(metavar="TIME", help="When a forecast that does not say was issued (UTC).")
+    ] = None,
+    delay: Annotated[
+        str | None, Option(metavar="DURATION", help="How long after its issue time a run is available. Default: 6h.")
+    ] = None,
     folder: Annotated[
         Path | None, Option("--from", metavar="DIR", help="Look here for a dataset's files, and download nothing.")
     ] = None,
@@ -43,7 +52,7 @@ def command(
     quiet: Quiet = False,
     log_file: LogFile = None,
 ) -> None:
-    """Merge buoy records into the store. Doing it again changes nothing."""
+    """Merge buoy records or guidance into the store. Doing it again changes nothing."""
     with session(quiet, as_json, log_file) as terminal:
         from waveforge import ingest
 
@@ -57,6 +66,9 @@ def command(
             columns=column,
             years=years,
             hindcast=hindcast,
+            guidance=guidance,
+            issued=issued,
+            delay=delay,
             folder=folder,
             dry_run=dry_run,
             strict=False,
@@ -81,9 +93,15 @@ def _show(terminal: Terminal, summary: "Summary") -> None:
     for change in summary.changes:
         terminal.say(line := f"Station {change.station} in {summary.store}: {_phrase(change)}.", "bold")
         log.debug("%s", line)
+    for merged in summary.guidance:
+        parts = [f"{count(merged.runs_added, 'run')} added, {count(merged.values_changed, 'value')} new or changed"]
+        parts = parts * bool(merged.values_changed) + [f"{count(merged.retimed, 'run')} retimed"] * bool(merged.retimed)
+        phrase = ", ".join(parts) or "nothing new"
+        terminal.say(line := f"Guidance {merged.name} at {merged.station} in {summary.store}: {phrase}.", "bold")
+        log.debug("%s", line)
     if summary.dry_run:
         terminal.say("Dry run: nothing was stored.", "bold")
-    elif not (summary.changes or summary.hindcasts or summary.refused):
+    elif not (summary.changes or summary.guidance or summary.hindcasts or summary.refused):
         terminal.say("Nothing new.", "bold")
 
 
@@ -95,8 +113,13 @@ def _show_file(terminal: Terminal, file: "FileRead", repeated: bool) -> None:
         first, last = (time[:16].replace("T", " ") for time in (read.first, read.last))
         counts = f"{count(read.rows, 'row')}, {count(read.readings, 'wave height')}"
         terminal.say(f"  station {read.station}: {counts}, {first} to {last} UTC")
-    if len(file.stations) > _STATIONS_SHOWN:
-        terminal.say(f"  and {count(len(file.stations) - _STATIONS_SHOWN, 'more station')}")
+    for runs in file.guidance[:_STATIONS_SHOWN]:
+        span = " to ".join(time[:16].replace("T", " ") for time in dict.fromkeys((runs.first, runs.last)))
+        what = f"{count(runs.runs, 'run')} of {' '.join(runs.variables)} to {runs.longest_lead_hours:g} h"
+        away = "" if runs.distance_km is None else f", {runs.distance_km:g} km from the station"
+        terminal.say(f"  guidance {runs.guidance} at {runs.station}: {what}, issued {span} UTC{away}")
+    if (more := len(file.stations) + len(file.guidance) - _STATIONS_SHOWN) > 0:
+        terminal.say(f"  and {count(more, 'more station')}")
 
 
 def _phrase(change: "Change") -> str:

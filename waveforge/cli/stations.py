@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from itertools import groupby
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
@@ -13,13 +13,15 @@ from waveforge.errors import WaveforgeError
 
 if TYPE_CHECKING:
     from waveforge.store import Hindcast
-    from waveforge.store.summary import Inventory, StationSummary
+    from waveforge.store.summary import GuidanceSummary, Inventory, StationSummary
 
 _FILES_SHOWN = 40
 
 
 def command(
-    station: Annotated[str | None, Argument(metavar="[ID]", help="Show this station or hindcast in full.")] = None,
+    station: Annotated[
+        str | None, Argument(metavar="[ID]", help="Show only this station, hindcast or guidance.")
+    ] = None,
     store: StorePath = DEFAULT_STORE,
     as_json: Json = False,
     quiet: Quiet = False,
@@ -30,13 +32,13 @@ def command(
         from waveforge import stations
 
         found = stations(station, store)
-        if station is None:
+        if station is None or not (found.stations or found.hindcasts):
             _overview(terminal, found, store)
         elif found.hindcasts:
             _hindcasts(terminal, found.hindcasts)
             terminal.json(asdict(found.hindcasts[0]))
         else:
-            _station(terminal, found.stations[0], found.provenance)
+            _station(terminal, found)
 
 
 def _overview(terminal: Terminal, found: "Inventory", store: Path) -> None:
@@ -46,9 +48,10 @@ def _overview(terminal: Terminal, found: "Inventory", store: Path) -> None:
         terminal.table(header, map(_row, found.stations), left=5)
     if found.hindcasts:
         _hindcasts(terminal, found.hindcasts)
+    _guidance(terminal, found.guidance)
     if damaged := ", ".join(found.damaged):
         raise WaveforgeError(f"{store}: damage in {damaged}. Run `waveforge check` to see how to recover.")
-    if not found.stations and not found.hindcasts:
+    if not (found.stations or found.hindcasts or found.guidance):
         terminal.say("The store is empty. Add to it with `waveforge ingest FILE`.")
 
 
@@ -59,10 +62,11 @@ def _row(summary: "StationSummary") -> list[str]:
     return [summary.id, _day(summary.first), _day(summary.last), names or "-", _years(summary.refined_years), *waves]
 
 
-def _station(terminal: Terminal, summary: "StationSummary", sources: list[dict[str, Any]]) -> None:
+def _station(terminal: Terminal, found: "Inventory") -> None:
     from waveforge.plugin.text import printable
 
-    terminal.json(asdict(summary) | {"provenance": sources})
+    summary, sources = found.stations[0], found.provenance
+    terminal.json(asdict(summary) | {"provenance": sources, "guidance": list(map(asdict, found.guidance))})
     terminal.say(f"Station {summary.id}", "bold")
     facts = {
         "span": f"{summary.first} to {summary.last}, {summary.rows:,} rows" if summary.rows else "no readings yet",
@@ -80,6 +84,7 @@ def _station(terminal: Terminal, summary: "StationSummary", sources: list[dict[s
         ]
         header = ["variable", "units", "first", "last", "coverage", "readings", "suspect", "failed"]
         terminal.table(header, rows, left=4)
+    _guidance(terminal, found.guidance)
     rows = [
         [printable(source.get(key, "-")) for key in ("file", "reader")]
         + [_day(source[key]) for key in ("first", "last", "ingested")]
@@ -101,6 +106,17 @@ def _hindcasts(terminal: Terminal, hindcasts: list["Hindcast"]) -> None:
         for hindcast in hindcasts
     ]
     terminal.table(["hindcast", "dimensions", "arrays"], rows, left=3)
+
+
+def _guidance(terminal: Terminal, guidance: list["GuidanceSummary"]) -> None:
+    header = ["guidance", "station", "first run", "last run", "variables", "source", "runs", "longest lead"]
+    rows = []
+    for each in guidance:
+        span = _day(each.first), each.last[:16].replace("T", " ")
+        counts = f"{each.runs:,}", f"{each.longest_lead_hours:g} h"
+        rows.append([each.name, each.station, *span, " ".join(each.variables), each.source or "files", *counts])
+    if rows:
+        terminal.table(header, rows, left=6)
 
 
 def _day(time: str | None) -> str:

@@ -4,20 +4,22 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from waveforge.errors import InputError, PluginError, TryLaterError, WaveforgeError
 from waveforge.feedback import log, progress
-from waveforge.ingestion.arguments import parse_position, reader_options, years_of
+from waveforge.ingestion.arguments import parse_delay, parse_issued, parse_position, reader_options, years_of
 from waveforge.ingestion.batches import BatchBuilder
 from waveforge.ingestion.commits import CommitBuffer, Position
+from waveforge.ingestion.guidance import GuidanceIngest
 from waveforge.ingestion.readers import Readers, plugin_errors
 from waveforge.ingestion.summary import Summary
 from waveforge.ingestion.unpack import files_in, matching, unpack
 from waveforge.ocean.variables import VARIABLES
 from waveforge.plugin.reading import WAVES, Fetched, Request, printable
 from waveforge.plugin.registry import installed
-from waveforge.store import Location, Store, open_store, station_id
+from waveforge.store import Batch, Location, Store, open_store, station_id
 
 _ADDRESS = re.compile(r"([A-Za-z][\w-]+):(.*)")
 
@@ -33,11 +35,14 @@ def ingest(
     columns: Mapping[str, str] | Iterable[str] | None = None,
     years: str | int | Iterable[int] | None = None,
     hindcast: str | None = None,
+    guidance: str | None = None,
+    issued: object = None,
+    delay: str | timedelta | None = None,
     folder: Location | None = None,
     dry_run: bool = False,
     strict: bool = True,
 ) -> Summary:
-    """Merge files, folders, archives, `ndbc:ID` and `dataset:NAME` into the store, as `waveforge ingest` does.
+    """Merge files, folders, archives and sources such as `ndbc:ID` into the store, as `waveforge ingest` does.
 
     `folder` is the command's --from. A file that is refused does not keep the others out: once they are in, it is
     raised as an error, or only listed in the summary's `refused` if not `strict`.
@@ -46,7 +51,7 @@ def ingest(
     given = [os.fspath(source) for source in ([sources] if isinstance(sources, str | os.PathLike) else sources)]
     summary = Summary(str(store.path), dry_run)
     if hindcast is not None:
-        if any((station, position, timezone, date_order, columns, years, folder)):
+        if any((station, position, timezone, date_order, columns, years, folder, guidance, issued, delay)):
             raise InputError("--hindcast reads a model's files as they are. Drop the options that are for stations.")
         _add_hindcast(given, hindcast, store, summary)
         return summary
@@ -57,7 +62,10 @@ def ingest(
     needs_waves = not set(reading.columns).intersection(VARIABLES).difference(WAVES)
     id = None if station is None else station_id(station)
     builder = BatchBuilder(Readers(reading), id, years_of(years), needs_waves)
-    run = _Ingest(store, summary, builder, parse_position(position), CommitBuffer(store, dry_run))
+    place = parse_position(position)
+    name = None if guidance is None else station_id(guidance, "guidance name")
+    runs = GuidanceIngest(store, builder, place, parse_issued(issued), parse_delay(delay), dry_run)
+    run = _Ingest(store, summary, builder, place, CommitBuffer(store, dry_run), runs, name)
     run.ingest(given, None if folder is None else Path(folder))
     if strict and summary.refused:
         kind = {error.exit_code: error for error in (InputError, TryLaterError)}.get(summary.exit_code, PluginError)
@@ -72,46 +80,74 @@ class _Ingest:
     builder: BatchBuilder
     position: Position | None
     commits: CommitBuffer
+    runs: GuidanceIngest
+    guidance: str | None
 
     def ingest(self, sources: list[str], folder: Path | None) -> None:
-        found: list[Fetched] = []
+        found: list[tuple[str | None, Fetched]] = []
         for source in sources:
             try:
-                for fetched in self._find(source, folder):
-                    found.append(fetched)  # one by one, to keep what came before a failure
+                for each in self._find(source, folder):
+                    found.append(each)  # one by one, to keep what came before a failure
             except WaveforgeError as error:
                 self.summary.refuse(source, error)
-        for fetched in progress([fetched for fetched in found if not fetched.hindcast], "Reading"):
-            self._read(fetched)
+        if (self.runs.issued, self.runs.delay) != (None, None) and found and not any(name for name, _ in found):
+            raise InputError("--issued and --delay are for forecasts. Add --guidance NAME, or drop them.")
+        readings = [fetched for name, fetched in found if not name]
+        for fetched in progress([fetched for fetched in readings if not fetched.hindcast], "Reading"):
+            self._read(None, fetched)
         self.summary.changes = self.commits.finish()
-        for name in dict.fromkeys(fetched.hindcast for fetched in found if fetched.hindcast):
+        for name, fetched in progress([each for each in found if each[0]], "Reading guidance"):
+            self._read(name, fetched)
+            self.runs.commit(when_full=True)
+        self.summary.guidance = self.runs.commit()
+        for name in dict.fromkeys(fetched.hindcast for fetched in readings if fetched.hindcast):
             try:
-                _add_hindcast([str(f.path) for f in found if f.hindcast == name], name, self.store, self.summary)
+                _add_hindcast([str(f.path) for f in readings if f.hindcast == name], name, self.store, self.summary)
             except WaveforgeError as error:
                 self.summary.refuse(f"hindcast {name}", error)
 
-    def _find(self, source: str, folder: Path | None) -> Iterator[Fetched]:
+    def _find(self, source: str, folder: Path | None) -> Iterator[tuple[str | None, Fetched]]:
+        """Each file, with the name of the guidance that it belongs to if it holds forecasts."""
         if not os.path.lexists(source) and (address := _ADDRESS.fullmatch(source)):
             return self._fetch(address[1].lower(), address[2], folder)
-        return (Fetched(file) for path in matching(source) for file in files_in(path, self.store.path))
+        return ((self.guidance, Fetched(file)) for path in matching(source) for file in files_in(path, self.store.path))
 
-    def _fetch(self, name: str, argument: str, folder: Path | None) -> Iterator[Fetched]:
+    def _fetch(self, name: str, argument: str, folder: Path | None) -> Iterator[tuple[str | None, Fetched]]:
         if argument.startswith("//"):
             raise InputError("a web address cannot be ingested. Download the file, and give its path.")
         source = installed().get("source", name)
-        request = Request(argument, self.store.beside("cache") / name, self.commits.newest, self.builder.years, folder)
+        if self.guidance and not source.guidance:
+            raise InputError("this source gives readings, not forecasts. Drop --guidance.")
+        guidance = self.guidance or source.guidance
+
+        def issued(station: str) -> list[datetime]:
+            id = self.builder.station or station
+            stored = guidance and self.store.exists() and guidance in self.store.guidance(id)
+            return self.store.runs(guidance, id, []).issued.astype("M8[us]").tolist() if stored else []
+
+        def position(station: str) -> Position | None:
+            return self.position or self.commits.position(station_id(station))
+
+        cache, years = self.store.beside("cache") / name, self.builder.years
+        request = Request(argument, cache, self.commits.newest, years, folder, position, issued)
         with plugin_errors("source", name, OSError):
             for fetched in source.configured().fetch(request):
-                yield replace(fetched, path=Path(fetched.path), position=parse_position(fetched.position))
+                address = fetched.source or (None if folder else f"{name}:{argument}")
+                place = parse_position(fetched.position)
+                yield guidance, replace(fetched, path=Path(fetched.path), position=place, source=address)
 
-    def _read(self, fetched: Fetched) -> None:
+    def _read(self, guidance: str | None, fetched: Fetched) -> None:
         for where, document in unpack(fetched.path, fetched.url or str(fetched.path)):
             label = printable(where)
             try:
                 if isinstance(document, InputError):
                     raise document
-                read, batches = self.builder.build(label, document, fetched)
-                self._check_one_station({station.station for station in read.stations})
+                if guidance:
+                    read, batches = self.runs.add(guidance, label, document, fetched), list[Batch]()
+                else:
+                    read, batches = self.builder.build(label, document, fetched)
+                    self._check_one_station({station.station for station in read.stations})
             except WaveforgeError as error:
                 self.summary.refuse(label, error)
                 continue

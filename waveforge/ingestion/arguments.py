@@ -2,9 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import timedelta
+
+import numpy as np
 
 from waveforge.errors import InputError
-from waveforge.plugin.reading import Reader, parse_years, zone_named
+from waveforge.plugin.base import parse_duration
+from waveforge.plugin.reading import EARLIEST, LATEST, Reader, parse_years, zone_named
+from waveforge.store.times import parse_period
 
 _DEGREES = r"([-+]?\d+(?:\.\d*)?|[-+]?\.\d+)\s*°?\s*"
 
@@ -47,3 +52,22 @@ def reader_options(
         chosen[name.lower()] = column
     order = date_order and date_order.lower()
     return Reader.Options.model_validate({"timezone": timezone, "date_order": order, "columns": chosen})
+
+
+def parse_delay(delay: str | timedelta | None) -> np.timedelta64 | None:
+    """From "6h" or a timedelta."""
+    try:
+        duration = None if delay is None else timedelta() if delay == "0" else parse_duration(delay)
+    except ValueError as error:
+        raise InputError(f"--delay: {error}.") from None
+    if duration is not None and not timedelta() <= duration <= timedelta(days=366):
+        raise InputError(f"--delay: {delay} is not between 0h and a year. A run cannot be used before it is issued.")
+    return None if duration is None else np.timedelta64(duration)
+
+
+def parse_issued(issued: object) -> np.datetime64 | None:
+    """From a time such as "2024-03-01T06:00Z", which is UTC unless it gives an offset."""
+    time = None if issued is None else parse_period("--issued", issued)[0].astype("M8[s]")
+    if time is not None and not EARLIEST <= time < LATEST:
+        raise InputError(f"--issued: {issued} is outside 1900 to 2099. Check the date.")
+    return time

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from waveforge.ingestion.naming import station_in
 from waveforge.ingestion.readers import Readers
 from waveforge.ingestion.summary import FileRead, StationRead
 from waveforge.ocean.variables import VARIABLES
-from waveforge.plugin.reading import WAVES, Document, Fetched, Records, printable
+from waveforge.plugin.reading import WAVES, Document, Fetched, GuidanceRecords, Reader, Records, printable
 from waveforge.store import Batch, station_id
 from waveforge.store.times import iso_time
+
+R = TypeVar("R", Records, GuidanceRecords)
 
 
 @dataclass(frozen=True)
@@ -30,25 +33,19 @@ class BatchBuilder:
         if not listed and not origin.url:
             self._require_readings(found)
             found = self._within_years(found, document)
-        provenance = {
-            "file": label,
-            "sha256": hashlib.sha256(document.content).hexdigest(),
-            "reader": reader.name,
-            "reader_version": reader.version,
-            "notes": list(dict.fromkeys(document.notes)),
-        }
+        provenance = provenance_of(label, document, reader, origin)
         batches = [
             Batch(
                 station, records.time, records.values, records.flags, records.realtime, records.position, {}, provenance
             )
-            for station, records in self._identify(found, document, origin.station)
+            for station, records in identify(found, document, self.station or origin.station)
         ]
         by_station: dict[str, list[Batch]] = {}
         for batch in batches:
             by_station.setdefault(batch.station, []).append(batch)
             document.warnings += _misreading_warnings(batch)
         stations = [_summarise(station, group) for station, group in by_station.items()]
-        notes, warnings = (list(dict.fromkeys(map(printable, texts))) for texts in (document.notes, document.warnings))
+        notes, warnings = distinct_lines(document.notes), distinct_lines(document.warnings)
         batches += [Batch(station_id(str(entry.station)), entry.time, {}, position=entry.position) for entry in listed]
         return FileRead(label, reader.name, notes, warnings, stations), batches
 
@@ -72,22 +69,39 @@ class BatchBuilder:
         document.notes.append("only the rows within --years" if kept else "no rows within --years")
         return kept
 
-    def _identify(self, found: list[Records], document: Document, known: str | None) -> list[tuple[str, Records]]:
-        """--station, or the source's id, renames a file's one station and picks one of several."""
-        wanted = self.station or (known and station_id(known))
-        if wanted and len({records.station for records in found}) <= 1:
-            return [(wanted, records) for records in found]
-        named = [(station_id(records.station or station_in(document.name)), records) for records in found]
-        ids = sorted({station for station, _ in named})
-        if not wanted:
-            return named
-        if wanted not in ids:
-            raise InputError(
-                f"it holds {len(ids)} stations ({', '.join(ids[:8])}{', ...' * (len(ids) > 8)}), and none is "
-                f'"{wanted}". Give --station one of them to take it alone, or drop --station to take all.'
-            )
-        document.notes.append(f"only {wanted} of its {len(ids)} stations")
-        return [(station, records) for station, records in named if station == wanted]
+
+def provenance_of(label: str, document: Document, reader: Reader, origin: Fetched) -> dict[str, Any]:
+    """What the store records of a file."""
+    return {
+        "file": label,
+        "sha256": hashlib.sha256(document.content).hexdigest(),
+        "reader": reader.name,
+        "reader_version": reader.version,
+        "notes": list(dict.fromkeys(document.notes)),
+    } | ({"source": origin.source} if origin.source else {})
+
+
+def identify(found: list[R], document: Document, station: str | None) -> list[tuple[str, R]]:
+    """The station of each of the records. A given `station` renames a file's one station, and picks one of several."""
+    wanted = station and station_id(station)
+    if wanted and len({records.station for records in found}) <= 1:
+        return [(wanted, records) for records in found]
+    named = [(station_id(records.station or station_in(document.name)), records) for records in found]
+    ids = sorted({id for id, _ in named})
+    if not wanted:
+        return named
+    if wanted not in ids:
+        raise InputError(
+            f"it holds {len(ids)} stations ({', '.join(ids[:8])}{', ...' * (len(ids) > 8)}), and none is "
+            f'"{wanted}". Give --station one of them to take it alone, or drop --station to take all.'
+        )
+    document.notes.append(f"only {wanted} of its {len(ids)} stations")
+    return [(id, records) for id, records in named if id == wanted]
+
+
+def distinct_lines(texts: list[str]) -> list[str]:
+    """A document's notes or warnings, each once and safe to print."""
+    return list(dict.fromkeys(map(printable, texts)))
 
 
 def _misreading_warnings(batch: Batch) -> list[str]:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from waveforge.ingestion.quality import flag
 from waveforge.store import Location, Store, open_store
 from waveforge.store.integrity import Damage, find_damage
-from waveforge.store.repair import Loss, repair_store
+from waveforge.store.losses import Loss
+from waveforge.store.repair import repair_store
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class CheckReport:
     ok: bool
     stations: list[str]
     hindcasts: list[str]
+    guidance: list[str]
     damage: list[Damage]
     lost: list[Loss]
     repaired: int
@@ -27,4 +29,5 @@ def check(store: Store | Location | None = None, *, repair: bool = False) -> Che
     lost = []
     if repair and damage:
         lost, damage = repair_store(store, damage, flag), find_damage(store)
-    return CheckReport(not damage, store.stations(), store.hindcasts(), damage, lost, max(len(before) - len(damage), 0))
+    repaired = max(len(before) - len(damage), 0)
+    return CheckReport(not damage, store.stations(), store.hindcasts(), store.guidance(), damage, lost, repaired)

@@ -33,6 +33,10 @@ class CommitBuffer:
         """The time of a station's last row, stored or pending."""
         return self._state(station.lower())[0]
 
+    def position(self, station: str) -> Position | None:
+        """Where a station is, stored or pending."""
+        return self._state(station)[1]
+
     def add(self, batches: list[Batch], position: Position | None) -> None:
         """Take the batches of one file. A `position` outranks any that files give."""
         for batch in batches:

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +11,16 @@ import numpy as np
 
 from waveforge.errors import InputError, PluginError, WaveforgeError
 from waveforge.feedback import log
-from waveforge.plugin.reading import EARLIEST, LATEST, Document, HindcastReader, Reader, Records
+from waveforge.plugin.reading import (
+    EARLIEST,
+    LATEST,
+    Document,
+    GuidanceReader,
+    GuidanceRecords,
+    HindcastReader,
+    Reader,
+    Records,
+)
 from waveforge.plugin.registry import installed
 from waveforge.store.merge import batch_fault
 
@@ -47,6 +56,16 @@ class Readers:
         reader = self._choose(document)
         with plugin_errors("reader", reader.name), warnings.catch_warnings(action="ignore"):
             return reader, [_checked(records) for records in reader.read(document)]
+
+    def read_guidance(
+        self, document: Document, stations: Mapping[str, tuple[float, float]]
+    ) -> tuple[Reader, list[GuidanceRecords]]:
+        """The reader that takes the file, and its forecasts."""
+        reader = self._choose(document)
+        if not isinstance(reader, GuidanceReader):
+            raise InputError(f'it is in the format "{reader.name}", which holds no forecasts. Drop --guidance.')
+        with plugin_errors("reader", reader.name), warnings.catch_warnings(action="ignore"):
+            return reader, [_checked_guidance(records) for records in reader.read_guidance(document, stations)]
 
     def for_hindcast(self, path: Path) -> HindcastReader | None:
         """The reader that takes a file or folder as a model's field."""
@@ -93,3 +112,11 @@ def _checked(records: Records) -> Records:
     values = {name: np.asarray(column, float) for name, column in records.values.items()}
     flags = {name: np.asarray(column, np.uint8) for name, column in records.flags.items()}
     return replace(records, time=time.astype("M8[ns]"), values=values, flags=flags)
+
+
+def _checked_guidance(records: GuidanceRecords) -> GuidanceRecords:
+    time = np.asarray(records.time)
+    leads = time.dtype.kind == "m"
+    rows = _checked(Records(np.datetime64("2000") + time if leads else time, records.values, position=records.position))
+    issued = None if records.issued is None else _checked(Records(np.broadcast_to(records.issued, time.shape), {})).time
+    return replace(records, time=time.astype("m8[ns]") if leads else rows.time, values=rows.values, issued=issued)

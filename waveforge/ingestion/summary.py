@@ -5,6 +5,7 @@ from typing import Any
 
 from waveforge.errors import InputError, WaveforgeError
 from waveforge.plugin.text import printable
+from waveforge.store.guidance_merge import GuidanceMerged
 
 
 @dataclass(frozen=True)
@@ -20,12 +21,27 @@ class StationRead:
 
 
 @dataclass(frozen=True)
+class RunsRead:
+    """`first` and `last` are issue times. `distance_km` is from the station to the model's point, if both are known."""
+
+    guidance: str
+    station: str
+    runs: int
+    first: str
+    last: str
+    longest_lead_hours: float
+    variables: list[str]
+    distance_km: float | None
+
+
+@dataclass(frozen=True)
 class FileRead:
     file: str
     reader: str
     notes: list[str]
     warnings: list[str]
     stations: list[StationRead]
+    guidance: list[RunsRead] = field(default_factory=list)
 
 
 @dataclass
@@ -52,6 +68,7 @@ class Summary:
     changes: list[Change] = field(default_factory=list)
     hindcasts: list[dict[str, Any]] = field(default_factory=list)
     refused: list[Refusal] = field(default_factory=list)
+    guidance: list[GuidanceMerged] = field(default_factory=list)
 
     def refuse(self, file: str, error: WaveforgeError) -> None:
         """Record that a file or source was refused."""

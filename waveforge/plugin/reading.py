@@ -3,7 +3,7 @@
 import os
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
@@ -32,6 +32,8 @@ __all__ = [
     "Fetched",
     "FieldFile",
     "Grid",
+    "GuidanceReader",
+    "GuidanceRecords",
     "HindcastReader",
     "NoWavesError",
     "Reader",
@@ -39,6 +41,7 @@ __all__ = [
     "Request",
     "Source",
     "bulk_parameters",
+    "needs_guidance",
     "offset_of",
     "parse_years",
     "printable",
@@ -164,6 +167,41 @@ class HindcastReader(Reader):
         raise InputError("it holds a model's field, not a station's record. Add --hindcast NAME.")
 
 
+@dataclass
+class GuidanceRecords:
+    """One model's forecasts for one place, with a row for each issue time and valid time."""
+
+    time: np.ndarray
+    """The valid times in UTC as datetime64, or the leads as timedelta64."""
+    values: dict[str, np.ndarray]
+    """As in `Records`."""
+    issued: np.ndarray | None = None
+    """The issue time of each row. If the file has none, it is --issued or the time of the download."""
+    station: str | None = None
+    position: tuple[float, float] | None = None
+    """Of the model's point."""
+    model: str | None = None
+    """Only in a file of several models. Each is stored as NAME-MODEL."""
+
+
+class GuidanceReader(Reader):
+    """Reads someone else's forecasts for `--guidance`."""
+
+    @abstractmethod
+    def read_guidance(
+        self, document: Document, stations: Mapping[str, tuple[float, float]]
+    ) -> Iterable[GuidanceRecords]:
+        """The file's forecasts. `stations` gives the positions at which to read a grid."""
+
+    def read(self, document: Document) -> Iterable[Records]:
+        raise needs_guidance()
+
+
+def needs_guidance() -> InputError:
+    """The error for forecasts that are given as readings."""
+    return InputError("it holds forecasts, not readings. Ingest it with `waveforge ingest FILE --guidance NAME`.")
+
+
 @dataclass(frozen=True)
 class Request:
     """What `waveforge ingest SOURCE:NAME` asks of a source."""
@@ -177,6 +215,10 @@ class Request:
     """From --years. Empty asks for whatever is newer than the store holds."""
     folder: Path | None = None
     """From --from: local copies to use in place of downloads."""
+    position: Callable[[str], tuple[float, float] | None] = lambda station: None
+    """Where a station is, by --position or the store."""
+    issued: Callable[[str], list[datetime]] = lambda station: []
+    """For a source of guidance, the issue times of the runs that the store has for a station, oldest first."""
 
 
 @dataclass(frozen=True)
@@ -190,12 +232,18 @@ class Fetched:
     """Where it was downloaded from. A download may lack waves, since the user did not pick the file."""
     hindcast: str | None = None
     """The hindcast that the file is part of, if it holds a model's field."""
+    downloaded: datetime | None = None
+    """When, in UTC with no zone attached, for a forecast with no issue time. Default: when `path` was written."""
+    source: str | None = None
+    """The address that would fetch more of the same, such as ndbc:41040. Default: the one that was asked for."""
 
 
 class Source(Plugin, ABC):
     """Finds the files for `waveforge ingest SOURCE:NAME`, where SOURCE is the plugin's name."""
 
     kind = "source"
+    guidance: ClassVar[str | None] = None
+    """If its files are forecasts, the name under which they are stored unless --guidance gives another."""
 
     class Options(Plugin.Options):
         pass

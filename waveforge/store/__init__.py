@@ -2,6 +2,7 @@
 
 from waveforge.store.batch import LOOK_BACK, Batch, Flag, Flagger, Merged
 from waveforge.store.chunks import DamageError
+from waveforge.store.guidance import GuidanceBatch, GuidanceInfo, Runs
 from waveforge.store.hindcasts import Hindcast
 from waveforge.store.metadata import FORMAT
 from waveforge.store.names import station_id
@@ -15,9 +16,12 @@ __all__ = [
     "DamageError",
     "Flag",
     "Flagger",
+    "GuidanceBatch",
+    "GuidanceInfo",
     "Hindcast",
     "Location",
     "Merged",
+    "Runs",
     "StationInfo",
     "Store",
     "open_store",

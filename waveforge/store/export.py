@@ -38,12 +38,12 @@ class _Selection:
     end: int | None
 
     def times(self) -> Iterator[np.ndarray]:
-        return (station.read([], self.start, self.end)["time"] for station in self.stations)
+        return (station.read_rows([], self.start, self.end)["time"] for station in self.stations)
 
     def records(self) -> Iterator[tuple[Station, dict[str, np.ndarray]]]:
         """One station at a time, so that memory does not grow with their number."""
         for station in progress(self.stations, "Exporting"):
-            yield station, station.read(self.arrays, self.start, self.end)
+            yield station, station.read_rows(self.arrays, self.start, self.end)
 
 
 def export(

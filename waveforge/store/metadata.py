@@ -2,8 +2,8 @@
 
 import json
 import re
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,13 @@ FORMAT_KEY = "waveforge_format"
 FAMILIES = ("stations", "hindcasts")
 PRIVATE = ".waveforge"
 """The folder of locks, indexes and staged commits, which Zarr readers have no need of."""
-_GROUP = re.compile(rf"({'|'.join(FAMILIES)})/\w[\w.-]*")
+_GROUP = re.compile(rf"({'|'.join(FAMILIES)}|guidance/\w[\w.-]*)/\w[\w.-]*")
 
 COORDINATES: dict[str, dict[str, str]] = {
     "time": {"standard_name": "time", "long_name": "time (UTC)", "axis": "T"},
+    "issued": {"standard_name": "forecast_reference_time", "long_name": "issue time (UTC)"},
+    "available": {"long_name": "time at which the run became available (UTC)"},
+    "lead": {"standard_name": "forecast_period", "long_name": "time since the issue time"},
     "station": {"long_name": "station id", "cf_role": "timeseries_id"},
     "latitude": {"standard_name": "latitude", "units": "degrees_north"},
     "longitude": {"standard_name": "longitude", "units": "degrees_east"},
@@ -46,7 +49,7 @@ def attributes(array: str) -> dict[str, Any]:
 
 def fill_value(array: str) -> np.ndarray:
     """The fill value of an array, which also gives its type."""
-    if array == "time":
+    if array in ("time", "issued", "available"):
         return np.array(0, "<i8")
     if array.endswith("_qc"):
         return np.array(Flag.MISSING, "u1")
@@ -62,6 +65,18 @@ def series(array: str, rows: int, chunk_rows: int, located: bool) -> bytes:
     fill = fill_value(array)
     written = "NaN" if np.isnan(fill) else int(fill)
     return _array([rows], [chunk_rows], fill.dtype.name, written, attributes(array) | extra)
+
+
+def guidance_arrays(variables: Iterable[str], runs: int, chunk_rows: int, leads: int) -> dict[str, bytes]:
+    """The metadata of each array of a guidance, by name."""
+    in_seconds = {"units": "seconds", "dtype": "timedelta64[ns]"}
+    arrays = {"lead": _array([leads], [leads], "int64", 0, attributes("lead") | in_seconds, ["lead"])}
+    for name in ("issued", "available"):
+        arrays[name] = _array([runs], [chunk_rows], "int64", 0, attributes(name) | _TIME_ENCODING, ["issued"])
+    for name in variables:
+        attrs = VARIABLES[name].attrs | {"coordinates": "available"}
+        arrays[name] = _array([runs, leads], [chunk_rows, leads], "float32", "NaN", attrs, ["issued", "lead"])
+    return arrays
 
 
 def scalar(array: str, value: str | float) -> dict[str, bytes]:
@@ -80,23 +95,26 @@ def group(attrs: Mapping[str, Any]) -> dict[str, Any]:
     return {"zarr_format": 3, "node_type": "group", "attributes": dict(attrs)}
 
 
-def root(groups: Mapping[str, Mapping[str, Any]]) -> dict[str, bytes]:
-    """The files above the stations and hindcasts, given the attributes of each by its path.
+def root(groups: Mapping[str, Mapping[str, Any]], arrays: Mapping[str, Any] | None = None) -> dict[str, bytes]:
+    """The files above the groups, given the attributes of each group and the metadata of guidance's arrays, by path.
 
-    xarray warns unless the root has consolidated metadata. Ours stops at the groups, and a reader lists their arrays
-    from disk, so that an append never rewrites a file that grows with the number of stations.
+    xarray warns unless the root has consolidated metadata. For stations ours stops at the groups, and a reader lists
+    their arrays from disk, so that an append never rewrites a file that grows with the number of stations.
     """
-    members = {path: group(groups.get(path, {})) for path in (*FAMILIES, *groups)}
+    parents = {*FAMILIES, *(str(parent) for path in groups for parent in PurePosixPath(path).parents[:-1])}
+    members = {path: group(groups.get(path, {})) for path in (*parents, *groups)}
+    members |= {path: array for path, array in (arrays or {}).items() if path.rpartition("/")[0] in groups}
     consolidated = {"kind": "inline", "must_understand": False, "metadata": members}
     document = group({FORMAT_KEY: FORMAT}) | {"consolidated_metadata": consolidated}
-    return {f"{family}/zarr.json": dump(group({})) for family in FAMILIES} | {"zarr.json": dump(document)}
+    return {f"{parent}/zarr.json": dump(group({})) for parent in sorted(parents)} | {"zarr.json": dump(document)}
 
 
-def listed(path: Path) -> dict[str, dict[str, Any]]:
-    """The inverse of `root`: the attributes of each station and hindcast that the store at `path` lists."""
+def listed(path: Path) -> tuple[dict[str, dict[str, Any]], dict[str, Any]]:
+    """The inverse of `root`: the groups and the arrays that the store at `path` lists."""
     try:
         members = json.loads(chunks.load(path, "zarr.json"))["consolidated_metadata"]["metadata"]
-        return {name: member["attributes"] for name, member in members.items() if _GROUP.fullmatch(name)}
+        groups = {name: member["attributes"] for name, member in members.items() if _GROUP.fullmatch(name)}
+        return groups, {name: each for name, each in members.items() if name.count("/") == 3}
     except (ValueError, KeyError, TypeError, AttributeError):
         raise chunks.DamageError(path, "zarr.json", "cannot be read") from None
 
@@ -106,7 +124,14 @@ def dump(document: Mapping[str, Any]) -> bytes:
     return json.dumps(document, indent=1, sort_keys=True).encode()
 
 
-def _array(shape: list[int], chunk: list[int], data_type: str, fill: str | int, attrs: Mapping[str, Any]) -> bytes:
+def _array(
+    shape: list[int],
+    chunk: list[int],
+    data_type: str,
+    fill: str | int,
+    attrs: Mapping[str, Any],
+    dims: Sequence[str] = (),
+) -> bytes:
     layout: dict[str, Any] = {"name": "bytes", "configuration": {"endian": "little"}}
     if data_type == "string":
         layout = {"name": "vlen-utf8", "configuration": {}}
@@ -120,7 +145,7 @@ def _array(shape: list[int], chunk: list[int], data_type: str, fill: str | int, 
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
             "fill_value": fill,
             "codecs": [layout, *chunks.codecs(np.dtype("u1" if data_type == "string" else data_type))],
-            "dimension_names": ["time"] * len(shape),
+            "dimension_names": list(dims) or ["time"] * len(shape),
             "attributes": attrs,
         }
     )

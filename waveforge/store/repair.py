@@ -2,9 +2,8 @@
 
 import json
 import shutil
-from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,73 +13,45 @@ from waveforge.feedback import log
 from waveforge.ocean.variables import VARIABLES
 from waveforge.store import chunks, integrity, metadata, provenance
 from waveforge.store.batch import Flag, Flagger
+from waveforge.store.chunked import ABSENT, Index
 from waveforge.store.chunks import DamageError
 from waveforge.store.commit import Commit
+from waveforge.store.guidance import Guidance
+from waveforge.store.guidance_repair import rebuild_guidance
+from waveforge.store.losses import UNREADABLE, Loss, chunk_span, loss_of, readable_provenance
 from waveforge.store.merge import REALTIME
 from waveforge.store.metadata import PRIVATE
-from waveforge.store.station import ABSENT, Index, Station
+from waveforge.store.station import Station
 from waveforge.store.store import Store
-from waveforge.store.times import iso_time
-
-_UNREADABLE = (DamageError, ValueError, RuntimeError, LookupError, TypeError)
-
-
-@dataclass(frozen=True)
-class Loss:
-    """Readings that a repair gave up, and the ingested files that had them. An unknown time is None."""
-
-    station: str
-    variable: str
-    first: str | None
-    last: str | None
-    files: list[str]
 
 
 def repair_store(store: Store, damage: list[integrity.Damage], flag: Flagger) -> list[Loss]:
-    """Rewrite the damaged stations and the root in one commit. A damaged hindcast stays until it is ingested again."""
-    root, losses, groups = store.path, [], {}
+    """Rewrite the damaged stations, guidance and root in one commit. A hindcast must be ingested again."""
+    root, losses, groups, arrays = store.path, [], dict[str, Any](), dict[str, Any]()
+    rebuilt: Station | Guidance | None
     with store.writing() as commit:
         for family, name in integrity.members(store):
             group = f"{family}/{name}"
-            if family == "stations" and any((found.family, found.name) == (family, name) for found in damage):
-                station, lost = _rebuild(store, name, flag, commit)
+            if family != "hindcasts" and any((found.family, found.name) == (family, name) for found in damage):
+                if family == "stations":
+                    rebuilt, lost = _rebuild(store, name, flag, commit)
+                else:
+                    rebuilt, lost = rebuild_guidance(root, name, commit)
+                    arrays |= rebuilt.arrays() if rebuilt else {}
                 losses += lost
-                if station:
-                    groups[group] = station.attrs
+                groups |= {group: rebuilt.attrs} if rebuilt else {}
             elif (root / group).is_dir():
-                groups[group] = _attributes(root, family, name)
+                groups[group], own = integrity.root_entries(root, family, name)
+                arrays |= own
             else:
                 commit.drop(f"{PRIVATE}/{group}")  # its folder was deleted, which is how a hindcast is given up
-        commit.write(metadata.root(groups))
+        commit.write(metadata.root(groups, arrays))
     return losses
 
 
-def _attributes(root: Path, family: str, name: str) -> dict[str, Any]:
-    with suppress(DamageError):
-        return integrity.attributes(root, family, name)
-    with suppress(DamageError, KeyError):
-        return metadata.listed(root)[f"{family}/{name}"]
-    return {}
-
-
 def _rebuild(store: Store, id: str, flag: Flagger, commit: Commit) -> tuple[Station | None, list[Loss]]:
-    root, sources = store.path, []
-    for file in provenance.monthly_files(root, id):
-        try:
-            sources += chunks.load_checked(root, file)
-        except DamageError:
-            commit.drop(file)
-
-    def loss(variable: str, span: tuple[int, int] | None) -> Loss:
-        first, last = [iso_time(np.datetime64(time, "ns")) for time in span] if span else (None, None)
-        files = [
-            source["file"]
-            for source in sources
-            if variable in ("all", *source["variables"])
-            and (first is None or (source["first"] <= last and first <= source["last"]))
-        ]
-        return Loss(id, variable, first, last, list(dict.fromkeys(files)))
-
+    root = store.path
+    loss = partial(loss_of, id, readable_provenance(root, id, commit))
     new = Station.empty(root, id)
     commit.drop(new.group)
     commit.drop(new.private)
@@ -96,7 +67,7 @@ def _rebuild(store: Store, id: str, flag: Flagger, commit: Commit) -> tuple[Stat
     for number in old.covering():
         part, lost = _recover(old, number)
         parts += [part] if part else []
-        losses += [loss(variable, _span(old, number, part)) for variable in lost]
+        losses += [loss(variable, chunk_span(old, number, part.get("time"))) for variable in lost]
     new.index.position, new.index.attrs = old.index.position, old.index.attrs
     if parts:
         columns = {array: np.concatenate([part[array] for part in parts]) for array in parts[0]}
@@ -108,18 +79,11 @@ def _rebuild(store: Store, id: str, flag: Flagger, commit: Commit) -> tuple[Stat
     return new, losses
 
 
-def _span(station: Station, number: int, part: dict[str, np.ndarray]) -> tuple[int, int] | None:
-    if part:
-        return int(part["time"][0]), int(part["time"][-1])
-    index = station.index
-    return None if index.last is None else (index.starts[number], [*index.starts, index.last][number + 1])
-
-
 def _recover(station: Station, number: int) -> tuple[dict[str, np.ndarray], list[str]]:
     """The times, values and origins that survive in one row of chunks, and the variables that do not."""
 
     def chunk(array: str) -> np.ndarray | None:
-        with suppress(*_UNREADABLE):
+        with suppress(*UNREADABLE):
             return station.chunk(array, number)
         return None
 
@@ -154,22 +118,14 @@ def _open(root: Path, id: str) -> Station | None:
     try:
         time = document("time/zarr.json")
         index = station.index = Index(time["chunk_grid"]["configuration"]["chunk_shape"][0], time["shape"][0])
-    except _UNREADABLE:
+    except UNREADABLE:
         return None
-    index.starts = [0] * len(range(0, index.rows, index.chunk_rows))
     index.usable = {name: [] for name in VARIABLES if (root / station.group / name).is_dir()}
-    for array in ("time", *(name + suffix for name in index.usable for suffix in ("", "_qc", "_origin"))):
-        index.digests[array] = "".join(_digests(station, array))
-    with suppress(*_UNREADABLE):
+    station.index_from_disk(["time", *(name + suffix for name in index.usable for suffix in ("", "_qc", "_origin"))])
+    with suppress(*UNREADABLE):
         standard = station.attrs
         index.attrs = {key: text for key, text in document("zarr.json")["attributes"].items() if key not in standard}
-    with suppress(*_UNREADABLE):
+    with suppress(*UNREADABLE):
         files = [chunks.load(root, f"{station.group}/{name}/c") for name in ("latitude", "longitude")]
         index.position = [float(np.frombuffer(chunks.decode(content), "<f8")[0]) for content in files]
     return station
-
-
-def _digests(station: Station, array: str) -> Iterator[str]:
-    for number in station.covering():
-        path = station.root / station.file(array, number)
-        yield chunks.digest(path.read_bytes()) if path.is_file() else ABSENT

@@ -3,7 +3,7 @@
 import json
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import lru_cache
@@ -16,6 +16,8 @@ from waveforge.errors import InputError, TryLaterError, suggest
 from waveforge.ocean.variables import VARIABLES
 from waveforge.store import chunks, commit, hindcasts, locks, metadata, provenance
 from waveforge.store.batch import Batch, Flagger, Merged
+from waveforge.store.guidance import Guidance, GuidanceBatch, GuidanceInfo, Runs
+from waveforge.store.guidance_merge import GuidanceMerged, checked_runs, merge_runs
 from waveforge.store.hindcasts import Hindcast
 from waveforge.store.merge import checked, merge
 from waveforge.store.metadata import FORMAT, PRIVATE
@@ -32,7 +34,7 @@ _reading: ContextVar[frozenset[Path]] = ContextVar("reading", default=frozenset(
 
 
 class Store:
-    """A folder of buoy records and hindcasts. Times are UTC, and `start` and `end` are inclusive."""
+    """A folder of buoy records, guidance and hindcasts. Times are UTC, and `start` and `end` are inclusive."""
 
     def __init__(self, path: Location) -> None:
         self.path = Path(path)
@@ -42,7 +44,7 @@ class Store:
 
     def exists(self) -> bool:
         """Whether anything was ever committed here."""
-        marks = (commit.COMMITTED, "zarr.json", *(f"{PRIVATE}/{family}" for family in metadata.FAMILIES))
+        marks = (commit.COMMITTED, "zarr.json", *(f"{PRIVATE}/{family}" for family in (*metadata.FAMILIES, "guidance")))
         return any((self.path / mark).exists() for mark in marks)
 
     def beside(self, suffix: str) -> Path:
@@ -87,7 +89,7 @@ class Store:
         with self.reading():
             stored = self._station(station)
             arrays = _with_flags(stored.variables if variables is None else variables)
-            columns = stored.read(arrays, nanoseconds(start), nanoseconds(end))
+            columns = stored.read_rows(arrays, nanoseconds(start), nanoseconds(end))
         scalars = {"station": stored.id, **dict(zip(("latitude", "longitude"), stored.index.position or ()))}
         dataset = xr.Dataset({name: ("time", column) for name, column in columns.items()}, scalars, stored.attrs)
         for name, array in dataset.variables.items():
@@ -100,7 +102,7 @@ class Store:
         """The times and values of each variable's usable readings: those neither missing nor flagged as failed."""
         names = list(variables)
         with self.reading():
-            columns = self._station(station).read(_with_flags(names), nanoseconds(start), nanoseconds(end))
+            columns = self._station(station).read_rows(_with_flags(names), nanoseconds(start), nanoseconds(end))
         good = {name: usable(columns[name], columns[f"{name}_qc"]) for name in names}
         return {name: (columns["time"][rows], columns[name][rows]) for name, rows in good.items()}
 
@@ -122,10 +124,62 @@ class Store:
                 station = Station(self.path, id) if self._has("stations", id) else Station.empty(self.path, id)
                 before = station.attrs if station.index.documents else None
                 results.append(merge(station, incoming, flag, staged))
-                provenance.record(self.path, id, incoming, staged)
+                entries = (
+                    provenance.entry(batch.provenance, batch.time, batch.values) | {"realtime": bool(batch.realtime)}
+                    for batch in incoming
+                    if len(batch.time)
+                )
+                provenance.record(self.path, id, entries, staged)
                 if station.attrs != before:
                     groups[station.group] = station.attrs
             self._update_root(groups, staged)
+        return results
+
+    def guidance(self, station: str | None = None) -> list[str]:
+        """The names of the guidance held for a station, or for any, sorted."""
+        with self.reading():
+            id = None if station is None else station_id(station)
+            names = self._members("guidance")
+            return [n for n in names if (self._has(f"guidance/{n}", id) if id else self._members(f"guidance/{n}"))]
+
+    def guidance_stations(self, name: str) -> list[str]:
+        """The stations for which a guidance is held, sorted."""
+        with self.reading():
+            return self._members(f"guidance/{station_id(name, 'guidance name')}")
+
+    def guidance_info(self, name: str, station: str) -> GuidanceInfo:
+        """The span, variables and source of a guidance at a station, without reading its values."""
+        with self.reading():
+            return self._guidance(name, station).info()
+
+    def guidance_provenance(self, name: str, station: str) -> list[dict[str, Any]]:
+        """An entry for each file that added to a guidance at a station."""
+        with self.reading():
+            return provenance.entries(self.path, self._guidance(name, station).provenance_key)
+
+    def runs(self, name: str, station: str, variables: Iterable[str], start: Any = None, end: Any = None) -> Runs:
+        """The runs issued from `start` to `end`, available yet or not. A variable that they lack is all NaN."""
+        with self.reading():
+            return self._guidance(name, station).read(_known(variables), nanoseconds(start), nanoseconds(end))
+
+    def merge_guidance(self, batches: Iterable[GuidanceBatch]) -> list[GuidanceMerged]:
+        """Merge runs, in the batches' order, in one commit. The store is created if need be."""
+        by_group = defaultdict(list)
+        for batch in map(checked_runs, batches):
+            if len(batch.runs.issued):
+                by_group[batch.name, batch.station].append(batch)
+        if not by_group:
+            return []
+        results, groups, arrays = [], {}, dict[str, Any]()
+        with self.writing() as staged:
+            for (name, id), incoming in by_group.items():
+                guidance = (Guidance if self._has(f"guidance/{name}", id) else Guidance.empty)(self.path, name, id)
+                before = dict(guidance.index.documents)
+                results.append(merge_runs(guidance, incoming, staged))
+                if guidance.index.documents != before:
+                    groups[guidance.group] = guidance.attrs
+                    arrays |= guidance.arrays()
+            self._update_root(groups, staged, arrays)
         return results
 
     @contextmanager
@@ -229,10 +283,22 @@ class Store:
     def _station(self, text: str) -> Station:
         return Station(self.path, self._require("station", text))
 
-    def _update_root(self, groups: Mapping[str, Mapping[str, Any]], staged: commit.Commit) -> None:
+    def _guidance(self, name: str, station: str) -> Guidance:
+        key, id = station_id(name, "guidance name"), station_id(station)
+        if self._has(f"guidance/{key}", id):
+            return Guidance(self.path, key, id)
+        if elsewhere := self.guidance_stations(key):
+            advice = f"It is held for {', '.join(elsewhere[:8])}{', ...' * (len(elsewhere) > 8)}."
+        else:
+            advice = suggest(key, self.guidance(id))
+        remedy = f"Add it with `waveforge ingest FILE --guidance {key} --station {id}`."
+        raise InputError(f'{self.path}: no guidance "{name}" for station {id}. {advice} {remedy}')
+
+    def _update_root(self, groups: dict[str, Any], staged: commit.Commit, arrays: dict[str, Any] | None = None) -> None:
         """Enter new or changed groups in the root's metadata."""
         if groups:
-            staged.write(metadata.root({**(metadata.listed(self.path) if self.exists() else {}), **groups}))
+            old_groups, old_arrays = metadata.listed(self.path) if self.exists() else ({}, {})
+            staged.write(metadata.root(old_groups | groups, old_arrays | (arrays or {})))
 
 
 def open_store(store: Store | Location | None) -> Store:
@@ -249,10 +315,12 @@ def _format(root: Path, version: tuple[int, int, int]) -> object:
         return None
 
 
-def _with_flags(variables: Iterable[str]) -> list[str]:
-    arrays = []
-    for name in variables:
+def _known(variables: Iterable[str]) -> list[str]:
+    for name in (names := list(variables)):
         if name not in VARIABLES:
             raise InputError(f'no variable "{name}". {suggest(name, VARIABLES)}')
-        arrays += [name, f"{name}_qc"]
-    return arrays
+    return names
+
+
+def _with_flags(variables: Iterable[str]) -> list[str]:
+    return [array for name in _known(variables) for array in (name, f"{name}_qc")]

@@ -1,5 +1,7 @@
 """What a station's record amounts to: span, coverage, flags and refined years."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -47,42 +49,78 @@ class StationSummary:
 
 
 @dataclass(frozen=True)
+class GuidanceSummary:
+    """`first` and `last` are issue times. The position is that of the model's point."""
+
+    name: str
+    station: str
+    variables: list[str]
+    runs: int
+    first: str
+    last: str
+    longest_lead_hours: float
+    position: tuple[float, float] | None
+    source: str | None
+
+
+@dataclass(frozen=True)
 class Inventory:
     """`damaged` names what could not be read. `provenance` lists the files of a station that was asked for by id."""
 
     stations: list[StationSummary] = field(default_factory=list)
     hindcasts: list[Hindcast] = field(default_factory=list)
+    guidance: list[GuidanceSummary] = field(default_factory=list)
     damaged: list[str] = field(default_factory=list)
     provenance: list[dict[str, Any]] = field(default_factory=list)
 
 
 def stations(station: str | None = None, store: Store | Location | None = None) -> Inventory:
-    """What the store holds, or what it holds of one station or hindcast."""
+    """What the store holds, or what it holds of one station, hindcast or guidance."""
     store = open_store(store)
+    ids, hindcasts, found = store.stations(), store.hindcasts(), Inventory()
+    guidance = [(name, id) for name in store.guidance() for id in store.guidance_stations(name)]
     if station is not None:
+        wanted = station_id(station)
+        guidance = [pair for pair in guidance if wanted == pair[1] or (wanted == pair[0] and wanted not in ids)]
         with store.reading():
-            if station_id(station) in set(store.hindcasts()) - set(store.stations()):
-                return Inventory(hindcasts=[store.hindcast(station, verify=False)])
-            return Inventory([_summarise(store, station)], provenance=store.provenance(station))
-    found = Inventory()
-    for id in progress(store.stations(), "Reading"):
+            found.guidance.extend(_summarise_guidance(store, *pair) for pair in guidance)
+            if wanted in hindcasts and wanted not in ids:
+                found.hindcasts.append(store.hindcast(station, verify=False))
+            elif wanted in ids or not guidance:
+                found.stations.append(_summarise(store, station))
+                found.provenance.extend(store.provenance(station))
+        return found
+
+    @contextmanager
+    def noting_damage(name: str) -> Iterator[None]:
         try:
-            found.stations.append(_summarise(store, id))
-        except DamageError:
-            found.damaged.append(id)
-    for name in store.hindcasts():
-        try:
-            found.hindcasts.append(store.hindcast(name, verify=False))
+            yield
         except DamageError:
             found.damaged.append(name)
+
+    for id in progress(ids, "Reading"):
+        with noting_damage(id):
+            found.stations.append(_summarise(store, id))
+    for name in hindcasts:
+        with noting_damage(name):
+            found.hindcasts.append(store.hindcast(name, verify=False))
+    for name, id in guidance:
+        with noting_damage(f"{name}/{id}"):
+            found.guidance.append(_summarise_guidance(store, name, id))
     return found
+
+
+def _summarise_guidance(store: Store, name: str, station: str) -> GuidanceSummary:
+    info = store.guidance_info(name, station)
+    span = iso_time(info.first), iso_time(info.last), float(info.longest_lead / np.timedelta64(1, "h"))
+    return GuidanceSummary(name, station, list(info.variables), info.runs, *span, info.position, info.source)
 
 
 def _summarise(store: Store, station: str) -> StationSummary:
     with store.reading():
         info = store.info(station)
         stored = Station(store.path, info.id)
-        time = stored.read([])["time"]
+        time = stored.read_rows([])["time"]
         variables, refined = {}, []
         for name in stored.variables:
             flags = stored.column(f"{name}_qc", stored.covering())

@@ -84,7 +84,7 @@ class _Download:
         position, found = None, False
         for path, copy in files:
             position, found = position if found else self._position(), True
-            yield Fetched(copy, self.station, position, self.server.url(path))
+            yield Fetched(copy, self.station, position, self.server.url(path), source=f"ndbc:{self.station}")
         if not found and newest is None and not (request.years and self._position()):
             years = " in those years" if request.years else ""
             raise InputError(f"{self.server.url('')} has no files of station {self.station}{years}. Check the id.")

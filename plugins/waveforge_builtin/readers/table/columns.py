@@ -21,6 +21,10 @@ _ROLE_NAMES = {
     "minute": "minute min mn mi minutes",
     "second": "second ss sec seconds",
     "zone": "timezone tz_name utc_offset",
+    "issued": """issue_time issued issued_at issue_date issue_datetime forecast_reference_time reference_time init_time
+        initialisation_time initialization_time base_time""",
+    "lead": """lead_h lead_hours lead_hour lead_hr lead lead_time lead_time_h lead_time_hours forecast_hour fhr
+        forecast_period lead_days lead_d lead_minutes lead_min""",
     "station": """station_id station stn_id stn station_code buoy_id buoy site_id site platform_code platform_id
         platform spotter_id station_name site_name buoy_name location""",
     "latitude": "latitude lat",
@@ -28,6 +32,7 @@ _ROLE_NAMES = {
 }
 ROLES = {key(name): (role, rank) for role, names in _ROLE_NAMES.items() for rank, name in enumerate(names.split())}
 TIME_ROLES = ("time", "date", "year", "month", "day", "hour", "minute", "second", "zone")
+_DATED = (*TIME_ROLES, "issued")
 
 _QC = re.compile(r"(.+?)[ _](?:qc|qc_agg|qartod)", re.IGNORECASE)
 # What may follow the name of a time column without making it something else, as "time zone" or "time step" would be.
@@ -78,7 +83,7 @@ def parse_label(label: str) -> tuple[str, int, str] | None:
         elif name in ROLES:
             role, rank = ROLES[name]
             bracketed = key(re.split(r"[(\[]", label)[0]) == name
-            if bracketed or (role in TIME_ROLES and _about_time(rest)) or (role.endswith("itude") and _degrees(rest)):
+            if bracketed or (role in _DATED and _about_time(rest)) or (role.endswith("itude") and _degrees(rest)):
                 # Of a local and a UTC column, the second leaves nothing to ask.
                 return role, rank - len(ROLES) * bool({"utc", "gmt"} & set(rest)), label
     return None
@@ -101,7 +106,7 @@ def header_score(cells: list[str], chosen: dict[str, str]) -> int:
     named |= {role for role, text in chosen.items() if {key(text), key(text.rpartition(":")[0])} & keys}
     if not named.intersection(VARIABLES):
         return len(named)
-    return len(named) + (FULL_HEADER if named.intersection(TIME_ROLES) else FULL_HEADER // 4)
+    return len(named) + (FULL_HEADER if named.intersection((*_DATED, "lead")) else FULL_HEADER // 4)
 
 
 def find_layout(header: list[str], units: list[str], chosen: dict[str, str]) -> Layout:
@@ -135,6 +140,9 @@ def _find_unusual_time(layout: Layout, header: list[str], units: list[str]) -> N
     """A name such as "Sample time", or none at all, which is how pandas writes a time index."""
     worded = [index for index, label in enumerate(header) if re.search(r"(?i)(time|date|stamp)(?![a-z])", label)]
     unnamed = [index for index, label in enumerate(header) if key(label) in ("", "index", "unnamed0", "indexlevel0")]
+    if {"issued", "lead"} <= set(layout.columns):
+        return
+    worded = [index for index in worded if index not in {column.index for column in layout.columns.values()}]
     for index in worded if len(worded) == 1 else unnamed[:1]:
         layout.columns["time"] = Column(index, header[index] or "column 1", 0, f"{header[index]} {units[index]}")
 

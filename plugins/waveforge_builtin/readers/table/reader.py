@@ -1,20 +1,22 @@
 """Any table with a time column, from header to records."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from waveforge.plugin import InputError
-from waveforge.plugin.reading import Document, Reader, Records
+from waveforge.plugin.reading import Document, GuidanceReader, GuidanceRecords, Reader, Records, needs_guidance
 from waveforge_builtin.readers.bad_lines import BadLines, listing, quoted
 from waveforge_builtin.readers.place import by_station, position_of
 from waveforge_builtin.readers.table.body import Body, Header, find_header, read_body
 from waveforge_builtin.readers.table.columns import FULL_HEADER, TIME_ROLES, Column, Layout, find_layout, header_score
+from waveforge_builtin.readers.table.forecast_times import find_issue_column, forecast_times
 from waveforge_builtin.readers.table.numbers import UNREADABLE, clean, coordinate, each, is_missing, number, reading
-from waveforge_builtin.readers.table.profiles import QARTOD, UNCHECKED, Profile, profile_of
+from waveforge_builtin.readers.table.profiles import FAIL, QARTOD, UNCHECKED, Profile, profile_of
 from waveforge_builtin.readers.table.sheets import Sheet, is_parquet, is_workbook, sheets
 from waveforge_builtin.readers.table.times import TimeParser, time_columns
 from waveforge_builtin.readers.units import convert, describe
@@ -27,7 +29,7 @@ _PART_OF_A_RECORD = re.compile(
 )
 
 
-class Table(Reader):
+class Table(GuidanceReader):
     name = "table"
     summary = "Any CSV, text, xlsx or Parquet table, with profiles of CCO, Queensland, MEDS, Candhis and Sofar"
     priority = -100
@@ -36,26 +38,34 @@ class Table(Reader):
         return bool(document.head) or is_workbook(document) or is_parquet(document)
 
     def read(self, document: Document) -> Iterator[Records]:
+        return self._read(document, guidance=False)
+
+    def read_guidance(
+        self, document: Document, stations: Mapping[str, tuple[float, float]]
+    ) -> Iterator[GuidanceRecords]:
+        return self._read(document, guidance=True)
+
+    def _read(self, document: Document, guidance: bool) -> Iterator[Any]:
         chosen = self.options.columns
-        found: list[tuple[str, list[Records]]] = []
+        found: list[tuple[str, list[Any]]] = []
         skipped: list[tuple[str, InputError]] = []
         for sheet in sheets(document, partial(header_score, chosen=chosen)):
             if not (header := find_header(sheet, chosen)):
                 skipped.append((sheet.title, InputError(f"no header with a time and a wave variable. {_NAME_THEM}")))
                 continue
             try:
-                layout = _layout(header, chosen)
+                layout = _layout(header, chosen, guidance)
             except InputError as error:
                 if header_score(header.names, chosen) >= FULL_HEADER:
                     raise  # a sheet of readings, and not of notes
                 skipped.append((sheet.title, error))
                 continue
             if layout.variables:
-                found.append((sheet.title, list(_readings(sheet, header, layout, self.options, document))))
-            else:
+                found.append((sheet.title, list(_readings(sheet, header, layout, self.options, document, guidance))))
+            elif not guidance:
                 found.append((sheet.title, _positions(sheet, header, layout, document)))
         if not found:
-            raise skipped[0][1] if skipped else InputError("the workbook has no sheets.")
+            raise skipped[0][1] if skipped else InputError("it has no table of values by time.")
         document.notes += [f"left out sheet {title}, which has no readings by time" for title, _ in skipped]
         several = sum(any(len(records.time) for records in group) for _, group in found) > 1
         for title, group in found:
@@ -64,14 +74,20 @@ class Table(Reader):
             yield from (replace(records, station=records.station or site) for records in group)
 
 
-def _layout(header: Header, chosen: dict[str, str]) -> Layout:
+def _layout(header: Header, chosen: dict[str, str], guidance: bool) -> Layout:
     layout = find_layout(header.names, header.units, chosen)
     roles = set(layout.columns)
     if not layout.variables and (roles & set(TIME_ROLES) or not {"station", "latitude", "longitude"} <= roles):
         raise InputError(
             f"no wave variable among the columns of line {header.line} ({listing(header.names)}). {_NAME_THEM}"
         )
-    if layout.variables:
+    if guidance:
+        find_issue_column(layout, header, chosen)
+    elif layout.variables and "issued" in roles:
+        raise needs_guidance()
+    else:
+        layout.columns.pop("lead", None)
+    if layout.variables and not {"issued", "lead"} & set(layout.columns):
         time_columns(layout.columns, chosen)
     return layout
 
@@ -93,8 +109,8 @@ def _positions(sheet: Sheet, header: Header, layout: Layout, document: Document)
 
 
 def _readings(
-    sheet: Sheet, header: Header, layout: Layout, options: Reader.Options, document: Document
-) -> Iterator[Records]:
+    sheet: Sheet, header: Header, layout: Layout, options: Reader.Options, document: Document, guidance: bool
+) -> Iterator[Records | GuidanceRecords]:
     profile, bad_lines = profile_of(header.names), BadLines()
     row_flags = [Column(i, name) for i, name in enumerate(header.names) if key(name) == profile.flag_column][:1]
     wanted = [*layout.columns.values(), *layout.flags.values(), *row_flags]
@@ -106,8 +122,18 @@ def _readings(
     document.notes.append(", ".join([f"{profile.name} table"] * bool(profile.name) + how))
 
     stations = _stations(body, layout)
-    parser = TimeParser(time_columns(layout.columns, options.columns), body, profile, options, document, bad_lines)
-    time = parser.utc(stations, header.title)
+    used: list[Column] = []
+
+    def utc(columns: dict[str, Column], role: str = "time") -> np.ndarray:
+        parser = TimeParser(columns, body, profile, options, document, bad_lines, role)
+        parsed = parser.utc(stations, header.title)
+        used.extend(parser.used)
+        return parsed
+
+    dated = not guidance or {"time", "date", "year"} & set(layout.columns)
+    valid_time = utc(time_columns(layout.columns, options.columns)) if dated else None
+    zone = {role: column for role, column in layout.columns.items() if role == "zone"}
+    issued, time = forecast_times(layout, body, bad_lines, valid_time, lambda c: utc({"time": c} | zone, "issued"))
     values = _values(body, layout, profile, bad_lines)
     flags = {name: _flags(body.cells[column.index], QARTOD) for name, column in layout.flags.items()}
     for column in row_flags:
@@ -119,19 +145,26 @@ def _readings(
             bad_lines.add(line, "the station is blank")
     valid = ~np.isin(body.lines, list(bad_lines.reasons))
     bad_lines.report(document, int(valid.sum()))
-    unused = [column for role, column in layout.columns.items() if role in TIME_ROLES and column not in parser.used]
+    unused = [column for role, column in layout.columns.items() if role in TIME_ROLES and column not in used]
     _describe(document, header, layout, [column for column in wanted if column not in unused])
 
     fixes = _fixes(body, layout, profile)
     if fixes and np.isinf(fixes).mean() > 0.25:
         document.warnings.append("the positions are not in decimal degrees, and were left out. Add --position LAT,LON.")
     for station, rows in by_station(stations, valid).items():
+        position = position_of(fixes[0][rows], fixes[1][rows], time[rows]) if fixes else None
+        if guidance:
+            given = {v: np.where(flags.get(v, 0) == FAIL, np.nan, column)[rows] for v, column in values.items()}
+            yield GuidanceRecords(
+                time[rows], given, None if issued is None else issued[rows], station or None, position
+            )
+            continue
         records = Records(
             time[rows],
             {name: column[rows] for name, column in values.items()},
             {name: column[rows] for name, column in flags.items()},
             station or None,
-            position_of(fixes[0][rows], fixes[1][rows], time[rows]) if fixes else None,
+            position,
             realtime="PTDY" in header.names,
         )
         _check_repeats(records, body.lines[rows])
@@ -191,7 +224,7 @@ def _check_repeats(records: Records, lines: np.ndarray) -> None:
 
 
 def _describe(document: Document, header: Header, layout: Layout, used: list[Column]) -> None:
-    read = {name: column for name, column in layout.columns.items() if name not in TIME_ROLES}
+    read = {name: column for name, column in layout.columns.items() if name not in (*TIME_ROLES, "issued")}
     document.notes.append("read: " + ", ".join(describe(name, c.label, c.remark, c.unit) for name, c in read.items()))
     if flags := [column.label for column in used if column not in layout.columns.values()]:
         document.notes.append(f"quality flags from {listing(flags)}")

@@ -52,6 +52,7 @@ class TimeParser:
     options: Reader.Options
     document: Document
     bad_lines: BadLines
+    role: str = "time"
     used: list[Column] = field(default_factory=list)
 
     def utc(self, stations: np.ndarray, title: list[str]) -> np.ndarray:
@@ -60,7 +61,7 @@ class TimeParser:
         for row in np.flatnonzero(np.isnat(local)):
             text = " ".join(clean(self.body.cells[column.index][row]) for column in self.used)
             self.bad_lines.add(self.body.lines[row], f"{quoted(text)} is not a date and time between 1900 and 2099")
-        how = f"time = {' + '.join(column.label for column in self.used)}"
+        how = f"{self.role} = {' + '.join(column.label for column in self.used)}"
         if "zone" in self.columns:
             named = each(self._take("zone"), lambda cell: offset_of(clean(cell)))  # None becomes NaN
             offset = np.where(np.isnan(offset), named, offset)

@@ -1,0 +1,186 @@
+"""From a file's forecasts to runs for the store: whose they are, and when they were issued and available."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from waveforge.errors import InputError
+from waveforge.feedback import log
+from waveforge.ingestion.batches import BatchBuilder, distinct_lines, identify, provenance_of
+from waveforge.ingestion.commits import COMMIT_VALUES, Position
+from waveforge.ingestion.summary import FileRead, RunsRead
+from waveforge.ocean.grid import distance_km
+from waveforge.ocean.variables import VARIABLES
+from waveforge.plugin.reading import Document, Fetched, GuidanceRecords
+from waveforge.store import GuidanceBatch, Runs, Store
+from waveforge.store.guidance_merge import GuidanceMerged, check_size, checked_runs
+from waveforge.store.times import iso_time
+
+DEFAULT_DELAY = np.timedelta64(6, "h")
+MAX_LEAD = np.timedelta64(366, "D")
+_SAME_SITE_KM, _FAR_KM = 25, 100
+_HOUR = np.timedelta64(1, "h")
+
+
+@dataclass
+class GuidanceIngest:
+    """Reads files of forecasts, and merges their runs in a few large commits."""
+
+    store: Store
+    builder: BatchBuilder
+    position: Position | None
+    issued: np.datetime64 | None
+    delay: np.timedelta64 | None
+    dry_run: bool
+    _pending: list[GuidanceBatch] = field(default_factory=list)
+    _pending_values: int = 0
+    _changes: dict[tuple[str, str], GuidanceMerged] = field(default_factory=dict)
+
+    @cached_property
+    def positions(self) -> dict[str, Position]:
+        """Of the stations that the ingest is for: --station, or all that the store holds."""
+        only = self.builder.station
+        if only and self.position:
+            return {only: self.position}
+        ids = [id for id in (self.store.stations() if self.store.exists() else ()) if only in (None, id)]
+        return {id: position for id in ids if (position := self.store.info(id).position)}
+
+    def add(self, name: str, label: str, document: Document, origin: Fetched) -> FileRead:
+        """Take one file whole, or raise."""
+        reader, found = self.builder.readers.read_guidance(document, self.positions)
+        station = self.builder.station or origin.station
+        found = [records if station else self._located(records, document) for records in found if len(records.time)]
+        if not found:
+            raise InputError("it has no rows of forecasts. Get the file again, or leave it out.")
+        batches = []
+        for id, records in identify(found, document, station):
+            if values := _without_zero_models(records, id, document):
+                runs, downloaded = self._runs(replace(records, values=values), document, origin)
+                own = f"{name}-{records.model}" if records.model else name
+                stated = self.delay is not None and not downloaded
+                batch = GuidanceBatch(own, id, runs, {}, records.position, downloaded, stated)
+                batches.append(checked_runs(batch))
+        batches = [batch for batch in batches if len(batch.runs.issued)]
+        if not batches and not self.builder.years:
+            raise InputError(" ".join(["it has no usable forecast.", *document.warnings[-1:]]))
+        summaries = [self._summarise(batch, document) for batch in batches]
+        provenance = provenance_of(label, document, reader, origin)
+        self._pending += [replace(batch, provenance=provenance) for batch in batches]
+        self._pending_values += sum(values.size for batch in batches for values in batch.runs.values.values())
+        notes, warnings = distinct_lines(document.notes), distinct_lines(document.warnings)
+        return FileRead(label, reader.name, notes, warnings, [], summaries)
+
+    def commit(self, when_full: bool = False) -> list[GuidanceMerged]:
+        """Merge what is pending, and say what has changed so far."""
+        if not when_full or self._pending_values > COMMIT_VALUES:
+            pending, self._pending, self._pending_values = self._pending, [], 0
+            for new in [] if self.dry_run else self.store.merge_guidance(pending):
+                if (old := self._changes.get((new.name, new.station))) is None:
+                    old = GuidanceMerged(new.name, new.station)
+                    if new.runs_added and new.station not in self.store.stations():
+                        log.info("The store has no readings of %s yet. If its id differs, add --station.", new.station)
+                counts = {n: getattr(old, n) + getattr(new, n) for n in ("runs_added", "values_changed", "retimed")}
+                self._changes[new.name, new.station] = replace(new, **counts)
+        return list(self._changes.values())
+
+    def _located(self, records: GuidanceRecords, document: Document) -> GuidanceRecords:
+        """A forecast for a position with no id is for the station that lies there."""
+        if records.station or not records.position or not self.positions:
+            return records
+        distance, id = min((distance_km(records.position, position), id) for id, position in self.positions.items())
+        if distance > _SAME_SITE_KM:
+            return records
+        document.notes.append(f"taken for station {id}, the nearest; change it with --station")
+        return replace(records, station=id)
+
+    def _runs(self, records: GuidanceRecords, document: Document, origin: Fetched) -> tuple[Runs, bool]:
+        """The rows as (run, lead), and whether the download is all that is known of their issue time."""
+        downloaded = records.issued is None and self.issued is None
+        delay = DEFAULT_DELAY if self.delay is None else self.delay
+        leads_given = records.time.dtype.kind == "m"
+        if records.issued is not None:
+            if self.issued is not None and (records.issued != self.issued).any():
+                raise InputError(f"it states its own issue time, {iso_time(records.issued[0])}. Drop --issued.")
+            issued = exact = records.issued
+        elif downloaded and leads_given:
+            raise InputError("it gives leads, but no issue time. Add --issued TIME, or --column issued=NAME.")
+        else:
+            moment = _download_time(origin) if self.issued is None else self.issued
+            exact = np.full(len(records.time), moment, "M8[ns]")
+            # On the hour, so that the leads of all replies fall on one axis.
+            issued = exact if leads_given else exact.astype("M8[h]").astype("M8[ns]")
+            how = "the time of the download; change it with --issued" if downloaded else "from --issued"
+            document.notes.append(f"issued {iso_time(moment)} ({how})")
+        valid = issued + records.time if leads_given else records.time
+        if not (ahead := valid >= exact).any():
+            remedy = "Add --issued TIME, or drop --guidance if they are readings" if downloaded else "Check the dates"
+            raise InputError(f"all its times are before {iso_time(exact.min())}, so none is a forecast. {remedy}.")
+        if (valid - issued > MAX_LEAD).any():
+            raise InputError(
+                f"a lead is {(valid - issued).max() // _HOUR} h, over the limit of a year. Check its unit."
+            )
+        if not ahead.all():
+            document.notes.append("left out the times that were already past when it was issued")
+        if not downloaded:
+            hours = f"{delay / _HOUR:g} h after it was issued"
+            document.notes.append(f"a run is available {hours}" + "; change it with --delay" * (self.delay is None))
+        if self.builder.years:
+            ahead &= np.isin(issued.astype("M8[Y]").astype(int) + 1970, self.builder.years)
+        times, first, row = np.unique(issued[ahead], return_index=True, return_inverse=True)
+        lead, column = np.unique((valid - issued)[ahead], return_inverse=True)
+        check_size("it", len(times), len(lead))
+        shape = len(times), len(lead)
+        values = {v: _table(v, each[ahead], row, column, shape, document) for v, each in records.values.items()}
+        return Runs(times, exact[ahead][first] + (0 * delay if downloaded else delay), lead, values), downloaded
+
+    def _summarise(self, batch: GuidanceBatch, document: Document) -> RunsRead:
+        runs, site = batch.runs, self.positions.get(batch.station)
+        distance = round(distance_km(site, batch.position), 1) if site and batch.position else None
+        if distance and distance > _FAR_KM:
+            document.warnings.append(f"its point is {distance:.0f} km from station {batch.station}. Check --station.")
+        if runs.issued[-1] > np.datetime64("now") + 24 * _HOUR:
+            document.warnings.append(f"a run is issued {iso_time(runs.issued[-1])}, in the future. Check the dates.")
+        span = iso_time(runs.issued[0]), iso_time(runs.issued[-1]), float(runs.lead[-1] / _HOUR)
+        return RunsRead(batch.name, batch.station, len(runs.issued), *span, list(runs.values), distance)
+
+
+def _download_time(origin: Fetched) -> np.datetime64:
+    """A file cannot have been written before it was downloaded, so this never makes a forecast available too early."""
+    if origin.downloaded:
+        return np.datetime64(origin.downloaded, "s")
+    return np.datetime64(int(origin.path.stat().st_mtime), "s")
+
+
+def _without_zero_models(records: GuidanceRecords, station: str, document: Document) -> dict[str, np.ndarray]:
+    """The variables that have values. A model gives 0 throughout where it takes the point for land."""
+    values = {name: column for name, column in records.values.items() if not np.isnan(column).all()}
+    judged = [values["hs"]] if "hs" in values else [values[v] for v in values if VARIABLES[v].kind == "positive"]
+    model = f"model {records.model}" if records.model else "the model"
+    if not values or (judged and not np.nan_to_num(judged).any()):
+        fault = "gives 0 throughout" if values else "gives no values"
+        document.warnings.append(f"left out {model} at {station}: it {fault}, as on land or outside its area.")
+        return {}
+    return values
+
+
+def _table(
+    name: str, values: np.ndarray, row: np.ndarray, column: np.ndarray, shape: tuple[int, int], document: Document
+) -> np.ndarray:
+    """(run, lead) from rows of values. Impossible ones are left out, and rows that contradict each other refused."""
+    usable = VARIABLES[name].possible(values)
+    if impossible := int((~usable & ~np.isnan(values) & (values != 0)).sum()):
+        document.warnings.append(
+            f"left out {impossible:,} values of {name} that are impossible in {VARIABLES[name].symbol}. "
+            f"If they are in another unit, give it, as in --column {name}=NAME:UNIT."
+        )
+    table, cells = np.full(shape, np.nan), (row[usable], column[usable])
+    table[cells] = values[usable]
+    if (clashes := int((table[cells] != values[usable]).sum())) > usable.sum() / 100:
+        raise InputError(
+            f"{clashes:,} rows repeat an issue time and a valid time with another {name}. Keep one model or ensemble "
+            "member in a file, or name the column that tells them apart, as in --column station=NAME."
+        )
+    if clashes:
+        document.warnings.append(f"{clashes:,} rows repeat another's times with a different {name}. The last is kept.")
+    return table
