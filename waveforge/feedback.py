@@ -3,13 +3,21 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sized
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 T = TypeVar("T")
 Tracker = Callable[[Iterable[Any], str, int | None], Iterator[Any]]
 
 log = logging.getLogger("waveforge")
 """`warning` always reaches the user; `info` is a notice, which `--quiet` hides."""
+
+
+class RunWarning(NamedTuple):
+    """Why a run is degraded. Scripts match on the code, so a code never changes its meaning."""
+
+    code: str
+    message: str
+
 
 about: ContextVar[str | None] = ContextVar("about", default=None)
 """Which of several jobs is being worked on. Its name starts each message."""

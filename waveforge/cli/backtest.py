@@ -86,6 +86,8 @@ def _show_verification(terminal: Terminal, summary: dict[str, Any], baseline: st
         " (95% interval {:+.1%} to {:+.1%})".format(*summary["skill_interval"]) if summary["skill_interval"] else ""
     )
     terminal.say(f"Skill against {baseline}: {number(summary['skill'], '+.1%')}{interval}")
+    for name, raw in summary.get("guidance", {}).items():
+        terminal.say(f"Skill against the raw guidance {name}: {number(raw['skill'], '+.1%')} on {raw['n']:,} pairs")
     terminal.say(
         f"The 90% interval covered {summary['coverage_90']:.1%}, and was {summary['width_90']:.2f} {unit} wide"
     )

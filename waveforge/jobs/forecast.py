@@ -1,14 +1,17 @@
 """The forecast job: the coming hours at a buoy, from its own past and any other series."""
 
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from waveforge.jobs.freshness import Freshness
 from waveforge.jobs.station import StationJob
 from waveforge.ocean.series import SeriesId, stations_of
-from waveforge.pipeline.frame import Frame
+from waveforge.pipeline.frame import Frame, last_slot
+from waveforge.pipeline.guidance import GuidanceHistory, choose_guidance
 from waveforge.pipeline.intervals import Prediction
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.series import DEFAULT_INPUTS, SeriesSpec, expand
@@ -62,7 +65,17 @@ class Forecast(StationJob):
             if name in store.info(station).variables
         ]
         self._limits(targets)  # refuses a bad [window] before anything is trained
-        return SeriesSpec.of(store, targets, list(dict.fromkeys(targets + inputs)), data.flux, until)
+        spec = SeriesSpec.of(store, targets, list(dict.fromkeys(targets + inputs)), data.flux, until)
+        return replace(spec, guidance=choose_guidance(store, self.recipe, targets))
+
+    def freshness(self, store: Store, spec: SeriesSpec, now: np.datetime64) -> Freshness:
+        """When the buoy is silent and guidance reaches the present, the forecast is issued from the present."""
+        found, present = super().freshness(store, spec, now), last_slot(now, self.recipe.data.step)
+        if found.warning and spec.guidance:
+            frame = replace(spec.frame(store, self.recipe.data.step, present, present, now), now=now)
+            if GuidanceHistory(frame, spec.guidance, [1]).covered(spec.targets, np.array([present])).any():
+                return replace(found, origin=present, from_guidance=True)
+        return found
 
     def baseline_inputs(self, pipeline: Pipeline) -> list[str]:
         return pipeline.targets
@@ -73,6 +86,10 @@ class Forecast(StationJob):
         found = forecast_dataset(
             pipeline.targets, origin, self.recipe.valid_times(origin), self.recipe.lead_hours, *arrays
         )
+        if history := pipeline.guidance_history(frame):
+            raw = history.series(np.array([origin]), pipeline.targets)
+            found = found.assign_coords(source=list(raw))
+            found["guidance"] = ("source", "series", "time"), np.stack(list(raw.values()))[:, :, 0]
         if limits := self._limits(pipeline.targets):
             # A window that starts in the last few leads would end beyond the horizon.
             chance = np.pad(limits.probability(prediction)[0], (0, limits.steps - 1), constant_values=np.nan)

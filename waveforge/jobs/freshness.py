@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from waveforge.errors import InputError, StaleDataError
-from waveforge.feedback import log
+from waveforge.feedback import RunWarning
 from waveforge.pipeline.frame import format_time, last_slot, slot_of
 from waveforge.pipeline.series import SeriesSpec
 from waveforge.plugin.base import format_duration
@@ -25,6 +25,8 @@ class Freshness:
     last_reading: np.datetime64
     age: timedelta
     warning: str | None
+    from_guidance: bool = False
+    """The buoy is silent, so `origin` is the present."""
 
     @classmethod
     def of(
@@ -47,16 +49,20 @@ class Freshness:
                 f"{told}, which is over max_age ({format_duration(recipe.max_age)}). Ingest newer data."
             )
         warning = f"{told}." if age > max(USUAL_DELAY, 2 * step) else None
-        if warning:
-            log.warning("%s", warning)
         return cls(slot_of(max(newest.values()), step), newest[judged], age, warning)
+
+    def warnings(self) -> list[RunWarning]:
+        """Of old data, if it is old."""
+        if self.from_guidance:
+            return [RunWarning("buoy_silent", f"{self.warning} The forecast is issued from now, on the guidance.")]
+        return [RunWarning("stale_data", self.warning)] if self.warning else []
 
     def describe(self) -> dict[str, Any]:
         return {
             "issued": format_time(self.origin),
             "last_reading": format_time(self.last_reading),
             "age_hours": round(self.age / timedelta(hours=1), 2),
-            "stale": self.warning,
+            "stale": None if self.from_guidance else self.warning,
         }
 
 

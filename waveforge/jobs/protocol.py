@@ -10,6 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import xarray as xr
 
+from waveforge.feedback import RunWarning
 from waveforge.jobs.freshness import Freshness
 from waveforge.pipeline.frame import Frame, last_slot
 from waveforge.pipeline.series import SeriesSpec
@@ -70,6 +71,7 @@ class JobOutput:
     """Further files by name."""
     maps: str = ""
     """HTML for the report."""
+    warnings: list[RunWarning] = field(default_factory=list)
 
 
 @dataclass

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from waveforge.jobs.protocol import Job, JobData, JobOutput, Trained
+from waveforge.jobs.warnings import guidance_warnings
 from waveforge.pipeline.audit import audit
 from waveforge.pipeline.frame import Frame, last_slot
 from waveforge.pipeline.intervals import Prediction
@@ -43,7 +44,7 @@ class StationJob(Job):
     def read_for_run(self, store: Store, now: np.datetime64, origin: np.datetime64) -> JobData:
         with self.stopwatch("read"), store.reading():
             spec = self.select(store, now)
-            frame = spec.frame(store, self.recipe.data.step, last=origin)
+            frame = spec.frame(store, self.recipe.data.step, last=origin, now=now)
         return JobData(spec, frame, Periods.for_run(frame.pick(spec.targets).observed()))
 
     def read_for_backtest(self, store: Store) -> JobData:
@@ -59,10 +60,10 @@ class StationJob(Job):
 
     def train(self, data: JobData) -> Trained:
         recipe = self.recipe.changed({"decompose.scope": "causal"}) if self.recipe.looks_ahead else self.recipe
-        bare = dict.fromkeys(["impute", "select", "decompose", "data.lookback"])
+        bare = dict.fromkeys(["impute", "select", "decompose", "data.lookback", "data.guidance"])
         baselines, compared = {}, {}
         with self.stopwatch("train"):
-            pipeline = Pipeline(recipe, data.spec.targets, data.spec.inputs)
+            pipeline = Pipeline(recipe, data.spec.targets, data.spec.inputs, data.spec.guidance)
             held_out = pipeline.fit(data.frame, data.periods)
             for name in self.baselines:
                 baseline = recipe.changed(bare | {"model": {"use": name}})
@@ -79,7 +80,7 @@ class StationJob(Job):
         return Trained(state, pipeline.reach, origins[-1], validation, record, (pipeline, baselines))
 
     def validate(self, data: JobData, tables: Collection[str]) -> list[tuple[str, np.ndarray, np.ndarray]]:
-        pipeline = Pipeline(self.recipe, data.spec.targets, data.spec.inputs)
+        pipeline = Pipeline(self.recipe, data.spec.targets, data.spec.inputs, data.spec.guidance)
         held_out = pipeline.fit(data.frame, data.periods, refit=False)
         return list(zip(pipeline.targets, held_out.values, pipeline.observed(data.frame, data.periods.validation)))
 
@@ -95,7 +96,7 @@ class StationJob(Job):
         leaky = {}
         if self.recipe.looks_ahead:
             with self.stopwatch("look_ahead"):
-                whole = Pipeline(self.recipe, data.spec.targets, data.spec.inputs)
+                whole = Pipeline(self.recipe, data.spec.targets, data.spec.inputs, data.spec.guidance)
                 whole.fit(frame, data.periods)
                 leaky[f"{self.recipe.label} (look-ahead)"] = whole.predict(frame, origins).values
         dataset = self.paired(pipeline, frame, origins, prediction, compared | leaky, leaky)
@@ -119,7 +120,11 @@ class StationJob(Job):
         """Forecasts beside what was observed. The methods in `leaky` used the future."""
         axes, label = (pipeline.targets, origins, self.recipe.lead_hours), pipeline.recipe.label
         arrays = prediction.values, pipeline.observed(frame, origins), prediction.quantiles
-        return backtest_dataset(label, *axes, *arrays, compared, [label, *compared] if self.look_ahead() else leaky)
+        raw = history.series(origins, pipeline.targets) if (history := pipeline.guidance_history(frame)) else {}
+        raw = {name + " (guidance)" * (name in (label, *compared)): values for name, values in raw.items()}
+        return backtest_dataset(
+            label, *axes, *arrays, {**compared, **raw}, [label, *compared] if self.look_ahead() else leaky, raw
+        )
 
     def issue(self, state: Mapping[str, Any], frame: Frame, origin: np.datetime64) -> JobOutput:
         with self.stopwatch("predict"):
@@ -129,4 +134,6 @@ class StationJob(Job):
         recent = frame.pick(pipeline.kept).between(origin - np.timedelta64(6, "h"), origin).values
         out = [series for series, column in zip(pipeline.kept, recent.T) if np.isnan(column).all()]
         notes = [f"No reading in the last 6 hours, so the intervals may be too narrow: {', '.join(out)}."] * bool(out)
-        return JobOutput(dataset, history, notes, self.look_ahead())
+        return JobOutput(
+            dataset, history, notes, self.look_ahead(), warnings=guidance_warnings(pipeline, frame, origin)
+        )

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Any
 
@@ -13,6 +13,7 @@ from waveforge.errors import InputError
 from waveforge.ocean import angles
 from waveforge.ocean.series import station_of, variable_of
 from waveforge.plugin import Channel
+from waveforge.store import Runs
 
 MAX_VALUES = 200_000_000
 EPOCH = np.datetime64(0, "ns")
@@ -81,6 +82,10 @@ class Frame:
     series: tuple[str, ...]
     values: np.ndarray
     """(slot, series) float32. NaN is a gap."""
+    runs: Mapping[str, Runs] = field(default_factory=dict)
+    """By guidance series. They may be later than the slots, so only `GuidanceHistory` reads them."""
+    now: np.datetime64 | None = None
+    """In a run: the time up to which guidance is known."""
 
     @classmethod
     def align(cls, readings: Mapping[str, Readings], step: timedelta, first: Any = None, last: Any = None) -> "Frame":
@@ -149,6 +154,8 @@ class Frame:
         """A digest of the values and their times."""
         digest = hashlib.sha256(f"{self.start} {self.step} {self.series}".encode())
         digest.update(self.values.tobytes(order="F"))
+        for runs in self.runs.values():
+            digest.update(np.nansum(runs.values[""][runs.available <= self.times[-1]], axis=1).tobytes())
         return digest.hexdigest()[:20]
 
 

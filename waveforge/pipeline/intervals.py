@@ -75,7 +75,7 @@ class Prediction:
         """(series, origin, lead, level)."""
         return np.stack([each.quantiles(own) for each, own in zip(self.residuals, self.values)]).astype(np.float32)
 
-    def paths_below(self, row: int, limit: float, origins: slice) -> np.ndarray:
+    def paths_below(self, row: int, limit: np.ndarray | float, origins: slice) -> np.ndarray:
         """(origin, path, lead) where each error path, laid on one series' values, stays under `limit`."""
         residuals = self.residuals[row]
         return residuals.paths[None] < residuals.standardise(self.values[row, origins], limit)[:, None]

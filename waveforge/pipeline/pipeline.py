@@ -1,6 +1,6 @@
 """A recipe's plugins, fitted together. `predict` is the one path that backtests and live runs both take."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
@@ -11,6 +11,8 @@ from waveforge.errors import InputError, PluginError
 from waveforge.feedback import log, progress
 from waveforge.pipeline.decompose import DecomposedHistory, WholeRecordHistory, component_channels, split_channels
 from waveforge.pipeline.frame import Frame, channels_of, series_of, to_channels, to_series
+from waveforge.pipeline.guidance import ERROR_HISTORY, GuidanceHistory, guidance_channels
+from waveforge.pipeline.guided_intervals import Change, GuidedIntervals, without_guidance
 from waveforge.pipeline.history import ChannelSubset, History, RawHistory
 from waveforge.pipeline.impute import ImputedHistory
 from waveforge.pipeline.intervals import Prediction, ResidualQuantiles, calibrate
@@ -18,15 +20,18 @@ from waveforge.pipeline.learners import PerComponent, build_learner
 from waveforge.pipeline.plugin_errors import call, call_for_array, saved_state, title, wrap_plugin_errors
 from waveforge.pipeline.split import MIN_ORIGINS, Periods
 from waveforge.plugin import Decomposer, Imputer, Learner, Samples, Task, Windows
-from waveforge.plugin.samples import batch_slices
+from waveforge.plugin.samples import batch_slices, guidance_width
 from waveforge.recipe import Recipe
 
 
 class Pipeline:
     """Impute, select, decompose, model and calibrate. Forecasts are (series, origin, lead) in physical units."""
 
-    def __init__(self, recipe: Recipe, targets: Sequence[str], inputs: Sequence[str]) -> None:
+    def __init__(
+        self, recipe: Recipe, targets: Sequence[str], inputs: Sequence[str], guidance: Iterable[str] = ()
+    ) -> None:
         self.recipe = recipe
+        self.guidance = list(guidance)
         self.targets = list(targets)
         self.inputs = list(inputs)
         self.kept = list(inputs)
@@ -36,6 +41,7 @@ class Pipeline:
         self.residuals: list[ResidualQuantiles] = []
         self._imputer: Imputer | None = None
         self._decomposer: Decomposer | None = None
+        self._guided: GuidedIntervals | None = None
         self._learner: Learner
 
     def fit(self, frame: Frame, periods: Periods, refit: bool = True) -> Prediction:
@@ -51,20 +57,30 @@ class Pipeline:
             self._select(imputed, train, periods.train)
         self._build_learner()
         history = self._decomposed(imputed, frame)
-        self._learner.fit(
-            self._samples(history, train, periods.train), self._samples(history, known, periods.validation)
-        )
-        held_out = self._predict(history, periods.validation)
-        self.residuals = calibrate(self.targets, held_out, self.observed(known, periods.validation))
+        guidance, origins = self.guidance_history(known), periods.validation
+        samples = partial(self._samples, history, guidance)
+        self._learner.fit(samples(train, periods.train), samples(known, origins))
+        observed, held_out = self.observed(known, origins), self._predict(history, guidance, origins, without_guidance)
+        self.residuals = calibrate(self.targets, held_out, observed)
+        prediction = Prediction(held_out, self.residuals)
+        if guidance:
+            replay = partial(self._prediction, history, guidance)
+            self._guided = GuidedIntervals.measure(replay, guidance, self._learner.task, origins, observed)
+            prediction = self._scaled(replay(origins), guidance, known, origins)
         if refit:
-            self._learner.refit(self._samples(history, known, np.concatenate([periods.train, periods.validation])))
-        return Prediction(held_out, self.residuals)
+            self._learner.refit(samples(known, np.concatenate([periods.train, origins])))
+        return prediction
 
     def predict(self, frame: Frame, origins: np.ndarray) -> Prediction:
         """From each origin, with what was known there."""
         if not self.recipe.looks_ahead:
             frame = frame.between(origins[0] - self.reach, origins[-1] + np.timedelta64(self.recipe.data.later))
-        return Prediction(self._predict(self._decomposed(self._imputed(frame), frame), origins), self.residuals)
+        history, guidance = self._decomposed(self._imputed(frame), frame), self.guidance_history(frame)
+        return self._scaled(self._prediction(history, guidance, origins), guidance, frame, origins)
+
+    def guidance_history(self, frame: Frame) -> GuidanceHistory | None:
+        """The frame's runs, if the model uses any."""
+        return GuidanceHistory(frame, self.guidance, self.recipe.leads) if self.guidance else None
 
     def observed(self, frame: Frame, origins: np.ndarray) -> np.ndarray:
         """What each forecast is scored against. NaN where the series had no reading at the origin or at the lead."""
@@ -90,22 +106,30 @@ class Pipeline:
             steps = max(steps, self._decomposer.task.steps(self._decomposer.options.window))
         if self._imputer:
             steps += self._imputer.lookback + self._imputer.task.steps(self._imputer.options.max_gap) + 2
-        return steps * np.timedelta64(self.recipe.data.step, "ns")
+        return max(steps * np.timedelta64(self.recipe.data.step, "ns"), ERROR_HISTORY * bool(self.guidance))
 
     def describe(self) -> dict[str, Any]:
         described = {"label": self.recipe.label, "inputs": self.kept, **self._learner.describe()}
+        described |= {"guidance": self.guidance} if self.guidance else {}
         return described | ({"selected": self.weights} if self.weights else {})
 
     def state(self) -> dict[str, Any]:
         stages = {"impute": self._imputer, "decompose": self._decomposer, "model": self._learner}
         plugins = self.recipe.stages()
         learned = {key: saved_state(plugins[key], stage) for key, stage in stages.items() if stage}
-        names = {"targets": self.targets, "inputs": self.inputs, "kept": self.kept, "weights": self.weights}
+        names: dict[str, Any] = {
+            "targets": self.targets,
+            "inputs": self.inputs,
+            "kept": self.kept,
+            "weights": self.weights,
+        }
+        names |= {"guidance": self.guidance, "guided": self._guided and asdict(self._guided)}
         return {**names, "errors": [asdict(each) for each in self.residuals], "learned": learned}
 
     @classmethod
     def restore(cls, recipe: Recipe, state: dict[str, Any]) -> "Pipeline":
-        pipeline = cls(recipe, state["targets"], state["inputs"])
+        pipeline = cls(recipe, state["targets"], state["inputs"], state.get("guidance", ()))
+        pipeline._guided = GuidedIntervals(**state["guided"]) if pipeline.guidance else None
         pipeline.kept, pipeline.weights = state["kept"], state["weights"]
         pipeline.residuals = [ResidualQuantiles(*each.values()) for each in state["errors"]]
         if recipe.impute:
@@ -178,7 +202,7 @@ class Pipeline:
             raise PluginError(f"{title(selector)} kept no input. Loosen its options, or remove [select].")
 
     def _build_learner(self) -> None:
-        task = self._task(self.kept)
+        task = replace(self._task(self.kept), guidance=guidance_channels(self.guidance))
         build = partial(build_learner, self.recipe.stages()["model"], self.recipe.options("model"))
         if not self.recipe.decompose:
             self._learner = build(task)
@@ -205,19 +229,44 @@ class Pipeline:
         """(origin, lead, channel) observations, none of them beyond the end of `period`."""
         return to_channels(period.pick(self.targets).ahead(origins, self.recipe.leads), self.targets)
 
-    def _samples(self, history: History, period: Frame, origins: np.ndarray) -> Samples:
+    def _samples(
+        self, history: History, guidance: GuidanceHistory | None, period: Frame, origins: np.ndarray
+    ) -> Samples:
         targets = self._targets(period, origins)
         if isinstance(self._learner, PerComponent) and isinstance(history, DecomposedHistory):
             newest = np.full((len(period.values), len(self._learner.task.targets)), np.nan, np.float32)
             newest[period.rows(origins)] = history.newest(origins)
             parts = replace(period, values=newest).ahead(origins, self.recipe.leads)
             targets = np.where(np.isnan(np.tile(targets, parts.shape[-1] // targets.shape[-1])), np.nan, parts)
-        return Samples(origins, targets, self._learner.lookback, len(history.channels), history.cut)
+        return Samples(
+            origins,
+            targets,
+            self._learner.lookback,
+            len(history.channels),
+            history.cut,
+            guidance.cut if guidance else None,
+        )
 
-    def _predict(self, history: History, origins: np.ndarray) -> np.ndarray:
+    def _prediction(
+        self, history: History, guidance: GuidanceHistory | None, origins: np.ndarray, change: Change | None = None
+    ) -> Prediction:
+        return Prediction(self._predict(history, guidance, origins, change), self.residuals)
+
+    def _scaled(
+        self, plain: Prediction, guidance: GuidanceHistory | None, frame: Frame, origins: np.ndarray
+    ) -> Prediction:
+        if not (guidance and self._guided):
+            return plain
+        return self._guided.apply(plain, guidance, frame.pick(self.targets), origins, self.recipe.lead_hours)
+
+    def _predict(
+        self, history: History, guidance: GuidanceHistory | None, origins: np.ndarray, change: Change | None
+    ) -> np.ndarray:
         steps, channels = self._learner.lookback, len(channels_of(self.targets))
+        width = steps * len(history.channels) + (guidance_width(len(self.recipe.leads)) if guidance else 0)
         batches = []
-        for rows in progress(batch_slices(len(origins), steps * len(history.channels)), "Predicting"):
-            parts = self._learner.predict(Windows(history.cut(origins[rows], steps), origins[rows]))
+        for batch in (origins[rows] for rows in progress(batch_slices(len(origins), width), "Predicting")):
+            windows = Windows(history.cut(batch, steps), batch, guidance.cut(batch) if guidance else None)
+            parts = self._learner.predict(change(windows) if change else windows)
             batches.append(parts.reshape(*parts.shape[:2], -1, channels).sum(axis=2))
         return to_series(np.concatenate(batches).astype(np.float32), self.targets).transpose(2, 0, 1)

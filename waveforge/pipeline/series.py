@@ -1,7 +1,7 @@
 """From the names and patterns in a recipe to readings from the store."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from fnmatch import fnmatchcase
 from typing import Any
@@ -12,6 +12,7 @@ from waveforge.errors import InputError, suggest
 from waveforge.ocean.flux import deep_water_flux
 from waveforge.ocean.series import SeriesId, station_of
 from waveforge.pipeline.frame import Frame, Readings
+from waveforge.pipeline.guidance import with_runs
 from waveforge.store import Store
 
 DEFAULT_INPUTS = ("hs", "tz", "tm01", "te", "tp", "dp", "dm", "wspd", "wdir", "pres")
@@ -69,6 +70,8 @@ class SeriesSpec:
     flux: dict[str, str]
     """For each flux series, the variable it comes from: "flux" itself, "te" or "tz"."""
     notes: list[str]
+    guidance: dict[str, str] = field(default_factory=dict)
+    """What `choose_guidance` gave."""
 
     @classmethod
     def of(
@@ -97,11 +100,15 @@ class SeriesSpec:
             found[label] = parts[0] if len(parts) == 1 else _derive_flux(*parts)
         return found
 
-    def frame(self, store: Store, step: timedelta, first: Any = None, last: Any = None) -> Frame:
-        """Targets and inputs on the grid, from slot `first` (else the first reading) to slot `last` at the latest."""
+    def frame(self, store: Store, step: timedelta, first: Any = None, last: Any = None, now: Any = None) -> Frame:
+        """Targets and inputs on the grid, from slot `first` (else the first reading) to slot `last` at the latest.
+
+        A run gives `now`. Its frame then goes on to `last` through any silence, and has the guidance issued by now.
+        """
         start = None if first is None else first - np.timedelta64(step, "ns")
         readings = self.readings(store, list(dict.fromkeys(self.targets + self.inputs)), start, last)
-        return Frame.align(readings, step, first, None if first is None else last)
+        frame = Frame.align(readings, step, first, None if first is None and now is None else last)
+        return with_runs(store, frame, self.guidance, now) if self.guidance else frame
 
     def last_reading(self, store: Store, series: str, until: Any) -> np.datetime64 | None:
         """The time of the newest value of a series at or before `until`."""

@@ -5,10 +5,10 @@ from waveforge.feedback import log, progress
 from waveforge.ocean.seasons import calendar_month
 from waveforge.ocean.variables import VARIABLES, Variable
 from waveforge.plugin.base import API_VERSION, Duration, Options, Plugin
-from waveforge.plugin.gaps import bridge, latest, next_reading, previous_reading
+from waveforge.plugin.gaps import bridge, carry_forward, latest, next_reading, previous_reading
 from waveforge.plugin.hooks import Register, hookimpl
 from waveforge.plugin.registry import installed
-from waveforge.plugin.samples import Channel, Samples, Task, Windows
+from waveforge.plugin.samples import Channel, Guidance, GuidanceChannel, Samples, Task, Windows
 from waveforge.plugin.stages import Decomposer, Imputer, Learner, Model, Selector, Surrogate
 
 __all__ = [
@@ -17,6 +17,8 @@ __all__ = [
     "Channel",
     "Decomposer",
     "Duration",
+    "Guidance",
+    "GuidanceChannel",
     "Imputer",
     "InputError",
     "Learner",
@@ -33,6 +35,7 @@ __all__ = [
     "Windows",
     "bridge",
     "calendar_month",
+    "carry_forward",
     "hookimpl",
     "installed",
     "latest",

@@ -39,3 +39,11 @@ def latest(values: np.ndarray) -> np.ndarray:
     """The newest reading of (window, lag, ...) values, or NaN."""
     age = np.isnan(values[:, ::-1]).argmin(axis=1)
     return np.take_along_axis(values, values.shape[1] - 1 - age[:, None], axis=1)[:, 0]
+
+
+def carry_forward(values: np.ndarray, hours: np.ndarray, decay: float) -> np.ndarray:
+    """Fill (window, lead, ...) differences with the last known one, fading by e in `decay` hours; 0 before any."""
+    previous = previous_reading(values)
+    elapsed = hours.reshape(-1, *[1] * (values.ndim - 2)) - hours[previous]
+    carried = np.take_along_axis(values, previous.clip(0), axis=1) * np.exp(-elapsed.clip(0) / decay)
+    return np.where(previous < 0, 0, carried)

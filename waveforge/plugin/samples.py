@@ -33,6 +33,41 @@ class Channel:
 
 
 @dataclass(frozen=True)
+class GuidanceChannel(Channel):
+    """One column of someone else's forecast."""
+
+    source: str = ""
+    """The name of the guidance."""
+
+
+@dataclass(frozen=True)
+class Guidance:
+    """What the runs that were available at each origin said. Arrays are float32, with NaN where none has a value."""
+
+    forecast: np.ndarray
+    """(origin, lead, channel) at the task's leads, each from the newest run that reaches it."""
+    present: np.ndarray
+    """(origin, channel) the same, for the origin's own time."""
+    earlier: np.ndarray
+    """(origin, lead, channel) what was forecast for the same times a day earlier."""
+    age: np.ndarray
+    """(origin, lead, channel) hours from the run's issue to the origin."""
+    errors: np.ndarray
+    """(origin, lag, channel) reading less guidance over 30 days, the origin's last.
+
+    For a direction they are the sine and cosine of the turn from the guidance to the reading.
+    """
+
+    def subset(self, rows: np.ndarray | slice) -> "Guidance":
+        """Some of the origins."""
+        return Guidance(*(array[rows] for array in vars(self).values()))
+
+    def withheld(self) -> "Guidance":
+        """The same shapes, as if no run had ever come."""
+        return Guidance(*(np.full_like(array, np.nan) for array in vars(self).values()))
+
+
+@dataclass(frozen=True)
 class Task:
     """The problem that a stage is asked to solve."""
 
@@ -49,6 +84,8 @@ class Task:
     """The targets are components of a decomposition, not observations."""
     metric: str = "rmse"
     seed: int = 0
+    guidance: tuple[GuidanceChannel, ...] = ()
+    """Empty unless the model has `takes_guidance`, and the recipe gives it some."""
 
     @property
     def own(self) -> tuple[int | None, ...]:
@@ -68,17 +105,19 @@ class Windows:
     """(origin, lag, channel) float32 in physical units, oldest lag first, the origin's slot last. NaN is a gap."""
     origins: np.ndarray
     """(origin,) datetime64 in UTC, ascending."""
+    guidance: Guidance | None = None
+    """There if the task has guidance."""
 
     def __len__(self) -> int:
         return len(self.origins)
 
     def last(self, steps: int) -> "Windows":
         """Only the newest `steps` of each window."""
-        return Windows(self.values[:, -steps:], self.origins)
+        return replace(self, values=self.values[:, -steps:])
 
     def subset(self, rows: np.ndarray | slice) -> "Windows":
         """Some of the origins."""
-        return Windows(self.values[rows], self.origins[rows])
+        return Windows(self.values[rows], self.origins[rows], self.guidance and self.guidance.subset(rows))
 
 
 @dataclass(frozen=True)
@@ -93,6 +132,8 @@ class Samples:
     channels: int
     cut: Callable[[np.ndarray, int], np.ndarray]
     """From origins and a number of steps to (origin, lag, channel) values."""
+    cut_guidance: Callable[[np.ndarray], Guidance] | None = None
+    """From origins to their guidance, if the task has any."""
 
     def __len__(self) -> int:
         return len(self.origins)
@@ -102,12 +143,13 @@ class Samples:
         values = np.empty((len(self), self.lookback, self.channels), np.float32)
         for rows in batch_slices(len(self), self.lookback * self.channels):
             values[rows] = self.cut(self.origins[rows], self.lookback)
-        return Windows(values, self.origins)
+        return Windows(values, self.origins, self.cut_guidance and self.cut_guidance(self.origins))
 
     def batches(self) -> Iterator[Windows]:
         """Every window, in order, a few megabytes at a time."""
-        for rows in batch_slices(len(self), self.lookback * self.channels):
-            yield Windows(self.cut(self.origins[rows], self.lookback), self.origins[rows])
+        width = self.lookback * self.channels + (guidance_width(self.targets.shape[1]) if self.cut_guidance else 0)
+        for origins in (self.origins[rows] for rows in batch_slices(len(self), width)):
+            yield Windows(self.cut(origins, self.lookback), origins, self.cut_guidance and self.cut_guidance(origins))
 
     def subset(self, rows: np.ndarray | slice) -> "Samples":
         """Some of the origins."""
@@ -116,6 +158,15 @@ class Samples:
     def last(self, steps: int) -> "Samples":
         """The same samples with only the newest `steps` of each window."""
         return replace(self, lookback=min(steps, self.lookback))
+
+    def without_guidance(self) -> "Samples":
+        """The same samples, for a model or a part of one that does not use it."""
+        return replace(self, cut_guidance=None)
+
+
+def guidance_width(leads: int) -> int:
+    """About how many values one origin's guidance takes, with the features made from it."""
+    return 1000 + 25 * leads
 
 
 def batch_slices(count: int, width: int) -> list[slice]:

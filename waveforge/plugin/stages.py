@@ -123,6 +123,10 @@ class Model(Learner):
     kind = "model"
     needs_own_history = False
     """It extrapolates each target's past, so it cannot reconstruct."""
+    takes_guidance = False
+    """It uses `task.guidance` and `windows.guidance`, and copes where they are NaN."""
+    automatic = False
+    """Where the recipe names no guidance, it is given all that the store has for its targets."""
 
     class Options(Plugin.Options):
         seasonal: bool = False

@@ -136,6 +136,19 @@ class Recipe(Options):
         """Whether it decomposes the whole record at once."""
         return bool(self.decompose) and self.options("decompose").scope == "whole-record"
 
+    @property
+    def guided_by_default(self) -> bool:
+        """Whether, with no `data.guidance`, the model gets all that the store has."""
+        return self.stages()["model"].automatic and not self._guidance_fault()
+
+    def _guidance_fault(self) -> str | None:
+        if not self.stages()["model"].takes_guidance:
+            able = ", ".join(name for name, each in installed().usable("model").items() if each.takes_guidance)
+            return f'the model "{self.model.use}" cannot use guidance. Remove the key, or choose one of {able}.'
+        if self.decompose and self.options("decompose").combine == "sum":
+            return 'guidance is not decomposed, so components cannot use it. Set decompose.combine = "inputs".'
+        return None
+
     def table(self) -> dict[str, Any]:
         """The keys that were given, as plain values."""
         return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
@@ -183,6 +196,7 @@ class Recipe(Options):
         only = {
             "data.later": (data.later, ["reconstruct"]),
             "data.horizon": (data.horizon, ["forecast", "nowcast"]),
+            "data.guidance": (data.guidance, ["forecast", "nowcast"]),
             "data.hindcast": (data.hindcast, ["nowcast"]),
             "data.validate": (data.checked_at, ["nowcast"]),
             "data.positions": (data.positions, ["nowcast"]),
@@ -232,6 +246,8 @@ class Recipe(Options):
                     raise InputError(
                         f"{explain(error, plugin.Options, key)} See `waveforge plugins {use.use}`."
                     ) from None
+        if self.data.guidance and (fault := self._guidance_fault()):
+            raise InputError(f"data.guidance: {fault}")
         if self.job == "reconstruct":
             if self.stages()["model"].needs_own_history:
                 raise InputError(

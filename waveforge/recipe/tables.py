@@ -57,6 +57,8 @@ class Data(Options):
     """The series to predict, as `station:variable`. A station pattern makes a fleet. A nowcast names variables."""
     inputs: Names = Field(default_factory=list)
     """The series to learn from; `*` matches any. Default: the target's station, or a reconstruction's neighbours."""
+    guidance: Names | None = None
+    """The guidance to use, by name; `[]` is none. Default: for `auto`, all that the store has for the targets."""
     stations: Names = Field(default_factory=list)
     """A fleet's stations or patterns. A bare variable in `targets` or `inputs` then means each station's own."""
     step: Duration = timedelta(hours=1)

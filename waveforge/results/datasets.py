@@ -25,10 +25,11 @@ def backtest_dataset(
     quantiles: np.ndarray,
     compared: Mapping[str, np.ndarray],
     look_ahead: Collection[str] = (),
+    guidance: Collection[str] = (),
 ) -> xr.Dataset:
     """Arrays are (series, origin, lead). The first of `compared` is the baseline that skill is measured against.
 
-    `look_ahead` names the methods that used the future.
+    `look_ahead` names the methods that used the future, and `guidance` those that are uncorrected guidance.
     """
     axes = ("series", "origin", "lead")
     return xr.Dataset(
@@ -50,6 +51,7 @@ def backtest_dataset(
             "lead": ("lead", lead_hours, {"long_name": "lead time in hours"}),
             "quantile": QUANTILES,
             "method": list(compared),
+            "is_guidance": ("method", [name in guidance for name in compared], {"long_name": "it is raw guidance"}),
             "looks_ahead": ("method", [name in look_ahead for name in compared], {"long_name": "it used the future"}),
         },
         {"model": label, "baseline": next(iter(compared))} | ({"look_ahead": 1} if label in look_ahead else {}),
@@ -67,6 +69,7 @@ def forecast_dataset(
     """What a run found: `value` (series, time) and its `quantiles`.
 
     A reconstruction adds `reconstructed` (series, time), and a weather window adds `window_probability` (time).
+    Guidance adds its uncorrected `guidance` (source, series, time).
     """
     return xr.Dataset(
         {"value": (("series", "time"), value), "quantiles": (("series", "time", "quantile"), quantiles)},
@@ -98,6 +101,10 @@ def _result_table(forecast: xr.Dataset) -> pd.DataFrame:
 def tables(forecast: xr.Dataset) -> dict[str, pd.DataFrame]:
     """A run's CSV files by name."""
     found = {"result.csv": _result_table(forecast)}
+    if "guidance" in forecast:
+        keys = found["result.csv"].iloc[:, :5]
+        raw = zip(forecast.source.values, forecast.guidance.values)
+        found["guidance.csv"] = pd.concat(keys.assign(guidance=name, value=each.ravel()) for name, each in raw).dropna()
     if "window_probability" in forecast:
         issued, starts = str(iso(forecast.issued.values)), iso(forecast.time.values)
         columns = {"issued": issued, "start": starts, "lead_hours": forecast.lead.values}

@@ -35,8 +35,8 @@ def publish(result: JobResult, recipe: Recipe, store: Store, out: Path, live: bo
         with _warn_on_os_error("the model could not be saved, so the next run will train again"):
             ModelCache(store, recipe).put(replace(model, until=until, command=record["command"]))
     write_files(out, {**result.files, "run.json": json_bytes(record)})
-    if "result.csv" in result.files and "windows.csv" not in result.files:
-        (out / "windows.csv").unlink(missing_ok=True)  # from when the recipe had a [window]
+    for name in {"windows.csv", "guidance.csv"} - set(result.files) if "result.csv" in result.files else ():
+        (out / name).unlink(missing_ok=True)  # from when the recipe had a [window], or guidance
     with _warn_on_os_error("the track record could not be updated"):
         if job_class(recipe.job).archived:
             Archive(store, recipe).keep(result, live)

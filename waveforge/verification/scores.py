@@ -29,6 +29,8 @@ class Pairs:
     baseline: str
     look_ahead: set[str]
     """The methods that used the future."""
+    guidance: list[str]
+    """The methods that are uncorrected guidance."""
 
     @classmethod
     def each(cls, backtest: xr.Dataset) -> Iterator["Pairs"]:
@@ -48,6 +50,7 @@ class Pairs:
                 backtest.quantiles.values[row],
                 backtest.attrs["baseline"],
                 leaky,
+                backtest.method.values[backtest.is_guidance.values].tolist(),
             )
 
     @property
@@ -65,10 +68,12 @@ class Pairs:
     def score(self, metric: str, forecast: np.ndarray, where: Any = ...) -> float:
         return metrics.score(metric, forecast[where], self.observed[where], self.angular)
 
-    def skill(self, forecast: np.ndarray, where: Any = ...) -> float:
-        """The share of the baseline's RMSE that `forecast` removes."""
-        reference = self.score("rmse", self.methods[self.baseline], where)
-        return 1 - self.score("rmse", forecast, where) / reference if reference else float("nan")
+    def skill(self, forecast: np.ndarray, where: Any = ..., against: str | None = None) -> float:
+        """The share of the RMSE of the baseline, or another method, that `forecast` removes where both have a value."""
+        ours, theirs = forecast[where], self.methods[against or self.baseline][where]
+        observed = np.where(np.isnan(ours + theirs), np.nan, self.observed[where])
+        error, reference = (metrics.score("rmse", each, observed, self.angular) for each in (ours, theirs))
+        return 1 - error / reference if reference else float("nan")
 
     def quantile_errors(self, where: Any = ...) -> np.ndarray:
         """(pair, level) each quantile less the observation."""

@@ -34,7 +34,7 @@ def _series(pairs: Pairs) -> dict[str, Any]:
         return {"n": 0}
     valid = metrics.valid_times(pairs.origins[:, None], pairs.leads)
     season = (calendar_month(valid) + 1) % 12 // 3
-    summary = _subset(pairs, seen) | pairs.interval_scores()
+    summary: dict[str, Any] = _subset(pairs, seen) | pairs.interval_scores()
     summary["skill_interval"] = skill_interval(pairs)
     summary["rmse_by_lead"] = {
         name: [pairs.score("rmse", forecast, np.s_[:, lead]) for lead in range(len(pairs.leads))]
@@ -43,6 +43,10 @@ def _series(pairs: Pairs) -> dict[str, Any]:
     summary["seasons"] = {
         name: _subset(pairs, within) for index, name in enumerate(SEASONS) if (within := seen & (season == index)).any()
     }
+    for name in pairs.guidance:
+        if (both := seen & np.isfinite(pairs.methods[name])).any():
+            rmse, skill = pairs.score("rmse", pairs.methods[name], both), pairs.skill(pairs.forecast, both, name)
+            summary.setdefault("guidance", {})[name] = {"n": int(both.sum()), "rmse": rmse, "skill": skill}
     if not pairs.angular:
         threshold = np.quantile(pairs.observed[seen], 0.95)
         summary["storms"] = {"threshold": threshold} | _subset(pairs, pairs.observed >= threshold)

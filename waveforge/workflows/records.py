@@ -51,4 +51,6 @@ def run_record(command: str, job: Job, frame: Frame, model: SavedModel, output: 
         **model.state["about"],
         "notes": list(dict.fromkeys(notes)),
         "look_ahead": output.look_ahead,
+        "status": "degraded" if output.warnings else "ok",
+        "warnings": [each._asdict() for each in output.warnings],
     }

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -16,6 +16,7 @@ from waveforge.jobs.freshness import Freshness
 from waveforge.jobs.protocol import Job, JobData
 from waveforge.ocean.series import stations_of
 from waveforge.pipeline.frame import Frame, format_time, last_slot
+from waveforge.pipeline.guidance import choose_guidance
 from waveforge.pipeline.series import SeriesSpec
 from waveforge.recipe import Recipe, parse_time
 from waveforge.report import page
@@ -63,6 +64,7 @@ class RunInputs:
     """Everything that a run needs from the store."""
 
     job: Job
+    now: np.datetime64
     freshness: Freshness
     positions: dict[str, Any]
     saved: tuple[SavedModel, Frame] | None
@@ -76,18 +78,20 @@ def prepare(recipe: Recipe, store: Store, now: np.datetime64, retrain: bool, liv
     job, step, saved, training = job_for(recipe), recipe.data.step, None, None
     with job.stopwatch("read"), store.reading():
         model = ModelCache(store, recipe).newest(last_slot(now, step), backtests=not live)
-        if model and not (_readable(model, store) and job.can_reuse(model.state, store, now)):
+        if model and not (
+            _readable(model, store) and job.can_reuse(model.state, store, now) and _same_guidance(model, recipe, store)
+        ):
             model = None
         spec = SeriesSpec(**model.state["selection"]) if model else job.select(store, now)
         freshness = job.freshness(store, spec, now)
         origin = freshness.origin
         if model:
-            saved = model, spec.frame(store, step, job.first_needed(origin, model.state["reach"][()]), origin)
+            saved = model, spec.frame(store, step, job.first_needed(origin, model.state["reach"][()]), origin, now)
         positions = {station: store.info(station).position for station in stations_of(spec.targets)}
     if retrain or not model or _expired(model, recipe, origin):
         with _falling_back_on(model):
             training = job.read_for_run(store, now, origin)
-    return partial(perform, RunInputs(job, freshness, positions, saved, training))
+    return partial(perform, RunInputs(job, now, freshness, positions, saved, training))
 
 
 def perform(inputs: RunInputs) -> JobResult:
@@ -134,10 +138,20 @@ def _readable(model: SavedModel, store: Store) -> bool:
     return True
 
 
+def _same_guidance(model: SavedModel, recipe: Recipe, store: Store) -> bool:
+    """Whether it was trained with the guidance that the store has now."""
+    spec = SeriesSpec(**model.state["selection"])
+    if recipe.leads[-1] and choose_guidance(store, recipe, spec.targets) != spec.guidance:
+        log.info("Training again, because guidance has been added or removed.")
+        return False
+    return True
+
+
 def _issue(inputs: RunInputs, model: SavedModel, frame: Frame, reused: bool) -> JobResult:
     # A new model goes through its saved form too, so the first run gives what every later one will.
     job = inputs.job
-    output = job.issue(model.state, frame, inputs.freshness.origin)
+    output = job.issue(model.state, replace(frame, now=inputs.now), inputs.freshness.origin)
+    output = replace(output, warnings=inputs.freshness.warnings() + output.warnings)
     with job.stopwatch("report"):
         forecast, record = output.dataset, run_record("run", job, frame, model, output)
         record |= {"model": record["model"] | {"reused": reused}}
@@ -148,4 +162,6 @@ def _issue(inputs: RunInputs, model: SavedModel, frame: Frame, reused: bool) -> 
             "result.nc": netcdf_bytes(gridded, [*record["notes"], *filter(None, [record["stale"]])]),
             "report.html": page.run_page(forecast, record, output.history, charts, output.maps),
         }
+    for warning in output.warnings:
+        log.warning("%s", warning.message)
     return JobResult(files, record | {"timings": job.stopwatch.seconds}, None if reused else model)

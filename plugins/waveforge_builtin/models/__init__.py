@@ -4,7 +4,16 @@ from waveforge_builtin.models.auto import Auto
 from waveforge_builtin.models.autoregression import Autoregression
 from waveforge_builtin.models.baselines import Climatology, Persistence
 from waveforge_builtin.models.blend import Blend
+from waveforge_builtin.models.guidance.stage import guided
 from waveforge_builtin.models.mlp import Mlp
 from waveforge_builtin.models.ridge import Ridge
 
-PLUGINS: list[type] = [Auto, Blend, Persistence, Climatology, Autoregression, Ridge, Mlp]
+PLUGINS: list[type] = [
+    guided(Auto),
+    Blend,
+    Persistence,
+    Climatology,
+    Autoregression,
+    guided(Ridge),
+    guided(Mlp, nonlinear=True),
+]

@@ -47,6 +47,7 @@ RECONSTRUCTION_MEMBERS = {
 class Auto(Tabular):
     name = "auto"
     summary = "The default: keeps the inputs that help on validation, and blends linear and nonlinear learners by lead"
+    automatic = True
     dense = True
     cycles = ("day", "tide", "year")
 

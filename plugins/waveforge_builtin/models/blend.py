@@ -1,5 +1,6 @@
 """Blending models, with weights by lead from their errors on the validation period."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,7 @@ def _member_options(member: dict[str, Any]) -> Any:
 class Blend(Model):
     name = "blend"
     summary = "A weighted mean of any other models, with weights for each lead from the validation period"
+    takes_guidance = True
 
     class Options(Model.Options):
         members: list[str | dict[str, Any]] = Field(["ridge", "boosting"], min_length=2, max_length=20)
@@ -77,12 +79,15 @@ class Blend(Model):
         super().__init__(options, task)
         self._members: dict[str, Model] = {}
         for number, table in enumerate(self.options.members, start=1):
-            member = _member_class(table)(_member_options(table), task)
+            plugin = _member_class(table)
+            member = plugin(_member_options(table), task if plugin.takes_guidance else replace(task, guidance=()))
             if member.needs_own_history and None in task.own:
                 raise InputError(
                     f'model.members: "{member.name}" needs the target\'s own past, so it cannot reconstruct.'
                 )
             self._members[f"{member.name} {number}" if member.name in self._members else member.name] = member
+        if task.guidance and not any(member.takes_guidance for member in self._members.values()):
+            raise InputError('data.guidance: none of model.members can use guidance. Remove the key, or add "ridge".')
 
     @classmethod
     def requires(cls, options: Any) -> list[type[Plugin]]:

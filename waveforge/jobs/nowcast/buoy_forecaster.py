@@ -35,7 +35,11 @@ class BuoyForecaster:
         held_out = []
         for station in progress(stations_of(usable), "Training by buoy"):
             targets = [series for series in usable if station_of(series) == station]
-            pipeline = Pipeline(_forecast_recipe(recipe, targets), targets, list(dict.fromkeys(targets + spec.inputs)))
+            inputs, guidance = (
+                dict.fromkeys(targets + spec.inputs),
+                [each for each in spec.guidance if f"/{station}:" in each],
+            )
+            pipeline = Pipeline(_forecast_recipe(recipe, targets), targets, list(inputs), guidance)
             own = np.intersect1d(periods.train, frame.pick(targets).observed())
             held_out.append(pipeline.fit(frame, replace(periods, train=own)).values)
             buoy_forecaster.pipelines.append(pipeline)

@@ -18,6 +18,7 @@ from waveforge.jobs.nowcast.spec import NowcastSpec
 from waveforge.jobs.nowcast.split import NowcastSplit
 from waveforge.jobs.nowcast.training_data import NowcastData, compress
 from waveforge.jobs.protocol import Job, JobOutput, Trained
+from waveforge.jobs.warnings import guidance_warnings
 from waveforge.ocean.series import SeriesId
 from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline.audit import audit
@@ -68,7 +69,7 @@ class Nowcast(Job):
         return same
 
     def read_for_run(self, store: Store, now: np.datetime64, origin: np.datetime64) -> NowcastData:
-        nowcast, field, frame = self._read(store, now, origin)
+        nowcast, field, frame = self._read(store, now, origin, now)
         split = NowcastSplit.for_run(frame.pick(nowcast.spec.targets).observed(), field, origin)
         with self.stopwatch("compress"):
             return compress(self.recipe, nowcast, field, frame, split)
@@ -128,10 +129,12 @@ class Nowcast(Job):
             log.warning("%s", notes[0])
         with self.stopwatch("map"):
             html = maps.field_maps(grid, field, state["about"]["sites"])
-        return JobOutput(dataset, frame.to_dataset(), notes, netcdf={"result.nc": field}, maps=html)
+        guided = [each for each in nowcaster.buoy_forecaster.pipelines if each.guidance]
+        warnings = [warning for each in guided for warning in guidance_warnings(each, frame, origin)]
+        return JobOutput(dataset, frame.to_dataset(), notes, netcdf={"result.nc": field}, maps=html, warnings=warnings)
 
-    def _read(self, store: Store, until: Any, last: Any) -> tuple[NowcastSpec, HindcastField, Frame]:
+    def _read(self, store: Store, until: Any, last: Any, now: Any = None) -> tuple[NowcastSpec, HindcastField, Frame]:
         with self.stopwatch("read"), store.reading():
             nowcast = NowcastSpec.of(self.recipe, store, until)
             field = HindcastField(store, nowcast.hindcast)
-            return nowcast, field, nowcast.spec.frame(store, self.recipe.data.step, last=last)
+            return nowcast, field, nowcast.spec.frame(store, self.recipe.data.step, last=last, now=now)

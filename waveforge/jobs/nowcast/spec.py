@@ -1,7 +1,7 @@
 """A nowcast recipe checked against the store, before any of the field is read."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -9,6 +9,7 @@ from waveforge.errors import InputError, suggest
 from waveforge.jobs.nowcast.sites import KEYS, Place, Role, Site
 from waveforge.ocean.series import SeriesId, station_of, stations_of
 from waveforge.ocean.variables import VARIABLES
+from waveforge.pipeline.guidance import choose_guidance
 from waveforge.pipeline.series import SeriesSpec, expand, match_stations
 from waveforge.recipe import Recipe
 from waveforge.store import Store, station_id
@@ -63,6 +64,7 @@ class NowcastSpec:
         buoys = [_station(store, station, "input") for station in stations_of(drivers)]
         places += _positions(data.positions, {place.name for place in places + buoys}) + buoys
         spec = SeriesSpec.of(store, list(drivers), inputs, data.flux, until, _notes(inputs, drivers))
+        spec = replace(spec, guidance=choose_guidance(store, recipe, spec.targets) if recipe.leads[-1] else {})
         return cls(hindcast.name, variables, drivers, spec, places, hindcast.attrs["grid_digest"])
 
     def series(self, *roles: Role) -> list[str]:

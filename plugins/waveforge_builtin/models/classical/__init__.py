@@ -4,5 +4,6 @@ from waveforge_builtin.models.classical.boosting import Boosting
 from waveforge_builtin.models.classical.elm import Elm
 from waveforge_builtin.models.classical.forests import ExtraTrees, RandomForest
 from waveforge_builtin.models.classical.svr import Svr
+from waveforge_builtin.models.guidance.stage import guided
 
-PLUGINS: list[type] = [RandomForest, ExtraTrees, Boosting, Svr, Elm]
+PLUGINS: list[type] = [guided(each, nonlinear=True) for each in (RandomForest, ExtraTrees, Boosting, Svr, Elm)]
