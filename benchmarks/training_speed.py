@@ -77,7 +77,7 @@ def waveforge_trainer() -> Contender:
 
     def inputs(x: np.ndarray) -> Inputs:
         base = np.zeros((len(x), LEADS, 1), np.float32)
-        return Inputs(x, base[:, 0], base[:, 0], base, base + 1)
+        return Inputs(x, base[:, 0], base[:, 0], base, base + 1, base[..., :0])
 
     options = Seq2SeqOptions(
         units=UNITS, attention="luong", stride=1, skip="none", context=False, dropout=0, l2=0, batch_size=BATCH

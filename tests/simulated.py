@@ -6,9 +6,9 @@ import numpy as np
 import tomli_w
 
 from waveforge.ingestion.quality import flag
-from waveforge.plugin import installed
+from waveforge.plugin import bridge, installed
 from waveforge.simulation.sea import Buoy, Sea
-from waveforge.store import Batch, Store
+from waveforge.store import Batch, GuidanceBatch, Runs, Store
 
 START = np.datetime64("2020-01-01T00", "ns")
 HOUR = np.timedelta64(1, "h")
@@ -30,6 +30,27 @@ def fill_store(path, stations, start=START):
     ]
     store = Store(path)
     store.merge(batches, flag)
+    return store
+
+
+def runs(readings, names=("hs",), hours=48, gain=1.15, noise=0.05, seed=0):
+    """Simulated guidance from hourly readings: a run every 6 hours, in 3-hour steps, available 6 hours later."""
+    rng, leads, values = np.random.default_rng(seed), np.arange(0, hours + 1, 3), {}
+    starts = np.arange(0, len(readings[names[0]]), 6)
+    for name in names:
+        truth = bridge(readings[name][None])[0]
+        ahead = truth[(starts[:, None] + leads).clip(max=len(truth) - 1)]
+        error = gain * np.exp(noise * rng.standard_normal((len(starts), 1)))
+        values[name] = ((ahead + 100 * (error - 1)) % 360 if name in ("dp", "wdir") else ahead * error).astype("f4")
+    return Runs(START + starts * HOUR, START + (starts + 6) * HOUR, (leads * HOUR).astype("m8[ns]"), values)
+
+
+def some_runs(every, rows):
+    return Runs(every.issued[rows], every.available[rows], every.lead, {k: v[rows] for k, v in every.values.items()})
+
+
+def add_guidance(store, runs, name="model", station="east"):
+    store.merge_guidance([GuidanceBatch(name, station, runs)])
     return store
 
 

@@ -214,7 +214,7 @@ class TestArithmetic:
         design, truth = np.c_[rng.normal(size=(60, 4)), np.ones(60)], rng.normal(size=(60, 3))
         truth[rng.random(truth.shape) < 0.4] = NAN
         design = (design[:, :4] - design[:, :4].mean(axis=0)) / design[:, :4].std(axis=0)
-        features = Features(design, design, design[:, :0], np.zeros((len(design), 1)))
+        features = Features(design, design, design[:, :0], np.zeros((len(design), 1)), design[:, :0])
         weights = LinearPath.fit(features, truth[..., None], [np.array([0.1])])[0].weights[..., 0]
         for lead, known in enumerate(~np.isnan(truth.T)):
             ridge = Ridge(0.1 * known.sum()).fit(design[known, :4], truth[known, lead])
@@ -356,7 +356,7 @@ class TestDevice:
         import keras
         from keras.src.backend.tensorflow.rnn import _do_lstm_arguments_support_cudnn as qualifies
 
-        example = Inputs(*(np.zeros(shape) for shape in ((1, 4, 3), (1, 2), (1, 2), (1, 5, 2), (1, 5, 2))))
+        example = Inputs(*(np.zeros(shape) for shape in ((1, 4, 3), (1, 2), (1, 2), (1, 5, 2), (1, 5, 2), (1, 5, 0))))
         network = Seq2Seq({"layers": 2}, FORECAST)._network(example, "/GPU:0")
         for layer in [*network.encoder, *network.decoder]:
             assert type(layer) is keras.layers.LSTM

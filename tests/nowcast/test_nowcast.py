@@ -4,9 +4,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import simulated
 import xarray as xr
 
 from waveforge.ocean import angles
+from waveforge.store import Store
 
 TEST = 960
 WITH_DIRECTION = {"targets": ["hs", "dp"], "inputs": ["north:hs", "north:dp", "south:hs"]}
@@ -252,3 +254,13 @@ def test_it_is_tuned_on_two_workers_without_the_test_period_or_the_checked_stati
         [each["score"] for each in first["trials"]], 1e-4
     )
     assert backtest(cli, "a/best.toml")[1]["recipe"]["surrogate"]["history"] == "6h"
+
+
+def test_the_buoys_guidance_improves_the_field_ahead(cli, region):
+    store = Store(region.store())
+    for station in ("north", "south"):
+        simulated.add_guidance(store, simulated.runs(region.readings[station], noise=0.02), station=station)
+    recipe = region.recipe({"horizon": "12h", "validate": []})
+    alone, guided = (backtest(cli, recipe, "--set", f"data.guidance={names}")[0] for names in ("[]", "[model]"))
+    assert rmse(guided, 12, "north:hs") < 0.7 * rmse(alone, 12, "north:hs")
+    assert run(cli, recipe, region.times[1100], "--set", "data.guidance=[model]")[2]["status"] == "ok"

@@ -22,7 +22,7 @@ def command(
     with session(quiet, as_json) as terminal:
         terminal.say("Everything in this demo is simulated: no real buoy measured these waves.\n", "bold yellow")
         (store, recipes, now), reports = api.init_demo(out), []
-        terminal.say(f"Ingested simulated buoys and a simulated hindcast of a coast into {store}.")
+        terminal.say(f"Ingested simulated buoys, simulated guidance and a simulated hindcast of a coast into {store}.")
         for recipe in recipes:
             terminal.say(f"\nBacktest of {recipe}", "bold cyan")
             [tested] = api.backtest(recipe, store, out / recipe.stem / "backtest")

@@ -37,6 +37,7 @@ def _show(terminal: Terminal, record: dict[str, Any]) -> None:
             [row["lead"], f"{row['n']:,}"]
             + [number(row[key], ".3f") for key in ("rmse", "promised_rmse", "persistence_rmse", "bias")]
             + [number(row["coverage_90"], ".0%")]
+            + [f"{number(raw['rmse'], '.3f')} ({number(raw['skill'], '+.0%')})" for raw in row["guidance"].values()]
             for row in rows
             if row["lead"] in shown
         ]
@@ -48,5 +49,6 @@ def _show(terminal: Terminal, record: dict[str, Any]) -> None:
             "persistence",
             "bias",
             "in 90%",
+            *(f"{name} (our skill)" for name in rows[0]["guidance"]),
         ]
         terminal.table(header, cells, f"{series} in {unit_of(series)}")

@@ -29,6 +29,7 @@ job = "forecast"
 targets = {targets}
 # What the model may learn from. A neighbour that the swell reaches first often helps.
 inputs = {inputs}
+# guidance = []    # by default, all that the store has for this station is used
 step = {step}
 horizon = {horizon}
 

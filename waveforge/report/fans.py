@@ -1,7 +1,8 @@
 """Charts of a series through time: estimates with their intervals, beside what was observed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from waveforge.ocean import angles
 from waveforge.ocean.series import variable_of
 from waveforge.report import axis
-from waveforge.report.chart import ESTIMATE, GREY, LIMIT, MID, OBSERVED, PALE, Chart, Pen, Plot, runs
+from waveforge.report.chart import ESTIMATE, GREY, LIMIT, MID, OBSERVED, OTHERS, PALE, Chart, Pen, Plot, runs
 from waveforge.report.wording import amount, clock, day, heading, quantity
 from waveforge.verification import metrics
 from waveforge.verification.diagnostics import HOUR
@@ -25,6 +26,8 @@ class TimeSeries:
     times: np.ndarray
     values: np.ndarray
     quantiles: np.ndarray | None = None
+    guidance: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """Uncorrected, by name."""
 
     def between(self, first: np.datetime64, last: np.datetime64) -> "TimeSeries":
         """That stretch, with NaN put wherever times are skipped, so that no line is drawn across a gap."""
@@ -51,10 +54,19 @@ def fan(
         plot.dots(observed.times, plot.y.wrap(observed.values), OBSERVED, "Observed")
         copies = _turns(plot.y, estimate.values, estimate.quantiles)
     else:
-        shown = observed.values, estimate.values, estimate.quantiles, np.nan if limit is None else limit
+        shown: tuple[Any, ...] = (
+            observed.values,
+            estimate.values,
+            estimate.quantiles,
+            np.nan if limit is None else limit,
+        )
+        shown += (*estimate.guidance.values(),)
         plot = Plot(x, axis.linear(quantity(series), *shown, zero=variable.low == 0))
         plot.line(observed.times, observed.values, OBSERVED, "Observed")
         copies = [(estimate.values, estimate.quantiles)]
+    for (source, values), other in zip(estimate.guidance.items(), cycle(OTHERS)):
+        draw, values = (plot.dots, plot.y.wrap(values)) if variable.kind == "angle" else (plot.line, values)
+        draw(estimate.times, values, other, f"Raw {source}")
     for values, _ in copies:
         plot.line(estimate.times, values, pen, name)
     for low, high, colour, label in ((0, 4, PALE, "90% interval"), (1, 3, MID, "50% interval")):
@@ -104,7 +116,8 @@ def typical(pairs: Pairs, readings: TimeSeries, limit: float | None) -> Chart:
     if len(pairs.leads) > 1:
         row = _median_error(totals, counts)
         origin = pairs.origins[row]
-        estimate = TimeSeries(metrics.valid_times(origin, pairs.leads), pairs.forecast[row], pairs.quantiles[row])
+        raw = {name: pairs.methods[name][row] for name in pairs.guidance}
+        estimate = TimeSeries(metrics.valid_times(origin, pairs.leads), pairs.forecast[row], pairs.quantiles[row], raw)
         if not len(readings.times):
             readings = TimeSeries(estimate.times, pairs.observed[row])
         plot = forecast_plot(pairs.series, readings, estimate, origin, "Forecast", limit)

@@ -1,7 +1,7 @@
 """The answer that a report opens with: for each series a few figures, its charts and its table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,10 @@ def of_backtest(pairs: Pairs, record: Mapping[str, Any], history: xr.Dataset) ->
         ("Skill", number(scores.get("skill"), "+.1%"), f"against {pairs.baseline}"),
         ("90% interval held", number(scores.get("coverage_90"), ".1%"), "of the readings"),
     ]
+    figures[2:2] = [
+        ("Skill", number(raw["skill"], "+.1%"), f"against raw {name}")
+        for name, raw in scores.get("guidance", {}).items()
+    ]
     return Headline(pairs.series, [chart], figures)
 
 
@@ -57,7 +61,8 @@ def of_run(forecast: xr.Dataset, row: int, record: Mapping[str, Any], history: x
     issued, leads = forecast.issued.values[()], forecast.lead.values
     readings = _readings(history, series)
     name = "Forecast" if leads[0] else "Estimate"
-    plot = fans.forecast_plot(series, readings, estimate, issued, name, _limit(record, series))
+    raw = dict(zip(forecast.source.values.tolist(), forecast.guidance.values[:, row])) if "guidance" in forecast else {}
+    plot = fans.forecast_plot(series, readings, replace(estimate, guidance=raw), issued, name, _limit(record, series))
     figures = _figures(series, readings.between(issued - 48 * HOUR, issued), estimate, leads)
     alt = f"{heading(series)}, with 50% and 90% intervals. " + " ".join(f"{a}: {b}, {c}." for a, b, c in figures)
     spreads = forecast.quantiles.values[row].tolist()

@@ -47,14 +47,22 @@ class Archive:
                 sweep(path.parent, older_than=3600)
             if not (live and path.exists()):  # what was first issued is what people acted on
                 write_whole(path, result.files["result.csv"])
+                if "guidance.csv" in result.files:
+                    write_whole(path.with_suffix(".guidance"), result.files["guidance.csv"])
+                else:
+                    path.with_suffix(".guidance").unlink(missing_ok=True)
 
     def forecasts(self) -> tuple[list[str], dict[str, np.ndarray]]:
-        """Whether each forecast was "live" or "replayed", and their rows by series. A live one displaces a replay."""
+        """Whether each forecast was "live" or "replayed", and their rows by series. A live one displaces a replay.
+
+        The raw guidance that they were issued with is there too, as `name/station:variable`.
+        """
         paths = {path.name: path for kind in ("replayed", "live") for path in self.folder.glob(f"{kind}/*/*.csv")}
         kinds, by_series = [], defaultdict(list)
         for path in paths.values():
             if found := _read(path):
                 kinds.append(path.parts[-3])
+                found |= _read(raw) if (raw := path.with_suffix(".guidance")).exists() else {}
                 for series, rows in found.items():
                     by_series[series].append(rows)
         return kinds, {series: np.concatenate(parts) for series, parts in by_series.items()}
@@ -77,8 +85,11 @@ def _read(path: Path) -> dict[str, np.ndarray]:
     try:
         with path.open(newline="", encoding="utf-8") as file:
             for row in csv.DictReader(file, restval="?"):
+                source, row = (f"{row['guidance']}/", row | {"q05": "", "q95": ""}) if "guidance" in row else ("", row)
                 numbers = (float(row[key] or "nan") for key in ("lead_hours", "value", "q05", "q95"))
-                found[f"{row['station']}:{row['variable']}"].append((row["issued"][:19], row["time"][:19], *numbers))
+                found[f"{source}{row['station']}:{row['variable']}"].append(
+                    (row["issued"][:19], row["time"][:19], *numbers)
+                )
         return {series: np.array(rows, ROW) for series, rows in found.items()}
     except (ValueError, KeyError, csv.Error):
         log.warning("%s is damaged, so it is left out.", path)

@@ -20,12 +20,13 @@ COASTAL_BUOYS = (Buoy("sim-northwest", 50.85, -6.3), Buoy("sim-southwest", 50.15
 COASTAL_HOURS = 120 * 24
 """These were moored later, and only for the last months."""
 HINDCAST = "sim-region"
+GUIDANCE = "sim-model"
 HOURS = 8760
 START = "2023-01-01"
 
 RECIPES = {
     "forecast": """\
-# Simulated data. A day of wave height at the coast, helped by two buoys that the swell passes first.
+# Simulated data. A day of wave height at the coast, from guidance and two buoys that the swell passes first.
 job = "forecast"
 store = "waveforge.zarr"
 retrain_after = "90d"    # long enough for the demo's run to use the backtest's model
@@ -99,6 +100,22 @@ def write_hindcast(path: Path, sea: Sea) -> Path:
     with replacing(path) as scratch:
         coordinates = {"time": sea.times[times], **grid.coordinates()}
         xr.Dataset(arrays, coordinates, {"title": "Simulated waves"}).to_netcdf(scratch, engine="netcdf4")
+    return path
+
+
+def write_guidance(path: Path, sea: Sea) -> Path:
+    """Two days of wave height at the coast, four times a day. The runs are 12% high, and err more with the lead."""
+    rng, leads = np.random.default_rng(7), np.arange(0, 49, 3)
+    starts = np.arange(0, len(sea.times), 6)
+    # The last runs reach past the end of the simulated sea, and hold its last value there.
+    truth = sea.at(BUOYS[-1].latitude, BUOYS[-1].longitude, BUOYS[-1].exposure)["hs"]
+    lasting = np.convolve(rng.standard_normal(len(truth) + 96), np.hanning(49), "valid") / 50
+    hours = starts[:, None] + leads
+    errors = lasting[hours] + 0.025 * rng.standard_normal(hours.shape).cumsum(axis=1)
+    heights = 1.12 * truth[hours.clip(max=len(truth) - 1)] * np.exp(errors)
+    issued = np.datetime_as_string(sea.times[starts], "m")
+    rows = (f"{time}Z,{lead},{height:.2f}\n" for time, run in zip(issued, heights) for lead, height in zip(leads, run))
+    write_whole(path, ("issue_time,lead_h,hs\n" + "".join(rows)).encode())
     return path
 
 

@@ -64,7 +64,7 @@ class Demo(NamedTuple):
 
 
 def init_demo(out: PathLike) -> Demo:
-    """Write simulated buoy files, a hindcast and recipes into a folder, and ingest them."""
+    """Write simulated buoy files, guidance, a hindcast and recipes into a folder, and ingest them."""
     from waveforge.ingestion.api import ingest
     from waveforge.simulation import demo
 
@@ -73,4 +73,6 @@ def init_demo(out: PathLike) -> Demo:
     for path, buoy in demo.write_buoys(folder / "simulated-buoys", sea).items():
         ingest(path, store, station=buoy.id, position=(buoy.latitude, buoy.longitude))
     ingest(demo.write_hindcast(folder / "simulated-hindcast.nc", sea), store, hindcast=demo.HINDCAST)
+    guidance = demo.write_guidance(folder / "simulated-guidance.csv", sea)
+    ingest(guidance, store, station=demo.BUOYS[-1].id, guidance=demo.GUIDANCE)
     return Demo(store, demo.write_recipes(folder), demo.last_reading(sea))

@@ -30,15 +30,34 @@ def verify(
 def _verify(job: PlannedJob) -> dict[str, Any]:
     archive, scores = Archive(job.store, job.recipe), []
     (kinds, by_series), (source, expected) = archive.forecasts(), archive.expected_scores()
-    for series, forecasts in by_series.items():
+    for series in (label for label in by_series if "/" not in label):
+        forecasts = by_series[series]
+        raw = {
+            label.partition("/")[0]: _matched(rows, forecasts)
+            for label, rows in by_series.items()
+            if label.endswith(f"/{series}")
+        }
         with suppress(InputError):  # a nowcast's site may be no station, or one that cannot measure this
-            scores += _score_series(job, series, forecasts, expected)
+            scores += _score_series(job, series, forecasts, raw, expected)
     counts = {"forecasts": len(kinds), "replayed": kinds.count("replayed")}
     return {"name": job.name, **counts, "promised_by": source, "scores": scores}
 
 
+def _matched(rows: np.ndarray, forecasts: np.ndarray) -> np.ndarray:
+    """The values of `rows` at the forecasts' issue times and leads; NaN where they have none."""
+    values = dict(zip(rows[["issued", "lead_hours"]].tolist(), rows["value"].tolist()))
+    return np.array([values.get(key, np.nan) for key in forecasts[["issued", "lead_hours"]].tolist()])
+
+
+def _against(ours: np.ndarray, raw: np.ndarray, observed: np.ndarray, angular: bool) -> dict[str, Any]:
+    """The raw guidance's RMSE, and our skill against it on the same pairs."""
+    observed = np.where(np.isnan(raw), np.nan, observed)
+    error, reference = (metrics.score("rmse", each, observed, angular) for each in (ours, raw))
+    return {"n": int(np.isfinite(observed).sum()), "rmse": reference, "skill": 1 - error / (reference or np.nan)}
+
+
 def _score_series(
-    job: PlannedJob, series: str, forecasts: np.ndarray, expected: dict[str, Any]
+    job: PlannedJob, series: str, forecasts: np.ndarray, raw: dict[str, np.ndarray], expected: dict[str, Any]
 ) -> list[dict[str, Any]]:
     times, origins, data = forecasts["time"], forecasts["issued"], job.recipe.data
     with job.store.reading():
@@ -63,6 +82,9 @@ def _score_series(
             "persistence_rmse": metrics.score("rmse", persistence[rows], observed[rows], angular),
             "bias": metrics.score("bias", value[rows], observed[rows], angular),
             "coverage_90": float(inside[rows].mean()),
+            "guidance": {
+                name: _against(value[rows], each[rows], observed[rows], angular) for name, each in raw.items()
+            },
         }
         for lead, group in groups.items()
         if (rows := group & ~np.isnan(observed)).any()

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from waveforge.ocean import angles
 from waveforge.ocean.variables import VARIABLES
-from waveforge.plugin.samples import Channel, Samples, Task, Windows
+from waveforge.plugin.gaps import bridge
+from waveforge.plugin.samples import Channel, Guidance, GuidanceChannel, Samples, Task, Windows
 from waveforge.simulation.sea import Buoy, Sea
 
 HOUR = np.timedelta64(1, "h")
@@ -32,7 +34,14 @@ class Problem:
     @staticmethod
     @cache
     def named(name: str) -> "Problem":
-        """A `forecast` of a height and a direction, a `reconstruction` of a height, or a `field` of two components."""
+        """A `forecast` of a height and a direction, a `reconstruction` of a height, or a `field` of two components.
+
+        `guided` is the forecast with guidance.
+        """
+        if name == "guided":
+            plain = Problem.named("forecast")
+            channels = tuple(GuidanceChannel(**vars(each), source="model") for each in plain.task.targets)
+            return replace(plain, task=replace(plain.task, guidance=channels))
         sea = Sea("2020-01-01", HOURS, west=_BUOYS[0].longitude)
         if name == "forecast":
             inputs, targets = _columns(sea, "west:hs east:hs east:dp west:pres"), _columns(sea, "east:hs east:dp")
@@ -58,19 +67,38 @@ class Problem:
         rows = ((origins - self.times[0]) // HOUR)[:, None] + np.arange(1 - steps, 1)
         return np.where(rows[..., None] >= 0, self.inputs[rows.clip(0)], np.float32("nan"))
 
+    def guidance(self, origins: np.ndarray) -> Guidance | None:
+        """If the task has any: simulated runs, every 6 hours and with gaps, that are 10% high and turned by 10°."""
+        if not self.task.guidance:
+            return None
+        height, sine, cosine = bridge(self.targets[None])[0].T
+        turned = angles.to_vector(angles.from_vector(sine, cosine) + 10)
+        modelled = np.column_stack([1.1 * height, *turned]).astype(np.float32)
+        errors = np.column_stack(
+            [self.targets[:, 0] - modelled[:, 0], np.tile(angles.to_vector(np.array(-10.0)), (HOURS, 1))]
+        )
+        rows = (origins - self.times[0]) // HOUR
+        forecast = modelled[(rows[:, None] + np.array(self.task.leads)).clip(max=HOURS - 1)]
+        forecast[rows % 50 == 0] = np.nan
+        past = rows[:, None] + np.arange(-719, 1)
+        age = np.where(np.isnan(forecast), np.nan, 6 + rows[:, None, None] % 6).astype(np.float32)
+        recent = np.where(past[..., None] >= 0, errors[past.clip(0)], np.nan).astype(np.float32)
+        return Guidance(forecast, modelled[rows], forecast.copy(), age, recent)
+
     def samples(self, period: slice, lookback: int) -> Samples:
         """One for each time of the period at which a target was observed. No target lies beyond the period."""
         observed = np.flatnonzero(~np.isnan(self.targets[period]).all(axis=1)) + period.start
         rows = observed[:, None] + np.array(self.task.leads)
         targets = np.where(rows[..., None] < period.stop, self.targets[rows.clip(0, HOURS - 1)], np.float32("nan"))
-        return Samples(self.times[observed], targets, lookback, len(self.task.inputs), self.cut)
+        guidance: Any = self.guidance if self.task.guidance else None
+        return Samples(self.times[observed], targets, lookback, len(self.task.inputs), self.cut, guidance)
 
     def windows(self, lookback: int) -> Windows:
         """Windows from across the test period, each with a short gap in its first channel."""
         origins = self.times[np.linspace(TEST.start, TEST.stop - 1, ORIGINS).astype(int)]
         values = self.cut(origins, lookback)
         values[:, -3:-2, 0] = np.nan
-        return Windows(values, origins)
+        return Windows(values, origins, self.guidance(origins))
 
     def outages(self, lookback: int) -> dict[str, Windows]:
         """The same windows with each kind of gap that a live run meets, by a phrase for it."""
@@ -85,6 +113,14 @@ class Problem:
         spoiled = {phrase: self.windows(lookback) for phrase in places}
         for phrase, (lags, where) in places.items():
             spoiled[phrase].values[:, lags, where] = np.nan
+        if guidance := (whole := self.windows(lookback)).guidance:
+            short = np.where(np.arange(len(self.task.leads))[:, None] < 1, guidance.forecast, np.float32("nan"))
+            changes = {
+                "there is no guidance": guidance.withheld(),
+                "the guidance ends before the horizon": replace(guidance, forecast=short, age=guidance.age + 0 * short),
+                "the guidance has no past errors": replace(guidance, errors=guidance.withheld().errors),
+            }
+            spoiled |= {phrase: replace(whole, guidance=changed) for phrase, changed in changes.items()}
         return spoiled
 
 

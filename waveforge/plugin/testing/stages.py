@@ -2,6 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from functools import cache
 from typing import Any, ClassVar
 
@@ -223,7 +224,15 @@ class ModelContract(LearnerContract):
     problems = ("forecast", "reconstruction")
 
     def applicable(self) -> tuple[str, ...]:
-        return tuple(name for name in self.problems if name == "forecast" or not self.plugin.needs_own_history)
+        names = tuple(name for name in self.problems if name == "forecast" or not self.plugin.needs_own_history)
+        return (*names, "guided") if self.plugin.takes_guidance and "forecast" in names else names
+
+    def test_guidance_is_used(self, problem: Problem) -> None:
+        stage = self.fitted(problem)
+        if guidance := (windows := self.windows(stage, problem)).guidance:
+            other = replace(windows, guidance=replace(guidance, forecast=guidance.forecast[::-1]))
+            unmoved = np.allclose(stage.predict(windows), stage.predict(other), 0, 1e-6)
+            self.require(not unmoved, "has `takes_guidance`, but gives the same forecast whatever the guidance says")
 
 
 class SurrogateContract(LearnerContract):

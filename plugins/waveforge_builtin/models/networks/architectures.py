@@ -116,6 +116,7 @@ class EncoderDecoder(Network):
         self.steps = -(-self.leads // self.stride)
         outputs = self.stride * self.targets
         width = (outputs if options.feeds_back else options.units) + outputs * (options.skip == "linear")
+        width += self.stride * example.guidance.shape[2]
         self.bahdanau = None
         if options.attention == "bahdanau":
             self.bahdanau = Bahdanau(options.units, [self._initializer() for _ in range(3)])
@@ -132,15 +133,17 @@ class EncoderDecoder(Network):
         return tf.reshape(outputs, (-1, self.steps * self.stride, self.targets))[:, : self.leads]
 
     def _fold(self, values: tf.Tensor) -> tf.Tensor:
-        """From (origin, lead, target) to (origin, decoder step, output)."""
+        """From (origin, lead, column) to (origin, decoder step, its leads' columns)."""
         padded = tf.pad(values, ((0, 0), (0, -self.leads % self.stride), (0, 0)))
-        return tf.reshape(padded, (-1, self.steps, self.stride * self.targets))
+        return tf.reshape(padded, (-1, self.steps, self.stride * values.shape[2]))
 
     def _decode_whole(self, inputs: Inputs, memory: tf.Tensor, states: list[Any], training: bool) -> tf.Tensor:
         """When no step's input depends on the step before, each layer runs as one call, which cuDNN can take."""
         values, base = _repeat(states[-1][0], self.steps), self._fold(inputs.base)
         if self.options.skip == "linear":
             values = tf.concat([values, base], axis=2)
+        if inputs.guidance.shape[2]:
+            values = tf.concat([values, self._fold(inputs.guidance)], axis=2)
         for depth, (layer, state) in enumerate(zip(self.decoder, states)):
             if depth:
                 values = self.dropout(values, training=training)
@@ -156,10 +159,11 @@ class EncoderDecoder(Network):
         keys = None if self.bahdanau is None else self.bahdanau.keys(memory)
 
         def step(carried: Any, given: Any) -> Any:
-            (_, previous, before), (base, gain, truth) = carried, given
+            (_, previous, before), (base, gain, truth, *guidance) = carried, given
             fed = [previous if self.options.feeds_back else encoded]
             if self.options.skip == "linear":
                 fed.append(base)
+            fed += guidance
             context = [] if self.bahdanau is None else [self.bahdanau.context(before[-1][0], keys, memory)]
             values, after = tf.concat(fed + context, axis=1), []
             for depth, (layer, state) in enumerate(zip(self.decoder, before)):
@@ -173,7 +177,8 @@ class EncoderDecoder(Network):
             return output, tf.where(tf.math.is_nan(truth), output, truth), after
 
         first = tf.tile(inputs.last, (1, self.stride))
-        by_step = [tf.transpose(self._fold(part), (1, 0, 2)) for part in (inputs.base, inputs.gain, teacher)]
+        parts = inputs.base, inputs.gain, teacher, inputs.guidance
+        by_step = [tf.transpose(self._fold(part), (1, 0, 2)) for part in parts if part.shape[2]]
         return tf.transpose(tf.scan(step, by_step, (first, first, states))[0], (1, 0, 2))
 
 

@@ -11,6 +11,7 @@ from waveforge.plugin import InputError, Model, Samples, Windows, latest
 from waveforge_builtin.common.arrays import observed_mean, thin
 from waveforge_builtin.common.features import CYCLES
 from waveforge_builtin.models.networks.features import Encoding, Examples, Features, Inputs, blank_station, neighbours
+from waveforge_builtin.models.networks.guided import DROPOUT, CorrectedGuidance
 from waveforge_builtin.models.networks.options import NetworkOptions, forced_epochs
 from waveforge_builtin.models.networks.runtime import select_device
 from waveforge_builtin.models.networks.scaling import Scaler
@@ -58,6 +59,7 @@ class NetworkModel(Model):
             raise InputError(f"{self.name} has no observed targets to learn from. Give it a longer training period.")
         validation = _thin(validation, VALIDATION_WINDOWS)
         self._fit_scaling(train)
+        self._fit_guidance(train)
         features = self._read(train)
         held_out = self._read(validation) if len(validation) else Features(*(part[:0] for part in features))
         if self.options.skip == "linear":
@@ -79,6 +81,7 @@ class NetworkModel(Model):
         if not (self.options.refit_epochs and len(samples)):
             return
         rng = np.random.default_rng([self.task.seed, 1])
+        self._fit_guidance(samples)
         features = self._read(samples)
         if self.options.skip == "linear":
             truth = self._encoding.targets.scale(samples.targets)
@@ -142,7 +145,15 @@ class NetworkModel(Model):
     @property
     def _encoding(self) -> Encoding:
         scalers = Scaler(*self.input_scaler_), Scaler(*self.target_scaler_)
-        return Encoding(self.task, *scalers, self._sequence_steps, self.options.stride, self.periods_)
+        return Encoding(self.task, *scalers, self._sequence_steps, self.options.stride, self.periods_, self._guidance)
+
+    @property
+    def _guidance(self) -> CorrectedGuidance | None:
+        return CorrectedGuidance(self.task, self.corrections_) if self.task.guidance else None
+
+    def _fit_guidance(self, samples: Samples) -> None:
+        if self.task.guidance:
+            self.corrections_ = CorrectedGuidance(self.task).fit(samples.last(self.lookback))
 
     @property
     def _loss_name(self) -> str:
@@ -159,16 +170,25 @@ class NetworkModel(Model):
         return np.repeat(features.last[:, None] * (self.options.skip == "last"), len(self.task.leads), axis=1)
 
     def _inputs(self, features: Features) -> Inputs:
-        base = self._base(features)
-        return Inputs(features.sequence, features.context, features.last, base, np.broadcast_to(self.gain_, base.shape))
+        base, fed = self._base(features), features.guidance
+        if guidance := self._guidance:
+            scaler = self._encoding.targets
+            base = base if self.options.skip == "none" else guidance.merged(base, fed, scaler)
+            fed = np.concatenate([np.nan_to_num(scaler.scale(fed)), np.isfinite(fed)], axis=2, dtype=np.float32)
+        gain = np.broadcast_to(self.gain_, base.shape)
+        return Inputs(features.sequence, features.context, features.last, base, gain, fed)
 
     def _examples(self, samples: Samples, features: Features, rng: np.random.Generator) -> Examples:
-        """The samples, and some of them again with a neighbour out."""
+        """The samples, and some of them again with a neighbour out, or without guidance."""
         observed = samples.targets
         if stations := neighbours(self.task):
             again = samples.subset(rng.random(len(samples)) < self.options.station_dropout).last(self.lookback)
             blanked = [self._encoding(blank_station(batch, stations, rng)) for batch in again.batches()]
             features, observed = Features.join([features, *blanked]), np.concatenate([observed, again.targets])
+        if self.task.guidance:
+            rows = rng.random(len(observed)) < DROPOUT
+            unguided = Features(*(part[rows] for part in features))._replace(guidance=features.guidance[rows] * np.nan)
+            features, observed = Features.join([features, unguided]), np.concatenate([observed, observed[rows]])
         return Examples(self._inputs(features), observed)
 
     @contextmanager

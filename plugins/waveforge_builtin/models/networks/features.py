@@ -1,7 +1,7 @@
 """From windows with gaps to the dense arrays that a network reads."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +29,8 @@ class Features(NamedTuple):
     """(origin, feature): the newest readings of the targets."""
     last: np.ndarray
     """(origin, target): each target's newest reading, or its mean if it has none."""
+    guidance: np.ndarray
+    """(origin, lead, target) corrected guidance in physical units, NaN where there is none. It may have no targets."""
 
     @classmethod
     def join(cls, parts: Sequence["Features"]) -> "Features":
@@ -46,6 +48,8 @@ class Inputs(NamedTuple):
     """(origin, lead, target): the skip path's scaled forecast, which the network corrects."""
     gain: Any
     """(origin, lead, target): the size of that path's errors, so that a short lead gets a small correction."""
+    guidance: Any
+    """(origin, lead, feature) for the decoder: the scaled guidance, and where there is one. It may have no features."""
 
     def rows(self, index: np.ndarray | slice) -> "Inputs":
         """The inputs at some origins."""
@@ -75,6 +79,7 @@ class Encoding:
     stride: int
     """As the option: 0 is automatic."""
     periods: Sequence[float]
+    guidance: Callable[[Windows], np.ndarray] | None = None
 
     def __call__(self, windows: Windows) -> Features:
         values = self.inputs.scale(windows.values)
@@ -88,6 +93,7 @@ class Encoding:
             context,
             filled[:, -OWN_LAGS:, own].reshape(len(windows), -1),
             self._last(windows.values[:, -self.steps :]),
+            self.guidance(windows) if self.guidance else np.empty((len(windows), len(self.task.leads), 0), np.float32),
         )
 
     def _sequence(self, filled: np.ndarray, missing: np.ndarray) -> np.ndarray:
@@ -137,4 +143,4 @@ def neighbours(task: Task) -> list[np.ndarray]:
 def blank_station(windows: Windows, stations: Sequence[np.ndarray], rng: np.random.Generator) -> Windows:
     """The same windows, each with one of `stations` blank."""
     blank = np.array(stations)[rng.integers(len(stations), size=len(windows))]
-    return Windows(np.where(blank[:, None], np.float32(np.nan), windows.values), windows.origins)
+    return replace(windows, values=np.where(blank[:, None], np.float32(np.nan), windows.values))

@@ -36,6 +36,7 @@ class Lstm(NetworkModel):
 class Seq2Seq(NetworkModel):
     name = "seq2seq"
     summary = "LSTM encoder and decoder, with optional attention and teacher forcing"
+    takes_guidance = True
 
     class Options(Seq2SeqOptions, NetworkModel.Options):
         pass

@@ -1,0 +1,177 @@
+"""Forecasting with simulated guidance, through the commands."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import simulated
+import xarray as xr
+from simulated import HOUR, START, add_guidance, some_runs, write_recipe
+
+READINGS = simulated.readings()["east"]
+RUNS = simulated.runs(READINGS, ("hs", "tp", "dp", "wspd"))
+DATA = {"horizon": "24h", "guidance": ["model"]}
+
+
+def at(hour):
+    return "--at", str(START + hour * HOUR)[:19]
+
+
+def backtest(cli, *more):
+    return json.loads(cli("backtest", "site.toml", "--out", "tested", "--json", *more).stdout)
+
+
+def run(cli, hour, *more):
+    result = cli("run", "site.toml", "--out", "ran", "--json", *at(hour), *more)
+    record = json.loads(result.stdout)
+    assert all(f"warning: {each['message']}\n" in result.stderr for each in record["warnings"])
+    return record, pd.read_csv("ran/result.csv")
+
+
+def codes(record):
+    return [each["code"] for each in record["warnings"]]
+
+
+def rmse(record):
+    return {(row["series"], row["model"]): row["rmse"] for row in record["scores"]}
+
+
+def store(runs=RUNS, readings=READINGS):
+    return add_guidance(simulated.fill_store("waveforge.zarr", {"east": readings}), runs)
+
+
+def test_heights_periods_and_directions_beat_both_the_raw_run_and_the_buoy(cli):
+    store()
+    write_recipe(data=DATA | {"targets": ["east:hs", "east:tp", "east:dp"]})
+    guided, alone = backtest(cli), rmse(backtest(cli, "--set", "data.guidance=[]", "--out", "alone"))
+    for series in ("east:hs", "east:tp", "east:dp"):
+        ours, raw = rmse(guided)[series, "ridge"], rmse(guided)[series, "model"]
+        assert ours < 0.6 * raw and ours < 0.9 * alone[series, "ridge"]
+        assert guided["verification"]["series"][series]["guidance"]["model"]["skill"] == pytest.approx(1 - ours / raw)
+    assert "against raw model" in Path("tested/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("days", [0, 10])
+def test_guidance_far_shorter_than_the_record_still_helps(cli, days):
+    store(some_runs(RUNS, RUNS.issued >= START + (1200 - 24 * days) * HOUR))
+    write_recipe(data=DATA, split={"test": at(1200)[1]})
+    guided, alone = rmse(backtest(cli)), rmse(backtest(cli, "--set", "data.guidance=[]"))
+    assert guided["east:hs", "ridge"] < 0.7 * min(guided["east:hs", "model"], alone["east:hs", "ridge"])
+
+
+def test_the_model_with_the_better_record_counts_for_more(cli):
+    add_guidance(store(), simulated.runs(READINGS, noise=0.4, gain=0.8, seed=1), "poor")
+    write_recipe(data=DATA)
+    one, both = (rmse(backtest(cli, "--set", f"data.guidance={names}")) for names in ("[model]", "[model,poor]"))
+    assert both["east:hs", "ridge"] < 1.1 * one["east:hs", "ridge"] < 0.3 * both["east:hs", "poor"]
+
+
+def test_auto_takes_guidance_as_soon_as_it_is_ingested(cli):
+    plain = simulated.fill_store("waveforge.zarr", {"east": READINGS})
+    write_recipe(data={"horizon": "6h"}, model={"use": "auto"})
+    assert "guidance" not in run(cli, 300)[0]["model"]
+    add_guidance(plain, some_runs(RUNS, slice(45, None)))
+    record, _ = run(cli, 300)
+    assert (record["model"]["guidance"][0], record["status"]) == ("model/east:hs", "ok")
+    raw = pd.read_csv("ran/guidance.csv").set_index("lead_hours").value
+    assert raw[3] == pytest.approx(RUNS.values["hs"][49, 3])
+    assert run(cli, 301)[0]["model"]["reused"]
+    add_guidance(plain, RUNS)
+    assert not run(cli, 301)[0]["model"]["reused"], "an archive of past runs is worth learning from"
+    assert "guidance" not in run(cli, 301, "--set", "data.guidance=[]")[0]["model"]
+    assert not Path("ran/guidance.csv").exists()
+
+
+def test_late_short_and_absent_runs_warn_widen_and_pass_smoothly_to_the_buoy(cli):
+    store(some_runs(RUNS, RUNS.issued <= START + 1200 * HOUR))
+    write_recipe(data=DATA)
+    found, alone = {}, {}
+    for hour in (1206, 1220, 1236, 1260):
+        found[hour], alone[hour] = run(cli, hour), run(cli, hour, "--set", "data.guidance=[]")[1]
+    assert [codes(record) for record, _ in found.values()] == [
+        [],
+        ["guidance_late"],
+        ["guidance_late", "guidance_short"],
+        ["guidance_missing"],
+    ]
+    widths = [
+        (np.log(table.q95 / table.q05) / np.log(alone[hour].q95 / alone[hour].q05)).iloc[-1]
+        for hour, (_, table) in found.items()
+    ]
+    assert widths == sorted(widths) and widths[0] < 0.7
+    pd.testing.assert_frame_equal(found[1260][1], alone[1260], rtol=1e-4)
+    difference = (found[1236][1].value - alone[1236].value).to_numpy()
+    np.testing.assert_allclose(difference[12:], difference[11] * np.exp(-np.arange(1, 13) / 24), atol=1e-4)
+
+
+def test_a_silent_buoy_is_forecast_from_the_present_subject_to_max_age(cli):
+    store(readings={name: values[:1201] for name, values in READINGS.items()})
+    write_recipe(data=DATA)
+    _, fresh = run(cli, 1200)
+    record, silent = run(cli, 1300)
+    assert (codes(record), record["issued"], record["stale"]) == (["buoy_silent"], at(1300)[1] + "Z", None)
+    assert np.log(silent.q95 / silent.q05)[0] > np.log(fresh.q95 / fresh.q05)[0]
+    assert np.nanmean(np.abs(silent.value / READINGS["hs"][1301:1325] - 1)) < 0.12
+    assert "on the guidance" in Path("ran/report.html").read_text(encoding="utf-8")
+    assert not run(cli, 1300, "--retrain")[0]["model"]["reused"]
+    cli("run", "site.toml", *at(1300), "--set", "max_age=2d", code=3)
+    assert "stale_data" in codes(run(cli, 1600)[0]), "with no run for the present, it is issued from the last reading"
+
+
+@pytest.mark.parametrize(
+    ("tables", "told"),
+    [
+        ({"model": {"use": "ar"}}, 'data.guidance: the model "ar" cannot use guidance'),
+        ({"model": {"use": "blend", "members": ["ar", "persistence"]}}, "none of model.members can use guidance"),
+        ({"decompose": {"use": "emd"}}, 'Set decompose.combine = "inputs"'),
+        ({"data": {"guidance": ["modle"]}}, 'no guidance named "modle". Did you mean "model"?'),
+        ({"job": "reconstruct", "data": {"guidance": ["model"]}}, "only a forecast or nowcast job takes it"),
+    ],
+)
+def test_guidance_that_cannot_be_used_is_refused(cli, tables, told):
+    store()
+    assert told in cli("backtest", write_recipe(**{"data": DATA} | tables), code=2).stderr
+
+
+def test_a_fleets_station_without_the_named_guidance_is_degraded_and_no_more(cli, sea):
+    add_guidance(sea, RUNS)
+    write_recipe(data=DATA | {"targets": ["*:hs"], "horizon": "3h"})
+    jobs = json.loads(cli("run", "site.toml", "--json", *at(600)).stdout)["jobs"]
+    assert {job["name"]: codes(job) for job in jobs} == {
+        "east": [],
+        "mid": ["guidance_missing"],
+        "west": ["guidance_missing"],
+    }
+
+
+def test_verify_scores_the_raw_run_that_each_forecast_had(cli):
+    store()
+    write_recipe(data=DATA | {"horizon": "3h"})
+    _, ours = run(cli, 600)
+    raw, observed = pd.read_csv("ran/guidance.csv").value, READINGS["hs"][601:604]
+    [job] = json.loads(cli("verify", "site.toml", "--json").stdout)["jobs"]
+    errors = [np.sqrt(np.mean((each - observed) ** 2)) for each in (ours.value, raw)]
+    expected = {"n": 3, "rmse": errors[1], "skill": 1 - errors[0] / errors[1]}
+    assert job["scores"][0]["guidance"]["model"] == pytest.approx(expected, rel=1e-3)
+    assert "model (our skill)" in cli("verify", "site.toml").stdout
+
+
+def test_a_weather_window_follows_the_guided_intervals(cli):
+    store()
+    write_recipe(data=DATA, window={"limits": {"hs": 2.0}, "duration": "1h"})
+    backtest(cli)
+    tested = xr.load_dataset("tested/backtest.nc").isel(series=0)
+    chance, low, high = tested.window_probability.values, *(tested.quantiles.values[..., end] for end in (0, 4))
+    assert chance[high < 2].min() > 0.9 and chance[low > 2].max() < 0.1
+
+
+def test_the_real_recipe_beats_the_raw_run(cli, data):
+    folder = data / "guidance" / "brazil"
+    cli("ingest", folder / "vitoria_observed.csv.gz", "--station", "east")
+    cli("ingest", folder / "vitoria_gefs.csv.gz", "--station", "east", "--guidance", "gefs")
+    write_recipe(data={"step": "3h", "horizon": "48h"}, model={}, split={"test": "2017-01-01", "end": "2017-07-05"})
+    scores = rmse(backtest(cli))
+    assert scores["east:hs", "gefs"] == pytest.approx(0.2324, abs=2e-4)
+    assert 0.19 < scores["east:hs", "auto"] < 0.215
