@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from waveforge.workflows.init import init as init
     from waveforge.workflows.init import init_demo as init_demo
     from waveforge.workflows.plugins import list_plugins as list_plugins
+    from waveforge.workflows.pretrain import pretrain as pretrain
     from waveforge.workflows.run import run as run
     from waveforge.workflows.tune.search import tune as tune
     from waveforge.workflows.verify import verify as verify
@@ -34,6 +35,7 @@ _NAMES = {
     "workflows.imputers": ["compare_imputers"],
     "workflows.init": ["init", "init_demo"],
     "workflows.plugins": ["list_plugins"],
+    "workflows.pretrain": ["pretrain"],
     "workflows.run": ["run"],
     "workflows.tune.search": ["tune"],
     "workflows.verify": ["verify"],

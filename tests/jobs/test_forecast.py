@@ -129,12 +129,15 @@ def test_the_default_model_copes_with_a_week_of_data_and_a_sensor_that_is_out(cl
     assert "new auto model" in printed
     assert "east:wspd, east:wdir" in printed
     assert pd.read_csv("out/result.csv").value.between(0.5 * np.nanmin(east["hs"]), 1.5 * np.nanmax(east["hs"])).all()
-    assert "too few to train on" in cli("run", "site.toml", "--at", "2020-01-02", code=2).stderr
+    assert (
+        "too few to train on"
+        in cli("run", "site.toml", "--at", "2020-01-02", "--set", "model.use=ridge", code=2).stderr
+    )
 
 
 def test_the_same_recipe_data_and_seed_give_the_same_numbers(cli):
     simulated.fill_store("waveforge.zarr", simulated.readings(2000))
-    write_recipe(data={"inputs": ["mid:hs"]}, model={"use": "auto"})
+    write_recipe(data={"inputs": ["mid:hs"]}, model=simulated.small("model", "blend") | {"members": ["auto", "elm"]})
     first, again, other = (backtest(cli, f"seed={seed}")[1].forecast for seed in (1, 1, 2))
     assert first.equals(again)
     assert not first.equals(other)
@@ -173,7 +176,7 @@ def test_weather_windows(cli):
     assert window["definition"] == "east:hs under 1.2 m for 4h"
     assert window["brier"] < min(window["brier_climatology"], window["brier_persistence"])
     assert sum(group["n"] for group in window["reliability"]) == window["n"]
-    for limit, told in ((9, "next likely from 2020-09-07 00:00 UTC, 100%"), (0.1, "none is likely")):
+    for limit, told in ((9, "next likely from 2020-09-07 00:00 UTC, 99%"), (0.1, "none is likely")):
         assert told in cli("run", "site.toml", "--out", "live", "--set", f"window.limits.hs={limit}").stdout
     assert pd.read_csv("live/windows.csv").lead_hours.tolist() == list(range(1, 10))
 

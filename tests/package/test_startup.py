@@ -37,10 +37,10 @@ def test_listing_plugins_loads_none_of_their_libraries():
     assert not modules & {"tensorflow", "keras", "numba", "sklearn", "PyEMD", "optuna", "httpx"}
 
 
-def test_the_default_model_needs_no_tensorflow_and_once_saved_no_scikit_learn(sea):
+def test_the_default_model_needs_neither_tensorflow_nor_scikit_learn(sea):
     simulated.write_recipe(model={})
     training, warm = (imported("run", "site.toml")[1] for _ in range(2))
-    assert "sklearn" in training
+    assert "sklearn" not in training
     assert "tensorflow" not in training
     assert not warm & {"tensorflow", "sklearn"}
 

@@ -40,4 +40,4 @@ def test_a_span_says_what_its_dates_share_once(first, expected):
 def test_numbers_at_the_edges():
     assert [wording.number(value, "+.2f") for value in (-0.001, -1, None, float("nan"))] == ["0.00", "−1.00", "–", "–"]
     assert wording.amount(359.7, "a:dp") == "0°"
-    assert wording.chance(1.0) == "over 99%"
+    assert [wording.chance(each) for each in (0.0, 0.5, 1.0)] == ["1% or less", "50%", "99% or more"]

@@ -18,6 +18,7 @@ COMMANDS = (
     "backtest",
     "run",
     "tune",
+    "pretrain",
     "verify",
     "imputers",
     "plugins",

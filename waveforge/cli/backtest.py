@@ -89,7 +89,8 @@ def _show_verification(terminal: Terminal, summary: dict[str, Any], baseline: st
     for name, raw in summary.get("guidance", {}).items():
         terminal.say(f"Skill against the raw guidance {name}: {number(raw['skill'], '+.1%')} on {raw['n']:,} pairs")
     terminal.say(
-        f"The 90% interval covered {summary['coverage_90']:.1%}, and was {summary['width_90']:.2f} {unit} wide"
+        f"The 90% interval covered {summary['coverage_90']:.1%}, and was {summary['width_90']:.2f} {unit} wide. "
+        f"CRPS {summary['crps']:.3f} {unit}"
     )
     if 0 < (full := summary.get("all_reporting", {"n": 0}))["n"] < summary["n"]:
         scores = f"RMSE {full['rmse']:.4f}, MAE {full['mae']:.3f}, r² {number(full['r_squared'], '.3f')}"

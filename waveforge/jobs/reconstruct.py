@@ -1,5 +1,6 @@
 """The reconstruct job: a station's record, rebuilt from its neighbours'."""
 
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
@@ -8,13 +9,16 @@ import xarray as xr
 
 from waveforge.errors import InputError
 from waveforge.jobs.freshness import Freshness
+from waveforge.jobs.protocol import JobData
 from waveforge.jobs.station import StationJob
 from waveforge.ocean.series import SeriesId, station_of, variable_of
 from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.neighbours import propose
 from waveforge.pipeline.pipeline import Pipeline
+from waveforge.pipeline.residuals import enclose
 from waveforge.pipeline.series import SeriesSpec, expand
-from waveforge.plugin import previous_reading
+from waveforge.pipeline.split import thin_record_notes
+from waveforge.pipeline.widening import silent
 from waveforge.plugin.base import format_duration
 from waveforge.recipe import Recipe
 from waveforge.recipe.template import fill_in
@@ -22,7 +26,6 @@ from waveforge.results.datasets import forecast_dataset
 from waveforge.store import Store
 from waveforge.verification.metrics import QUANTILES
 
-SILENT_AFTER = np.timedelta64(6, "h")
 STARTER = """\
 # `waveforge backtest` scores this recipe on the past, and `waveforge run` writes the record with its gaps filled.
 job = "reconstruct"
@@ -68,6 +71,12 @@ class Reconstruct(StationJob):
             )
         return SeriesSpec.of(store, targets, list(dict.fromkeys(inputs)), data.flux, until, notes)
 
+    def checked(self, data: JobData) -> JobData:
+        known = data.without_test().frame
+        both = np.intersect1d(known.pick(data.spec.targets).observed(), known.pick(data.spec.inputs).observed())
+        notes = thin_record_notes("The target and its inputs have readings together", both)
+        return replace(data, spec=replace(data.spec, notes=[*data.spec.notes, *notes]))
+
     def look_ahead(self) -> list[str]:
         later = self.recipe.data.later
         return [
@@ -98,9 +107,9 @@ class Reconstruct(StationJob):
         value, quantiles = observed.copy(), np.repeat(observed[..., None], len(QUANTILES), axis=-1)
         if len(gaps := np.flatnonzero(missing.any(axis=0))):
             estimate = pipeline.predict(frame, times[gaps])
-            spread, silent = estimate.quantiles[:, :, 0], _all_silent(frame.pick(pipeline.kept))[gaps]
+            spread, alone = estimate.quantiles[:, :, 0], silent(frame.pick(pipeline.kept), times[gaps]).all(axis=1)
             for row, series in enumerate(pipeline.targets):
-                spread[row, silent] = _climatological_quantiles(series, observed[row], estimate.values[row, silent])
+                spread[row, alone] = _climatological_quantiles(series, observed[row], estimate.values[row, alone])
             value[:, gaps] = np.where(missing[:, gaps], estimate.values[..., 0], value[:, gaps])
             quantiles[:, gaps] = np.where(missing[:, gaps, None], spread, quantiles[:, gaps])
         found = forecast_dataset(pipeline.targets, origin, times, np.zeros(len(times), int), value, quantiles)
@@ -117,14 +126,8 @@ def _allowed(series: str, pattern: str, targets: list[str]) -> bool:
     return "*" not in station_of(pattern) and not leaks
 
 
-def _all_silent(inputs: Frame) -> np.ndarray:
-    """(slot,) where no input has reported lately, so that the model has only the season to go on."""
-    previous = previous_reading(inputs.values[None])[0].max(axis=1)
-    return (previous < 0) | ((np.arange(len(previous)) - previous) * np.timedelta64(inputs.step) > SILENT_AFTER)
-
-
 def _climatological_quantiles(series: str, observed: np.ndarray, estimate: np.ndarray) -> np.ndarray:
     """Those of the whole record, or for a direction the whole compass."""
     if variable_of(series).kind == "angle":
         return (estimate + 360 * (QUANTILES - 0.5)) % 360
-    return np.nanquantile(observed, QUANTILES)
+    return enclose(np.tile(np.nanquantile(observed, QUANTILES), (len(estimate), 1)), estimate[:, 0])

@@ -10,10 +10,12 @@ import xarray as xr
 
 from waveforge.jobs.protocol import Job, JobData, JobOutput, Trained
 from waveforge.jobs.warnings import guidance_warnings
+from waveforge.pipeline import widening
 from waveforge.pipeline.audit import audit
 from waveforge.pipeline.frame import Frame, last_slot
 from waveforge.pipeline.intervals import Prediction
-from waveforge.pipeline.pipeline import Pipeline
+from waveforge.pipeline.pipeline import Pipeline, fewest_origins
+from waveforge.pipeline.pretrained import run_origins, with_seen
 from waveforge.pipeline.series import SeriesSpec, expand
 from waveforge.pipeline.split import Periods
 from waveforge.results.datasets import backtest_dataset
@@ -45,25 +47,33 @@ class StationJob(Job):
         with self.stopwatch("read"), store.reading():
             spec = self.select(store, now)
             frame = spec.frame(store, self.recipe.data.step, last=origin, now=now)
-        return JobData(spec, frame, Periods.for_run(frame.pick(spec.targets).observed()))
+            spec = with_seen(spec, self.recipe, store, run_origins(self.recipe, origin))
+        periods = Periods.for_run(frame.pick(spec.targets).observed(), fewest_origins(self.recipe))
+        return self.checked(JobData(spec, frame, periods))
 
     def read_for_backtest(self, store: Store) -> JobData:
-        data, split = self.recipe.data, self.recipe.split
+        data, split, fewest = self.recipe.data, self.recipe.split, fewest_origins(self.recipe)
         end = None if split.end is None else last_slot(split.end, data.step)
         until = np.datetime64(split.test - data.step, "ns") if isinstance(split.test, datetime) else end
         with self.stopwatch("read"), store.reading():
             targets = expand(store, data.targets, "data.targets")
             alone = SeriesSpec.of(store, targets, [], data.flux, until).frame(store, data.step, last=end)
-            spec = self.select(store, Periods.of(split, alone.observed()).validation[-1])
+            spec = self.select(store, Periods.of(split, alone.observed(), fewest).validation[-1])
             frame = spec.frame(store, data.step, last=end)
-        return JobData(spec, frame, Periods.of(split, frame.pick(targets).observed()))
+            periods = Periods.of(split, frame.pick(targets).observed(), fewest)
+            spec = with_seen(spec, self.recipe, store, np.array([periods.validation[-1], periods.test[-1]]))
+        return self.checked(JobData(spec, frame, periods))
+
+    def checked(self, data: JobData) -> JobData:
+        """The data, with a note if it is too little to trust the job on."""
+        return data
 
     def train(self, data: JobData) -> Trained:
         recipe = self.recipe.changed({"decompose.scope": "causal"}) if self.recipe.looks_ahead else self.recipe
         bare = dict.fromkeys(["impute", "select", "decompose", "data.lookback", "data.guidance"])
         baselines, compared = {}, {}
         with self.stopwatch("train"):
-            pipeline = Pipeline(recipe, data.spec.targets, data.spec.inputs, data.spec.guidance)
+            pipeline = Pipeline.of(recipe, data.spec)
             held_out = pipeline.fit(data.frame, data.periods)
             for name in self.baselines:
                 baseline = recipe.changed(bare | {"model": {"use": name}})
@@ -80,7 +90,7 @@ class StationJob(Job):
         return Trained(state, pipeline.reach, origins[-1], validation, record, (pipeline, baselines))
 
     def validate(self, data: JobData, tables: Collection[str]) -> list[tuple[str, np.ndarray, np.ndarray]]:
-        pipeline = Pipeline(self.recipe, data.spec.targets, data.spec.inputs, data.spec.guidance)
+        pipeline = Pipeline.of(self.recipe, data.spec)
         held_out = pipeline.fit(data.frame, data.periods, refit=False)
         return list(zip(pipeline.targets, held_out.values, pipeline.observed(data.frame, data.periods.validation)))
 
@@ -96,10 +106,11 @@ class StationJob(Job):
         leaky = {}
         if self.recipe.looks_ahead:
             with self.stopwatch("look_ahead"):
-                whole = Pipeline(self.recipe, data.spec.targets, data.spec.inputs, data.spec.guidance)
+                whole = Pipeline.of(self.recipe, data.spec)
                 whole.fit(frame, data.periods)
                 leaky[f"{self.recipe.label} (look-ahead)"] = whole.predict(frame, origins).values
-        dataset = self.paired(pipeline, frame, origins, prediction, compared | leaky, leaky)
+        by_weights = [pipeline.recipe.label] * bool(data.spec.look_ahead)
+        dataset = self.paired(pipeline, frame, origins, prediction, compared | leaky, [*leaky, *by_weights])
         history = frame.to_dataset(pipeline.components(frame, origins[-1]))
         dataset = self.extend_test(dataset, pipeline, frame, prediction)
         return JobOutput(dataset, history, look_ahead=[*self.look_ahead(), *map(WHOLE_RECORD.format, leaky)])
@@ -131,9 +142,9 @@ class StationJob(Job):
             pipeline = Pipeline.restore(self.recipe, state["chain"])
             dataset = self.forecast(pipeline, frame, origin)
             history = frame.to_dataset(pipeline.components(frame, origin))
-        recent = frame.pick(pipeline.kept).between(origin - np.timedelta64(6, "h"), origin).values
-        out = [series for series, column in zip(pipeline.kept, recent.T) if np.isnan(column).all()]
-        notes = [f"No reading in the last 6 hours, so the intervals may be too narrow: {', '.join(out)}."] * bool(out)
-        return JobOutput(
-            dataset, history, notes, self.look_ahead(), warnings=guidance_warnings(pipeline, frame, origin)
-        )
+        out = np.array(pipeline.kept)[widening.silent(frame.pick(pipeline.kept), np.array([origin]))[0]].tolist()
+        allowed_for = pipeline.widening and set(out) <= set(pipeline.widening.inputs)
+        effect = "are widened to allow for it" if allowed_for else "may be too narrow"
+        warnings = guidance_warnings(pipeline, frame, origin)
+        notes = [f"No reading in the last 6 hours, so the intervals {effect}: {', '.join(out)}."] * bool(out)
+        return JobOutput(dataset, history, notes, self.look_ahead(), warnings=warnings)

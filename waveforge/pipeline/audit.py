@@ -24,7 +24,10 @@ def audit(pipeline: Any, frame: Frame, origins: np.ndarray, prediction: Predicti
     """Have a `Pipeline`, or anything that predicts like one, issue a few forecasts again, each alone."""
     for row in np.linspace(0, len(origins) - 1, CHECKS, endpoint=False).astype(int):
         alone = pipeline.predict(frame, origins[row : row + 1])
-        for series, together, single in zip(pipeline.targets, prediction.values, alone.values):
+        checked = list(zip(pipeline.targets, prediction.values, alone.values))
+        if prediction.own is not None:
+            checked += zip(pipeline.targets, prediction.own, alone.own)
+        for series, together, single in checked:
             change = metrics.error(together[row], single[0], variable_of(series).kind == "angle")
             if np.abs(change).mean() > TOLERANCE * together.std() + 1e-4:
                 plugins = " or ".join(map(title, pipeline.recipe.stages().values()))

@@ -9,7 +9,8 @@ import numpy as np
 from waveforge.feedback import progress
 from waveforge.ocean.seasons import calendar_month
 from waveforge.pipeline.plugin_errors import call, call_for_array, wrap_plugin_errors
-from waveforge.plugin import Learner, Samples, Task, Windows
+from waveforge.plugin import QUANTILES, Learner, Samples, Task, Windows
+from waveforge.plugin.stages import quantile_fault
 
 MIN_SEASON_SAMPLES = 100
 MIN_SEASON_VALIDATION = 20
@@ -44,6 +45,15 @@ class CheckedLearner(Learner):
     def predict(self, windows: Windows) -> np.ndarray:
         axes = {"origin": len(windows), "lead": len(self.task.leads), "target": len(self.task.targets)}
         return call_for_array(self._plugin, "predict", windows, axes)
+
+    def predict_quantiles(self, windows: Windows, values: np.ndarray) -> np.ndarray | None:
+        with wrap_plugin_errors(self._plugin, "predict_quantiles"):
+            if (found := self._plugin.predict_quantiles(windows, values)) is None:
+                return None
+            found = np.asarray(found, np.float32)
+            if fault := quantile_fault(found, values):
+                raise ValueError(f"it {fault}")
+        return np.sort(found, axis=-1)
 
     def state(self) -> dict[str, Any]:
         return call(self._plugin, "state")
@@ -96,6 +106,15 @@ class Seasonal(Learner):
             model = self._models.get(str(month)) or self._models["year"]
             forecast[months == month] = model.predict(windows.subset(months == month))
         return forecast
+
+    def predict_quantiles(self, windows: Windows, values: np.ndarray) -> np.ndarray | None:
+        quantiles, months = np.empty((*values.shape, len(QUANTILES)), np.float32), calendar_month(windows.origins)
+        for month in np.unique(months):
+            model, rows = self._models.get(str(month)) or self._models["year"], months == month
+            if (found := model.predict_quantiles(windows.subset(rows), values[rows])) is None:
+                return None
+            quantiles[rows] = found
+        return quantiles
 
     def state(self) -> dict[str, Any]:
         return {name: model.state() for name, model in self._models.items()}

@@ -15,23 +15,34 @@ from waveforge.pipeline.guidance import ERROR_HISTORY, GuidanceHistory, guidance
 from waveforge.pipeline.guided_intervals import Change, GuidedIntervals, without_guidance
 from waveforge.pipeline.history import ChannelSubset, History, RawHistory
 from waveforge.pipeline.impute import ImputedHistory
-from waveforge.pipeline.intervals import Prediction, ResidualQuantiles, calibrate
+from waveforge.pipeline.intervals import HeldOut, HeldOutPrediction, Prediction, ResidualQuantiles, seasonal_factors
 from waveforge.pipeline.learners import PerComponent, build_learner
 from waveforge.pipeline.plugin_errors import call, call_for_array, saved_state, title, wrap_plugin_errors
+from waveforge.pipeline.series import SeriesSpec
 from waveforge.pipeline.split import MIN_ORIGINS, Periods
+from waveforge.pipeline.widening import VERIFIED_REACH, Widening, verified_factors
 from waveforge.plugin import Decomposer, Imputer, Learner, Samples, Task, Windows
 from waveforge.plugin.samples import batch_slices, guidance_width
 from waveforge.recipe import Recipe
+
+
+def fewest_origins(recipe: Recipe) -> int:
+    """The observed slots that the training and the validation period each need."""
+    return MIN_ORIGINS if recipe.stages()["model"].needs_training or recipe.decompose or not recipe.leads[0] else 1
 
 
 class Pipeline:
     """Impute, select, decompose, model and calibrate. Forecasts are (series, origin, lead) in physical units."""
 
     def __init__(
-        self, recipe: Recipe, targets: Sequence[str], inputs: Sequence[str], guidance: Iterable[str] = ()
+        self,
+        recipe: Recipe,
+        targets: Sequence[str],
+        inputs: Sequence[str],
+        guidance: Iterable[str] = (),
+        seen: Sequence[str] = (),
     ) -> None:
-        self.recipe = recipe
-        self.guidance = list(guidance)
+        self.recipe, self.guidance, self.seen = recipe, list(guidance), tuple(seen)
         self.targets = list(targets)
         self.inputs = list(inputs)
         self.kept = list(inputs)
@@ -39,10 +50,16 @@ class Pipeline:
         self.weights: dict[str, float] = {}
         """The selector's weight for each input."""
         self.residuals: list[ResidualQuantiles] = []
+        self.widening: Widening | None = None
         self._imputer: Imputer | None = None
         self._decomposer: Decomposer | None = None
         self._guided: GuidedIntervals | None = None
         self._learner: Learner
+
+    @classmethod
+    def of(cls, recipe: Recipe, spec: SeriesSpec) -> "Pipeline":
+        """For all the series and guidance of `spec`."""
+        return cls(recipe, spec.targets, spec.inputs, spec.guidance, spec.seen)
 
     def fit(self, frame: Frame, periods: Periods, refit: bool = True) -> Prediction:
         """Learn from the training and validation periods, and return the held-out forecast of the latter."""
@@ -60,23 +77,44 @@ class Pipeline:
         guidance, origins = self.guidance_history(known), periods.validation
         samples = partial(self._samples, history, guidance)
         self._learner.fit(samples(train, periods.train), samples(known, origins))
-        observed, held_out = self.observed(known, origins), self._predict(history, guidance, origins, without_guidance)
-        self.residuals = calibrate(self.targets, held_out, observed)
-        prediction = Prediction(held_out, self.residuals)
+        replay, observed = partial(self._prediction, history, guidance), self.observed(known, origins)
+        alone = replay(origins, without_guidance)
+        held_out = HeldOut(self.targets, alone.values, observed, origins, self.recipe.lead_hours, alone.own)
+        self.residuals = held_out.calibrate()
+        prediction: Prediction = HeldOutPrediction(alone.values, self.residuals, alone.own, held_out=held_out)
         if guidance:
-            replay = partial(self._prediction, history, guidance)
             self._guided = GuidedIntervals.measure(replay, guidance, self._learner.task, origins, observed)
             prediction = self._scaled(replay(origins), guidance, known, origins)
         if refit:
+            others = [series for series in self.kept if series not in self.targets]
+            self.widening = Widening.measure(replay, origins, history.channels, others)
             self._learner.refit(samples(known, np.concatenate([periods.train, origins])))
         return prediction
 
-    def predict(self, frame: Frame, origins: np.ndarray) -> Prediction:
-        """From each origin, with what was known there."""
+    def predict(self, frame: Frame, origins: np.ndarray, verify: bool = True) -> Prediction:
+        """From each origin, with what was known there. With `verify`, recent errors adjust the intervals."""
+        recent = frame
         if not self.recipe.looks_ahead:
-            frame = frame.between(origins[0] - self.reach, origins[-1] + np.timedelta64(self.recipe.data.later))
-        history, guidance = self._decomposed(self._imputed(frame), frame), self.guidance_history(frame)
-        return self._scaled(self._prediction(history, guidance, origins), guidance, frame, origins)
+            recent = frame.between(origins[0] - self._model_reach, origins[-1] + np.timedelta64(self.recipe.data.later))
+        history, guidance = self._decomposed(self._imputed(recent), recent), self.guidance_history(recent)
+
+        def factors() -> np.ndarray:
+            found = seasonal_factors(self.residuals, origins)
+            if not self.widening:
+                return found
+            if (
+                verify
+                and self.recipe.leads[0]
+                and len(issued := self.widening.to_verify(frame.pick(self.targets), origins))
+            ):
+                past = self.predict(replace(frame, now=None), issued, verify=False).quantiles
+                found = found * verified_factors(
+                    self.targets, past, issued, self.observed(frame, issued), origins, frame.step
+                )
+            return found * self.widening.outage_factors(recent, origins)
+
+        plain = replace(self._prediction(history, guidance, origins), find_widening=factors)
+        return self._scaled(plain, guidance, recent, origins)
 
     def guidance_history(self, frame: Frame) -> GuidanceHistory | None:
         """The frame's runs, if the model uses any."""
@@ -93,14 +131,18 @@ class Pipeline:
         if not self._decomposer:
             return {}
         steps = self._decomposer.task.steps(self._decomposer.options.window)
-        kept = ChannelSubset(self._imputed(frame.between(origin - self.reach, origin)), channels_of(self.kept))
+        kept = ChannelSubset(self._imputed(frame.between(origin - self._model_reach, origin)), channels_of(self.kept))
         history = DecomposedHistory(kept, self._decomposer, steps)
         window = history.cut(np.array([origin]), steps)[0].T
         return {channel.label: row for channel, row in list(zip(history.channels, window))[len(kept.channels) :]}
 
     @property
     def reach(self) -> np.timedelta64:
-        """How far before an origin a reading can still change the forecast."""
+        """How far before an origin a reading can still change the forecast or its interval."""
+        return self._model_reach + (VERIFIED_REACH if self.recipe.leads[0] else 0)
+
+    @property
+    def _model_reach(self) -> np.timedelta64:
         steps = self._learner.lookback
         if self._decomposer:
             steps = max(steps, self._decomposer.task.steps(self._decomposer.options.window))
@@ -124,6 +166,7 @@ class Pipeline:
             "weights": self.weights,
         }
         names |= {"guidance": self.guidance, "guided": self._guided and asdict(self._guided)}
+        names |= {"widening": self.widening and asdict(self.widening)}
         return {**names, "errors": [asdict(each) for each in self.residuals], "learned": learned}
 
     @classmethod
@@ -132,6 +175,7 @@ class Pipeline:
         pipeline._guided = GuidedIntervals(**state["guided"]) if pipeline.guidance else None
         pipeline.kept, pipeline.weights = state["kept"], state["weights"]
         pipeline.residuals = [ResidualQuantiles(*each.values()) for each in state["errors"]]
+        pipeline.widening = Widening(**state["widening"]) if state.get("widening") else None
         if recipe.impute:
             pipeline._imputer = pipeline._stage("impute", pipeline.inputs)
         pipeline._build_learner()
@@ -156,6 +200,7 @@ class Pipeline:
             ahead=ahead,
             metric=self.recipe.metric,
             seed=self.recipe.seed,
+            seen=self.seen,
         )
 
     def _stage(self, key: str, inputs: Sequence[str]) -> Any:
@@ -169,7 +214,8 @@ class Pipeline:
 
     def _drop_empty_inputs(self, train: Frame, origins: np.ndarray) -> None:
         counts = dict(zip(train.series, (~np.isnan(train.between(origins[0], None).values)).sum(axis=0)))
-        empty = [series for series, count in counts.items() if count < MIN_ORIGINS]
+        fewest = MIN_ORIGINS if len(origins) >= 2 * MIN_ORIGINS else (len(origins) + 1) // 2
+        empty = [series for series, count in counts.items() if count < fewest]
         if unknown := [series for series in self.targets if series in empty]:
             raise InputError(
                 f"{unknown[0]}: no readings to learn from in the training period. Move the split or drop it."
@@ -247,11 +293,6 @@ class Pipeline:
             guidance.cut if guidance else None,
         )
 
-    def _prediction(
-        self, history: History, guidance: GuidanceHistory | None, origins: np.ndarray, change: Change | None = None
-    ) -> Prediction:
-        return Prediction(self._predict(history, guidance, origins, change), self.residuals)
-
     def _scaled(
         self, plain: Prediction, guidance: GuidanceHistory | None, frame: Frame, origins: np.ndarray
     ) -> Prediction:
@@ -259,14 +300,21 @@ class Pipeline:
             return plain
         return self._guided.apply(plain, guidance, frame.pick(self.targets), origins, self.recipe.lead_hours)
 
-    def _predict(
-        self, history: History, guidance: GuidanceHistory | None, origins: np.ndarray, change: Change | None
-    ) -> np.ndarray:
-        steps, channels = self._learner.lookback, len(channels_of(self.targets))
+    def _prediction(
+        self, history: History, guidance: GuidanceHistory | None, origins: np.ndarray, change: Change | None = None
+    ) -> Prediction:
+        steps, channels = self._learner.lookback, channels_of(self.targets)
         width = steps * len(history.channels) + (guidance_width(len(self.recipe.leads)) if guidance else 0)
-        batches = []
+        batches, quantiles = [], []
         for batch in (origins[rows] for rows in progress(batch_slices(len(origins), width), "Predicting")):
             windows = Windows(history.cut(batch, steps), batch, guidance.cut(batch) if guidance else None)
-            parts = self._learner.predict(change(windows) if change else windows)
-            batches.append(parts.reshape(*parts.shape[:2], -1, channels).sum(axis=2))
-        return to_series(np.concatenate(batches).astype(np.float32), self.targets).transpose(2, 0, 1)
+            parts = self._learner.predict(windows := change(windows) if change else windows)
+            batches.append(parts.reshape(*parts.shape[:2], -1, len(channels)).sum(axis=2))
+            quantiles.append(self._learner.predict_quantiles(windows, parts))
+        values = to_series(np.concatenate(batches).astype(np.float32), self.targets).transpose(2, 0, 1)
+        if len(given := [each for each in quantiles if each is not None]) < len(batches):
+            return Prediction(values, self.residuals)
+        first = [[channel.series for channel in channels].index(series) for series in self.targets]
+        own = np.concatenate(given)[:, :, first].transpose(2, 0, 1, 3)
+        own[[bool(channels[index].part) for index in first]] = np.nan  # half of a direction says little of the whole
+        return Prediction(values, self.residuals, own)

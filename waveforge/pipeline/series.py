@@ -72,6 +72,10 @@ class SeriesSpec:
     notes: list[str]
     guidance: dict[str, str] = field(default_factory=dict)
     """What `choose_guidance` gave."""
+    seen: list[str] = field(default_factory=list)
+    """As `Task.seen`."""
+    look_ahead: list[str] = field(default_factory=list)
+    """A sentence for each station at which the model uses weights that saw the period that it forecasts."""
 
     @classmethod
     def of(

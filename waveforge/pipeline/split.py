@@ -6,11 +6,13 @@ from datetime import datetime
 import numpy as np
 
 from waveforge.errors import InputError
+from waveforge.feedback import log
 from waveforge.pipeline.frame import format_time
 from waveforge.recipe import Split
 
 MIN_ORIGINS = 10
 HELD_OUT_BY_RUN = 0.2
+ENOUGH_DAYS = 30
 
 
 @dataclass(frozen=True)
@@ -22,8 +24,8 @@ class Periods:
     test: np.ndarray
 
     @classmethod
-    def of(cls, split: Split, observed: np.ndarray) -> "Periods":
-        """Divide the times at which a target was observed as a recipe says."""
+    def of(cls, split: Split, observed: np.ndarray, fewest: int = MIN_ORIGINS) -> "Periods":
+        """Divide the times at which a target was observed as a recipe says, with the `fewest` in each to learn from."""
 
         def row(boundary: datetime | float) -> int:
             if isinstance(boundary, datetime):
@@ -37,19 +39,19 @@ class Periods:
         validation = round(0.75 * test) if split.validation is None else row(split.validation)
         periods = cls(observed[:validation], observed[validation:test], observed[test:])
         for name, origins in reversed(vars(periods).items()):
-            if len(origins) < MIN_ORIGINS:
+            if len(origins) < (needed := MIN_ORIGINS if name == "test" else fewest):
                 raise InputError(
-                    f"split: the {name} period has {len(origins)} observed slots, and needs {MIN_ORIGINS}. "
+                    f"split: the {name} period has {len(origins)} observed slots, and needs {needed}. "
                     f"{_span(observed)}: move the split, or ingest more."
                 )
         return periods
 
     @classmethod
-    def for_run(cls, observed: np.ndarray) -> "Periods":
+    def for_run(cls, observed: np.ndarray, fewest: int = MIN_ORIGINS) -> "Periods":
         """No test period: the newest observations are held out for choices and intervals, then learned from too."""
         held_out = round(HELD_OUT_BY_RUN * len(observed))
-        if held_out < MIN_ORIGINS:
-            needed = round(MIN_ORIGINS / HELD_OUT_BY_RUN)
+        if held_out < fewest:
+            needed = round(fewest / HELD_OUT_BY_RUN) if fewest > 1 else 3
             raise InputError(
                 f"{len(observed)} observed slots are too few to train on; {needed} is the least. "
                 f"{_span(observed)}: ingest more, or give a later --at."
@@ -65,6 +67,18 @@ class Periods:
             for name, origins in vars(self).items()
             if len(origins)
         }
+
+
+def thin_record_notes(what: str, times: np.ndarray) -> list[str]:
+    """Warn if a job that has no pretrained start must learn from `times` on fewer than `ENOUGH_DAYS` days."""
+    if (days := len(np.unique(times.astype("datetime64[D]")))) >= ENOUGH_DAYS:
+        return []
+    note = (
+        f"{what} on only {days} days, and {ENOUGH_DAYS} are wanted. "
+        "In other weather the errors may be far larger than the intervals show."
+    )
+    log.warning("%s", note)
+    return [note]
 
 
 def _span(observed: np.ndarray) -> str:

@@ -16,6 +16,9 @@ from waveforge.plugin.base import format_duration
 from waveforge.plugin.samples import batch_slices
 from waveforge.recipe import WeatherWindow
 
+LEAST_CHANCE = 0.01
+"""A few hundred error paths cannot show that anything is certain, or impossible."""
+
 
 @dataclass(frozen=True)
 class WindowLimits:
@@ -45,7 +48,7 @@ class WindowLimits:
         for rows in batch_slices(origins, PATHS * leads):
             calm = [prediction.paths_below(row, limit, rows) for row, limit in self.below.items()]
             shares.append(self._throughout(np.logical_and.reduce(calm)).mean(axis=1))
-        return np.concatenate(shares).astype(np.float32)
+        return np.concatenate(shares).clip(LEAST_CHANCE, 1 - LEAST_CHANCE).astype(np.float32)
 
     def happened(self, observed: np.ndarray) -> np.ndarray:
         """From (series, origin, lead) to (origin, start): 1 or 0, and NaN where a reading in the window is missing."""

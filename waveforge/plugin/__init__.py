@@ -7,14 +7,17 @@ from waveforge.ocean.variables import VARIABLES, Variable
 from waveforge.plugin.base import API_VERSION, Duration, Options, Plugin
 from waveforge.plugin.gaps import bridge, carry_forward, latest, next_reading, previous_reading
 from waveforge.plugin.hooks import Register, hookimpl
+from waveforge.plugin.pretraining import Coverage, TrainingSeries
 from waveforge.plugin.registry import installed
-from waveforge.plugin.samples import Channel, Guidance, GuidanceChannel, Samples, Task, Windows
+from waveforge.plugin.samples import QUANTILES, Channel, Guidance, GuidanceChannel, Samples, Task, Windows
 from waveforge.plugin.stages import Decomposer, Imputer, Learner, Model, Selector, Surrogate
 
 __all__ = [
     "API_VERSION",
+    "QUANTILES",
     "VARIABLES",
     "Channel",
+    "Coverage",
     "Decomposer",
     "Duration",
     "Guidance",
@@ -30,6 +33,7 @@ __all__ = [
     "Selector",
     "Surrogate",
     "Task",
+    "TrainingSeries",
     "TryLaterError",
     "Variable",
     "Windows",

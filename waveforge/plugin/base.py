@@ -62,6 +62,8 @@ class Plugin:
     version: ClassVar[str] = "1"
     """Change it when results change: saved models made with another version are retrained."""
     api_version: ClassVar[int] = API_VERSION
+    file_options: ClassVar[tuple[str, ...]] = ()
+    """Options that name a file. Each is relative to the recipe, and a saved model is retrained when it changes."""
 
     class Options(Options):
         pass

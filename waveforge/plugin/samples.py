@@ -8,6 +8,8 @@ import numpy as np
 
 from waveforge.plugin.base import parse_duration
 
+QUANTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+"""The levels of every forecast's quantiles."""
 BATCH_VALUES = 2_000_000
 """Values in one batch of windows: small enough to stay in a processor's cache."""
 
@@ -86,6 +88,8 @@ class Task:
     seed: int = 0
     guidance: tuple[GuidanceChannel, ...] = ()
     """Empty unless the model has `takes_guidance`, and the recipe gives it some."""
+    seen: tuple[str, ...] = ()
+    """Target stations at or near which the model's pretrained weights saw the period that is to be forecast."""
 
     @property
     def own(self) -> tuple[int | None, ...]:

@@ -1,6 +1,7 @@
 """Base classes of the plugins that a recipe chains: imputer, selector, decomposer, model and surrogate."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any, Literal
 
@@ -8,7 +9,8 @@ import numpy as np
 from pydantic import Field
 
 from waveforge.plugin.base import Duration, Plugin
-from waveforge.plugin.samples import Samples, Task, Windows
+from waveforge.plugin.pretraining import Coverage, TrainingSeries
+from waveforge.plugin.samples import QUANTILES, Samples, Task, Windows
 
 
 class Stage(Plugin, ABC):
@@ -116,6 +118,22 @@ class Learner(Stage):
     def predict(self, windows: Windows) -> np.ndarray:
         """Return (origin, lead, target) in physical units, finite even if the windows have gaps or an empty channel."""
 
+    def predict_quantiles(self, windows: Windows, values: np.ndarray) -> np.ndarray | None:
+        """Optional: (origin, lead, target, level) ascending `QUANTILES`, given the `values` that `predict` returned.
+
+        The core calibrates them. A target that is NaN throughout gets the core's own, as a direction always does.
+        """
+        return None
+
+
+def quantile_fault(quantiles: np.ndarray, values: np.ndarray) -> str | None:
+    """What is wrong with a result of `predict_quantiles`, if anything."""
+    if quantiles.shape != (shape := (*values.shape, len(QUANTILES))):
+        return f"must return quantiles of shape (origin, lead, target, level) = {shape}, and gave {quantiles.shape}"
+    if not (np.isfinite(quantiles).all(axis=(0, 1, 3)) | np.isnan(quantiles).all(axis=(0, 1, 3))).all():
+        return "must return quantiles that are finite, or NaN throughout for a target that has none"
+    return None
+
 
 class Model(Learner):
     """Forecasts or reconstructs."""
@@ -127,10 +145,26 @@ class Model(Learner):
     """It uses `task.guidance` and `windows.guidance`, and copes where they are NaN."""
     automatic = False
     """Where the recipe names no guidance, it is given all that the store has for its targets."""
+    needs_training = True
+    """If False, it can forecast from a record of half a day, and `fit` may get only a few samples."""
+    pretrain_variables: tuple[str, ...] = ()
+    """The variables that `pretrain` takes. Empty if the model has no `pretrain`."""
 
     class Options(Plugin.Options):
         seasonal: bool = False
         """Fit a model for each calendar month, on that month and its two neighbours."""
+
+    @classmethod
+    def pretrained_on(cls, options: Any) -> list[Coverage]:
+        """The readings that its weights have already seen. The core checks every test period against them."""
+        return []
+
+    @classmethod
+    def pretrain(
+        cls, series: Sequence[TrainingSeries], samples: int, seed: int, device: str, about: dict[str, Any]
+    ) -> tuple[bytes, dict[str, Any]]:
+        """For `waveforge pretrain`: the content of a file of weights that records `about`, and JSON on the training."""
+        raise NotImplementedError
 
 
 class Surrogate(Learner):

@@ -174,7 +174,10 @@ class Recipe(Options):
     def options(self, key: str) -> Any:
         """The checked options of the plugin that table `key` names."""
         use = getattr(self, key)
-        return installed().get(STAGES[key], use.use).Options.model_validate(use.options)
+        plugin = installed().get(STAGES[key], use.use)
+        options = plugin.Options.model_validate(use.options)
+        files = {name: path for name in plugin.file_options if (path := getattr(options, name))}
+        return options.model_copy(update={name: self._path.parent / path.expanduser() for name, path in files.items()})
 
     def plugins(self) -> list[type[Plugin]]:
         """Every plugin that the recipe runs, directly or through another."""
@@ -183,7 +186,13 @@ class Recipe(Options):
 
     def versions(self) -> dict[str, str]:
         """Of its plugins, by "kind:name"."""
-        return {f"{plugin.kind}:{plugin.name}": str(plugin.version) for plugin in self.plugins()}
+        versions = {f"{plugin.kind}:{plugin.name}": str(plugin.version) for plugin in self.plugins()}
+        for key, plugin in self.stages().items():
+            for name in plugin.file_options:
+                if (path := getattr(self.options(key), name)) and path.is_file():
+                    with path.open("rb") as file:
+                        versions[f"{key}.{name}"] = hashlib.file_digest(file, "sha256").hexdigest()
+        return versions
 
     def key(self) -> str:
         """A digest of what a fitted model depends on. Defaults are left out, so that new keys orphan no model."""

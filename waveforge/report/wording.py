@@ -46,7 +46,9 @@ def span(first: Any, last: Any) -> str:
 
 def chance(probability: Any) -> str:
     """A few hundred error paths cannot show that anything is certain."""
-    return "over 99%" if is_number(probability) and probability > 0.99 else number(probability, ".0%")
+    if is_number(probability) and not 0.015 <= probability < 0.985:
+        return "1% or less" if probability < 0.5 else "99% or more"
+    return number(probability, ".0%")
 
 
 def quantity(series: str) -> str:

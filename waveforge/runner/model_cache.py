@@ -56,7 +56,7 @@ class SavedModel:
     def expiry(self, recipe: Recipe, origin: np.datetime64) -> str | None:
         """Why it should be trained again before forecasting from `origin`; None if it need not be."""
         if self.versions != recipe.versions():
-            return "a plugin's version has changed"
+            return "a plugin's version has changed, or a file that it reads"
         limit = recipe.retrain_after
         if origin - self.until > np.timedelta64(limit) or time.time() - self.created > limit.total_seconds():
             return f"the saved model is older than retrain_after ({format_duration(limit)})"

@@ -52,9 +52,9 @@ def _joint_histogram(pairs: Pairs) -> dict[str, Any]:
 def _calibration(pairs: Pairs) -> np.ndarray:
     """(2, lead) coverage of the 90% and 50% intervals; or, with one lead, the share of readings below each quantile."""
     if len(pairs.leads) == 1:
-        return (pairs.quantile_errors() >= 0).mean(axis=0)
-    scores = [pairs.interval_scores(np.s_[:, lead]) for lead in range(len(pairs.leads))]
-    return np.array([[each.get(f"coverage_{level}", np.nan) for each in scores] for level in (90, 50)])
+        errors = pairs.quantile_errors()
+        return (errors >= 0).mean(axis=0) if len(errors) else np.full(errors.shape[1], np.nan)
+    return np.array([[pairs.coverage(level, np.s_[:, lead]) for lead in range(len(pairs.leads))] for level in (90, 50)])
 
 
 def _storms(pairs: Pairs, count: int = 3) -> list[dict[str, Any]]:

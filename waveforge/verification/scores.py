@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, get_args
 
 import numpy as np
@@ -75,24 +76,43 @@ class Pairs:
         error, reference = (metrics.score("rmse", each, observed, self.angular) for each in (ours, theirs))
         return 1 - error / reference if reference else float("nan")
 
-    def quantile_errors(self, where: Any = ...) -> np.ndarray:
-        """(pair, level) each quantile less the observation."""
-        seen = ~np.isnan(self.observed[where])
-        quantiles, observed = self.quantiles[where][seen], self.observed[where][seen, None]
+    @cached_property
+    def _errors(self) -> np.ndarray:
+        quantiles, observed = self.quantiles, self.observed[..., None]
         if self.angular:  # measured from the middle of the interval, so that neither end wraps
-            middle = quantiles[:, 2:3]
+            middle = quantiles[..., 2:3]
             quantiles, observed = (metrics.error(values, middle, angular=True) for values in (quantiles, observed))
         return quantiles - observed
 
+    def quantile_errors(self, where: Any = ...) -> np.ndarray:
+        """(pair, level) each quantile less the observation."""
+        errors = self._errors[where].reshape(-1, len(QUANTILES))
+        return errors.compress(~np.isnan(errors[:, 0]), axis=0)
+
+    @cached_property
+    def inside(self) -> dict[int, np.ndarray]:
+        """For the 50% and 90% intervals, (origin, lead) 1 where the observation lies inside, or 0; NaN if unscored."""
+        errors = self._errors
+        return {
+            level: np.where(np.isnan(errors[..., 0]), np.nan, (errors[..., low] <= 0) & (errors[..., -1 - low] >= 0))
+            for level, low in ((50, 1), (90, 0))
+        }
+
+    def coverage(self, level: int, where: Any = ...) -> float:
+        """The share of the observations that lie in the 50% or 90% interval; NaN if there are none."""
+        inside = self.inside[level][where]
+        return float(inside[scored].mean()) if (scored := ~np.isnan(inside)).any() else float("nan")
+
     def interval_scores(self, where: Any = ...) -> dict[str, float]:
-        """Coverage and width of the central intervals, and the mean pinball loss of the five quantiles."""
+        """Coverage and width of the central intervals, the mean pinball loss of the five quantiles, and CRPS."""
         if not len(errors := self.quantile_errors(where)):
             return {}
         return {
-            "coverage_50": float(np.mean((errors[:, 1] <= 0) & (errors[:, 3] >= 0))),
-            "coverage_90": float(np.mean((errors[:, 0] <= 0) & (errors[:, 4] >= 0))),
+            "coverage_50": self.coverage(50, where),
+            "coverage_90": self.coverage(90, where),
             "width_90": float(np.mean(errors[:, 4] - errors[:, 0])),
             "pinball": metrics.pinball(errors, QUANTILES),
+            "crps": metrics.crps(errors),
         }
 
 

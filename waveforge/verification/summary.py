@@ -41,7 +41,9 @@ def _series(pairs: Pairs) -> dict[str, Any]:
         for name, forecast in pairs.methods.items()
     }
     summary["seasons"] = {
-        name: _subset(pairs, within) for index, name in enumerate(SEASONS) if (within := seen & (season == index)).any()
+        name: _subset(pairs, within) | {"coverage_90": pairs.coverage(90, within)}
+        for index, name in enumerate(SEASONS)
+        if (within := seen & (season == index)).any()
     }
     for name in pairs.guidance:
         if (both := seen & np.isfinite(pairs.methods[name])).any():
@@ -51,7 +53,7 @@ def _series(pairs: Pairs) -> dict[str, Any]:
         threshold = np.quantile(pairs.observed[seen], 0.95)
         summary["storms"] = {"threshold": threshold} | _subset(pairs, pairs.observed >= threshold)
         highest = seen & (pairs.forecast >= np.quantile(pairs.forecast[seen], 0.9))
-        summary["coverage_90_top_tenth"] = pairs.interval_scores(highest)["coverage_90"]
+        summary["coverage_90_top_tenth"] = pairs.coverage(90, highest)
     return summary
 
 

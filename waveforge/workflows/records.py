@@ -22,7 +22,9 @@ def saved_model(job: Job, data: JobData, trained: Trained) -> SavedModel:
     known = data.without_test()
     model = {"trained_until": format_time(trained.until), "training_data": known.frame.describe()}
     about = {"job": job.recipe.job, **trained.record, "model": trained.record["model"] | model}
-    about |= {"periods": known.periods.describe(), "verification": summarise(trained.validation)}
+    # With guidance, the intervals' scale was fitted to this same period. Models that 0.1.0 saved lack the key.
+    verification = summarise(trained.validation) | {"intervals_out_of_sample": not data.spec.guidance}
+    about |= {"periods": known.periods.describe(), "verification": verification}
     state = trained.state | {
         "selection": asdict(data.spec),
         "reach": np.array(trained.reach),
@@ -40,7 +42,8 @@ def run_record(command: str, job: Job, frame: Frame, model: SavedModel, output: 
         for each in recipe.plugins()
     }
     versions = {"waveforge": __version__, "python": platform.python_version(), "numpy": np.__version__}
-    notes = [*model.state["selection"]["notes"], *(f"Look-ahead: {each}" for each in output.look_ahead), *output.notes]
+    look_ahead = [*model.state["selection"].get("look_ahead", []), *output.look_ahead]
+    notes = [*model.state["selection"]["notes"], *(f"Look-ahead: {each}" for each in look_ahead), *output.notes]
     return {
         "command": command,
         "name": recipe.name,
@@ -50,7 +53,7 @@ def run_record(command: str, job: Job, frame: Frame, model: SavedModel, output: 
         "data": frame.describe(),
         **model.state["about"],
         "notes": list(dict.fromkeys(notes)),
-        "look_ahead": output.look_ahead,
+        "look_ahead": look_ahead,
         "status": "degraded" if output.warnings else "ok",
         "warnings": [each._asdict() for each in output.warnings],
     }

@@ -23,7 +23,7 @@ def harmonics(origins: np.ndarray, periods: Sequence[float]) -> np.ndarray:
     return np.hstack([np.sin(phase), np.cos(phase)]).astype(np.float32)
 
 
-def running_totals(series: np.ndarray, starts: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+def running_totals(series: np.ndarray, starts: Sequence[int] | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(..., block) sums and counts of the readings in (..., step), up to the end of each block that `starts`."""
     series = np.array(series, order="C")
     series[missing := np.isnan(series)] = 0
@@ -152,7 +152,7 @@ class FeatureTable:
 
     def _tabulate(self, samples: Samples) -> np.ndarray:
         table, row = np.empty((len(samples), len(self.groups)), np.float32), 0
-        for windows in samples.batches():
+        for windows in samples.last(self._lookback).batches():
             table[row : row + len(windows)] = self._raw(windows)
             row += len(windows)
         return table

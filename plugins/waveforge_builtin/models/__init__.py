@@ -6,10 +6,12 @@ from waveforge_builtin.models.baselines import Climatology, Persistence
 from waveforge_builtin.models.blend import Blend
 from waveforge_builtin.models.guidance.stage import guided
 from waveforge_builtin.models.mlp import Mlp
+from waveforge_builtin.models.pretrained.model import Pretrained
 from waveforge_builtin.models.ridge import Ridge
 
 PLUGINS: list[type] = [
     guided(Auto),
+    Pretrained,
     Blend,
     Persistence,
     Climatology,

@@ -1,165 +1,198 @@
-"""The default model: a ridge regression, and nonlinear learners blended with it by their errors on validation."""
+"""The default model: it starts from the pretrained network, and moves to a local fit as the record earns it."""
 
-from typing import Any, NamedTuple
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
 
 import numpy as np
 
-from waveforge.plugin import Model, Plugin, Task, progress
-from waveforge_builtin.common.arrays import Table
-from waveforge_builtin.common.regressor import renamed
-from waveforge_builtin.common.ridge import choose_penalties, normal_equations, solve_ridge, trial_leads
-from waveforge_builtin.models.blend import blend_weights
+from waveforge.plugin import Coverage, Model, Plugin, Samples, Task, Windows
+from waveforge_builtin.common.arrays import log_positive, observed_mean
+from waveforge_builtin.models.blend import lead_kernel
 from waveforge_builtin.models.classical.forests import ExtraTrees
 from waveforge_builtin.models.classical.svr import Svr
+from waveforge_builtin.models.local import LocalModel
 from waveforge_builtin.models.mlp import Mlp
-from waveforge_builtin.models.tabular import Tabular
+from waveforge_builtin.models.pretrained.features import FAMILIES
+from waveforge_builtin.models.pretrained.model import Pretrained
+from waveforge_builtin.models.pretrained.start import Start, history_steps
 
-MIN_NONLINEAR_SAMPLES = 1000
-BLOCKS = 12
-INTERACTION_PENALTY_FACTOR = 30.0
-HUBER = 2.5
-"""Standard deviations beyond which a residual's influence stops growing."""
-
-
-class Member(NamedTuple):
-    """A learner either corrects the ridge regression, which lets trees follow a record storm, or works alone."""
-
-    learner: type[Tabular]
-    options: dict[str, Any]
-    corrects: bool
-    prior_weight: float
-    """Its weight before validation, where the ridge regression has 1."""
+MIN_LOCAL_DAYS = 5
+MAX_CHOICE_SAMPLES = 30_000
+"""Choices are made on a longer record thinned evenly. `refit` then learns from all of it."""
+HALF_WEIGHT_DAYS = {"network": 150, "persistence": 40}
+"""The days of readings at which the local fit has half the weight before validation, by what it starts from."""
+NETWORK_BASELINE_DAYS = 1400
+"""The regression's baseline moves from the network to the newest reading as the record grows to this many days."""
 
 
-FORECAST_MEMBERS = {
-    "mlp": Member(Mlp, {}, True, prior_weight=0.3),
-    "extra-trees": Member(ExtraTrees, {"trees": 40, "leaf": 30, "features": 0.3, "anchors": 6}, True, prior_weight=0.7),
-}
-RECONSTRUCTION_MEMBERS = {
-    "mlp": Member(Mlp, {}, False, prior_weight=1),
-    "svr": Member(Svr, {"cost": 1.0, "gamma": 0.1}, False, prior_weight=2),
-    "smooth svr": Member(Svr, {"cost": 3.0, "gamma": 0.02}, False, prior_weight=1),
-    "correcting svr": Member(Svr, {"cost": 0.3, "gamma": 0.2}, True, prior_weight=1),
-    "extra-trees": Member(ExtraTrees, {"trees": 60, "features": 0.3}, False, prior_weight=1),
-}
+def local_weights(held_out: np.ndarray, prior: float, task: Task, stride: int = 1) -> np.ndarray:
+    """The (lead,) posterior mean of w in observed = start + w (local − start) + error, from their (3, origin, lead)."""
+    start, local, observed = held_out
+    error, change = (observed - start).astype(float), np.where(np.isnan(observed), np.nan, local - start)
+    moments = np.array([observed_mean(each) for each in (change**2, change * error, error**2)])  # (3, lead)
+    # Overlapping forecasts share their errors, so a month holds only a few dozen independent ones.
+    independent = stride * np.isfinite(error).sum(axis=0) / (np.array(task.leads) + task.steps("12h"))
+    kernel = lead_kernel(len(task.leads))
+    xx, xy, yy = (moments / (moments[2] + 1e-30) * independent) @ (kernel / kernel.sum(axis=0))
+    noise = (yy - xy**2 / (xx + 1e-30) + 1) / (yy + 1)  # the share of the error that is left, with yy pairs
+    prior_precision = 2 / (prior * (1 - prior))
+    return ((xy / noise + prior * prior_precision) / (xx / noise + prior_precision)).clip(0, 1)
 
 
-class Auto(Tabular):
+class Auto(LocalModel):
+    """A reconstruction, a component, and a model that version 0.1.0 saved have no start, and are the local model."""
+
     name = "auto"
-    summary = "The default: keeps the inputs that help on validation, and blends linear and nonlinear learners by lead"
+    summary = "The default: starts from the pretrained model, and trusts a local regression as the record earns it"
     automatic = True
-    dense = True
-    cycles = ("day", "tide", "year")
+    needs_training = False
+    file_options = ("weights",)
+    _start: Start | None = None
+    _stride = 1
+    _remembered: tuple[np.ndarray, np.ndarray] | None = None
+    """The origins that `fit` saw, and the start's forecasts from them, which `refit` needs again."""
 
-    def __init__(self, options: Any, task: Task) -> None:
-        super().__init__(options, task)
-        self._forecasting = task.leads != (0,)
-        self._members = FORECAST_MEMBERS if self._forecasting else RECONSTRUCTION_MEMBERS
-        self._learners = {name: member.learner(member.options, task) for name, member in self._members.items()}
+    class Options(Pretrained.Options):
+        pretrained: bool = True
+        """Start from the pretrained network where it covers a target. Otherwise the start is persistence."""
 
     @classmethod
     def requires(cls, options: Any) -> list[type[Plugin]]:
         return [Mlp, Svr, ExtraTrees]
 
-    def learn(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
-        if held_out:
-            factor = self.features.penalty_factor
-            self.penalties_ = choose_penalties(x, y, held_out, len(self.task.leads), factor, self.task)
-            self.kept_ = self._select_features(x, y, held_out)
-            self.used_ = list(self._learners) if len(x) >= MIN_NONLINEAR_SAMPLES else []
-        self._fit_ridge(x, y)
-        for name in progress(self.used_, "Training"):
-            self._learners[name].learn(*self._problem(name, x, y), held_out and self._problem(name, *held_out))
-        if held_out:
-            errors = (self._forecasts(held_out[0]) - held_out[1]) * self._error_scale(held_out[0])
-            shape = len(self.task.leads), len(self.task.targets)
-            prior = np.array([1, *(self._members[name].prior_weight for name in self.used_)])
-            self.weights_ = blend_weights(errors.reshape(*errors.shape[:2], *shape), self.task, prior)
+    @classmethod
+    def pretrained_on(cls, options: Any) -> list[Coverage]:
+        used = Pretrained.pretrained_on(options) if options.pretrained else []
+        return [replace(coverage, optional=True) for coverage in used]
 
-    def infer(self, x: np.ndarray) -> np.ndarray:
-        return (self._forecasts(x) * self.weights_.reshape(len(self.weights_), 1, -1)).sum(axis=0)
+    @property
+    def lookback(self) -> int:
+        return max(super().lookback, history_steps(self.task) if self._has_start else 1)
+
+    @property
+    def _has_start(self) -> bool:
+        return self._forecasting and not self.task.component and None not in self.task.own
+
+    def fit(self, train: Samples, validation: Samples) -> None:
+        task = self.task
+        if not self._has_start:
+            super().fit(train, validation)
+            return
+        allowed = [self.options.pretrained and target.station not in task.seen for target in task.targets]
+        self._start = Start.new(task, self.options.weights, train, allowed)
+        self.seen_ = sorted({each.station for each in task.targets if each.variable in FAMILIES} & set(task.seen))
+        covered = np.isin(np.arange(len(task.targets)), self._start.covered)
+        days = _days(train, task) + _days(validation, task)
+        self.network_share_ = (covered * (1 - days / NETWORK_BASELINE_DAYS).clip(0) ** 2).astype(np.float32)
+        self.local_weight_ = np.zeros((len(task.leads), len(task.targets)), np.float32)
+        if days.max() < MIN_LOCAL_DAYS or np.isnan(validation.targets).all():
+            return
+        self._note_range(train)
+        self._stride = (len(train) + len(validation)) // MAX_CHOICE_SAMPLES + 1
+        train, validation = (part.subset(slice(None, None, self._stride)) for part in (train, validation))
+        parts = (train, validation) if self.network_share_.any() else (validation,)
+        self._remembered = np.concatenate([each.origins for each in parts]), np.vstack([*map(self._starts, parts)])
+        super().fit(train, validation)
+        start, local = self._starts(validation), self._predict(validation)
+        for target in np.flatnonzero(days >= MIN_LOCAL_DAYS):
+            prior = days[target] / (days[target] + HALF_WEIGHT_DAYS["network" if covered[target] else "persistence"])
+            arrays = [each[..., target] for each in (start, local, validation.targets)]
+            if task.metric in ("mape", "maape") and self.positive[target]:
+                arrays = [log_positive(each + self.offset_[target], True) for each in arrays]
+            self.local_weight_[:, target] = local_weights(np.array(arrays), prior, task, self._stride)
+
+    def refit(self, samples: Samples) -> None:
+        if self._fitted_locally:
+            if self._start:
+                self._note_range(samples)
+            self.penalties_ = self.penalties_ * self._stride  # XᵀX grows with the samples
+            super().refit(samples)
+        self._remembered, self._stride = None, 1
+
+    def predict(self, windows: Windows) -> np.ndarray:
+        if not self._start:
+            return super().predict(windows)
+        start = self._start.values(windows)
+        if not self._fitted_locally:
+            return start.copy()
+        return start + self.local_weight_ * self._familiarity(windows) * (super().predict(windows) - start)
+
+    def predict_quantiles(self, windows: Windows, values: np.ndarray) -> np.ndarray | None:
+        return self._start.quantiles(windows, values) if self._start and self._start.covered else None
 
     def state(self) -> dict[str, Any]:
-        # The learners work on this model's features, so they have none of their own to save.
-        return super().state() | {"learners": {name: Model.state(self._learners[name]) for name in self.used_}}
+        local = super().state() if self._fitted_locally else Model.state(self)
+        return local | ({"start": self._start.state} if self._start else {})
 
     def restore(self, state: dict[str, Any]) -> None:
-        super().restore({name: value for name, value in state.items() if name != "learners"})
-        for name, learned in state["learners"].items():
-            Model.restore(self._learners[name], renamed(learned))
+        self._start = Start(self.task, **state["start"]) if "start" in state else None
+        state = {key: value for key, value in state.items() if key != "start"}
+        if "features" in state:
+            super().restore(state)
+        else:
+            Model.restore(self, state)
 
     def describe(self) -> dict[str, Any]:
-        groups = self.features.groups
-        return {
-            "weights": dict(zip(["ridge", *self.used_], self.weights_.mean(axis=(1, 2)).round(3).tolist())),
-            "left_out": list(dict.fromkeys(groups[~self.kept_].tolist())),
-            "features": self.shares_,
-        }
+        if not self._start:
+            return super().describe()
+        local, covered = self.local_weight_.mean(axis=0), np.isin(range(len(self.task.targets)), self._start.covered)
+        shares = {"ridge": local, "pretrained": (1 - local) * covered, "persistence": (1 - local) * ~covered}
+        weights = {name: round(float(share.mean()), 3) for name, share in shares.items() if share.any()}
+        described = super().describe() if self._fitted_locally else {"left_out": [], "features": {}}
+        if self.seen_:
+            places = ", ".join(self.seen_)
+            described["notes"] = [f"The pretrained weights saw this period at or near {places}, so they are left out."]
+        return described | {"weights": weights} | self._start.describe()
 
-    def _terms(self, x: np.ndarray) -> np.ndarray:
-        """The kept features and, for a forecast, terms that let their effect vary with the sea state and season."""
-        state = x[:, [each for each in self.features.interaction_columns if self.kept_[each] and self._forecasting]]
-        season = x[:, self.kept_ & (self.features.groups == "year")][:, ::2]
-        bounded = 2 * np.tanh(state / 2)
-        first, second = np.triu_indices(state.shape[1])
-        hinges = [2 * np.maximum(state - knot, 0) for knot in (0, 1.5)]
-        seasonal = [state * wave[:, None] for wave in season.T]
-        return np.hstack([x[:, self.kept_], bounded[:, first] * bounded[:, second], *hinges, *seasonal])
+    @property
+    def _fitted_locally(self) -> bool:
+        return not self._start or bool(self.local_weight_.any())
 
-    def _fit_ridge(self, x: np.ndarray, y: np.ndarray) -> None:
-        terms = self._terms(x)
-        factor = np.full(terms.shape[1], INTERACTION_PENALTY_FACTOR)
-        factor[: self.kept_.sum()] = self.features.penalty_factor[self.kept_]
-        slopes, intercepts = solve_ridge(terms, y, self.penalties_, factor)
-        # One step of Huber's method, so that a hurricane or two cannot bend the fit for all other weather.
-        fitted = terms @ slopes.astype(np.float32) + intercepts.astype(np.float32)
-        residuals = y - fitted
-        limit = HUBER * np.sqrt(np.nansum(residuals**2, axis=0) / np.maximum(np.isfinite(residuals).sum(axis=0), 1))
-        slopes, self.intercepts_ = solve_ridge(terms, fitted + residuals.clip(-limit, limit), self.penalties_, factor)
-        self.slopes_ = slopes.astype(np.float32)
+    def _baseline(self, x: np.ndarray, source: Samples | Windows) -> np.ndarray:
+        """On a short record the regression corrects the network. On a long one it does better on its own."""
+        level = super()._baseline(x, source)
+        if not (self._start and self.network_share_.any()):
+            return level
+        start = self._starts(source) if isinstance(source, Samples) else self._start.values(source)
+        return level + self.network_share_ * (log_positive(start + self.offset_, self.positive) - level)
 
-    def _linear(self, x: np.ndarray) -> np.ndarray:
-        return (self._terms(x) @ self.slopes_ + self.intercepts_).astype(np.float32)
+    def _familiarity(self, windows: Windows) -> np.ndarray:
+        """(origin, 1, target) factors that fade the local fit as the last four days leave the range that it learned.
 
-    def _problem(self, name: str, x: np.ndarray, y: np.ndarray) -> Table:
-        residual = y - self._linear(x) if self._members[name].corrects else y
-        return x[:, self.kept_ & self.features.nonlinear_features], residual
-
-    def _forecasts(self, x: np.ndarray) -> np.ndarray:
-        """(member, origin, output), the ridge regression first."""
-        linear, table = self._linear(x), x[:, self.kept_ & self.features.nonlinear_features]
-        others = [self._learners[name].infer(table) + linear * self._members[name].corrects for name in self.used_]
-        return np.stack([linear, *others]).astype(np.float32)
-
-    def _error_scale(self, x: np.ndarray) -> np.ndarray:
-        """(origin, output) factors from an error in logs to one in the metric's own terms."""
-        leads = len(self.task.leads)
-        logs = self._linear(x) + np.tile(self.features.level(x), leads)
-        absolute = np.tile(self.positive, leads) & (self.task.metric in ("rmse", "mae"))
-        return np.exp(np.where(absolute, np.minimum(logs, np.tile(self.ceiling_, leads)), 0))
-
-    def _select_features(self, x: np.ndarray, y: np.ndarray, held_out: Table) -> np.ndarray:
-        """The features to keep. A series or cycle goes if the regression does better on validation without it.
-
-        The gain must pass twice its standard error across stretches of the period, or chance would decide.
+        Part of a year shows it one season's level, to which it would pull a sea that has since warmed.
         """
-        groups = self.features.groups
-        names = [name for name in dict.fromkeys(groups.tolist()) if name not in groups[self.features.own]]
-        columns = np.arange(y.shape[1]).reshape(len(self.task.leads), -1)[trial_leads(len(self.task.leads))].ravel()
-        factor = np.diag(self.features.penalty_factor)
-        gains = np.zeros((len(held_out[0]), len(names)))
-        for column, (xtx, xty, centre, mean) in zip(columns, normal_equations(x, y[:, columns])):
-            inverse = np.linalg.inv(xtx + self.penalties_[column] * factor)
-            slopes = [full := inverse @ xty]
-            for name in names:  # without the group g, the slopes are b − A[:, g] A[g, g]⁻¹ b[g], with A the inverse
-                out = groups == name
-                slopes.append(full - inverse[:, out] @ np.linalg.solve(inverse[np.ix_(out, out)], full[out]))
-            each = np.column_stack(slopes)
-            squares = np.nan_to_num(held_out[0] @ each + (mean - centre @ each) - held_out[1][:, column, None]) ** 2
-            gains += (squares[:, :1] - squares[:, 1:]) / (squares[:, 0].mean() + 1e-30) / len(columns)
-        blocks = np.array([block.mean(axis=0) for block in np.array_split(gains, min(BLOCKS, len(gains)))])
-        harmful = blocks.mean(axis=0) > 2 * blocks.std(axis=0) / np.sqrt(len(blocks))
-        self.shares_ = {name: round(-float(gain), 4) for name, gain in zip(names, gains.mean(axis=0))}
-        kept = ~np.isin(groups, np.array(names)[harmful]) & (self.features.inverse_std > 0)
-        kept[self.features.own] = True
-        return kept if kept[self.features.nonlinear_features].any() else np.ones_like(kept)
+        recent = observed_mean(windows.values[:, -self.task.steps("4d") :, np.array(self.task.own)], 1, keepdims=True)
+        mean, inverse_std = self.usual_
+        return 1 / (1 + ((recent - mean) * inverse_std) ** 4)
+
+    def _note_range(self, samples: Samples) -> None:
+        """Only for a fit to under a year of one station, from persistence. The network or a neighbour gives a level."""
+        assert self._start
+        values = _newest(samples, self.task)
+        std = np.sqrt(observed_mean((values - (mean := observed_mean(values))) ** 2))
+        fades = (_days(samples, self.task) < 365) & ~np.isin(range(len(mean)), self._start.covered) & (std > 0)
+        fades &= len({channel.station for channel in self.task.inputs}) == 1
+        self.usual_ = np.array([mean, fades / np.where(fades, std, 1)])
+
+    def _starts(self, samples: Samples) -> np.ndarray:
+        """The start's (origin, lead, target) forecasts."""
+        assert self._start
+        if self._remembered:
+            origins, values = self._remembered
+            rows = np.searchsorted(origins, samples.origins).clip(max=len(origins) - 1)
+            if (origins[rows] == samples.origins).all():
+                return values[rows]
+        return np.concatenate([self._start.values(each) for each in samples.last(history_steps(self.task)).batches()])
+
+
+def _newest(samples: Samples, task: Task) -> np.ndarray:
+    """(origin, target) readings at the origins."""
+    return samples.last(1).windows().values[:, 0, np.array(task.own)]
+
+
+def _days(samples: Samples, task: Task) -> np.ndarray:
+    """(target,) days on which each was observed. Readings up to 6 hours apart count as a record without gaps."""
+    quarters = (samples.origins - np.datetime64(0, "s")) // np.timedelta64(span := max(task.step, timedelta(hours=6)))
+    seen = ~np.isnan(_newest(samples, task))
+    return np.array([len(np.unique(quarters[rows])) for rows in seen.T]) * (span / timedelta(days=1))

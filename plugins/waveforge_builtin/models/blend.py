@@ -6,10 +6,16 @@ from typing import Any
 import numpy as np
 from pydantic import Field, ValidationError, field_validator
 
-from waveforge.plugin import InputError, Model, Plugin, Samples, Task, Windows, installed, progress
+from waveforge.plugin import Coverage, InputError, Model, Plugin, Samples, Task, Windows, installed, progress
 
 PRIOR_HOURS = 4000
 """With this much validation, the prior weights count for as much as the validation errors."""
+
+
+def lead_kernel(leads: int) -> np.ndarray:
+    """(lead, lead) weights with which one lead's errors speak for another's."""
+    log_lead = np.log(np.arange(leads) + 3)
+    return np.exp(-((log_lead[:, None] - log_lead) ** 2) / 0.5)
 
 
 def blend_weights(errors: np.ndarray, task: Task, prior: np.ndarray) -> np.ndarray:
@@ -23,14 +29,12 @@ def blend_weights(errors: np.ndarray, task: Task, prior: np.ndarray) -> np.ndarr
     members, origins, leads, targets = errors.shape
     prior = prior / prior.sum()
     shrinkage = (PRIOR_HOURS / (origins * task.step.total_seconds() / 3600)) ** 2
-    log_lead = np.log(np.arange(leads) + 3)
-    lead_kernel = np.exp(-((log_lead[:, None] - log_lead) ** 2) / 0.5)
     weights = np.tile(prior[:, None, None], (1, leads, targets))
     for target in range(targets):
         by_lead = np.nan_to_num(errors[..., target]).transpose(2, 0, 1).astype(float)
         covariance = by_lead @ by_lead.transpose(0, 2, 1)
         covariance /= np.trace(covariance, axis1=1, axis2=2)[:, None, None] + 1e-30
-        for lead, pooled in enumerate(np.tensordot(lead_kernel, covariance, 1)):
+        for lead, pooled in enumerate(np.tensordot(lead_kernel(leads), covariance, 1)):
             disagreement = np.trace(pooled) / members - pooled.mean()
             if disagreement > 1e-12:
                 lower = np.linalg.cholesky(pooled + (shrinkage + 1e-3) * disagreement * np.diag(1 / (members * prior)))
@@ -93,6 +97,12 @@ class Blend(Model):
     def requires(cls, options: Any) -> list[type[Plugin]]:
         members = [(_member_class(table), _member_options(table)) for table in options.members]
         return [plugin for member, settings in members for plugin in (member, *member.requires(settings))]
+
+    @classmethod
+    def pretrained_on(cls, options: Any) -> list[Coverage]:
+        return [
+            each for table in options.members for each in _member_class(table).pretrained_on(_member_options(table))
+        ]
 
     @property
     def lookback(self) -> int:

@@ -52,8 +52,9 @@ def compare_with_hindcast(
     compared = {"persistence": persistence(forecast)}
     if np.isfinite(own := modelled.pick(checks.series).at(recipe.valid_times(origins))).any():
         compared["hindcast"], notes = own.transpose(2, 0, 1), [*notes, COMPARED]
+    leaky = [recipe.label] * bool(data.spec.look_ahead)
     arrays = forecast, observed_after(checks, origins, recipe.leads), quantiles
-    dataset = backtest_dataset(recipe.label, checks.series, origins, recipe.lead_hours, *arrays, compared)
+    dataset = backtest_dataset(recipe.label, checks.series, origins, recipe.lead_hours, *arrays, compared, leaky)
     record = {
         "model": {"notes": [*trained.record["model"]["notes"], *(error.describe() for error in errors)]},
         "periods": replace(data.periods, test=origins).describe(),

@@ -39,7 +39,7 @@ class BuoyForecaster:
                 dict.fromkeys(targets + spec.inputs),
                 [each for each in spec.guidance if f"/{station}:" in each],
             )
-            pipeline = Pipeline(_forecast_recipe(recipe, targets), targets, list(inputs), guidance)
+            pipeline = Pipeline(_forecast_recipe(recipe, targets), targets, list(inputs), guidance, spec.seen)
             own = np.intersect1d(periods.train, frame.pick(targets).observed())
             held_out.append(pipeline.fit(frame, replace(periods, train=own)).values)
             buoy_forecaster.pipelines.append(pipeline)

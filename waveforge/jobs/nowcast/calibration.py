@@ -46,10 +46,11 @@ def calibrate(nowcaster: Nowcaster, data: NowcastData, held_out: np.ndarray) -> 
     measured = np.full_like(truth, np.nan)
     measured[driving] = observed_after(known.pick([series[row] for row in driving]), origins, recipe.leads)
     enough = np.isfinite(measured[:, :, 0]).sum(axis=1) >= MIN_PAIRS
-    nowcaster.residuals = intervals.calibrate(series, forecast, np.where(enough[:, None, None], measured, truth))
+    pairs = intervals.HeldOut(series, forecast, np.where(enough[:, None, None], measured, truth))
+    nowcaster.residuals = pairs.calibrate()
 
     shown = driving or [len(series) - 1]  # a backtest needs a series, even if no buoy measures what the field gives
-    quantiles, forecast = nowcaster.with_errors(forecast).quantiles[shown], forecast[shown]
+    quantiles, forecast = pairs.out_of_sample_quantiles()[shown], forecast[shown]
     axes = [series[row] for row in shown], origins, recipe.lead_hours
     return backtest_dataset(
         recipe.label, *axes, forecast, measured[shown], quantiles, {"persistence": persistence(forecast)}

@@ -23,7 +23,9 @@ from waveforge.ocean.series import SeriesId
 from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline.audit import audit
 from waveforge.pipeline.frame import Frame, last_slot
+from waveforge.pipeline.pretrained import run_origins, with_seen
 from waveforge.pipeline.series import SeriesSpec, expand
+from waveforge.pipeline.split import thin_record_notes
 from waveforge.recipe.template import fill_in
 from waveforge.report import maps
 from waveforge.results.datasets import forecast_dataset, time_coordinates
@@ -71,6 +73,7 @@ class Nowcast(Job):
     def read_for_run(self, store: Store, now: np.datetime64, origin: np.datetime64) -> NowcastData:
         nowcast, field, frame = self._read(store, now, origin, now)
         split = NowcastSplit.for_run(frame.pick(nowcast.spec.targets).observed(), field, origin)
+        nowcast = self._checked(nowcast, store, split, run_origins(self.recipe, origin))
         with self.stopwatch("compress"):
             return compress(self.recipe, nowcast, field, frame, split)
 
@@ -79,6 +82,7 @@ class Nowcast(Job):
         last = asked.end and last_slot(asked.end, self.recipe.data.step)
         nowcast, field, frame = self._read(store, None if isinstance(asked.test, float) else asked.test, last)
         split = NowcastSplit.of(asked, frame.pick(nowcast.spec.targets).observed(), field)
+        nowcast = self._checked(nowcast, store, split, split.buoys.test)
         checks = backtesting.read_checks(nowcast, store, frame)
         with self.stopwatch("compress"):
             return replace(compress(self.recipe, nowcast, field, frame, split), checks=checks)
@@ -132,6 +136,13 @@ class Nowcast(Job):
         guided = [each for each in nowcaster.buoy_forecaster.pipelines if each.guidance]
         warnings = [warning for each in guided for warning in guidance_warnings(each, frame, origin)]
         return JobOutput(dataset, frame.to_dataset(), notes, netcdf={"result.nc": field}, maps=html, warnings=warnings)
+
+    def _checked(self, nowcast: NowcastSpec, store: Store, split: NowcastSplit, origins: np.ndarray) -> NowcastSpec:
+        """With what the model's weights saw of `origins`, and a note on a record that is too short to trust."""
+        notes = list(nowcast.spec.notes)
+        for what, periods in (("The hindcast has fields", split.hindcast), ("The buoys have readings", split.buoys)):
+            notes += thin_record_notes(f"{what} to learn from", np.concatenate([periods.train, periods.validation]))
+        return replace(nowcast, spec=with_seen(replace(nowcast.spec, notes=notes), self.recipe, store, origins))
 
     def _read(self, store: Store, until: Any, last: Any, now: Any = None) -> tuple[NowcastSpec, HindcastField, Frame]:
         with self.stopwatch("read"), store.reading():

@@ -10,6 +10,7 @@ import numpy as np
 
 from waveforge.plugin.gaps import bridge
 from waveforge.plugin.samples import Samples, Windows
+from waveforge.plugin.stages import quantile_fault
 from waveforge.plugin.state import dump_state, load_state
 from waveforge.plugin.testing.contract import Contract
 from waveforge.plugin.testing.problems import KNOWN, TRAIN, VALIDATION, Problem
@@ -208,7 +209,10 @@ class LearnerContract(WindowContract):
 
     def check(self, stage: Any, windows: Windows, when: str = "") -> None:
         axes = {"origin": len(windows), "lead": len(stage.task.leads), "target": len(stage.task.targets)}
-        self.require_array(stage.predict(windows), axes, when)
+        self.require_array(values := stage.predict(windows), axes, when)
+        if (quantiles := stage.predict_quantiles(windows, values)) is not None:
+            fault = quantile_fault(np.asarray(quantiles, float), np.asarray(values))
+            self.require(not fault, f"{fault}{when}")
 
     def test_description(self, problem: Problem) -> None:
         described = self.fitted(problem).describe()

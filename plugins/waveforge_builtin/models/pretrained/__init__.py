@@ -1,0 +1,1 @@
+"""A network trained on many buoys, which forecasts a new one from its first day."""
