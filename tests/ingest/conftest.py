@@ -1,10 +1,16 @@
+import hashlib
 import json
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray as xr
 
 from waveforge.store import Store
 
+SOURCES = ("NDBC", "GFSWAVE", "OPEN_METEO")
 NDBC_HEADER = (
     "#YY  MM DD hh mm WDIR WSPD GST  WVHT   DPD   APD MWD   PRES  ATMP  WTMP  DEWP  VIS  TIDE\n"
     "#yr  mo dy hr mn degT m/s  m/s     m   sec   sec degT   hPa  degC  degC  degC   mi    ft\n"
@@ -14,7 +20,59 @@ NDBC_HEADER = (
 @pytest.fixture(autouse=True)
 def no_real_server(monkeypatch):
     """Not an address at all, so a download fails before any request unless a test starts its own server."""
-    monkeypatch.setenv("WAVEFORGE_NDBC_URL", "no server in tests")
+    for source in SOURCES:
+        monkeypatch.setenv(f"WAVEFORGE_{source}_URL", "no server in tests")
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        server, path = self.server, self.path.partition("?")[0]
+        fault = (server.faults.get(path) or [None]).pop(0)
+        body = fault if isinstance(fault, bytes) else server.files.get(path, b"")
+        tag = f'"{hashlib.sha256(body).hexdigest()}"'
+        status = fault if isinstance(fault, int) else 304 if self.headers["If-None-Match"] == tag else 200
+        status = 404 if status == 200 and not body else status
+        server.requests.append((self.path, status))
+        if fault == "silence":
+            server.finished.wait()
+            return
+        self.send_response(status)
+        self.send_header("ETag", tag)
+        self.send_header("Content-Length", str(len(body) if status == 200 else 0))
+        self.end_headers()
+        if status == 200:
+            self.wfile.write(body[:10] if fault == "drop" else body)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def loopback(monkeypatch, no_real_server):
+    """A server for every source. Give it `files` and `faults` by path, and read its `requests`."""
+    server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+    server.files, server.requests, server.faults, server.finished = {}, [], {}, threading.Event()
+    server.url = f"http://127.0.0.1:{server.server_port}"
+    for source in SOURCES:
+        monkeypatch.setenv(f"WAVEFORGE_{source}_URL", server.url)
+        monkeypatch.setenv(f"WAVEFORGE_{source}_BACKOFF", "0")
+    monkeypatch.setenv("no_proxy", "*")
+    threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+    yield server
+    server.finished.set()
+    server.shutdown()
+    server.server_close()
+
+
+@pytest.fixture
+def runs(cli):
+    """A stored guidance as plain xarray opens it, with leads in hours."""
+
+    def runs(name="g", station="buoy"):
+        opened = xr.open_zarr("waveforge.zarr", group=f"guidance/{name}/{station}").load()
+        return opened.assign_coords(lead=opened.lead / np.timedelta64(1, "h"))
+
+    return runs
 
 
 @pytest.fixture

@@ -1,16 +1,13 @@
 """`ndbc:` and `dataset:`, against a server on loopback that behaves as NDBC's is known to."""
 
 import gzip
-import hashlib
-import threading
 from datetime import datetime
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
 
 from waveforge.store import Store
-from waveforge_builtin.sources import dataset, manifest
+from waveforge_builtin.sources import dataset
 
 REALTIME = "/data/realtime2/ABCD1.txt"
 MANIFEST = 'title = "Study"\ncitation = "Invented."\n[[stations]]\nid = "abcd1"\nyears = "2019-2020"\n'
@@ -20,29 +17,6 @@ def yearly(year):
     return f"/data/historical/stdmet/abcd1h{year}.txt.gz"
 
 
-class Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        server = self.server
-        fault = (server.faults.get(self.path) or [None]).pop(0)
-        body = fault if isinstance(fault, bytes) else server.files.get(self.path, b"")
-        tag = f'"{hashlib.sha256(body).hexdigest()}"'
-        status = fault if isinstance(fault, int) else 304 if self.headers["If-None-Match"] == tag else 200
-        status = 404 if status == 200 and not body else status
-        server.requests.append((self.path, status))
-        if fault == "silence":
-            server.finished.wait()
-            return
-        self.send_response(status)
-        self.send_header("ETag", tag)
-        self.send_header("Content-Length", str(len(body) if status == 200 else 0))
-        self.end_headers()
-        if status == 200:
-            self.wfile.write(body[:10] if fault == "drop" else body)
-
-    def log_message(self, *_):
-        pass
-
-
 class MidFebruary(datetime):
     @classmethod
     def now(cls, tz=None):
@@ -50,14 +24,13 @@ class MidFebruary(datetime):
 
 
 @pytest.fixture
-def server(monkeypatch, stdmet):
+def server(monkeypatch, loopback, stdmet):
     """On 20 February 2022. The file of 2021 is not made yet, and 2018 is absent."""
 
     def packed(time, height):
         return gzip.compress(stdmet({time: height}).encode())
 
-    server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-    server.requests, server.faults, server.finished = [], {}, threading.Event()
+    server = loopback
     server.files = {
         "/activestations.xml": b'<stations><station id="abcd1" lat="14.5" lon="-53.25"/></stations>',
         yearly(2018): b"<html>Unable to access data file</html>",
@@ -69,15 +42,8 @@ def server(monkeypatch, stdmet):
         "/data/stdmet/Jan/abcd1.txt": stdmet({"2022 01 31 00 00": 6}).encode(),
         REALTIME: b"#YY MM DD hh mm WSPD WVHT PTDY\n2022 02 19 00 00 5 7.0 MM\n2022 01 31 00 00 5 6.1 MM\n",
     }
-    monkeypatch.setenv("WAVEFORGE_NDBC_URL", f"http://127.0.0.1:{server.server_port}")
-    monkeypatch.setenv("WAVEFORGE_NDBC_BACKOFF", "0")
-    monkeypatch.setenv("no_proxy", "*")
     monkeypatch.setattr("waveforge_builtin.sources.ndbc.datetime", MidFebruary)
-    threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-    yield server
-    server.finished.set()
-    server.shutdown()
-    server.server_close()
+    return server
 
 
 def test_a_test_without_a_server_cannot_download(cli):
@@ -111,6 +77,12 @@ def test_a_buoy_that_falls_silent_is_no_error(cli, server, body):
     cli("ingest", "ndbc:abcd1", "--years", "2022")
     server.files[REALTIME] = body
     assert cli("ingest", "ndbc:abcd1", "--quiet").output == ""
+
+
+def test_provenance_names_the_source(cli, server):
+    cli("ingest", "ndbc:ABCD1", "--years", "2019", "--station", "pier")
+    assert [entry["source"] for entry in Store("waveforge.zarr").provenance("pier")] == ["ndbc:abcd1"]
+    assert "Drop --guidance" in cli("ingest", "ndbc:abcd1", "--guidance", "g", code=2).stderr
 
 
 def test_passing_faults_are_retried(cli, server, held, monkeypatch):
@@ -197,4 +169,4 @@ def test_shipped_datasets_load_and_are_offered(cli):
     assert "no dataset named" in error
     for name, path in dataset.shipped().items():
         assert name in error
-        assert manifest.load(path).stations
+        assert dataset.load_manifest(path).stations

@@ -1,5 +1,6 @@
 """Every built-in plugin passes the contract of its kind. They are taken from the registry, so none is forgotten."""
 
+import guidance_files
 import pytest
 import xarray as xr
 
@@ -24,6 +25,14 @@ GIVEN = {
     ("reader", "ndbc-stations"): {"sample": '<stations>\n<station id="abcd1" lat="50.5" lon="-6"/>\n</stations>\n'},
     ("reader", "netcdf"): {"sample": netcdf()},
     ("reader", "table"): {"sample": "time,hs,tp\n2020-01-01 00:00,1.5,9\n2020-01-01 01:00,-99.9,8\n"},
+    ("reader", "bulletin"): {"sample": guidance_files.bulletin()},
+    ("reader", "open-meteo"): {"sample": guidance_files.open_meteo()},
+    ("reader", "grib"): {"sample": guidance_files.grib([[1.5, 2], [1, 1]]), "stations": {"pier": (51, -2)}},
+    ("source", "gfswave"): {
+        "known": "abcd1",
+        "unknown": "abcd2",
+        "files": {"gfswave.ABCD1.bull": guidance_files.bulletin()},
+    },
     ("source", "ndbc"): {"known": "abcd1", "unknown": "abcd2", "files": {"abcd1h2020.txt": STDMET}},
     ("source", "dataset"): {
         "known": "duan-2016",
@@ -34,13 +43,15 @@ GIVEN = {
 
 @pytest.fixture(autouse=True)
 def no_real_server(monkeypatch):
-    monkeypatch.setenv("WAVEFORGE_NDBC_URL", "no server in tests")
+    for source in ("NDBC", "GFSWAVE"):
+        monkeypatch.setenv(f"WAVEFORGE_{source}_URL", "no server in tests")
 
 
 for kind in KINDS:
     for name in installed().names(kind):
         plugin = installed().get(kind, name)
-        if plugin.__module__.startswith("waveforge_builtin"):
+        # The source open-meteo needs a server, so its contract is in tests/ingest/test_guidance_sources.py.
+        if plugin.__module__.startswith("waveforge_builtin") and (kind, name) != ("source", "open-meteo"):
             options = {key: value for key, value in SMALL.items() if key in plugin.Options.model_fields}
             body = {"plugin": plugin, "options": options} | GIVEN.get((kind, name), {})
             title = f"Test{kind.title()}{plugin.__name__}"

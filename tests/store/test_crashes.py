@@ -16,7 +16,7 @@ import pytest
 
 from waveforge.errors import InputError, TryLaterError
 from waveforge.ingestion.quality import flag
-from waveforge.store import Store, commit, integrity, metadata
+from waveforge.store import GuidanceBatch, Runs, Store, commit, integrity, metadata
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 fork = multiprocessing.get_context("fork")
@@ -74,7 +74,7 @@ def write_hindcast(store, text):
         (folder / text).write_bytes(b"simulated")
 
 
-@pytest.mark.parametrize("change", ["create", "merge", "hindcast"])
+@pytest.mark.parametrize("change", ["create", "merge", "hindcast", "guidance"])
 @pytest.mark.parametrize(
     ("error", "fatal"),
     [(OSError(errno.ENOSPC, "No space left on device"), True), (KeyboardInterrupt(), False)],
@@ -84,6 +84,9 @@ def test_a_failure_at_every_file_operation(store, batch, snapshot, monkeypatch, 
     def write():
         if change == "hindcast":
             write_hindcast(store, "new")
+        elif change == "guidance":
+            issued = batch([0]).time
+            store.merge_guidance([GuidanceBatch("g", "buoy", Runs(issued, issued, [0], {"hs": [[1.0]]}))])
         elif change == "create":
             store.merge([batch([0])], flag)
         else:
@@ -126,6 +129,7 @@ def test_a_failure_at_every_file_operation(store, batch, snapshot, monkeypatch, 
         assert {path.name for path in (store.path / ".waveforge").iterdir() if path.is_dir()} <= {
             "stations",
             "hindcasts",
+            "guidance",
             "provenance",
         }
     faults.arm(None)

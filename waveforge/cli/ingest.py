@@ -18,7 +18,8 @@ _STATIONS_SHOWN = 20
 
 def command(
     sources: Annotated[
-        list[str], Argument(metavar="SOURCE...", help="Files, folders, archives, ndbc:ID or dataset:NAME.")
+        list[str],
+        Argument(metavar="SOURCE...", help="Files, folders, archives, or a download such as ndbc:ID or gfswave:ID."),
     ],
     station: Annotated[
         str | None, Option(metavar="ID", help="The station's id, or the one to take from a file of several.")

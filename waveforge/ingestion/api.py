@@ -121,13 +121,16 @@ class _Ingest:
             raise InputError("this source gives readings, not forecasts. Drop --guidance.")
         guidance = self.guidance or source.guidance
 
+        def stored(station: str) -> tuple[str, str] | None:
+            id = self.builder.station or station_id(station)
+            return (guidance, id) if self.store.exists() and guidance in self.store.guidance(id) else None
+
         def issued(station: str) -> list[datetime]:
-            id = self.builder.station or station
-            stored = guidance and self.store.exists() and guidance in self.store.guidance(id)
-            return self.store.runs(guidance, id, []).issued.astype("M8[us]").tolist() if stored else []
+            return self.store.runs(*key, []).issued.astype("M8[us]").tolist() if (key := stored(station)) else []
 
         def position(station: str) -> Position | None:
-            return self.position or self.commits.position(station_id(station))
+            known = self.position or self.commits.position(station_id(station))
+            return known or (self.store.guidance_info(*key).position if (key := stored(station)) else None)
 
         cache, years = self.store.beside("cache") / name, self.builder.years
         request = Request(argument, cache, self.commits.newest, years, folder, position, issued)

@@ -59,7 +59,7 @@ class GuidanceIngest:
                 runs, downloaded = self._runs(replace(records, values=values), document, origin)
                 own = f"{name}-{records.model}" if records.model else name
                 stated = self.delay is not None and not downloaded
-                batch = GuidanceBatch(own, id, runs, {}, records.position, downloaded, stated)
+                batch = GuidanceBatch(own, id, runs, {}, records.position, downloaded, stated, records.rounded)
                 batches.append(checked_runs(batch))
         batches = [batch for batch in batches if len(batch.runs.issued)]
         if not batches and not self.builder.years:
@@ -114,7 +114,7 @@ class GuidanceIngest:
             document.notes.append(f"issued {iso_time(moment)} ({how})")
         valid = issued + records.time if leads_given else records.time
         if not (ahead := valid >= exact).any():
-            remedy = "Add --issued TIME, or drop --guidance if they are readings" if downloaded else "Check the dates"
+            remedy = "If it is an old one, add --issued TIME" if downloaded else "Check the dates"
             raise InputError(f"all its times are before {iso_time(exact.min())}, so none is a forecast. {remedy}.")
         if (valid - issued > MAX_LEAD).any():
             raise InputError(

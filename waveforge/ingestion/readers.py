@@ -25,9 +25,10 @@ from waveforge.plugin.registry import installed
 from waveforge.store.merge import batch_fault
 
 _WEB_PAGE = re.compile(r"<(!doctype\s+html|html|head|body|title|h1)[\s>]", re.IGNORECASE)
+_LAST_RESORT = -100
 _CONVERT = {
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook, which no reader takes. Save it as .xlsx or CSV.",
-    b"GRIB": "GRIB, which no reader takes. Convert it to NetCDF, and add --hindcast NAME.",
+    b"GRIB": "GRIB of an edition that no reader takes, or it is cut off. Get it as GRIB2.",
     b"%PDF": "a PDF, not data. Get the readings as CSV, xlsx or NetCDF.",
 }
 
@@ -80,7 +81,8 @@ class Readers:
             raise InputError("the file is empty. Get it again.")
         for plugin in self._classes:
             if plugin.priority < 0:
-                _refuse_known_mistakes(document)  # only now, since another package may read such files
+                # Only now, since another package may read such files.
+                _refuse_known_mistakes(document, last_resort=plugin.priority <= _LAST_RESORT)
             try:
                 if (reader := plugin(self._options)).recognises(document):
                     return reader
@@ -89,12 +91,14 @@ class Readers:
         raise InputError("no reader recognises its content. See `waveforge plugins` for the formats.")
 
 
-def _refuse_known_mistakes(document: Document) -> None:
+def _refuse_known_mistakes(document: Document, last_resort: bool) -> None:
     top = " ".join(document.head[:10]).lstrip()[:2000]
     if top.startswith("<") and _WEB_PAGE.search(top):
         raise InputError("this is an HTML page, not data: the download probably failed. Get the file again.")
+    if not last_resort:
+        return
     if top.startswith(("{", "[{")):
-        raise InputError("this is JSON, which no reader takes. Get the readings as CSV, xlsx or NetCDF.")
+        raise InputError("this is JSON, of which only Open-Meteo's is read. Get the readings as CSV, xlsx or NetCDF.")
     for magic, advice in _CONVERT.items():
         if document.content.startswith(magic):
             raise InputError(f"this is {advice}")

@@ -13,6 +13,14 @@ CPU_SECONDS = 5
 _BYTES_PER_SECOND = 10 * 2**20
 
 
+def limit_child(cpu_seconds: float) -> None:
+    """Make this child process end after so much work, with no core file and nothing on stderr."""
+    signal.signal(signal.SIGPROF, signal.SIG_DFL)
+    signal.setitimer(signal.ITIMER_PROF, cpu_seconds)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+
+
 def require_readable(content: bytes | Path, most_values: int) -> None:
     """Refuse a file that stops the library. Errors that it can report are left for the real reading to meet."""
     import netCDF4
@@ -23,10 +31,7 @@ def require_readable(content: bytes | Path, most_values: int) -> None:
             raise InputError("the NetCDF is damaged: the library hangs or crashes on it. Get the file again.")
         return
     try:
-        signal.signal(signal.SIGPROF, signal.SIG_DFL)
-        signal.setitimer(signal.ITIMER_PROF, CPU_SECONDS + size / _BYTES_PER_SECOND)
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+        limit_child(CPU_SECONDS + size / _BYTES_PER_SECOND)
         file: Any = (
             netCDF4.Dataset("in-memory", memory=content) if isinstance(content, bytes) else netCDF4.Dataset(content)
         )

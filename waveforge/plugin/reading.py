@@ -15,7 +15,7 @@ from pydantic import Field, ValidationError
 
 from waveforge.errors import InputError
 from waveforge.files import safe_name, write_whole
-from waveforge.ocean.grid import Grid, unbroken
+from waveforge.ocean.grid import Grid, kilometres, unbroken, unit_vectors
 from waveforge.ocean.spectra import bulk_parameters
 from waveforge.plugin.base import Plugin
 from waveforge.plugin.text import MAX_LINES, decode, printable, split_lines
@@ -41,12 +41,14 @@ __all__ = [
     "Request",
     "Source",
     "bulk_parameters",
+    "kilometres",
     "needs_guidance",
     "offset_of",
     "parse_years",
     "printable",
     "safe_name",
     "unbroken",
+    "unit_vectors",
     "write_whole",
     "zone_named",
 ]
@@ -182,6 +184,8 @@ class GuidanceRecords:
     """Of the model's point."""
     model: str | None = None
     """Only in a file of several models. Each is stored as NAME-MODEL."""
+    rounded: bool = False
+    """Whether the values are a coarse copy of the model's, and so must replace none that are stored."""
 
 
 class GuidanceReader(Reader):

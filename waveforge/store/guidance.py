@@ -45,6 +45,8 @@ class GuidanceBatch:
     """The runs are timed by their download, so one that only repeats the run before it is no new run."""
     sets_available: bool = False
     """The user stated the delay, so `available` replaces what is stored."""
+    only_gaps: bool = False
+    """Its values replace none that are stored."""
 
 
 @dataclass(frozen=True)

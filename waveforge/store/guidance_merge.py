@@ -116,7 +116,8 @@ def _merge_batch(batch: GuidanceBatch, merged: Runs) -> bool:
         if batch.downloaded and np.isnat(known) and _repeats_previous(merged, row, runs.lead, new):
             continue
         for name, values in new.items():
-            if (differs := ~np.isnan(values) & (values != merged.values[name][row, columns])).any():
+            old = merged.values[name][row, columns]
+            if (differs := ~np.isnan(values) & (np.isnan(old) if batch.only_gaps else values != old)).any():
                 merged.values[name][row, columns[differs]] = values[differs]
                 # A run has one time of availability, so it is that of the latest of its values.
                 merged.available[row], changed = np.fmax(known, available), True

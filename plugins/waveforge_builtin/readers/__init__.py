@@ -1,8 +1,11 @@
 """Built-in readers."""
 
+from waveforge_builtin.readers.bulletin import Bulletin
+from waveforge_builtin.readers.grib import Grib
 from waveforge_builtin.readers.ndbc import Ndbc
 from waveforge_builtin.readers.ndbc_stations import NdbcStations
 from waveforge_builtin.readers.netcdf import NetCdf
+from waveforge_builtin.readers.open_meteo import OpenMeteo
 from waveforge_builtin.readers.table.reader import Table
 
-PLUGINS: list[type] = [Ndbc, NdbcStations, NetCdf, Table]
+PLUGINS: list[type] = [Ndbc, NdbcStations, NetCdf, Bulletin, OpenMeteo, Grib, Table]

@@ -55,6 +55,15 @@ _UNITS = {
     for stored, spellings in _SPELLINGS.items()
 }
 
+SECONDS: dict[str, float] = {
+    **dict.fromkeys(("d", "day", "days"), 86400),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60),
+    **dict.fromkeys(("s", "sec", "second", "seconds"), 1),
+    "nanoseconds": 1e-9,
+}
+"""The length of each unit of time."""
+
 _NINES = np.array([99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999])
 _NEGATIVE_NINES = np.array([-9, -9.9, -9.99, -9.999, *-_NINES])
 _NEVER_READINGS = np.array([9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 32767, 32768, 65535])

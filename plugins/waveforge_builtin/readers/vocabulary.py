@@ -9,6 +9,9 @@ from waveforge.plugin import VARIABLES
 NO_COLUMN = "-"
 """`--column tp=-` leaves a variable out."""
 
+ISSUE_NAMES = """forecast_reference_time issue_time issued issued_at issue_date issue_datetime reference_time init_time
+    initialisation_time initialization_time base_time"""
+
 _NAMES = {
     # Of two columns for one variable, the one named earlier here is read: spectral heights before counted ones.
     "hs": """hs hm0 hmo vhm0 wvht vcar sea_surface_wave_significant_height significant_wave_height swh hsig

@@ -1,6 +1,8 @@
 """Built-in sources."""
 
 from waveforge_builtin.sources.dataset import Dataset
+from waveforge_builtin.sources.gfswave import GfsWave
 from waveforge_builtin.sources.ndbc import NdbcSource
+from waveforge_builtin.sources.open_meteo import OpenMeteoSource
 
-PLUGINS: list[type] = [NdbcSource, Dataset]
+PLUGINS: list[type] = [NdbcSource, Dataset, GfsWave, OpenMeteoSource]

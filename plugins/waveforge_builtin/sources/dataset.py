@@ -59,7 +59,8 @@ class Manifest(Options):
     hindcasts: list[HindcastEntry] = Field(default_factory=list)
 
 
-def _load(path: Path) -> Manifest:
+def load_manifest(path: Path) -> Manifest:
+    """Read and validate a dataset.toml."""
     try:
         return Manifest.model_validate(tomllib.loads("\n".join(Document(path.name, path.read_bytes()).lines)))
     except tomllib.TOMLDecodeError as error:
@@ -81,7 +82,7 @@ class Dataset(Source):
 
     def fetch(self, request: Request) -> Iterator[Fetched]:
         path = _manifest(request.name)
-        manifest = _load(path)
+        manifest = load_manifest(path)
         if request.folder is not None and not request.folder.is_dir():
             raise InputError(f"--from {request.folder} is not a folder. Check the path.")
         log.info("%s", " ".join(f"{manifest.title}. {manifest.citation} {manifest.notes}".split()))

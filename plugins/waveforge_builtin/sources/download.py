@@ -8,13 +8,18 @@ import random
 import re
 import time
 import zlib
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
+from typing import Self
 
 import httpx
 
 from waveforge.plugin import InputError, TryLaterError
-from waveforge.plugin.reading import MAX_BYTES, safe_name, write_whole
+from waveforge.plugin.reading import MAX_BYTES, printable, safe_name, write_whole
+from waveforge_builtin.sources.options import DownloadOptions
 
 _VALIDATORS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 _ABSENT = re.compile(rb"unable to access|404 not found", re.IGNORECASE)
@@ -34,16 +39,30 @@ class _Transient(Exception):
 class Server:
     """Safe to use from several threads."""
 
-    def __init__(self, url: str, cache: Path, timeout: float, retries: int, backoff: float) -> None:
+    def __init__(self, options: DownloadOptions, cache: Path, is_whole: Callable[[bytes], bool] | None = None) -> None:
         headers = {"User-Agent": f"waveforge/{version('waveforge')}"}
-        self._client = httpx.Client(base_url=url, headers=headers, timeout=timeout, follow_redirects=True)
+        self._timeout, self._retries, self._backoff = options.timeout, options.retries, options.backoff
+        self._client = httpx.Client(
+            base_url=str(options.url), headers=headers, timeout=self._timeout, follow_redirects=True
+        )
         self._base = str(self._client.base_url.copy_with(userinfo=b""))
         self._cache = cache / hashlib.sha256(self._base.encode()).hexdigest()[:12]
-        self._timeout, self._retries, self._backoff = timeout, retries, backoff
+        self._is_whole = is_whole
 
-    def close(self) -> None:
-        """Close the connections."""
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
         self._client.close()
+
+    @contextmanager
+    def pool(self, connections: int) -> Iterator[ThreadPoolExecutor]:
+        """Threads to make requests from. Those not yet begun are dropped when the block ends."""
+        pool = ThreadPoolExecutor(connections)
+        try:
+            yield pool
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     def url(self, path: str) -> str:
         """Without any password, so that it can be shown and stored."""
@@ -51,8 +70,9 @@ class Server:
 
     def get(self, path: str, fresh_for: float = 0) -> Path | None:
         """The local copy, or None if the server has no such file. One newer than `fresh_for` seconds is not checked."""
-        copy = self._cache / safe_name(path)
-        if fresh_for and copy.exists() and time.time() - copy.stat().st_mtime < fresh_for:
+        name = safe_name(path)
+        copy = self._cache / (name if len(name) < 200 else hashlib.sha256(path.encode()).hexdigest())
+        if fresh_for and _conditions(copy) is not None and time.time() - copy.stat().st_mtime < fresh_for:
             return copy
         attempt = 0
         while True:
@@ -69,8 +89,7 @@ class Server:
                 attempt += 1
 
     def _attempt(self, path: str, copy: Path) -> Path | None:
-        record = copy.with_name(f"{copy.name}.json")
-        conditions = _conditions(copy, record)
+        conditions = _conditions(copy)
         with self._client.stream("GET", path, headers=conditions) as response:
             status = response.status_code
             if status == 304 and conditions:
@@ -81,15 +100,21 @@ class Server:
             if status in (408, 429) or status >= 500:
                 pause = response.headers.get("Retry-After", "")
                 raise _Transient(f"HTTP {status}", float(pause) if pause.isdecimal() else 0)
+            if status == 400:
+                reason = printable(self._body(response, path)[:300].decode(errors="replace"))
+                raise InputError(f"the server rejected {self.url(path)} ({reason}). Check the source's options.")
             if status != 200:
                 raise TryLaterError(f"the server refused {self.url(path)} (HTTP {status}). Try again later.")
             content = self._body(response, path)
         if not content.strip() or _ABSENT.search(content[:2000]):
             return None
         _check_whole(content)
+        if self._is_whole and not self._is_whole(content):
+            raise _Transient("the file came cut off")
         write_whole(copy, content)
         asked = {ask: response.headers[told] for told, ask in _VALIDATORS.items() if told in response.headers}
-        write_whole(record, json.dumps({"sha256": hashlib.sha256(content).hexdigest(), "headers": asked}).encode())
+        record = {"sha256": hashlib.sha256(content).hexdigest(), "headers": asked}
+        write_whole(Path(f"{copy}.json"), json.dumps(record).encode())
         return copy
 
     def _body(self, response: httpx.Response, path: str) -> bytes:
@@ -103,13 +128,13 @@ class Server:
         return bytes(content)
 
 
-def _conditions(copy: Path, record: Path) -> dict[str, str]:
-    """The headers that ask whether the copy is current. There are none if it is absent or damaged."""
+def _conditions(copy: Path) -> dict[str, str] | None:
+    """The headers that ask whether the copy is current. None if it is absent or damaged."""
     try:
-        known = json.loads(record.read_bytes())
-        return dict(known["headers"]) if hashlib.sha256(copy.read_bytes()).hexdigest() == known["sha256"] else {}
+        known = json.loads(Path(f"{copy}.json").read_bytes())
+        return dict(known["headers"]) if hashlib.sha256(copy.read_bytes()).hexdigest() == known["sha256"] else None
     except (OSError, ValueError, KeyError, TypeError):
-        return {}
+        return None
 
 
 def _check_whole(content: bytes) -> None:

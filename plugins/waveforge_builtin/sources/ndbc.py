@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -14,6 +13,7 @@ from pydantic import Field, HttpUrl
 from waveforge.plugin import InputError, TryLaterError, log, progress
 from waveforge.plugin.reading import Fetched, Request, Source
 from waveforge_builtin.readers.ndbc_stations import positions
+from waveforge_builtin.sources.options import DownloadOptions
 
 if TYPE_CHECKING:
     from waveforge_builtin.sources.download import Server
@@ -30,17 +30,11 @@ class NdbcSource(Source):
     name = "ndbc"
     summary = "Download a station of the US National Data Buoy Center: ndbc:41040"
 
-    class Options(Source.Options):
+    class Options(DownloadOptions):
         url: HttpUrl = HttpUrl("https://www.ndbc.noaa.gov/")
-        """The server, or a mirror of it. Set by WAVEFORGE_NDBC_URL."""
-        timeout: float = Field(30, gt=0, le=600)
-        """Seconds to wait for a server that is silent. Set by WAVEFORGE_NDBC_TIMEOUT."""
-        retries: int = Field(3, ge=0, le=10)
-        """Further attempts at a file after a failure. Set by WAVEFORGE_NDBC_RETRIES."""
-        backoff: float = Field(1, ge=0, le=30)
-        """Seconds before the first retry; each pause is twice the last. Set by WAVEFORGE_NDBC_BACKOFF."""
+        """The server, or a mirror of it. Set by WAVEFORGE_NDBC_URL, and the other options likewise."""
         connections: int = Field(3, ge=1, le=8)
-        """Requests in flight at once. Set by WAVEFORGE_NDBC_CONNECTIONS."""
+        """Requests in flight at once."""
 
     def fetch(self, request: Request) -> Iterator[Fetched]:
         station = request.name.lower()
@@ -53,14 +47,8 @@ class NdbcSource(Source):
             return
         from waveforge_builtin.sources.download import Server
 
-        options = self.options
-        server = Server(str(options.url), request.cache, options.timeout, options.retries, options.backoff)
-        pool = ThreadPoolExecutor(options.connections)
-        with closing(server):
-            try:
-                yield from _Download(server, pool, station, datetime.now(UTC).replace(tzinfo=None)).fetch(request)
-            finally:
-                pool.shutdown(cancel_futures=True)
+        with Server(self.options, request.cache) as server, server.pool(self.options.connections) as pool:
+            yield from _Download(server, pool, station, datetime.now(UTC).replace(tzinfo=None)).fetch(request)
 
 
 def copies(folder: Path, station: str, years: tuple[int, ...]) -> list[Path]:

@@ -1,6 +1,7 @@
 """Contracts of readers and sources."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import ClassVar
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from waveforge.errors import InputError
 from waveforge.ocean.variables import VARIABLES
-from waveforge.plugin.reading import EARLIEST, LATEST, Document, Fetched, Records, Request
+from waveforge.plugin.reading import EARLIEST, LATEST, Document, Fetched, GuidanceReader, Reader, Records, Request
 from waveforge.plugin.testing.contract import Contract
 
 FOREIGN = {
@@ -27,6 +28,10 @@ class ReaderContract(Contract):
     sample: ClassVar[str | bytes]
     """The content of a small file in the reader's format."""
     filename: ClassVar[str] = "sample"
+    guidance: ClassVar[bool] = False
+    """Whether the sample holds forecasts, for a `GuidanceReader` that also reads readings."""
+    stations: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    """The positions at which a `GuidanceReader` is to read a grid."""
 
     def recognises(self, content: str | bytes) -> bool:
         """Whether the reader claims the content."""
@@ -34,7 +39,20 @@ class ReaderContract(Contract):
 
     def read(self, content: str | bytes) -> list[Records]:
         """The reader's records of the content."""
-        return list(self.plugin(dict(self.options)).read(Document(self.filename, _bytes(content))))
+        return self._records(self.plugin(dict(self.options)), content)
+
+    def _records(self, reader: Reader, content: str | bytes) -> list[Records]:
+        document = Document(self.filename, _bytes(content))
+        if not (isinstance(reader, GuidanceReader) and (self.guidance or type(reader).read is GuidanceReader.read)):
+            return list(reader.read(document))
+        found = []
+        for each in reader.read_guidance(document, self.stations):
+            issued = np.datetime64("2000") if each.issued is None else np.asarray(each.issued)
+            self.require(issued.dtype.kind == "M" and not np.isnat(issued).any(), "must give `issued` as datetime64")
+            self.require(issued.shape in ((), np.shape(each.time)), "must give an issue time for each row")
+            valid = issued + each.time if np.asarray(each.time).dtype.kind == "m" else each.time
+            found.append(Records(valid, each.values, station=each.station, position=each.position))
+        return found
 
     def refuses(self, content: bytes) -> bool:
         """Whether reading the content raises `InputError`."""
@@ -87,9 +105,7 @@ class ReaderContract(Contract):
 
     def test_reads_the_same_twice(self) -> None:
         reader = self.plugin(dict(self.options))
-        first, second = (
-            [vars(records) for records in reader.read(Document(self.filename, _bytes(self.sample)))] for _ in range(2)
-        )
+        first, second = ([vars(records) for records in self._records(reader, self.sample)] for _ in range(2))
         try:
             np.testing.assert_equal(first, second)
         except AssertionError:
@@ -121,6 +137,8 @@ class SourceContract(Contract):
     unknown: ClassVar[str] = "no such thing"
     files: ClassVar[Mapping[str, str | bytes]] = {}
     """Contents by file name. If there are any, they are put in the folder that the request has as --from."""
+    position: ClassVar[tuple[float, float] | None] = None
+    """Where the `known` station is, for a source that serves positions."""
 
     def fetch(self, name: str, home: Path) -> list[Fetched]:
         """What the source finds for a name, working under `home`."""
@@ -129,6 +147,7 @@ class SourceContract(Contract):
             (folder / file).parent.mkdir(parents=True, exist_ok=True)
             (folder / file).write_bytes(_bytes(content))
         request = Request(name, home / "cache", lambda station: None, folder=folder if self.files else None)
+        request = replace(request, position={self.known: self.position}.get)
         return list(self.plugin(dict(self.options)).fetch(request))
 
     def test_finds_files(self, tmp_path: Path) -> None:

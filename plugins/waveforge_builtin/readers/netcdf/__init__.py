@@ -1,15 +1,16 @@
 """NetCDF and Zarr. The modules of this package load xarray, so they are imported when a file needs them."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
-from waveforge.plugin.reading import Document, FieldFile, HindcastReader, Records
+from waveforge.plugin.reading import Document, FieldFile, GuidanceReader, GuidanceRecords, HindcastReader, Records
 
 _MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
 
 
-class NetCdf(HindcastReader):
+class NetCdf(HindcastReader, GuidanceReader):
     name = "netcdf"
-    summary = "NetCDF: CF time series, Copernicus in situ, and models' fields, which may also be Zarr"
+    summary = "NetCDF: CF time series, Copernicus in situ, guidance, and models' fields, which may also be Zarr"
     priority = -10
 
     def recognises(self, document: Document) -> bool:
@@ -27,6 +28,14 @@ class NetCdf(HindcastReader):
         return open_field(path)
 
     def read(self, document: Document) -> list[Records]:
-        from waveforge_builtin.readers.netcdf.series import read_series
+        from waveforge_builtin.readers.netcdf.series import opened, read_series
 
-        return read_series(document, self.options.columns)
+        with opened(document) as dataset:
+            return list(read_series(dataset, self.options.columns, document))
+
+    def read_guidance(self, document: Document, stations: Mapping[str, tuple[float, float]]) -> list[GuidanceRecords]:
+        from waveforge_builtin.readers.netcdf.forecasts import read_forecasts
+        from waveforge_builtin.readers.netcdf.series import opened
+
+        with opened(document) as dataset:
+            return list(read_forecasts(dataset, self.options.columns, stations, document))

@@ -76,6 +76,16 @@ def station_ids(dataset: xr.Dataset) -> xr.DataArray | None:
     return next((dataset[name] for name in [*roles, *named]), None)
 
 
+def as_text(ids: xr.DataArray) -> xr.DataArray:
+    """Station ids as plain text, whatever their type in the file."""
+    return ids.copy(data=np.vectorize(_text, [object])(ids.to_numpy()))
+
+
+def station_attribute(dataset: xr.Dataset) -> str:
+    """The station that the file's attributes name, or an empty text."""
+    return next(filter(None, (_text(dataset.attrs.get(name, "")) for name in _ID_ATTRIBUTES)), "")
+
+
 def coordinate(dataset: xr.Dataset, name: str, by_unit: bool = False) -> xr.DataArray | None:
     """The variable of "latitude" or "longitude". `by_unit` is for fields: a buoy's heading may be in degrees_north."""
     labels = (name, name[:3], f"nav_{name[:3]}", f"{name[:3]}_rho", f"x{name[:3]}")
@@ -144,9 +154,8 @@ class Rows:
     def stations(self) -> np.ndarray:
         """The station id of each row, which is empty if the file gives none."""
         if self._ids is not None:
-            return self.of(self._ids.copy(data=np.vectorize(_text, [object])(self._ids.to_numpy())))
-        named = (_text(self._dataset.attrs.get(name, "")) for name in _ID_ATTRIBUTES)
-        return self.of(xr.DataArray(np.array(next(filter(None, named), ""), object)))
+            return self.of(as_text(self._ids))
+        return self.of(xr.DataArray(np.array(station_attribute(self._dataset), object)))
 
     def coordinate(self, name: str) -> np.ndarray:
         """The "latitude" or "longitude" of each row."""

@@ -77,7 +77,7 @@ def convert_field(variable: str, values: np.ndarray, unit: Unit) -> np.ndarray:
     with np.errstate(all="ignore"):
         values = (1 / values if unit.reciprocal else values * abs(unit.scale)).astype(np.float32, copy=False)
         if VARIABLES[variable].kind != "angle":
-            return values
+            return values + np.float32(unit.offset) if unit.offset else values
         turned = unit.offset + (values if unit.scale > 0 else -values)
         return np.where((values >= -180) & (values <= 360.01), turned - 360 * np.floor(turned / 360), np.nan)
 

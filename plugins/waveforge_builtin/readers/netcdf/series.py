@@ -3,18 +3,20 @@
 import math
 import re
 from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from itertools import product
 
 import netCDF4
 import numpy as np
 import xarray as xr
 
-from waveforge.plugin import VARIABLES, InputError, suggest
+from waveforge.plugin import InputError
 from waveforge.plugin.netcdf import require_readable
-from waveforge.plugin.reading import MAX_BYTES, WAVES, Document, Records
+from waveforge.plugin.reading import MAX_BYTES, WAVES, Document, Records, needs_guidance
 from waveforge_builtin.readers.bad_lines import listing
 from waveforge_builtin.readers.netcdf import cf
-from waveforge_builtin.readers.netcdf.variables import conversion, find_variables
+from waveforge_builtin.readers.netcdf.forecasts import holds_forecasts
+from waveforge_builtin.readers.netcdf.variables import conversion, find_variables, with_chosen
 from waveforge_builtin.readers.place import by_station, position_of
 from waveforge_builtin.readers.units import Unit, convert, describe
 from waveforge_builtin.readers.vocabulary import NO_COLUMN, names_beside
@@ -27,22 +29,25 @@ _MODEL = re.compile(
 )
 
 
-def read_series(document: Document, chosen: dict[str, str]) -> list[Records]:
-    """The records of each station. `chosen` is from --column."""
+@contextmanager
+def opened(document: Document) -> Iterator[xr.Dataset]:
+    """The file with nothing decoded but its packing. What the library raises in the block is put down to damage."""
     require_readable(document.content, _MAX_VALUES)
     try:
         with netCDF4.Dataset("in-memory", memory=document.content) as file:
             if sum(math.prod(each.shape) for each in file.variables.values() if each.ndim < 2) > _MAX_VALUES:
                 raise _too_large()
             store = xr.backends.NetCDF4DataStore(file)
-            dataset = xr.open_dataset(store, decode_times=False, decode_timedelta=False, decode_coords=False)
-            return list(_records(dataset, chosen, document))
+            yield xr.open_dataset(store, decode_times=False, decode_timedelta=False, decode_coords=False)
     except (OSError, RuntimeError, ValueError, TypeError, AttributeError, IndexError, KeyError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"the NetCDF is cut off, damaged or not CF ({reason}). Get the file again.") from None
 
 
-def _records(dataset: xr.Dataset, chosen: dict[str, str], document: Document) -> Iterator[Records]:
+def read_series(dataset: xr.Dataset, chosen: dict[str, str], document: Document) -> Iterator[Records]:
+    """The records of each station. `chosen` is from --column."""
+    if chosen.get("issued") != NO_COLUMN and holds_forecasts(dataset):
+        raise InputError(f"{needs_guidance()} For a grid to nowcast from, add --hindcast NAME.")
     axes = cf.time_axes(dataset, chosen.get("time"))
     sources = _sources(dataset, axes, chosen)
     if not set(sources) & set(WAVES) and not chosen:
@@ -90,19 +95,8 @@ def _parts(ids: xr.DataArray | None, axes: list[xr.DataArray], cells: int) -> li
 def _sources(dataset: xr.Dataset, axes: list[xr.DataArray], chosen: dict[str, str]) -> dict[str, str]:
     """The file's variable for each of ours: by --column, then by standard name, then by its own name."""
     timed = (array for array in dataset.data_vars.values() if any(set(axis.dims) <= set(array.dims) for axis in axes))
-    sources = find_variables((a for a in timed if a.dtype.kind in "fiu"), names_beside(map(str, dataset.data_vars)))
-    for variable, text in chosen.items():
-        if text == NO_COLUMN:
-            sources.pop(variable, None)
-            continue
-        name = text if text in dataset.variables else text.partition(":")[0]
-        if variable != "time" and variable not in VARIABLES:
-            raise InputError(f"--column {variable}: no such variable. {suggest(variable, [*VARIABLES, 'time'])}")
-        if name not in dataset.variables:
-            raise InputError(f'--column {variable}: no variable "{name}". {suggest(name, map(str, dataset.variables))}')
-        if variable != "time":
-            sources = {ours: theirs for ours, theirs in sources.items() if theirs != name} | {variable: name}
-    return {variable: sources[variable] for variable in VARIABLES if variable in sources}
+    found = find_variables((a for a in timed if a.dtype.kind in "fiu"), names_beside(map(str, dataset.data_vars)))
+    return with_chosen(found, dataset, chosen)
 
 
 def _on_axis(

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import xarray as xr
 
-from waveforge.plugin import VARIABLES, InputError
+from waveforge.plugin import VARIABLES, InputError, suggest
 from waveforge.plugin.reading import WAVES
 from waveforge_builtin.readers.bad_lines import quoted
 from waveforge_builtin.readers.units import Unit, known_units, unit_of
-from waveforge_builtin.readers.vocabulary import key
+from waveforge_builtin.readers.vocabulary import NO_COLUMN, key
 
 _TOWARDS = re.compile(r"(?i)(^|[\W_])(to[ _]direction|towards?|going to|direction to)([\W_]|$)|\(to\)")
 
@@ -28,6 +28,22 @@ def find_variables(arrays: Iterable[xr.DataArray], names: Mapping[str, tuple[str
             ranked.append((1, by_name[1], 0, by_name[0], str(array.name)))
     found = {variable: name for *_, variable, name in sorted(ranked, reverse=True)}
     return {variable: found[variable] for variable in VARIABLES if variable in found}
+
+
+def with_chosen(sources: dict[str, str], dataset: xr.Dataset, chosen: dict[str, str]) -> dict[str, str]:
+    """`sources` as --column changes them."""
+    for variable, text in chosen.items():
+        if text == NO_COLUMN:
+            sources.pop(variable, None)
+            continue
+        name = text if text in dataset.variables else text.partition(":")[0]
+        if variable != "time" and variable not in VARIABLES:
+            raise InputError(f"--column {variable}: no such variable. {suggest(variable, [*VARIABLES, 'time'])}")
+        if name not in dataset.variables:
+            raise InputError(f'--column {variable}: no variable "{name}". {suggest(name, map(str, dataset.variables))}')
+        if variable != "time":
+            sources = {ours: theirs for ours, theirs in sources.items() if theirs != name} | {variable: name}
+    return {variable: sources[variable] for variable in VARIABLES if variable in sources}
 
 
 def conversion(variable: str, dataset: xr.Dataset, name: str, given: str = "") -> Unit:

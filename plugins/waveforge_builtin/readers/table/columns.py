@@ -7,7 +7,7 @@ from functools import lru_cache
 from waveforge.plugin import VARIABLES, InputError, suggest
 from waveforge_builtin.readers.bad_lines import MAX_COLUMNS, quoted
 from waveforge_builtin.readers.units import Unit, known_units, plain_degrees, unit_of
-from waveforge_builtin.readers.vocabulary import NAMES, NO_COLUMN, key, names_beside, words
+from waveforge_builtin.readers.vocabulary import ISSUE_NAMES, NAMES, NO_COLUMN, key, names_beside, words
 
 _ROLE_NAMES = {
     "time": """datetime timestamp time date_and_time date_heure datum_zeit datum_tijd fecha_hora epoch_time epoch
@@ -21,8 +21,7 @@ _ROLE_NAMES = {
     "minute": "minute min mn mi minutes",
     "second": "second ss sec seconds",
     "zone": "timezone tz_name utc_offset",
-    "issued": """issue_time issued issued_at issue_date issue_datetime forecast_reference_time reference_time init_time
-        initialisation_time initialization_time base_time""",
+    "issued": ISSUE_NAMES,
     "lead": """lead_h lead_hours lead_hour lead_hr lead lead_time lead_time_h lead_time_hours forecast_hour fhr
         forecast_period lead_days lead_d lead_minutes lead_min""",
     "station": """station_id station stn_id stn station_code buoy_id buoy site_id site platform_code platform_id

@@ -10,14 +10,9 @@ from waveforge_builtin.readers.bad_lines import BadLines, quoted
 from waveforge_builtin.readers.table.body import Body, Header
 from waveforge_builtin.readers.table.columns import Column, Layout
 from waveforge_builtin.readers.table.numbers import clean, each, number
+from waveforge_builtin.readers.units import SECONDS
 from waveforge_builtin.readers.vocabulary import key, words
 
-_SECONDS = {
-    **dict.fromkeys(("d", "day", "days"), 86400),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600),
-    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60),
-    **dict.fromkeys(("s", "sec", "second", "seconds"), 1),
-}
 _TIMEDELTA = re.compile(r"(?:(\d{1,4}) days?,? )?(\d{1,4}):(\d\d)(?::(\d\d))?")
 _LONGEST = 1e9
 
@@ -40,7 +35,7 @@ def forecast_times(
             raise InputError("it has neither valid times nor leads. Name one, as in --column lead=NAME or time=NAME.")
         return issued, valid
     column = layout.columns["lead"]
-    unit = next((_SECONDS[word] for word in reversed(words(column.remark)) if word in _SECONDS), 3600)
+    unit = next((SECONDS[word] for word in reversed(words(column.remark)) if word in SECONDS), 3600)
     seconds = each(cells := body.cells[column.index], lambda cell: _lead(cell, unit))
     for row in np.flatnonzero(unreadable := ~(np.abs(seconds) < _LONGEST)):
         bad_lines.add(body.lines[row], f"{quoted(clean(cells[row]))} under {quoted(column.label)} is not a lead")
@@ -54,11 +49,11 @@ def forecast_times(
     return issued, valid
 
 
-def _lead(cell: str, unit: int) -> float:
+def _lead(cell: str, unit: float) -> float:
     """Seconds, from 36, "36h", "36:00" or "1 days 12:00:00"."""
     text = clean(cell).lower()
     if match := _TIMEDELTA.fullmatch(text):
         return sum(int(part or 0) * seconds for part, seconds in zip(match.groups(), (86400, 3600, 60, 1)))
-    if (match := re.fullmatch(r"([-+\d.,]+) ?([a-z]+)", text)) and match[2] in _SECONDS:
-        return number(match[1]) * _SECONDS[match[2]]
+    if (match := re.fullmatch(r"([-+\d.,]+) ?([a-z]+)", text)) and match[2] in SECONDS:
+        return number(match[1]) * SECONDS[match[2]]
     return number(text) * unit

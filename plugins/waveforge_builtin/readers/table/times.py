@@ -17,6 +17,7 @@ from waveforge_builtin.readers.table.numbers import clean, each, number
 from waveforge_builtin.readers.table.order import PHRASES, Dates, date_order
 from waveforge_builtin.readers.table.profiles import Profile
 from waveforge_builtin.readers.table.zones import is_local, to_utc, zone_in
+from waveforge_builtin.readers.units import SECONDS
 
 _UNIX = np.datetime64("1970-01-01", "s")
 _COUNTS = (
@@ -29,7 +30,6 @@ _COUNTS = (
 )
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}")
 _SINCE = re.compile(r"(second|minute|hour|day)s? since (\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d(?::\d\d)?))?")
-_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
 
 
 def time_columns(columns: dict[str, Column], chosen: dict[str, str]) -> dict[str, Column]:
@@ -159,7 +159,7 @@ class TimeParser:
         if match := _SINCE.search(self.used[-1].remark):
             year, month, day = np.array(stamps.date(match[2])[1:])[:, None]
             origin = compose(year, month, day, stamps.time_of_day(match[3] or "0")[0])[0]
-            return since(origin, counts * _SECONDS[match[1]]), unzoned, True
+            return since(origin, counts * SECONDS[match[1]]), unzoned, True
         for name, low, high, origin, unit in _COUNTS:
             if (inside := (counts >= low) & (counts < high)).mean() > 0.5:
                 self.document.notes.append(f"times are {name}")

@@ -1,0 +1,128 @@
+"""Forecasts in NetCDF: a reference time and a step, at a point, at named stations or on a grid."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import xarray as xr
+
+from waveforge.plugin import InputError
+from waveforge.plugin.reading import MAX_BYTES, Document, GuidanceRecords
+from waveforge_builtin.readers.bad_lines import listing, quoted
+from waveforge_builtin.readers.netcdf import cf
+from waveforge_builtin.readers.netcdf.fields import convert_field
+from waveforge_builtin.readers.netcdf.variables import conversion, find_variables, with_chosen
+from waveforge_builtin.readers.place import by_station, position_of
+from waveforge_builtin.readers.sea_points import Position, nearest_sea_points
+from waveforge_builtin.readers.units import SECONDS, describe
+from waveforge_builtin.readers.vocabulary import ISSUE_NAMES, MODEL_NAMES, key
+
+_MAX_VALUES = MAX_BYTES // 16
+_LEAD_NAMES = ("forecastperiod", "step", "lead", "leadtime", "leadh", "forecasthour", "predictiontimedelta")
+
+
+def forecast_times(dataset: xr.Dataset) -> tuple[xr.DataArray | None, xr.DataArray | None]:
+    """The issue times, and the valid times or else the leads. Either is None if the file does not give it."""
+
+    def named(names: tuple[str, ...], arrays: list[xr.DataArray]) -> xr.DataArray | None:
+        labels = [(key(str(array.attrs.get("standard_name"))), key(str(array.name))) for array in arrays]
+        return next((array for name in names for array, label in zip(arrays, labels) if name in label), None)
+
+    arrays = [dataset[name] for name, each in dataset.variables.items() if each.dtype.kind in "iuf"]
+    timed = [array for array in arrays if " since " in str(array.attrs.get("units"))]
+    issue = named((*map(key, ISSUE_NAMES.split()), "reftime"), timed)
+    others = [array for array in timed if issue is None or array.name != issue.name]
+    valid = named(("validtime", "time"), others)
+    step = named(_LEAD_NAMES, [array for array in arrays if " since " not in str(array.attrs.get("units"))])
+    if issue is None and valid is not None and key(str(valid.name)) == "validtime":
+        issue = named(("time",), [array for array in others if array.name != valid.name])
+    if issue is None and valid is not None and step is not None and not set(step.dims) <= set(valid.dims):
+        issue, valid = valid, None  # `time` × `step`
+    issued = None if issue is None else cf.decode_time(issue)
+    if valid is not None and (issue is not None or step is None):
+        return issued, cf.decode_time(valid)
+    if step is None:
+        return issued, None
+    if (unit := SECONDS.get(key(str(step.attrs.get("units"))))) is None:
+        raise InputError(f'{step.name} is in {quoted(str(step.attrs.get("units")))}. Give it units such as "hours".')
+    seconds = step.to_numpy() * float(unit)
+    lead = xr.DataArray(np.where(np.abs(seconds) < 1e9, np.round(seconds), np.nan).astype("m8[s]"), dims=step.dims)
+    return (issued, lead) if valid is None else (cf.decode_time(valid) - lead, cf.decode_time(valid))
+
+
+def holds_forecasts(dataset: xr.Dataset) -> bool:
+    """Whether any value is for a time after its issue time, unlike those of a buoy or an analysis."""
+    try:
+        issued, time = forecast_times(dataset)
+    except InputError:
+        return False
+    if issued is None or time is None:
+        return False
+    return bool(((time if time.dtype.kind == "m" else time - issued) > np.timedelta64(0, "s")).any())
+
+
+def read_forecasts(
+    dataset: xr.Dataset, chosen: dict[str, str], stations: Mapping[str, Position], document: Document
+) -> Iterator[GuidanceRecords]:
+    """The forecasts of each station. `chosen` is from --column."""
+    issued, time = forecast_times(dataset)
+    if time is None:
+        raise InputError("it has neither valid times nor steps. Add `valid_time`, or `step` with units of hours.")
+    time_dims = {*time.dims, *(() if issued is None else issued.dims)}
+    arrays = [a for a in dataset.data_vars.values() if a.dtype.kind in "iuf" and time_dims <= set(a.dims)]
+    if not (sources := with_chosen(find_variables(arrays, MODEL_NAMES), dataset, chosen)):
+        names = listing([str(array.name) for array in arrays]) or "its variables"
+        raise InputError(f"no wave or wind variable among {names}. Name it, as in --column hs=NAME.")
+    given = {v: chosen.get(v, "").removeprefix(name).removeprefix(":") for v, name in sources.items()}
+    units = {v: conversion(v, dataset, name, given[v]) for v, name in sources.items()}
+    read = (describe(v, name, given[v] or dataset[name].attrs.get("units"), units[v]) for v, name in sources.items())
+    document.notes.append(f"read: {', '.join(read)}")
+    first, ids = dataset[next(iter(sources.values()))], cf.station_ids(dataset)
+    north, east = (cf.coordinate(dataset, name, by_unit=True) for name in ("latitude", "longitude"))
+
+    def at(point: dict[str, int]) -> Iterator[GuidanceRecords]:
+        sizes = dict(first.isel(point).sizes)
+        for dim, size in sizes.items():
+            if size > 1 and dim not in time_dims and (ids is None or dim not in ids.dims):
+                raise InputError(f"{first.name} has {size} values at each time, along {dim}. Save one or their mean.")
+        if math.prod(sizes.values()) * len(sources) > _MAX_VALUES:
+            raise InputError(f"more than the limit of {_MAX_VALUES:,} values. Split it into smaller files.")
+
+        def rows(array: xr.DataArray | None) -> np.ndarray:
+            variable = xr.Variable((), np.nan) if array is None else array.variable.isel(point, missing_dims="ignore")
+            return variable.squeeze().set_dims(sizes).transpose(*sizes).to_numpy().ravel()
+
+        values = {v: convert_field(v, rows(dataset[name]), units[v]) for v, name in sources.items()}
+        valid, issue = rows(time), None if issued is None else rows(issued)
+        labels = np.full(len(valid), cf.station_attribute(dataset), object) if ids is None else rows(cf.as_text(ids))
+        for station, own in by_station(labels, ~np.isnat(valid) & ~np.isnat(valid if issue is None else issue)).items():
+            position = position_of(rows(north)[own], rows(east)[own], valid[own])
+            part = {name: column[own] for name, column in values.items()}
+            yield GuidanceRecords(valid[own], part, None if issue is None else issue[own], station or None, position)
+
+    if ids is not None or north is None or east is None:
+        yield from at({})
+        return
+    fixed = (each.variable.isel(dict.fromkeys(time_dims, 0), missing_dims="ignore") for each in (north, east))
+    space = {str(dim): size for dim, size in first.sizes.items() if dim in {*north.dims, *east.dims} - time_dims}
+    if math.prod(space.values()) > _MAX_VALUES:
+        raise InputError(f"its grid is over the limit of {_MAX_VALUES:,} points. Cut out a region.")
+    latitude, longitude = (each.set_dims(space).transpose(*space).to_numpy().ravel() for each in fixed)
+    points = nearest_sea_points(
+        latitude, longitude, _sea(first, list(space), "hs" in sources), stations, document.notes
+    )
+    for station, (index, _) in points.items():
+        for records in at(dict(zip(space, map(int, np.unravel_index(index, tuple(space.values())))))):
+            records.station = station or records.station
+            yield records
+
+
+def _sea(array: xr.DataArray, space: list[str], height: bool) -> np.ndarray:
+    """(point,): where there are values, at the first time that has any. Some models write land as 0 or -999."""
+    others = [dim for dim in array.dims if dim not in space]
+    sea = np.zeros(math.prod(array.sizes[dim] for dim in space), bool)
+    for index, _ in zip(np.ndindex(*(array.sizes[dim] for dim in others)), range(100)):
+        values = array.variable.isel(dict(zip(others, index))).transpose(*space).to_numpy().ravel()
+        if (sea := (values > 0) & (values < 9000) if height else np.isfinite(values)).any():
+            break
+    return sea
