@@ -130,6 +130,14 @@ def test_a_reply_is_timed_by_its_file_and_given_to_the_nearest_station(cli, writ
     equal([found.lead, found.hs[0], found.te[0]], [[1, 2], [3, 4], [7, 8]])
 
 
+def test_an_open_meteo_csv_that_a_spreadsheet_saved(cli, write, runs):
+    place = "Latitude;Longitude;Elevation;UTC offset seconds\n14,5;-53,25;0;3600\n;;;\n"
+    hours = "Wave height (ft);Time;note\n10;01.02.2022 01:00;a\n;01.02.2022 02:00;b\n2,5;01.02.2022 03:00;c\n"
+    options = "--guidance", "g", "--issued", "2022-02-01", "--date-order", "dmy"
+    cli("ingest", write("buoy.csv", place + hours, "utf-16"), *options)
+    equal([runs().lead, runs().hs[0]], [[0, 2], [3.048, 0.762]])
+
+
 def test_grib_steps_join_at_each_stations_nearest_sea_point(cli, write, runs, sites):
     write("f003.grib2", grib([[2.1, 2.2], [NAN, 2.4]], 3) + grib([[7, 8], [NAN, 9]], 3, (10, 0, 11)))
     write("f000.grib2", grib([[1.1, 1.2], [NAN, 1.4]]))

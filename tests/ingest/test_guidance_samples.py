@@ -35,7 +35,7 @@ def test_bull(cli, runs, formats, file, issued, early):
     found = runs(station="44097").sel(issued=np.datetime64(issued))
     valid = pd.DatetimeIndex(np.datetime64(issued) + found.lead.values.astype(int) * HOUR)
     equal([valid.day, valid.hour], [[row[3:5] for row in rows], [row[6:8] for row in rows]])
-    systems = [max(row[at : at + 15] for at in range(24, 130, 18)) for row in rows]  # each starts with its height
+    systems = [max((row[at : at + 15] for at in range(24, 130, 18)), key=lambda cell: cell[:5]) for row in rows]
     equal([found.hs, found.tp], [[row[10:15] for row in rows], [system[5:10] for system in systems]])
     equal(found.dp, [(int(system[10:]) + 180) % 360 for system in systems])
 

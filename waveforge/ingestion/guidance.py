@@ -63,7 +63,7 @@ class GuidanceIngest:
                 batches.append(checked_runs(batch))
         batches = [batch for batch in batches if len(batch.runs.issued)]
         if not batches and not self.builder.years:
-            raise InputError(" ".join(["it has no usable forecast.", *document.warnings[-1:]]))
+            raise InputError(f"it has no usable forecast: {(document.warnings or ['check its values.'])[-1]}")
         summaries = [self._summarise(batch, document) for batch in batches]
         provenance = provenance_of(label, document, reader, origin)
         self._pending += [replace(batch, provenance=provenance) for batch in batches]

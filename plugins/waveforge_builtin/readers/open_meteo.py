@@ -12,9 +12,12 @@ from waveforge.plugin import InputError
 from waveforge.plugin.reading import Document, GuidanceReader, GuidanceRecords
 from waveforge.plugin.text import decode
 from waveforge_builtin.readers.bad_lines import BadLines, check_width, cut_off, listing, quoted
-from waveforge_builtin.readers.table.numbers import UNREADABLE, clean, number
+from waveforge_builtin.readers.calendar import compose
+from waveforge_builtin.readers.table import stamps
+from waveforge_builtin.readers.table.numbers import UNREADABLE, clean, each, number
+from waveforge_builtin.readers.table.order import Dates, date_order
 from waveforge_builtin.readers.units import convert, describe, known_units, unit_of
-from waveforge_builtin.readers.vocabulary import NO_COLUMN
+from waveforge_builtin.readers.vocabulary import NO_COLUMN, words
 
 _NAMES = {
     "wave_height": "hs",
@@ -31,7 +34,7 @@ _NAMES = {
 _GFS_NAMES = _NAMES | {"wave_period": "tp", "wave_direction": "dp"}
 """From GFS-Wave, Open-Meteo passes on the primary wave's period and direction in place of the mean ones."""
 _COLUMN = re.compile(rf"({'|'.join(_NAMES)})(?:_(\w+))?")
-_CSV_HEADER = re.compile(r"(?i)latitude\W+longitude\W+elevation\W+utc_offset_seconds")
+_CSV_HEADER = re.compile(r"(?im)^(?=.*latitude)(?=.*longitude).*utc.offset.seconds")
 
 
 class OpenMeteo(GuidanceReader):
@@ -54,7 +57,7 @@ class OpenMeteo(GuidanceReader):
             replies = replies if isinstance(replies, list) else [replies]
             if len(replies) > 1:
                 raise InputError(f"it holds {len(replies)} positions. Ask Open-Meteo for one position in each reply.")
-            found = [records for reply in replies for records in _models(reply, document)]
+            found = [records for reply in replies for records in _models(reply, self.options.date_order, document)]
         except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError, csv.Error) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:100]
             raise InputError(f"the Open-Meteo reply is cut off or altered ({cause}). Get the file again.") from None
@@ -69,34 +72,41 @@ def _csv_replies(document: Document) -> list[dict[str, Any]]:
     blocks: list[list[tuple[int, list[str]]]] = []
     for line, cells in enumerate(csv.reader(lines[start:], delimiter=separator), start + 1):
         if any(cells := [clean(cell) for cell in cells]):
-            if not blocks or "time" in (cell.partition(" ")[0].lower() for cell in cells[:2]):
+            if not blocks or "time" in map(_name, cells):
                 blocks.append([])
             blocks[-1].append((line, cells))
-    places = [dict(zip(map(str.lower, blocks[0][0][1]), cells)) for _, cells in blocks[0][1:]]
-    if len(blocks) < 2 or len(places) > 1:
+    places = [dict(zip(map(_name, blocks[0][0][1]), cells)) for _, cells in blocks[0][1:]]
+    if len(places) > 1:
         return places
+    if len(blocks) < 2 or not places:
+        raise ValueError("it has no position, or no table of times")
     (_, header), *rows = max(blocks[1:], key=len)
     check_width(len(header))
     if rows and rows[-1][0] == len(lines) and len(rows[-1][1]) < len(header):
         raise cut_off(len(lines))
+    wanted = {name: at for at, name in enumerate(map(_name, header)) if _COLUMN.fullmatch(name)}
     bad_lines = BadLines()
     for line, cells in rows:
-        if len(cells) != len(header) or UNREADABLE in map(number, cells[1:]):
-            bad_lines.add(line, f"{quoted(separator.join(cells))} is not a time and {len(header) - 1} numbers")
+        if len(cells) != len(header) or UNREADABLE in (number(cells[at]) for at in wanted.values()):
+            bad_lines.add(line, f"{quoted(separator.join(cells))} does not fit the header")
     good = [cells for line, cells in rows if line not in bad_lines.reasons]
     bad_lines.report(document, len(good))
-    units = {cell.partition("(")[0].strip().lower(): cell.partition("(")[2].rstrip(")") for cell in header}
-    hourly = {
-        name: [cells[at] if name == "time" else number(cells[at]) for cells in good] for at, name in enumerate(units)
-    }
+    names = list(map(_name, header))
+    units = {name: cell.partition("(")[2].partition(")")[0] for name, cell in zip(names, header)}
+    hourly: dict[str, list[Any]] = {name: [cells[at] for cells in good] for at, name in enumerate(names)}
+    hourly |= {name: list(map(number, hourly[name])) for name in wanted}
     return [{name: number(text) for name, text in places[0].items()} | {"hourly": hourly, "hourly_units": units}]
 
 
-def _models(reply: dict[str, Any], document: Document) -> Iterator[GuidanceRecords]:
+def _name(cell: str) -> str:
+    return "_".join(words(cell[:100].partition("(")[0]))
+
+
+def _models(reply: dict[str, Any], order: str | None, document: Document) -> Iterator[GuidanceRecords]:
     if "hourly" not in reply:
         raise InputError("it has no hourly values. Get it again, asking for hourly=wave_height.")
     hourly, units = reply["hourly"], reply.get("hourly_units", {})
-    time = _utc(hourly["time"], int(reply["utc_offset_seconds"]))
+    time = _utc(hourly["time"], int(reply["utc_offset_seconds"]), order)
     models: dict[str | None, dict[str, np.ndarray]] = {}
     read, left_out = [], []
     for label, cells in hourly.items():
@@ -124,11 +134,14 @@ def _models(reply: dict[str, Any], document: Document) -> Iterator[GuidanceRecor
     yield from (GuidanceRecords(time, values, position=position, model=model) for model, values in models.items())
 
 
-def _utc(cells: list[Any], offset: int) -> np.ndarray:
+def _utc(cells: list[Any], offset: int, order: str | None) -> np.ndarray:
     """Open-Meteo shifts all the times of a reply by one offset, even across a change of the clocks."""
-    if all(str(cell).isdecimal() for cell in cells):
+    if all(str(cell).isdecimal() and len(str(cell)) > 8 for cell in cells):
         return np.array(list(map(int, cells)), "M8[s]")  # timeformat=unixtime
-    for cell in cells:
-        if not re.fullmatch(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?", cell):
-            raise InputError(f"{quoted(cell)} is not a time as Open-Meteo writes an hour. Use the reply as it came.")
-    return np.array(cells, "M8[s]") - np.timedelta64(offset, "s")
+    days, clocks = (np.array(part, object) for part in zip(*map(stamps.split, cells)))
+    dates = Dates(days, np.arange(1, len(days) + 1), *each(days, stamps.date).T)
+    month, day = dates.month_and_day(date_order(dates, order, None) if dates.ambiguous.any() else "mdy")
+    time = compose(dates.year, month, day, each(clocks, stamps.time_of_day)[:, 0])
+    if np.isnat(time).any():
+        raise InputError(f"{quoted(cells[np.isnat(time).argmax()])} is not a date and hour. Use the reply as it came.")
+    return time - np.timedelta64(offset, "s")
