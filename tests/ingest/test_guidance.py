@@ -138,6 +138,15 @@ def test_an_open_meteo_csv_that_a_spreadsheet_saved(cli, write, runs):
     equal([runs().lead, runs().hs[0]], [[0, 2], [3.048, 0.762]])
 
 
+def test_open_meteos_past_may_fill_a_station_but_replaces_no_reading(table, cli, write):
+    text = "latitude,longitude,elevation,utc_offset_seconds\n1,2,0,-3600\n\ntime,wave_height (m),swell (m)\n"
+    text += "2022-02-01T00:00,2,3\n2022-02-01T01:00,2,3\n"
+    table("time,hs\n2022-02-01 01:00,1\n")
+    assert table(text).hs.tolist() == [1, 2]
+    assert table(text, "--column", "hs=swell").hs.tolist() == [1, 3]
+    assert "--guidance NAME" in cli("ingest", write("ahead.csv", text.replace("2022", "2099")), code=2).stderr
+
+
 def test_grib_steps_join_at_each_stations_nearest_sea_point(cli, write, runs, sites):
     write("f003.grib2", grib([[2.1, 2.2], [NAN, 2.4]], 3) + grib([[7, 8], [NAN, 9]], 3, (10, 0, 11)))
     write("f000.grib2", grib([[1.1, 1.2], [NAN, 1.4]]))

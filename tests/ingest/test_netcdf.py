@@ -126,3 +126,11 @@ def test_mwd_is_ndbcs_peak_or_ecmwfs_mean(cli, held, table, height, attrs, varia
     assert held("pier")[variable].tolist() == [expected]
     if not attrs:
         assert table(f"time,{height},mwd\n2020-01-01 00:00,1.5,200\n")[variable].tolist() == [expected]
+
+
+def test_cdips_peak_direction_and_ecmwfs_mean_period(cli, held):
+    peak = ("time", [270.0], {"standard_name": "sea_surface_wave_from_direction", "units": "degreeT"})
+    made = xr.Dataset({"swh": ("time", [1.5]), "mwp": ("time", [8.0]), "waveDp": peak})
+    made.assign_coords(time=np.array(["2020-01-01"], "M8[ns]")).to_netcdf("buoy.nc")
+    cli("ingest", "buoy.nc")
+    assert held()[["dp", "te"]].to_numpy().tolist() == [[270, 8]]

@@ -26,7 +26,7 @@ GIVEN = {
     ("reader", "netcdf"): {"sample": netcdf()},
     ("reader", "table"): {"sample": "time,hs,tp\n2020-01-01 00:00,1.5,9\n2020-01-01 01:00,-99.9,8\n"},
     ("reader", "bulletin"): {"sample": guidance_files.bulletin()},
-    ("reader", "open-meteo"): {"sample": guidance_files.open_meteo()},
+    ("reader", "open-meteo"): {"sample": guidance_files.open_meteo(), "guidance": True},
     ("reader", "grib"): {"sample": guidance_files.grib([[1.5, 2], [1, 1]]), "stations": {"pier": (51, -2)}},
     ("source", "gfswave"): {
         "known": "abcd1",

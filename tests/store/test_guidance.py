@@ -64,7 +64,7 @@ def test_reading_a_span(store, runs, at):
     assert (store.guidance(), store.guidance("buoy"), store.guidance("pier")) == (["model"], ["model"], [])
     with pytest.raises(InputError, match='Did you mean "model"'):
         store.guidance_info("modle", "buoy")
-    with pytest.raises(InputError, match="It is held for buoy"):
+    with pytest.raises(InputError, match="It is stored for buoy"):
         store.runs("model", "pier", ["hs"])
 
 

@@ -136,14 +136,14 @@ class Store:
         return results
 
     def guidance(self, station: str | None = None) -> list[str]:
-        """The names of the guidance held for a station, or for any, sorted."""
+        """The names of the guidance stored for a station, or for any, sorted."""
         with self.reading():
             id = None if station is None else station_id(station)
             names = self._members("guidance")
             return [n for n in names if (self._has(f"guidance/{n}", id) if id else self._members(f"guidance/{n}"))]
 
     def guidance_stations(self, name: str) -> list[str]:
-        """The stations for which a guidance is held, sorted."""
+        """The stations for which a guidance is stored, sorted."""
         with self.reading():
             return self._members(f"guidance/{station_id(name, 'guidance name')}")
 
@@ -288,7 +288,7 @@ class Store:
         if self._has(f"guidance/{key}", id):
             return Guidance(self.path, key, id)
         if elsewhere := self.guidance_stations(key):
-            advice = f"It is held for {', '.join(elsewhere[:8])}{', ...' * (len(elsewhere) > 8)}."
+            advice = f"It is stored for {', '.join(elsewhere[:8])}{', ...' * (len(elsewhere) > 8)}."
         else:
             advice = suggest(key, self.guidance(id))
         remedy = f"Add it with `waveforge ingest FILE --guidance {key} --station {id}`."

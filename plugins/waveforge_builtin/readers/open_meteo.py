@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.plugin import InputError
-from waveforge.plugin.reading import Document, GuidanceReader, GuidanceRecords
+from waveforge.plugin import VARIABLES, InputError
+from waveforge.plugin.reading import Document, GuidanceReader, GuidanceRecords, Reader, Records, needs_guidance
 from waveforge.plugin.text import decode
 from waveforge_builtin.readers.bad_lines import BadLines, check_width, cut_off, listing, quoted
 from waveforge_builtin.readers.calendar import compose
@@ -43,28 +43,50 @@ class OpenMeteo(GuidanceReader):
     priority = -10
 
     def recognises(self, document: Document) -> bool:
-        if self.options.columns.get("issued") == NO_COLUMN:
-            return False  # the user wants a table of readings
         top = "\n".join(document.head[:30]).lstrip()
         return bool(_CSV_HEADER.search(top[:2000])) or (top.startswith(("{", "[")) and '"utc_offset_seconds"' in top)
+
+    def read(self, document: Document) -> list[Records]:
+        """One model's past, as CSV, may stand in for a buoy. It is provisional, so that it replaces no archive's."""
+        found = [] if _is_json(document) else list(self.read_guidance(document, {}))
+        if len(found) != 1 or (found[0].time > np.datetime64("now")).any():
+            raise needs_guidance()
+        document.warnings.append("a model's values are stored as readings. If it is a forecast, use --guidance NAME.")
+        return [Records(found[0].time, found[0].values, position=found[0].position, realtime=True)]
 
     def read_guidance(
         self, document: Document, stations: Mapping[str, tuple[float, float]]
     ) -> Iterator[GuidanceRecords]:
         try:
-            is_json = "".join(document.head).lstrip().startswith(("{", "["))
-            replies = json.loads(decode(document.content)[0]) if is_json else _csv_replies(document)
+            replies = (
+                json.loads(decode(document.content)[0]) if _is_json(document) else _csv_replies(document, self.options)
+            )
             replies = replies if isinstance(replies, list) else [replies]
             if len(replies) > 1:
                 raise InputError(f"it holds {len(replies)} positions. Ask Open-Meteo for one position in each reply.")
-            found = [records for reply in replies for records in _models(reply, self.options.date_order, document)]
+            found = [records for reply in replies for records in _models(reply, self.options, document)]
         except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError, csv.Error) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:100]
             raise InputError(f"the Open-Meteo reply is cut off or altered ({cause}). Get the file again.") from None
         yield from found
 
 
-def _csv_replies(document: Document) -> list[dict[str, Any]]:
+def _is_json(document: Document) -> bool:
+    return "".join(document.head).lstrip().startswith(("{", "["))
+
+
+def _variable(label: str, options: Reader.Options) -> tuple[str, str, str | None] | None:
+    """Our variable for a column, the column's name without its model, and the model. --column comes first."""
+    for variable, text in options.columns.items():
+        if variable in VARIABLES and text != NO_COLUMN and _name(text) == label:
+            return variable, label, None
+    if not (match := _COLUMN.fullmatch(label)) or match[2] in ("max", "min", "mean", "dominant"):
+        return None
+    variable = (_GFS_NAMES if "gfswave" in (match[2] or "") else _NAMES)[match[1]]
+    return None if variable in options.columns else (variable, match[1], match[2])
+
+
+def _csv_replies(document: Document, options: Reader.Options) -> list[dict[str, Any]]:
     """The JSON form of a CSV reply: a block of positions, then one for each of current, hourly and daily values."""
     lines = document.lines
     start = next((index for index, line in enumerate(lines) if _CSV_HEADER.search(line)), 0)
@@ -84,7 +106,7 @@ def _csv_replies(document: Document) -> list[dict[str, Any]]:
     check_width(len(header))
     if rows and rows[-1][0] == len(lines) and len(rows[-1][1]) < len(header):
         raise cut_off(len(lines))
-    wanted = {name: at for at, name in enumerate(map(_name, header)) if _COLUMN.fullmatch(name)}
+    wanted = {name: at for at, name in enumerate(map(_name, header)) if _variable(name, options)}
     bad_lines = BadLines()
     for line, cells in rows:
         if len(cells) != len(header) or UNREADABLE in (number(cells[at]) for at in wanted.values()):
@@ -102,27 +124,27 @@ def _name(cell: str) -> str:
     return "_".join(words(cell[:100].partition("(")[0]))
 
 
-def _models(reply: dict[str, Any], order: str | None, document: Document) -> Iterator[GuidanceRecords]:
+def _models(reply: dict[str, Any], options: Reader.Options, document: Document) -> Iterator[GuidanceRecords]:
     if "hourly" not in reply:
         raise InputError("it has no hourly values. Get it again, asking for hourly=wave_height.")
     hourly, units = reply["hourly"], reply.get("hourly_units", {})
-    time = _utc(hourly["time"], int(reply["utc_offset_seconds"]), order)
+    time = _utc(hourly["time"], int(reply["utc_offset_seconds"]), options.date_order)
     models: dict[str | None, dict[str, np.ndarray]] = {}
     read, left_out = [], []
     for label, cells in hourly.items():
-        if not (match := _COLUMN.fullmatch(label)) or match[2] in ("max", "min", "mean", "dominant"):
+        if not (known := _variable(label, options)):
             left_out += [label] * (label != "time")
             continue
-        values, column = models.setdefault(match[2], {}), np.array(cells, float)
+        variable, name, model = known
+        values, column = models.setdefault(model, {}), np.array(cells, float)
         if column.shape != time.shape:
             raise ValueError(f"{label} has {column.size} values for {len(time)} times")
         if np.isnan(column).all():
             continue
-        variable = (_GFS_NAMES if "gfswave" in (match[2] or "") else _NAMES)[match[1]]
         if not (unit := unit_of(variable, written := str(units.get(label, "")))):
             raise InputError(f"{label} is in {quoted(written)}. Ask for one of: {known_units(variable)}.")
         values[variable] = convert(variable, column, unit, markers=False)
-        read.append(describe(variable, match[1], written, unit))
+        read.append(describe(variable, name, written, unit))
     if not models:
         raise InputError(f"no wave or wind variable among {listing(left_out)}. Ask for hourly=wave_height.")
     document.notes += [

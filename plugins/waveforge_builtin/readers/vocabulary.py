@@ -81,4 +81,5 @@ MODEL_NAMES = NAMES | {
 def names_beside(labels: Iterable[str]) -> dict[str, tuple[str, int]]:
     """`NAMES` for a file with these labels. NDBC's MWD is the direction at the peak, but ECMWF's mwd is the mean."""
     keys = {key(label[:20]) for label in labels}
-    return NAMES | {"mwd": MODEL_NAMES["mwd"]} if keys & {"swh", "mwp", "pp1d"} and "wvht" not in keys else NAMES
+    ecmwf = keys & {"swh", "mwp", "pp1d"} and "wvht" not in keys
+    return NAMES | {name: MODEL_NAMES[name] for name in ("mwd", "mwp")} if ecmwf else NAMES

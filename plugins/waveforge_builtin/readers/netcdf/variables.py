@@ -21,6 +21,8 @@ def find_variables(arrays: Iterable[xr.DataArray], names: Mapping[str, tuple[str
     for array in arrays:
         standard = key(str(array.attrs.get("standard_name", "")).replace("_to_direction", "_from_direction"))
         by_standard, by_name = names.get(standard), names.get(key(str(array.name)))
+        if standard == "seasurfacewavefromdirection" and key(str(array.name)) == "wavedp":
+            by_standard = by_name  # CDIP gives its peak direction the mean direction's standard name
         if by_standard:
             agreed = by_name[1] if by_name and by_name[0] == by_standard[0] else 99
             ranked.append((0, agreed, by_standard[1], by_standard[0], str(array.name)))
