@@ -17,6 +17,13 @@ ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("WAVEFORGE_DATA", ROOT.parent / "shared" / "data")).resolve()
 
 
+@pytest.fixture(autouse=True)
+def no_real_server(monkeypatch):
+    """Not an address at all, so a download fails before any request unless a test starts its own server."""
+    for source in ("NDBC", "GFSWAVE", "OPEN_METEO"):
+        monkeypatch.setenv(f"WAVEFORGE_{source}_URL", "no server in tests")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real records."""

@@ -17,13 +17,6 @@ NDBC_HEADER = (
 )
 
 
-@pytest.fixture(autouse=True)
-def no_real_server(monkeypatch):
-    """Not an address at all, so a download fails before any request unless a test starts its own server."""
-    for source in SOURCES:
-        monkeypatch.setenv(f"WAVEFORGE_{source}_URL", "no server in tests")
-
-
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         server, path = self.server, self.path.partition("?")[0]

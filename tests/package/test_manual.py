@@ -11,6 +11,7 @@ from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+import guidance_files
 import numpy as np
 import pandas as pd
 import pytest
@@ -61,9 +62,15 @@ def ndbc(tmp_path_factory, monkeypatch):
         for year in range(2019, 2024):
             text = ndbc_text(station, f"{year}-06-01", 200)
             (root / f"data/historical/stdmet/{station}h{year}.txt.gz").write_bytes(gzip.compress(text))
+    bulletin = root / "gfs.20250101/00/wave/station/bulls.t00z/gfswave.44097.bull"
+    reply = guidance_files.open_meteo(recent + 100, wave_height=[1.5] * 6)
+    for path, text in {bulletin: guidance_files.bulletin(datetime(2025, 1, 1)), root / "v1/marine": reply}.items():
+        path.parent.mkdir(parents=True)
+        path.write_text(text)
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=root)) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        monkeypatch.setenv("WAVEFORGE_NDBC_URL", f"http://127.0.0.1:{server.server_port}/")
+        for source in ("NDBC", "GFSWAVE", "OPEN_METEO"):
+            monkeypatch.setenv(f"WAVEFORGE_{source}_URL", f"http://127.0.0.1:{server.server_port}/")
         yield
         server.shutdown()
 
@@ -85,6 +92,12 @@ def prepare(page, cli):
     write_files()
     if page in ("README.md", "tutorial.md"):
         return
+    if page == "ingest.md":
+        Path("forecasts.csv").write_text("issue_time,lead_h,hs\n2020-01-01 00:00,3,1.5\n")
+        Path("bulletins").mkdir()
+        Path("bulletins/a.bull").write_text(guidance_files.bulletin())
+        Path("run.grib2").write_bytes(guidance_files.grib([[1.5]]))
+        Path("reply.json").write_text(guidance_files.open_meteo("2026-08-20T15:00"))
     if page == "nowcast.md":
         demo.write_hindcast(Path("swan_2020.nc"), SEA)
         for buoy in demo.COASTAL_BUOYS[:2]:

@@ -1,7 +1,6 @@
 """Every built-in plugin passes the contract of its kind. They are taken from the registry, so none is forgotten."""
 
 import guidance_files
-import pytest
 import xarray as xr
 
 from waveforge.plugin import installed, testing
@@ -39,12 +38,6 @@ GIVEN = {
         "files": {f"{station}h2020.txt": STDMET for station in ("42085", "41053", "41052")},
     },
 }
-
-
-@pytest.fixture(autouse=True)
-def no_real_server(monkeypatch):
-    for source in ("NDBC", "GFSWAVE"):
-        monkeypatch.setenv(f"WAVEFORGE_{source}_URL", "no server in tests")
 
 
 for kind in KINDS:
