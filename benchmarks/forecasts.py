@@ -4,10 +4,21 @@ from typing import Any
 
 from benchmarks.cases import Backtest, backtest, long_record, store
 from benchmarks.harness import LONG_RECORDS, publish, table
+from benchmarks.weights import network
+from waveforge.verification.summary import SEASONS
 
 REFERENCE_RIDGE = {"41040": 0.3134, "41043": 0.4384, "41048": 0.6797, "41060": 0.3520, "46084": 0.9278}
 PAPER_FLUX = {"41048": (0.217, 0.299), "41060": (0.163, 0.207), "46084": (0.281, 0.393)}
 REFERENCE_FOUR = {"41040": (0.351, 0.405), "41044": (0.432, 0.503), "41046": (0.439, 0.520), "41047": (0.586, 0.649)}
+REFERENCE_ALONE = {"46214": 0.7738, "46239": 0.6524, "46025": 0.2869, "46248": 0.8315, "46083": 0.9222, "46001": 1.09}
+REFERENCE_ALONE |= {
+    "51202": 0.3891,
+    "41009": 0.3743,
+    "44091": 0.4969,
+    "44098": 0.6188,
+    "42019": 0.4958,
+    "42060": 0.2769,
+}
 WINDOW = {"limits": {"hs": 1.5}, "duration": "6h"}
 
 
@@ -15,12 +26,17 @@ def _cost(result: Backtest) -> str:
     return f"{result.cost.seconds:.0f} s, {result.cost.megabytes:.0f} MB"
 
 
+def _pooled(summaries: list[dict[str, Any]], key: str) -> str:
+    return f"{sum(each[key] * each['n'] for each in summaries) / sum(each['n'] for each in summaries):.1%}"
+
+
 def long_records() -> list[str]:
-    errors, costs, trust, gains = [], [], [], []
+    errors, costs, trust, gains, summaries = [], [], [], [], []
     for station in LONG_RECORDS:
         path, recipe = long_record(station)
         ridge, auto = backtest(path, recipe, "model.use=ridge"), backtest(path, recipe | {"window": WINDOW})
         summary, window = auto.record["verification"]["series"][f"{station}:hs"], auto.record["verification"]["window"]
+        summaries.append(summary)
         others = auto.score(model="persistence"), auto.score(model="ar"), REFERENCE_RIDGE[station], ridge.score()
         gains.append([1 - auto.score() / other for other in others[2:]])
         skill = "{:.1%} ({:.1%} to {:.1%})".format(summary["skill"], *summary["skill_interval"])
@@ -35,9 +51,11 @@ def long_records() -> list[str]:
                 station,
                 *(f"{value:.1%}" for value in coverages),
                 f"{summary['width_90']:.2f}",
+                f"{summary['crps']:.3f}",
                 *(f"{value:.4f}" for value in briers),
             ]
         )
+    seasons = {name: _pooled([each["seasons"][name] for each in summaries], "coverage_90") for name in SEASONS}
     over_reference, over_ridge = (sum(column) / len(column) for column in zip(*gains))
     return [
         "### Wave height to 48 hours\n\nRMSE in metres over leads of 1 to 48 h, from Hs and Tz, on the last "
@@ -57,12 +75,32 @@ def long_records() -> list[str]:
                 "in 90%, top tenth",
                 "in 50%",
                 "width of 90% (m)",
+                "CRPS (m)",
                 "Brier",
                 "climatology",
                 "persistence",
             ],
             trust,
         ),
+        f"Pooled over the stations, the 90% interval held {_pooled(summaries, 'coverage_90_top_tenth')} in the top "
+        f"tenth, and by season {', '.join(f'{held} ({name})' for name, held in seasons.items())}.",
+    ]
+
+
+def two_years() -> list[str]:
+    path, rows, ratios = network(), [], []
+    for station, reference in REFERENCE_ALONE.items():
+        data = {"targets": [f"{station}:hs"], "inputs": [f"{station}:hs"], "horizon": "48h"}
+        result = backtest(path, {"job": "forecast", "data": data, "split": {"test": "2021-01-01"}})
+        rows.append(
+            [station, *(f"{each:.4f}" for each in (result.score(model="persistence"), reference, result.score()))]
+        )
+        ratios.append(result.score() / reference)
+    return [
+        "### Two years of one buoy\n\nRMSE of Hs in metres over 1 to 48 h in 2021, from the buoy's own heights of "
+        "2019 and 2020. The pretrained weights saw those two years at all but 46248. On average `auto` has "
+        f"{sum(ratios) / len(ratios):.3f} of the reference's error.",
+        table(["station", "persistence", "reference ridge", "`auto`"], rows),
     ]
 
 
@@ -134,5 +172,11 @@ def more_information() -> list[str]:
 
 if __name__ == "__main__":
     publish(
-        "forecasts", "Forecasts with the default model", *long_records(), *flux(), *neighbours(), *more_information()
+        "forecasts",
+        "Forecasts with the default model",
+        *long_records(),
+        *two_years(),
+        *flux(),
+        *neighbours(),
+        *more_information(),
     )

@@ -26,6 +26,16 @@ def command(tree: Path, *arguments: object) -> float:
     return harness.measure(sys.executable, "-c", code, *arguments, "--quiet").cpu_seconds
 
 
+def check_out(revision: str, folder: Path) -> Path:
+    """Put a revision's source in `folder`, and compile it and today's, so that neither pays for that when timed."""
+    archive = subprocess.run(["git", "archive", revision], cwd=harness.ROOT, capture_output=True, check=True)
+    subprocess.run(["tar", "-x"], cwd=folder, input=archive.stdout, check=True)
+    for tree in (folder, harness.ROOT):
+        for package in ("waveforge", "plugins"):
+            compileall.compile_dir(tree / package, quiet=1)
+    return folder
+
+
 def commands(folder: Path, long_record: Path, backtest: dict) -> dict[str, list[object]]:
     """Each revision has a store of its own, and so its own saved models."""
     stations = [f"simulated-{number:04}" for number in range(100)]
@@ -48,13 +58,9 @@ def commands(folder: Path, long_record: Path, backtest: dict) -> dict[str, list[
 def main() -> None:
     revision = sys.argv[1] if len(sys.argv) > 1 else RELEASE
     with tempfile.TemporaryDirectory() as name:
-        old = Path(name)
-        archive = subprocess.run(["git", "archive", revision], cwd=harness.ROOT, capture_output=True, check=True)
-        subprocess.run(["tar", "-x"], cwd=old, input=archive.stdout, check=True)
+        old = check_out(revision, Path(name))
         trees = {}
         for number, tree in enumerate((old, harness.ROOT)):
-            for package in ("waveforge", "plugins"):
-                compileall.compile_dir(tree / package, quiet=1)
             trees[tree] = commands(old / f"work-{number}", *cases.long_record("41060"))
         rows = []
         for label in trees[old]:

@@ -25,8 +25,8 @@ from waveforge.simulation.sea import Buoy, Sea, as_ndbc_text
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
-ELSEWHERE = ("demo", "--scheduler", "damped")
-"""Commands with these words are only parsed here. The wheel's, cluster's and plugin tutorial's tests run them."""
+ELSEWHERE = ("demo", "--scheduler", "damped", "pretrain")
+"""Commands with these words are only parsed here. Tests of their own run them."""
 SEA = Sea("2020-01-01", 600)
 
 

@@ -137,9 +137,10 @@ class Auto(LocalModel):
         if not self._start:
             return super().describe()
         local, covered = self.local_weight_.mean(axis=0), np.isin(range(len(self.task.targets)), self._start.covered)
-        shares = {"ridge": local, "pretrained": (1 - local) * covered, "persistence": (1 - local) * ~covered}
+        described = super().describe() if self._fitted_locally else {"weights": {}, "left_out": [], "features": {}}
+        shares = {name: local * share for name, share in described["weights"].items()}
+        shares |= {"pretrained": (1 - local) * covered, "persistence": (1 - local) * ~covered}
         weights = {name: round(float(share.mean()), 3) for name, share in shares.items() if share.any()}
-        described = super().describe() if self._fitted_locally else {"left_out": [], "features": {}}
         if self.seen_:
             places = ", ".join(self.seen_)
             described["notes"] = [f"The pretrained weights saw this period at or near {places}, so they are left out."]
@@ -167,11 +168,10 @@ class Auto(LocalModel):
         return 1 / (1 + ((recent - mean) * inverse_std) ** 4)
 
     def _note_range(self, samples: Samples) -> None:
-        """Only for a fit to under a year of one station, from persistence. The network or a neighbour gives a level."""
-        assert self._start
+        """Only for a fit to under a year of one station. A neighbour would show the new level."""
         values = _newest(samples, self.task)
         std = np.sqrt(observed_mean((values - (mean := observed_mean(values))) ** 2))
-        fades = (_days(samples, self.task) < 365) & ~np.isin(range(len(mean)), self._start.covered) & (std > 0)
+        fades = (_days(samples, self.task) < 365) & (std > 0)
         fades &= len({channel.station for channel in self.task.inputs}) == 1
         self.usual_ = np.array([mean, fades / np.where(fades, std, 1)])
 

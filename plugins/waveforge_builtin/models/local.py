@@ -1,4 +1,4 @@
-"""What `auto` fits to a station: a ridge regression on the inputs that help, and for a reconstruction more learners."""
+"""What `auto` fits to a station: a ridge regression on the inputs that help, blended with nonlinear learners."""
 
 from typing import Any, NamedTuple
 
@@ -15,6 +15,9 @@ from waveforge_builtin.models.mlp import Mlp
 from waveforge_builtin.models.tabular import Tabular
 
 MIN_NONLINEAR_SAMPLES = 1000
+MIN_FORECAST_TREE_SAMPLES = 4000
+MIN_TIDE_SHARE = 0.01
+"""The tide matters where the validation error rises by this share without it."""
 BLOCKS = 12
 INTERACTION_PENALTY_FACTOR = 30.0
 HUBER = 2.5
@@ -31,8 +34,10 @@ class Member(NamedTuple):
     """Its weight before validation, where the ridge regression has 1."""
 
 
-FORECAST_MEMBERS = {"mlp": Member(Mlp, {}, True, 0), "extra-trees": Member(ExtraTrees, {}, True, 0)}
-"""Only in forecast models that version 0.1.0 saved. Beside the pretrained network they no longer pay."""
+FORECAST_MEMBERS = {
+    "mlp": Member(Mlp, {}, True, prior_weight=0.3),
+    "extra-trees": Member(ExtraTrees, {"trees": 40, "leaf": 30, "features": 0.3, "anchors": 6}, True, prior_weight=0.7),
+}
 RECONSTRUCTION_MEMBERS = {
     "mlp": Member(Mlp, {}, False, prior_weight=1),
     "svr": Member(Svr, {"cost": 1.0, "gamma": 0.1}, False, prior_weight=2),
@@ -57,7 +62,7 @@ class LocalModel(Tabular):
             factor = self.features.penalty_factor
             self.penalties_ = choose_penalties(x, y, held_out, len(self.task.leads), factor, self.task)
             self.kept_ = self._select_features(x, y, held_out)
-            self.used_ = list(self._learners) if len(x) >= MIN_NONLINEAR_SAMPLES and not self._forecasting else []
+            self.used_ = self._members_that_pay(len(x))
         self._fit_ridge(x, y)
         for name in progress(self.used_, "Training"):
             self._learners[name].learn(*self._problem(name, x, y), held_out and self._problem(name, *held_out))
@@ -88,6 +93,14 @@ class LocalModel(Tabular):
             "left_out": list(dict.fromkeys(groups[~self.kept_].tolist())),
             "features": self.shares_,
         }
+
+    def _members_that_pay(self, samples: int) -> list[str]:
+        """In a forecast, trees gain about 2% with wind, and the MLP 3% where tide matters. Otherwise they gain little."""
+        if not self._forecasting:
+            return list(self._learners) if samples >= MIN_NONLINEAR_SAMPLES else []
+        weather = any(channel.variable in ("wspd", "wdir", "gust", "pres") for channel in self.task.inputs)
+        tidal = self.shares_.get("tide", 0) > MIN_TIDE_SHARE and samples >= self.task.steps("180d")
+        return ["mlp"] * tidal + ["extra-trees"] * (weather and samples >= MIN_FORECAST_TREE_SAMPLES)
 
     def _terms(self, x: np.ndarray) -> np.ndarray:
         """The kept features and, for a forecast, terms that let their effect vary with the sea state and season."""

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from waveforge.plugin import Coverage, InputError
-from waveforge_builtin.models.pretrained.features import encode, hourly
+from waveforge_builtin.models.pretrained.features import HOURS, LOG_OFFSET, encode, hourly
 
 SHIPPED = Path(__file__).with_name("ndbc.npz")
 FORMAT = 1
@@ -52,15 +52,20 @@ class Weights:
 
         The mean is NaN where a window has no reading.
         """
-        x, mean, level = encode(hourly(values, step), variable)
+        x, mean, level = encode(history := hourly(values, step), variable)
         hidden = x
         for kernel, bias in zip(self.layers[:-2:2], self.layers[1:-2:2]):
             hidden = np.maximum(hidden @ kernel + bias, 0)
         output = np.hstack([hidden, x]) @ self.layers[-2] + self.layers[-1]
-        change = (output[:, : len(LEADS)] * typical_change(LEADS)) @ _interpolation(LEADS, step, leads)
+        change = output[:, : len(LEADS)] * typical_change(LEADS)
+        # In the first days the usual level is a guess. Some persistence costs nothing on average, and cuts the worst.
+        span = HOURS - np.isnan(history[:, ::-1]).argmin(axis=1).astype(np.float32)
+        persistence = np.log((np.exp(level) - LOG_OFFSET).clip(1e-3)) - level
+        shift = (0.05 + 0.5 * np.exp(-span / 120))[:, None] * (persistence[:, None] - change)
+        logs = level[:, None] + (change + shift) @ _interpolation(LEADS, step, leads)
         offsets = quantile_offsets(output[:, len(LEADS) :].reshape(len(x), len(QUANTILE_LEADS), 5))
-        centre = mean[:, None] * np.exp((level[:, None] + change).clip(-8, 5))
-        return centre, offsets * typical_change(QUANTILE_LEADS)[:, None]
+        offsets = offsets * typical_change(QUANTILE_LEADS)[:, None] - shift[:, np.isin(LEADS, QUANTILE_LEADS), None]
+        return mean[:, None] * np.exp(logs.clip(-8, 5)), offsets
 
     def coverage(self) -> list[Coverage]:
         """The stations and spans that it learned from."""
