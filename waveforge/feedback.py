@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sized
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple, TypeVar
 
@@ -17,6 +18,27 @@ class RunWarning(NamedTuple):
 
     code: str
     message: str
+
+
+_warnings: ContextVar[list[RunWarning] | None] = ContextVar("warnings", default=None)
+
+
+def degrade(code: str, message: str) -> None:
+    """Mark the result in hand as degraded: it is given all the same, with this warning. A repeat is dropped."""
+    if (collected := _warnings.get()) is None:
+        log.warning("%s", message)
+    elif (code, message) not in collected:
+        collected.append(RunWarning(code, message))
+
+
+@contextmanager
+def collecting_warnings(collected: list[RunWarning]) -> Iterator[list[RunWarning]]:
+    """Add to a list what `degrade` is told in the block."""
+    token = _warnings.set(collected)
+    try:
+        yield collected
+    finally:
+        _warnings.reset(token)
 
 
 about: ContextVar[str | None] = ContextVar("about", default=None)

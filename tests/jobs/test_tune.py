@@ -110,3 +110,12 @@ def test_the_default_space_is_the_first_papers_table_2():
 def test_a_bad_space_is_refused_before_any_trial(cli, sea, space, told):
     write_recipe(tune={"space": space})
     assert told in cli("tune", "site.toml", code=2).stderr
+
+
+def test_the_best_recipe_keeps_its_test_period_when_the_record_grows_backward(cli, sea):
+    write_recipe(tune={"trials": 1, "space": {"alpha": [9.0]}})
+    cli("tune", "site.toml", "--out", "out")
+    expected = json.loads(cli("backtest", "site.toml", "--json").stdout)["periods"]
+    simulated.fill_store("waveforge.zarr", simulated.readings(seed=1), simulated.START - 1440 * simulated.HOUR)
+    found = json.loads(cli("backtest", "out/best.toml", "--json").stdout)["periods"]
+    assert (found["validation"], found["test"]) == (expected["validation"], expected["test"])

@@ -264,3 +264,12 @@ def test_the_buoys_guidance_improves_the_field_ahead(cli, region):
     alone, guided = (backtest(cli, recipe, "--set", f"data.guidance={names}")[0] for names in ("[]", "[model]"))
     assert rmse(guided, 12, "north:hs") < 0.7 * rmse(alone, 12, "north:hs")
     assert run(cli, recipe, region.times[1100], "--set", "data.guidance=[model]")[2]["status"] == "ok"
+
+
+def test_a_hindcast_that_ends_in_the_test_is_compared_with_the_baseline_on_its_own_pairs(cli, region):
+    region.hindcast = region.hindcast.isel(time=slice(TEST + 60))
+    region.store()
+    tested, record = backtest(cli, region.recipe())
+    persistence, hindcast = ((tested.compared - tested.observed).where(tested.compared[1].notnull())) ** 2
+    [row] = [row for row in record["scores"] if row["model"] == "hindcast"]
+    assert row["skill"] == pytest.approx(1 - float(hindcast.mean() / persistence.mean()) ** 0.5, rel=1e-4)

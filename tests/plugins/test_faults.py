@@ -133,3 +133,22 @@ def test_a_fault_in_a_job_is_blamed_on_the_plugin(cli, install, sea, tmp_path, b
     line = error_of(cli("backtest", write_recipe(**{TABLES[base]: {"use": "mine"}}), code=1))
     assert f'{base.lower()} "mine"' in line and cause in line
     assert not list(tmp_path.glob("results/site/*.*"))
+
+
+@pytest.mark.parametrize("memory", ["self.seen", "self.seen_", "type(self).shared"])
+def test_a_model_that_remembers_the_test_period_fails_the_audit(cli, sea, install, memory):
+    body = f"""
+    shared = {{}}
+
+    def __init__(self, options, task):
+        super().__init__(options, task)
+        self.seen, self.seen_ = {{}}, {{}}
+
+    def predict(self, windows):
+        newest, hours = np.nan_to_num(latest(windows.values)[:, 0], nan=1), windows.origins.astype("M8[h]").astype(int)
+        {memory}.update(zip(map(str, hours), newest.tolist()))
+        ahead = [[{memory}.get(str(hour + lead), now) for lead in self.task.leads] for hour, now in zip(hours, newest)]
+        return np.array(ahead)[..., None]
+    """
+    install("acme", source(body))
+    assert "when asked for that origin alone" in error_of(cli("backtest", write_recipe(model={"use": "mine"}), code=1))

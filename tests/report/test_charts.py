@@ -115,14 +115,17 @@ def test_what_plugins_describe_is_shown_at_any_depth(job, read):
 def test_the_demo_is_labelled_simulated_on_its_report_and_the_index(job, read):
     site = job(["sim-coast:hs"], data={"series": ["sim-coast:hs"]})
     assert "Simulated data" in read(site.backtest_page()).text
-    entry = {"name": "a", "link": "a", "error": None} | page.summarise(site.record, {})
+    entry = {"name": "a", "link": "a", "error": None, "status": "done"} | page.summarise(site.record, {})
     assert "Done, simulated" in read(page.index_page([entry])).text
 
 
 def test_an_index_of_a_thousand_is_light_and_quotes_its_links(job, read):
     summary = page.summarise(job(issued="2021-03-10T23:00:00Z").record, {})
-    entries = [{"name": f"s{row}", "link": f"javascript:{row} #?/report.html", **summary} for row in range(1000)]
-    entries[700]["stale"] = "it is old."
+    entries = [
+        {"name": f"s{row}", "link": f"javascript:{row} #?/report.html", "status": "done", **summary}
+        for row in range(1000)
+    ]
+    entries[700]["status"] = "stale"
     content = page.index_page(entries)
     assert len(content) < 400_000 and b'href="javascript%3A7%20%23%3F/report.html"' in content
     assert read(content).text.index("s700 Stale") < read(content).text.index("s0 Done")

@@ -77,7 +77,7 @@ def test_a_fleet_has_an_index_with_its_failure_first(cli, read):
     cli("run", "site.toml", "--out", "out", "--at", END, code=3)
     index = read(Path("out/index.html").read_bytes())
     assert "2 of 3 jobs done" in index.text
-    assert index.text.index("west Failed") < index.text.index("east Done")
+    assert index.text.index("west Stale, not issued") < index.text.index("east Done")
     assert f"east:hs {pd.read_csv('out/east/result.csv').value[0]:.2f} m" in index.text
 
 

@@ -60,7 +60,7 @@ def show(terminal: Terminal, outcome: "Outcome") -> None:
     record = outcome.record
     model = record["model"]
     how = f"{'saved' if model['reused'] else 'new'} {model['label']} model, trained to {clock(model['trained_until'])}"
-    terminal.say(f"Issued {clock(record['issued'])} UTC ({how})\n")
+    terminal.say(f"Issued {clock(record['issued'])} UTC ({how}){', as a replay' * bool(record['replay'])}\n")
     if "values" in record:
         rows = [
             (series, f"{count['observed']:,}", f"{count['reconstructed']:,}")
@@ -84,7 +84,9 @@ def show(terminal: Terminal, outcome: "Outcome") -> None:
             terminal.table(
                 ["time (UTC)", "lead", f"{variable} ({unit})", "90% interval"], cells, f"{station}:{variable}"
             )
-    if window := record.get("window"):
+    if (window := record.get("window")) and not window["best"]:
+        terminal.say(f"Weather window ({window['definition']}): every start time in this forecast has passed.")
+    elif window:
         pick = window["next_likely"] or window["best"]
         verdict = "next likely" if window["next_likely"] else "none is likely; the best chance is"
         when = f"{clock(pick['start'])} UTC, {pick['probability']:.0%}"

@@ -57,11 +57,11 @@ def show_notes(terminal: Terminal, record: dict[str, Any]) -> None:
 def show_summary(terminal: Terminal, outcomes: Sequence["Outcome"], column: str, cells: Sequence[str]) -> None:
     """A line for each of several jobs. `cells` are for those that succeeded, in order."""
     done = iter(cells)
-    rows = [(each.name, "failed", "") if each.error else (each.name, "done", next(done)) for each in outcomes]
+    rows = [(each.name, each.status, "" if each.error else next(done)) for each in outcomes]
     terminal.table(["job", "status", column], rows, f"{len(cells)} of {len(outcomes)} jobs done", left=3)
 
 
 def outcome_json(outcome: "Outcome") -> dict[str, Any]:
     """A job's entry in `--json`."""
     status = {"name": outcome.name, "out": str(outcome.out), "error": outcome.error, "exit_code": outcome.exit_code}
-    return status if outcome.error else outcome.record | status
+    return status | {"status": outcome.status} if outcome.error else outcome.record | status

@@ -6,6 +6,7 @@ from waveforge import api
 from waveforge.cli import options
 from waveforge.cli.tables import few_leads, number, unit_of
 from waveforge.cli.terminal import Terminal, session
+from waveforge.feedback import log
 
 
 def command(
@@ -45,10 +46,13 @@ def _show(terminal: Terminal, record: dict[str, Any]) -> None:
             "lead (h)",
             "pairs",
             "RMSE",
-            f"{record['promised_by'] or 'promised'} RMSE",
+            f"{record['promised_by'] or 'expected'} RMSE",
             "persistence",
             "bias",
             "in 90%",
             *(f"{name} (our skill)" for name in rows[0]["guidance"]),
         ]
-        terminal.table(header, cells, f"{series} in {unit_of(series)}")
+        terminal.table(header, cells, f"{series} in {unit_of(series)}: {record['verdicts'][series]}")
+    terminal.say(f"Verdict: {record['verdict']}.\n", "bold")
+    if record["verdict"].startswith("worse"):
+        log.warning("%s has done worse than expected. Check its readings, and run a backtest.", record["name"])

@@ -60,7 +60,7 @@ def flag(
         valid = VARIABLES[name].possible(column) & (provider[name] != Flag.FAIL)
         times, readings, limits = time[valid], column[valid], LIMITS[name]
         suspect = provider[name][valid] == Flag.SUSPECT
-        suspect |= _flat(times, readings, limits) | _abrupt(times, readings, limits)
+        suspect |= (flat_since(times, readings, limits) >= 0) | spikes(times, readings, limits)
         flags[name] = np.where(np.isnan(column), Flag.MISSING, Flag.FAIL).astype("u1")
         flags[name][valid] = np.where(suspect, Flag.SUSPECT, Flag.GOOD)
     for period in ("tz", "tm01", "te", "tp"):
@@ -72,16 +72,17 @@ def flag(
     return flags
 
 
-def _flat(time: np.ndarray, values: np.ndarray, limits: Limits) -> np.ndarray:
-    """Where a value has not moved for `flat_hours`, over enough readings and with no gap."""
+def flat_since(time: np.ndarray, values: np.ndarray, limits: Limits) -> np.ndarray:
+    """Where a value has not moved for `flat_hours`, over enough readings and with no gap: its first row. Else -1."""
     rows = np.arange(len(values))
     moved = np.ones(len(values), bool)
     moved[1:] = (np.diff(values) != 0) | (np.diff(time) > _NEIGHBOUR)
     since = np.maximum.accumulate(np.where(moved, rows, 0))
-    return (time - time[since] >= limits.flat_hours * _HOUR) & (rows - since + 1 >= _FLAT_READINGS)
+    flat = (time - time[since] >= limits.flat_hours * _HOUR) & (rows - since + 1 >= _FLAT_READINGS)
+    return np.where(flat, since, -1)
 
 
-def _abrupt(time: np.ndarray, values: np.ndarray, limits: Limits) -> np.ndarray:
+def spikes(time: np.ndarray, values: np.ndarray, limits: Limits) -> np.ndarray:
     """Where a value changed too fast from the one before: a spike or a step. The return from a spike is good."""
     if np.isinf(limits.step):
         return np.zeros(len(values), bool)

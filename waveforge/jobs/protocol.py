@@ -71,7 +71,6 @@ class JobOutput:
     """Further files by name."""
     maps: str = ""
     """HTML for the report."""
-    warnings: list[RunWarning] = field(default_factory=list)
 
 
 @dataclass
@@ -94,6 +93,8 @@ class Job(ABC):
     def __init__(self, recipe: Recipe) -> None:
         self.recipe = recipe
         self.stopwatch = Stopwatch()
+        self.warnings: list[RunWarning] = []
+        """Those of reading and training, which hold for as long as the model does."""
 
     @classmethod
     @abstractmethod

@@ -17,7 +17,7 @@ from waveforge.pipeline.neighbours import propose
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.residuals import enclose
 from waveforge.pipeline.series import SeriesSpec, expand
-from waveforge.pipeline.split import thin_record_notes
+from waveforge.pipeline.split import MIN_ORIGINS, thin_record_notes
 from waveforge.pipeline.widening import silent
 from waveforge.plugin.base import format_duration
 from waveforge.recipe import Recipe
@@ -26,6 +26,9 @@ from waveforge.results.datasets import forecast_dataset
 from waveforge.store import Store
 from waveforge.verification.metrics import QUANTILES
 
+ARCHIVE_AFTER = timedelta(days=30)
+"""A record that ended this long ago is an archive to repair, and no feed that has stopped."""
+FLUX_PARTS = {"hs", "tz", "tm01", "te"}
 STARTER = """\
 # `waveforge backtest` scores this recipe on the past, and `waveforge run` writes the record with its gaps filled.
 job = "reconstruct"
@@ -75,7 +78,13 @@ class Reconstruct(StationJob):
         known = data.without_test().frame
         both = np.intersect1d(known.pick(data.spec.targets).observed(), known.pick(data.spec.inputs).observed())
         notes = thin_record_notes("The target and its inputs have readings together", both)
-        return replace(data, spec=replace(data.spec, notes=[*data.spec.notes, *notes]))
+        if vanishing := _vanishing(known, data.spec):
+            notes.append(
+                f"In a real outage {', '.join(vanishing)} would be missing too, so the model is trained and scored on "
+                "simulated outages of 72 hours."
+            )
+        spec = replace(data.spec, notes=[*data.spec.notes, *notes])
+        return replace(data, spec=spec, frame=replace(data.frame, outages=vanishing))
 
     def look_ahead(self) -> list[str]:
         later = self.recipe.data.later
@@ -88,7 +97,8 @@ class Reconstruct(StationJob):
         return pipeline.inputs
 
     def freshness(self, store: Store, spec: SeriesSpec, now: np.datetime64) -> Freshness:
-        return Freshness.of(self.recipe, store, spec, spec.targets + spec.inputs, now, every=False)
+        found = Freshness.of(self.recipe, store, spec, spec.targets + spec.inputs, now, every=False)
+        return replace(found, warning=None) if found.age > ARCHIVE_AFTER else found
 
     def first_needed(self, origin: np.datetime64, reach: np.timedelta64) -> None:
         """The whole record is written."""
@@ -102,6 +112,7 @@ class Reconstruct(StationJob):
 
     def forecast(self, pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> xr.Dataset:
         """Every slot of the record: the reading where there is one, and the estimate elsewhere."""
+        frame = replace(frame, outages=())  # the gaps to fill are real
         times, observed = frame.times, frame.pick(pipeline.targets).values.T
         missing = np.isnan(observed)
         value, quantiles = observed.copy(), np.repeat(observed[..., None], len(QUANTILES), axis=-1)
@@ -124,6 +135,25 @@ def _allowed(series: str, pattern: str, targets: list[str]) -> bool:
         return True
     leaks = variable in wanted or (variable == "flux" and bool(wanted & {"hs", "tz", "te"}))
     return "*" not in station_of(pattern) and not leaks
+
+
+def _vanishing(known: Frame, spec: SeriesSpec) -> tuple[str, ...]:
+    """The inputs that are a target or define one, unless the record shows them present in most of its gaps."""
+    found = []
+    for target in spec.targets:
+        station, variable = SeriesId.parse(target)
+        related = {variable} | (FLUX_PARTS if variable == "flux" else {"flux"} if variable in FLUX_PARTS else set())
+        own = (
+            known.between(*known.pick([target]).observed()[[0, -1]]) if len(known.pick([target]).observed()) else known
+        )
+        gaps = np.isnan(own.pick([target]).values[:, 0])
+        for series in (f"{station}:{name}" for name in sorted(related)):
+            if (
+                series in spec.inputs
+                and 2 * np.isfinite(own.pick([series]).values[gaps]).sum() <= gaps.sum() + MIN_ORIGINS
+            ):
+                found.append(series)
+    return tuple(dict.fromkeys(found))
 
 
 def _climatological_quantiles(series: str, observed: np.ndarray, estimate: np.ndarray) -> np.ndarray:

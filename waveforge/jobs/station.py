@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Collection, Mapping
+from copy import deepcopy
 from datetime import datetime
 from typing import Any, ClassVar
 
@@ -9,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from waveforge.jobs.protocol import Job, JobData, JobOutput, Trained
-from waveforge.jobs.warnings import guidance_warnings
+from waveforge.jobs.warnings import warn_of_guidance, warn_of_readings
 from waveforge.pipeline import widening
-from waveforge.pipeline.audit import audit
+from waveforge.pipeline.audit import audited_prediction
 from waveforge.pipeline.frame import Frame, last_slot
 from waveforge.pipeline.intervals import Prediction
 from waveforge.pipeline.pipeline import Pipeline, fewest_origins
@@ -97,8 +98,8 @@ class StationJob(Job):
     def test(self, data: JobData, trained: Trained) -> JobOutput:
         (pipeline, baselines), frame, origins = trained.fitted, data.frame, data.periods.test
         with self.stopwatch("predict"):
-            prediction = pipeline.predict(frame, origins)
-            audit(pipeline, frame, origins, prediction)
+            restored = Pipeline.restore(pipeline.recipe, deepcopy(trained.state["chain"]))
+            prediction = audited_prediction(pipeline, restored, frame, origins)
             compared = {
                 name: (prediction if each is pipeline else each.predict(frame, origins)).values
                 for name, each in baselines.items()
@@ -142,9 +143,12 @@ class StationJob(Job):
             pipeline = Pipeline.restore(self.recipe, state["chain"])
             dataset = self.forecast(pipeline, frame, origin)
             history = frame.to_dataset(pipeline.components(frame, origin))
-        out = np.array(pipeline.kept)[widening.silent(frame.pick(pipeline.kept), np.array([origin]))[0]].tolist()
+        out = np.array(pipeline.kept)[
+            widening.silent(pipeline.screened(frame).pick(pipeline.kept), np.array([origin]))[0]
+        ].tolist()
         allowed_for = pipeline.widening and set(out) <= set(pipeline.widening.inputs)
         effect = "are widened to allow for it" if allowed_for else "may be too narrow"
-        warnings = guidance_warnings(pipeline, frame, origin)
+        warn_of_readings(self.recipe, frame.pick(pipeline.kept), pipeline.targets, origin, state)
+        warn_of_guidance(pipeline, frame, origin)
         notes = [f"No reading in the last 6 hours, so the intervals {effect}: {', '.join(out)}."] * bool(out)
-        return JobOutput(dataset, history, notes, self.look_ahead(), warnings=warnings)
+        return JobOutput(dataset, history, notes, self.look_ahead())

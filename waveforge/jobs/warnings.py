@@ -1,26 +1,98 @@
 """Finding what degrades a run."""
 
+from collections.abc import Mapping, Sequence
+from typing import Any
+
 import numpy as np
 
-from waveforge.feedback import RunWarning
+from waveforge.feedback import degrade
 from waveforge.jobs.freshness import format_age
-from waveforge.ocean.series import station_of
+from waveforge.ocean.series import station_of, variable_of
+from waveforge.pipeline.anomalies import level_shift, unusual_newest
 from waveforge.pipeline.frame import Frame, format_time
 from waveforge.pipeline.guidance import split_label
 from waveforge.pipeline.pipeline import Pipeline
+from waveforge.pipeline.widening import silent
+from waveforge.recipe import Recipe
 
 GRACE_HOURS = 1.0
+SHORT_DAYS = 14
+LOST_BY = -0.02
+"""The skill below which a model has lost to its baseline. A smaller loss is within the noise of a validation period."""
 
 
-def guidance_warnings(pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> list[RunWarning]:
+def warn_of_model(state: Mapping[str, Any]) -> None:
+    """What was found when a saved model was trained."""
+    for warning in state.get("warnings", []):
+        degrade(*warning)
+    verification = state["about"]["verification"]
+    for series, scores in verification["series"].items():
+        if (scores.get("skill") or 0) < LOST_BY:
+            worse = f"{-scores['skill']:.1%} worse than {verification['baseline']}"
+            degrade("lost_to_baseline", f"for {series} the model was {worse} on validation. Try a backtest of another.")
+
+
+def warn_of_record(recipe: Recipe, known: Frame, targets: Sequence[str]) -> None:
+    """A record that is short, or that has changed its scale."""
+    for series in targets:
+        days = len(np.unique(known.pick([series]).observed().astype("M8[D]")))
+        if days < SHORT_DAYS and recipe.leads[0]:
+            degrade(
+                "short_record",
+                f"the model has learned from {series} on only {days} days, so it knows little of this site.",
+            )
+    warn_of_level_shifts(known.pick(targets))
+
+
+def warn_of_readings(
+    recipe: Recipe, inputs: Frame, targets: Sequence[str], origin: np.datetime64, state: Mapping[str, Any]
+) -> None:
+    """Inputs whose newest reading is suspect, that have died, or that look wrong though no test has flagged them."""
+    for series, out in zip(inputs.series, silent(inputs, np.array([origin]))[0]):
+        own = inputs.pick([series]).between(None, origin)
+        newest = own.observed()[-1:]
+        if out and series not in targets:
+            # One that the recipe does not name, and that was already dead when the model was trained, is no news.
+            if series in recipe.data.inputs or series not in state.get("dead", ()):
+                since = f"since {format_time(newest[0])}" if len(newest) else "lately"
+                degrade(
+                    "dead_input", f"the input {series} has had no reading {since}, so the result rests on the others."
+                )
+        elif len(newest) and (suspect := inputs.suspect.get(series)) and newest[0] in suspect.flagged:
+            withheld = newest[0] in suspect.withheld and not recipe.data.use_suspect
+            degrade(
+                "suspect_reading", f"{_reading(own, newest[0])}, is flagged suspect, and is {'not ' * withheld}used."
+            )
+        elif len(newest) and series in targets and (fault := unusual_newest(own)):
+            degrade("unusual_reading", f"{_reading(own, newest[0])}, {fault}. It is used, but check the sensor.")
+    warn_of_level_shifts(inputs.pick([series for series in inputs.series if series in targets or not targets]))
+
+
+def warn_of_level_shifts(frame: Frame) -> None:
+    """Series that jumped to another scale and stayed there, as when the unit is wrong from some time on."""
+    for series in frame.series:
+        if shift := level_shift(frame.pick([series])):
+            change = (
+                f"became {shift[1]:.2g} times what it was, from one reading to the next, at {format_time(shift[0])}"
+            )
+            degrade("level_shift", f"{series} {change}, and has stayed so. Check its unit.")
+
+
+def _reading(own: Frame, time: np.datetime64) -> str:
+    [series] = own.series
+    value = f"{own.values[own.rows(time), 0]:.4g} {variable_of(series).symbol}"
+    return f"the newest {series} reading, {value} at {format_time(time)}"
+
+
+def warn_of_guidance(pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> None:
     """Guidance that is absent, late, or shorter than the horizon."""
-    found, origins, recipe = [], np.array([origin]), pipeline.recipe
+    origins, recipe = np.array([origin]), pipeline.recipe
     used = {split_label(label)[0] for label in pipeline.guidance}
     for name in (name for name in recipe.data.guidance or () if name not in used):
         message = f'guidance "{name}" has nothing for {", ".join(pipeline.targets)}, so it is not used.'
-        found.append(RunWarning("guidance_missing", message))
+        degrade("guidance_missing", message)
     if not (history := pipeline.guidance_history(frame)):
-        return found
+        return
     raw, covered = history.series(origins, pipeline.targets), history.covered(pipeline.targets, origins)[:, 0]
     for label, table in history.tables.items():
         name, series = split_label(label)
@@ -33,23 +105,18 @@ def guidance_warnings(pipeline: Pipeline, frame: Frame, origin: np.datetime64) -
         )
         if np.isnan(raw[name][row]).all():
             rest = "the other guidance" if covered[row].any() else "the buoy alone"
-            found.append(
-                RunWarning(
-                    "guidance_missing", f"{where} has no run that reaches these times, so the forecast rests on {rest}."
-                )
+            degrade(
+                "guidance_missing", f"{where} has no run that reaches these times, so the forecast rests on {rest}."
             )
         elif table.overdue(known_at)[0] > GRACE_HOURS:
             issued = table.issued[table.newest(known_at)[0]]
             age = format_age((known_at[0] - issued).astype("m8[s]").item())
-            found.append(
-                RunWarning(
-                    "guidance_late",
-                    f"{where} is late, so the run of {format_time(issued)} is used, which is {age} old.",
-                )
+            degrade(
+                "guidance_late",
+                f"{where} is late, so the run of {format_time(issued)} is used, which is {age} old.",
             )
     for series, reached in zip(pipeline.targets, covered):
         if reached.any() and not reached[-1]:
             message = f"guidance for {series} ends {recipe.lead_hours[reached].max():g} h ahead, "
             message += "and the forecast then passes to the buoy alone."
-            found.append(RunWarning("guidance_short", message))
-    return list(dict.fromkeys(found))
+            degrade("guidance_short", message)

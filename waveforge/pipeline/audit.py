@@ -20,10 +20,15 @@ TOLERANCE = 0.02
 """As a share of the series' spread. Rounding differs between batch sizes, and can tip one split of one tree."""
 
 
-def audit(pipeline: Any, frame: Frame, origins: np.ndarray, prediction: Prediction) -> None:
-    """Have a `Pipeline`, or anything that predicts like one, issue a few forecasts again, each alone."""
-    for row in np.linspace(0, len(origins) - 1, CHECKS, endpoint=False).astype(int):
-        alone = pipeline.predict(frame, origins[row : row + 1])
+def audited_prediction(pipeline: Any, restored: Any, frame: Frame, origins: np.ndarray) -> Prediction:
+    """What a `Pipeline`, or anything that predicts like one, gives at all the origins, if it would have in real time.
+
+    A few are first issued one at a time, in order, by a copy `restored` from its saved state, as `run` would.
+    """
+    rows = np.linspace(0, len(origins) - 1, CHECKS, endpoint=False).astype(int)
+    singly = [restored.predict(frame, origins[row : row + 1]) for row in rows]
+    prediction = pipeline.predict(frame, origins)
+    for row, alone in zip(rows, singly):
         checked = list(zip(pipeline.targets, prediction.values, alone.values))
         if prediction.own is not None:
             checked += zip(pipeline.targets, prediction.own, alone.own)
@@ -34,5 +39,7 @@ def audit(pipeline: Any, frame: Frame, origins: np.ndarray, prediction: Predicti
                 raise PluginError(
                     f"{plugins} gave another forecast of {series} at {format_time(origins[row])} when asked for that "
                     "origin alone, so the backtest would not hold in real time. Each window's result must depend on "
-                    "that window only, and on no unseeded random numbers."
+                    "that window only: on nothing kept from other calls or left out of its saved state, and on no "
+                    "unseeded random numbers."
                 )
+    return prediction

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -75,6 +75,19 @@ def format_time(time: Any) -> str:
     return f"{np.datetime64(time, 's')}Z"
 
 
+class Suspect(NamedTuple):
+    """One series' suspect readings. Times are slots."""
+
+    flagged: np.ndarray
+    """Where the slot's reading is flagged suspect."""
+    withheld: np.ndarray
+    """Where it is kept from models."""
+    replacements: np.ndarray
+    """What those slots hold without it: an earlier reading of the same slot, or NaN."""
+    stuck: list[tuple[Any, Any]]
+    """When each flat line began, and when it was caught."""
+
+
 @dataclass(frozen=True)
 class Frame:
     start: np.datetime64
@@ -86,6 +99,12 @@ class Frame:
     """By guidance series. They may be later than the slots, so only `GuidanceHistory` reads them."""
     now: np.datetime64 | None = None
     """In a run: the time up to which guidance is known."""
+    suspect: Mapping[str, "Suspect"] = field(default_factory=dict)
+    """By series, where it has suspect readings."""
+    outages: tuple[str, ...] = ()
+    """Series that windows are to lack, as they would in a real outage."""
+    chunks: Mapping[str, list[Any]] = field(default_factory=dict)
+    """By station, the store's checksums when the whole record was read."""
 
     @classmethod
     def align(cls, readings: Mapping[str, Readings], step: timedelta, first: Any = None, last: Any = None) -> "Frame":
@@ -126,6 +145,15 @@ class Frame:
         low = 0 if first is None else max(0, int(self.rows(first)))
         high = None if last is None else max(0, int(self.rows(last)) + 1)
         return replace(self, start=self.start + low * np.timedelta64(self.step, "ns"), values=self.values[low:high])
+
+    def screened(self) -> "Frame":
+        """As models see it: without the readings that are withheld."""
+        own = [(column, self.suspect[label]) for column, label in enumerate(self.series) if label in self.suspect]
+        values = self.values.copy(order="K") if own else self.values
+        for column, suspect in own:
+            inside = ((rows := self.rows(suspect.withheld)) >= 0) & (rows < len(values))
+            values[rows[inside], column] = suspect.replacements[inside]
+        return replace(self, values=values)
 
     def observed(self) -> np.ndarray:
         """The times at which any series has a reading."""

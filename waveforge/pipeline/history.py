@@ -5,8 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from waveforge.pipeline.frame import Frame, channels_of, cut_windows, take_rows, to_channels
+from waveforge.pipeline.frame import EPOCH, Frame, channels_of, cut_windows, take_rows, to_channels
 from waveforge.plugin import Channel
+
+OUTAGE = np.timedelta64(72, "h")
 
 
 class History(Protocol):
@@ -22,7 +24,7 @@ class RawHistory:
     def __init__(self, frame: Frame, ahead: int = 0, withheld: Sequence[str] = ()) -> None:
         """Windows run `ahead` steps past the origin. A `withheld` series is delayed, to end just before the origin."""
         self.frame = frame
-        self.ahead = ahead
+        self.ahead, self.withheld = ahead, withheld
         self.channels = channels_of(frame.series)
         self.values = to_channels(frame.values, frame.series)
         delayed = [index for index, channel in enumerate(self.channels) if channel.series in withheld]
@@ -45,3 +47,35 @@ class ChannelSubset:
 
     def cut(self, origins: np.ndarray, steps: int) -> np.ndarray:
         return self._history.cut(origins, steps)[:, :, self._columns]
+
+
+class MaskedHistory:
+    """Another history, less what each origin must not rely on: a flat line once it is caught, and simulated outages."""
+
+    def __init__(self, history: History, raw: RawHistory, stuck: bool) -> None:
+        frame, self._delayed = raw.frame, raw.withheld
+        self.channels = history.channels
+        self._history, self._frame, self._ahead = history, frame, raw.ahead
+        labels = np.array([channel.series for channel in self.channels])
+        self._stuck = [
+            (labels == label, *line)
+            for label, each in frame.suspect.items()
+            if stuck and label in labels
+            for line in each.stuck
+        ]
+        self._out = np.isin(labels, frame.outages)
+
+    def cut(self, origins: np.ndarray, steps: int) -> np.ndarray:
+        windows, step = self._history.cut(origins, steps), np.timedelta64(self._frame.step, "ns")
+        offsets = (np.arange(1 - steps, 1) + self._ahead) * step  # (lag,) from the origin
+        for columns, first, caught in self._stuck:
+            rows = np.flatnonzero((origins + offsets[-1] >= caught) & (origins + offsets[0] <= caught))
+            times = origins[rows, None] + offsets
+            windows[rows] = np.where(((first <= times) & (times <= caught))[..., None] & columns, np.nan, windows[rows])
+        if self._out.any():
+            # Outages follow each other without a break, so each origin lies some way into one.
+            elapsed = ((origins - EPOCH) % OUTAGE // step)[:, None]
+            for column in np.flatnonzero(self._out):
+                delay = 1 + self._ahead if self.channels[column].series in self._delayed else 0
+                windows[:, :, column][np.arange(steps)[::-1] + delay <= elapsed + self._ahead] = np.nan
+        return windows

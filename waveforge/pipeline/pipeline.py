@@ -13,9 +13,10 @@ from waveforge.pipeline.decompose import DecomposedHistory, WholeRecordHistory, 
 from waveforge.pipeline.frame import Frame, channels_of, series_of, to_channels, to_series
 from waveforge.pipeline.guidance import ERROR_HISTORY, GuidanceHistory, guidance_channels
 from waveforge.pipeline.guided_intervals import Change, GuidedIntervals, without_guidance
-from waveforge.pipeline.history import ChannelSubset, History, RawHistory
+from waveforge.pipeline.history import ChannelSubset, History, MaskedHistory, RawHistory
 from waveforge.pipeline.impute import ImputedHistory
 from waveforge.pipeline.intervals import HeldOut, HeldOutPrediction, Prediction, ResidualQuantiles, seasonal_factors
+from waveforge.pipeline.leads import interpolate_leads, learned_leads
 from waveforge.pipeline.learners import PerComponent, build_learner
 from waveforge.pipeline.plugin_errors import call, call_for_array, saved_state, title, wrap_plugin_errors
 from waveforge.pipeline.series import SeriesSpec
@@ -54,6 +55,8 @@ class Pipeline:
         self._imputer: Imputer | None = None
         self._decomposer: Decomposer | None = None
         self._guided: GuidedIntervals | None = None
+        self._learned: np.ndarray | None = None
+        """(lead, channel) where the model had observations to learn from, unless that is everywhere."""
         self._learner: Learner
 
     @classmethod
@@ -63,6 +66,7 @@ class Pipeline:
 
     def fit(self, frame: Frame, periods: Periods, refit: bool = True) -> Prediction:
         """Learn from the training and validation periods, and return the held-out forecast of the latter."""
+        frame = self.screened(frame)
         known = frame.between(None, periods.validation[-1])
         train = known.between(None, periods.train[-1])
         self._drop_empty_inputs(train, periods.train)
@@ -77,6 +81,10 @@ class Pipeline:
         guidance, origins = self.guidance_history(known), periods.validation
         samples = partial(self._samples, history, guidance)
         self._learner.fit(samples(train, periods.train), samples(known, origins))
+        if self.recipe.leads[0]:
+            both = self._targets(known, np.concatenate([periods.train, origins]))
+            learned = learned_leads(both, self.recipe.stages()["model"].needs_training)
+            self._learned = None if learned.all() else learned
         replay, observed = partial(self._prediction, history, guidance), self.observed(known, origins)
         alone = replay(origins, without_guidance)
         held_out = HeldOut(self.targets, alone.values, observed, origins, self.recipe.lead_hours, alone.own)
@@ -96,6 +104,7 @@ class Pipeline:
         recent = frame
         if not self.recipe.looks_ahead:
             recent = frame.between(origins[0] - self._model_reach, origins[-1] + np.timedelta64(self.recipe.data.later))
+        recent = self.screened(recent)
         history, guidance = self._decomposed(self._imputed(recent), recent), self.guidance_history(recent)
 
         def factors() -> np.ndarray:
@@ -116,6 +125,10 @@ class Pipeline:
         plain = replace(self._prediction(history, guidance, origins), find_widening=factors)
         return self._scaled(plain, guidance, recent, origins)
 
+    def screened(self, frame: Frame) -> Frame:
+        """The frame as the model may see it."""
+        return frame if self.recipe.data.use_suspect else frame.screened()
+
     def guidance_history(self, frame: Frame) -> GuidanceHistory | None:
         """The frame's runs, if the model uses any."""
         return GuidanceHistory(frame, self.guidance, self.recipe.leads) if self.guidance else None
@@ -131,7 +144,8 @@ class Pipeline:
         if not self._decomposer:
             return {}
         steps = self._decomposer.task.steps(self._decomposer.options.window)
-        kept = ChannelSubset(self._imputed(frame.between(origin - self._model_reach, origin)), channels_of(self.kept))
+        recent = self.screened(frame.between(origin - self._model_reach, origin))
+        kept = ChannelSubset(self._imputed(recent), channels_of(self.kept))
         history = DecomposedHistory(kept, self._decomposer, steps)
         window = history.cut(np.array([origin]), steps)[0].T
         return {channel.label: row for channel, row in list(zip(history.channels, window))[len(kept.channels) :]}
@@ -166,14 +180,14 @@ class Pipeline:
             "weights": self.weights,
         }
         names |= {"guidance": self.guidance, "guided": self._guided and asdict(self._guided)}
-        names |= {"widening": self.widening and asdict(self.widening)}
+        names |= {"widening": self.widening and asdict(self.widening), "leads": self._learned}
         return {**names, "errors": [asdict(each) for each in self.residuals], "learned": learned}
 
     @classmethod
     def restore(cls, recipe: Recipe, state: dict[str, Any]) -> "Pipeline":
         pipeline = cls(recipe, state["targets"], state["inputs"], state.get("guidance", ()))
         pipeline._guided = GuidedIntervals(**state["guided"]) if pipeline.guidance else None
-        pipeline.kept, pipeline.weights = state["kept"], state["weights"]
+        pipeline.kept, pipeline.weights, pipeline._learned = state["kept"], state["weights"], state.get("leads")
         pipeline.residuals = [ResidualQuantiles(*each.values()) for each in state["errors"]]
         pipeline.widening = Widening(**state["widening"]) if state.get("widening") else None
         if recipe.impute:
@@ -234,7 +248,8 @@ class Pipeline:
 
     def _imputed(self, frame: Frame) -> History:
         raw = self._raw(frame)
-        return ImputedHistory(raw, self._imputer) if self._imputer else raw
+        history = ImputedHistory(raw, self._imputer) if self._imputer else raw
+        return MaskedHistory(history, raw, stuck=not self.recipe.data.use_suspect)
 
     def _select(self, history: History, train: Frame, origins: np.ndarray) -> None:
         selector = self._stage("select", self.inputs)
@@ -309,8 +324,11 @@ class Pipeline:
         for batch in (origins[rows] for rows in progress(batch_slices(len(origins), width), "Predicting")):
             windows = Windows(history.cut(batch, steps), batch, guidance.cut(batch) if guidance else None)
             parts = self._learner.predict(windows := change(windows) if change else windows)
-            batches.append(parts.reshape(*parts.shape[:2], -1, len(channels)).sum(axis=2))
-            quantiles.append(self._learner.predict_quantiles(windows, parts))
+            summed = parts.reshape(*parts.shape[:2], -1, len(channels)).sum(axis=2)
+            if self._learned is not None:
+                summed = interpolate_leads(summed, self._learned, windows, self._task(self.kept))
+            batches.append(summed)
+            quantiles.append(self._learner.predict_quantiles(windows, summed if summed.shape == parts.shape else parts))
         values = to_series(np.concatenate(batches).astype(np.float32), self.targets).transpose(2, 0, 1)
         if len(given := [each for each in quantiles if each is not None]) < len(batches):
             return Prediction(values, self.residuals)

@@ -8,7 +8,7 @@ import numpy as np
 
 from waveforge.errors import PluginError, WaveforgeError
 from waveforge.plugin.stages import Stage
-from waveforge.plugin.state import dump_state
+from waveforge.plugin.state import dump_state, load_state
 
 
 def title(plugin: Any) -> str:
@@ -38,10 +38,9 @@ def call(plugin: Stage, method: str, *arguments: Any) -> Any:
 
 
 def saved_state(plugin: Any, stage: Stage) -> dict[str, Any]:
-    """What a stage has learned. It fails here if that cannot be saved, where it is known which plugin is at fault."""
+    """A copy of what a stage has learned so far. If that cannot be saved, the error names the plugin."""
     with wrap_plugin_errors(plugin, "state"):
-        dump_state(state := stage.state())
-    return state
+        return load_state(dump_state(stage.state()))
 
 
 def call_for_array(plugin: Stage, method: str, argument: Any, axes: dict[str, int], gaps: bool = False) -> np.ndarray:

@@ -1,7 +1,7 @@
 """From the names and patterns in a recipe to readings from the store."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from fnmatch import fnmatchcase
 from typing import Any
@@ -10,10 +10,11 @@ import numpy as np
 
 from waveforge.errors import InputError, suggest
 from waveforge.ocean.flux import deep_water_flux
-from waveforge.ocean.series import SeriesId, station_of
+from waveforge.ocean.series import SeriesId, station_of, stations_of
 from waveforge.pipeline.frame import Frame, Readings
 from waveforge.pipeline.guidance import with_runs
-from waveforge.store import Store
+from waveforge.pipeline.screening import Screened, suspect_slots
+from waveforge.store import LOOK_BACK, Store
 
 DEFAULT_INPUTS = ("hs", "tz", "tm01", "te", "tp", "dp", "dm", "wspd", "wdir", "pres")
 """The variables that are read at a station when the recipe lists no inputs."""
@@ -92,27 +93,56 @@ class SeriesSpec:
         return cls(targets, inputs, sources, [*notes, *estimates])
 
     def readings(self, store: Store, series: Sequence[str], start: Any = None, end: Any = None) -> dict[str, Readings]:
+        """As reported, suspect ones included."""
+        return {label: _joined(parts) for label, parts in self._read(store, series, start, end).items()}
+
+    def frame(
+        self, store: Store, step: timedelta, first: Any = None, last: Any = None, now: Any = None, bare: bool = False
+    ) -> Frame:
+        """Targets and inputs on the grid, from slot `first` (else the first reading) to slot `last` at the latest.
+
+        A run gives `now`. Its frame then goes on to `last` through any silence, and has the guidance issued by now.
+        A `bare` frame has the readings alone.
+        """
+        # The spike and flat-line tests look back, and must find what they would in the whole record.
+        start = None if first is None else first - np.timedelta64(step, "ns") - LOOK_BACK
+        read = self._read(store, list(dict.fromkeys(self.targets + self.inputs)), start, last)
+        readings = {label: _joined(parts) for label, parts in read.items()}
+        frame = Frame.align(readings, step, first, None if first is None and now is None else last)
+        if bare or not len(frame.values):
+            return frame
+        suspect = {
+            label: suspect_slots(frame, label, parts, _joined(parts, trusted=True))
+            for label, parts in read.items()
+            if any(each.suspect.any() for each in parts)
+        }
+        chunks = {station: self.chunks(store, station) for station in stations_of(read) if first is None}
+        frame = replace(frame, suspect=suspect, chunks=chunks)
+        return with_runs(store, frame, self.guidance, now) if self.guidance else frame
+
+    def chunks(self, store: Store, station: str) -> list[tuple[int, str]]:
+        """The checksums of what is read at a station."""
+        return store.checksums(station, self._variables(self.targets + self.inputs)[station])
+
+    def _variables(self, series: Sequence[str]) -> dict[str, list[str]]:
         wanted: dict[str, set[str]] = {}
         for label in series:
             station, variable = SeriesId.parse(label)
             wanted.setdefault(station, set()).update(self._parts(label, variable))
-        stored = {station: store.readings(station, sorted(names), start, end) for station, names in wanted.items()}
-        found = {}
-        for label in series:
-            station, variable = SeriesId.parse(label)
-            parts = [stored[station][name] for name in self._parts(label, variable)]
-            found[label] = parts[0] if len(parts) == 1 else _derive_flux(*parts)
-        return found
+        return {station: sorted(names) for station, names in wanted.items()}
 
-    def frame(self, store: Store, step: timedelta, first: Any = None, last: Any = None, now: Any = None) -> Frame:
-        """Targets and inputs on the grid, from slot `first` (else the first reading) to slot `last` at the latest.
-
-        A run gives `now`. Its frame then goes on to `last` through any silence, and has the guidance issued by now.
-        """
-        start = None if first is None else first - np.timedelta64(step, "ns")
-        readings = self.readings(store, list(dict.fromkeys(self.targets + self.inputs)), start, last)
-        frame = Frame.align(readings, step, first, None if first is None and now is None else last)
-        return with_runs(store, frame, self.guidance, now) if self.guidance else frame
+    def _read(self, store: Store, series: Sequence[str], start: Any, end: Any) -> dict[str, list[Screened]]:
+        """For each series, the variables that it is made of."""
+        stored = {
+            (station, name): Screened.of(name, *found)
+            for station, names in self._variables(series).items()
+            for name, found in store.flagged_readings(station, names, start, end).items()
+        }
+        ids = {label: SeriesId.parse(label) for label in series}
+        return {
+            label: [stored[each.station, name] for name in self._parts(label, each.variable)]
+            for label, each in ids.items()
+        }
 
     def last_reading(self, store: Store, series: str, until: Any) -> np.datetime64 | None:
         """The time of the newest value of a series at or before `until`."""
@@ -130,6 +160,10 @@ class SeriesSpec:
     def _parts(self, series: str, variable: str) -> list[str]:
         source = self.flux.get(series, variable)
         return [variable] if source == variable else ["hs", source]
+
+
+def _joined(parts: Sequence[Screened], trusted: bool = False) -> Readings:
+    return parts[0].readings(trusted) if len(parts) == 1 else _derive_flux(*(each.readings(trusted) for each in parts))
 
 
 def _derive_flux(height: Readings, period: Readings) -> Readings:

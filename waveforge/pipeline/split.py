@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from waveforge.errors import InputError
-from waveforge.feedback import log
+from waveforge.feedback import degrade
 from waveforge.pipeline.frame import format_time
 from waveforge.recipe import Split
 
@@ -77,7 +77,7 @@ def thin_record_notes(what: str, times: np.ndarray) -> list[str]:
         f"{what} on only {days} days, and {ENOUGH_DAYS} are wanted. "
         "In other weather the errors may be far larger than the intervals show."
     )
-    log.warning("%s", note)
+    degrade("short_record", note)
     return [note]
 
 

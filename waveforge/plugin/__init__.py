@@ -1,7 +1,7 @@
 """Everything a plugin author imports. Readers and sources find their part in `waveforge.plugin.reading`."""
 
 from waveforge.errors import InputError, TryLaterError, suggest
-from waveforge.feedback import log, progress
+from waveforge.feedback import degrade, log, progress
 from waveforge.ocean.seasons import calendar_month
 from waveforge.ocean.variables import VARIABLES, Variable
 from waveforge.plugin.base import API_VERSION, Duration, Options, Plugin
@@ -40,6 +40,7 @@ __all__ = [
     "bridge",
     "calendar_month",
     "carry_forward",
+    "degrade",
     "hookimpl",
     "installed",
     "latest",

@@ -67,6 +67,8 @@ class Data(Options):
     """How far ahead to go. Default: 24h for a forecast and 12h for a nowcast."""
     lookback: Duration | None = None
     """How much history the model gets. Default: what the model asks for."""
+    use_suspect: bool = False
+    """Also give the model readings that failed the spike or flat-line test."""
     flux: Literal["auto", "te", "tz"] = "auto"
     """The period in 0.49 Hs² T. `auto` takes measured flux, else `te`, else `tz`."""
     later: Duration = timedelta(0)

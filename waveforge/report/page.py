@@ -56,7 +56,7 @@ def summarise(record: Mapping[str, Any], files: Mapping[str, bytes]) -> dict[str
     verification = record.get("verification", {})
     series = next(iter(verification.get("series", {})), None)
     scores = verification["series"][series] if series else {}
-    summary = {key: record.get(key) for key in ("issued", "stale", "window")} | {
+    summary = {key: record.get(key) for key in ("issued", "stale", "window", "warnings", "replay")} | {
         "series": series,
         "simulated": _simulated(record),
         "look_ahead": bool(record.get("look_ahead")),
@@ -79,8 +79,8 @@ def summarise(record: Mapping[str, Any], files: Mapping[str, bytes]) -> dict[str
 
 
 def index_page(entries: Sequence[Mapping[str, Any]]) -> bytes:
-    """An entry has a `name`, a relative `link`, an `error` or None, and what `summarise` gave. Trouble goes first."""
-    ordered = sorted(entries, key=lambda entry: (not entry.get("error"), not entry.get("stale")))
+    """An entry has a `name`, a relative `link`, a `status`, any `error`, and what `summarise` gave. Trouble first."""
+    ordered = sorted(entries, key=lambda entry: ["failed", "stale", "degraded", "done"].index(entry["status"]))
     return _render("index.html", entries=ordered)
 
 
@@ -122,6 +122,7 @@ def _report(
     **more: Any,
 ) -> bytes:
     model, notes = record.get("model", {}), record.get("notes", [])
+    alerts = (*record.get("look_ahead", ()), *(each["message"] for each in record.get("warnings", ())))
     scores = shown["scores"] if isinstance(shown.get("scores"), list) else []
     return _render(
         "report.html",
@@ -131,7 +132,7 @@ def _report(
         verification=record.get("verification", {}),
         scores=[row for row in scores if isinstance(row, Mapping)],
         simulated=_simulated(record, result.series.values.tolist()),
-        notes=[note for note in notes if not note.endswith(tuple(record.get("look_ahead", ())))],
+        notes=[note for note in notes if not note.endswith(alerts)],
         left_out=max(0, result.sizes["series"] - MAX_SERIES),
         components=model_diagnostics.components(history),
         weights=model_diagnostics.weights(model),

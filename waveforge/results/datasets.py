@@ -112,8 +112,8 @@ def tables(forecast: xr.Dataset) -> dict[str, pd.DataFrame]:
     return found
 
 
-def describe(forecast: xr.Dataset) -> dict[str, Any]:
-    """For run.json: how many values were reconstructed, and when a weather window is likely."""
+def describe(forecast: xr.Dataset, now: np.datetime64) -> dict[str, Any]:
+    """For run.json: how many values were reconstructed, and when a weather window from `now` on is likely."""
     record: dict[str, Any] = {}
     if "reconstructed" in forecast:
         counts, slots = (
@@ -123,11 +123,12 @@ def describe(forecast: xr.Dataset) -> dict[str, Any]:
         record["values"] = {name: {"observed": slots - count, "reconstructed": count} for name, count in counts}
     if "window_probability" in forecast:
         chance, starts = forecast.window_probability.values, iso(forecast.time.values)
+        chance = np.where(forecast.time.values >= now, chance, np.nan)
         windows = [{"start": start, "probability": round(float(each), 4)} for start, each in zip(starts, chance)]
         record["window"] = {
             "definition": forecast.window_probability.attrs["long_name"],
             "next_likely": next((windows[row] for row in np.flatnonzero(chance >= LIKELY)), None),
-            "best": windows[np.nanargmax(chance)],
+            "best": windows[np.nanargmax(chance)] if np.isfinite(chance).any() else None,
         }
     return record
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from waveforge.errors import WaveforgeError, explain
+from waveforge.errors import StaleDataError, WaveforgeError, explain
 from waveforge.feedback import about, log, progress
 from waveforge.files import sweep, write_whole
 from waveforge.recipe import Recipe
@@ -46,6 +46,17 @@ class Outcome:
     def record(self) -> dict[str, Any]:
         """The content of run.json."""
         return json.loads((self.out / "run.json").read_bytes())
+
+    @property
+    def status(self) -> str:
+        """One of "done", "degraded", "stale" and "failed". A stale job has an `error` if `max_age` stopped it."""
+        return _status(self.exit_code, {} if self.error else self.record)
+
+
+def _status(exit_code: int, record: Mapping[str, Any]) -> str:
+    if exit_code == StaleDataError.exit_code or record.get("stale"):
+        return "stale"
+    return "failed" if exit_code else "degraded" if record.get("warnings") else "done"
 
 
 class Outcomes(list[Outcome]):
@@ -167,6 +178,7 @@ class Dispatch:
             {
                 "name": job.name,
                 "error": self._outcomes[job.name].error,
+                "status": _status(self._outcomes[job.name].exit_code, self._summaries.get(job.name, {})),
                 "link": os.path.relpath(job.out / "report.html", self._index.parent),
                 **self._summaries.get(job.name, {}),
             }

@@ -100,11 +100,27 @@ class Store:
         self, station: str, variables: Iterable[str], start: Any = None, end: Any = None
     ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """The times and values of each variable's usable readings: those neither missing nor flagged as failed."""
+        return {name: found[:2] for name, found in self.flagged_readings(station, variables, start, end).items()}
+
+    def flagged_readings(
+        self, station: str, variables: Iterable[str], start: Any = None, end: Any = None
+    ) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """As `readings`, with their flags."""
         names = list(variables)
         with self.reading():
             columns = self._station(station).read_rows(_with_flags(names), nanoseconds(start), nanoseconds(end))
         good = {name: usable(columns[name], columns[f"{name}_qc"]) for name in names}
-        return {name: (columns["time"][rows], columns[name][rows]) for name, rows in good.items()}
+        return {
+            name: (columns["time"][rows], columns[name][rows], columns[f"{name}_qc"][rows])
+            for name, rows in good.items()
+        }
+
+    def checksums(self, station: str, variables: Iterable[str]) -> list[tuple[int, str]]:
+        """For each chunk, its first time in nanoseconds and a text that changes whenever these variables do there."""
+        with self.reading():
+            stored, arrays = self._station(station), ["time", *_with_flags(variables)]
+        joined = ("".join(stored.digest(array, number) for array in arrays) for number in stored.covering())
+        return [(start, chunks.digest(text.encode())) for start, text in zip(stored.index.starts, joined)]
 
     def last_reading(self, station: str, variable: str, until: Any = None) -> np.datetime64 | None:
         """The time of the newest usable value at or before `until`."""

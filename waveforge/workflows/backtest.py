@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from waveforge.feedback import collecting_warnings
 from waveforge.jobs import job_for
 from waveforge.jobs.protocol import Job, JobData, JobOutput
 from waveforge.recipe import Recipe
@@ -45,13 +46,15 @@ def rank(outcomes: Iterable[Outcome], metric: str = "rmse") -> list[dict[str, An
 def prepare(recipe: Recipe, store: Store) -> Work:
     """Read what a backtest needs."""
     job = job_for(recipe)
-    return partial(perform, job, job.read_for_backtest(store))
+    with collecting_warnings(job.warnings):
+        return partial(perform, job, job.read_for_backtest(store))
 
 
 def perform(job: Job, data: JobData) -> JobResult | Callable[[Store], JobResult]:
     """Train and test, here or on a worker."""
-    trained = job.train(data)
-    model, output = saved_model(job, data, trained), job.test(data, trained)
+    with collecting_warnings(job.warnings):
+        trained = job.train(data)
+        model, output = saved_model(job, data, trained), job.test(data, trained)
     return partial(_finish, job, data, model, output) if callable(output) else _score(job, data, model, output)
 
 
@@ -60,7 +63,7 @@ def _finish(job: Job, data: JobData, model: SavedModel, rest: Callable[[Store], 
 
 
 def _score(job: Job, data: JobData, model: SavedModel, output: JobOutput) -> JobResult:
-    record = run_record("backtest", job, data.frame, model, output) | {"periods": data.periods.describe()}
+    record = run_record("backtest", job, data.frame, model, output, job.warnings) | {"periods": data.periods.describe()}
     for key, more in output.record.items():
         record[key] = record[key] | more
     with job.stopwatch("score"):

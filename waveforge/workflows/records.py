@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from waveforge.feedback import RunWarning, log
 from waveforge.jobs.protocol import Job, JobData, JobOutput, Trained
+from waveforge.pipeline import revisions
 from waveforge.pipeline.frame import Frame, format_time
+from waveforge.pipeline.widening import silent
 from waveforge.plugin import installed
 from waveforge.results.writers import plain
 from waveforge.runner.model_cache import SavedModel
@@ -29,13 +32,20 @@ def saved_model(job: Job, data: JobData, trained: Trained) -> SavedModel:
         "selection": asdict(data.spec),
         "reach": np.array(trained.reach),
         "about": plain(about),
+        "warnings": job.warnings.copy(),
+        "dead": np.array(known.frame.series)[silent(known.frame, data.periods.validation[-1:])[0]].tolist(),
+        "readings": revisions.summarise(known.frame),
         "validation": diagnose(trained.validation, known.frame.to_dataset()),
     }
     return SavedModel(trained.until, job.recipe.versions(), time.time(), state)
 
 
-def run_record(command: str, job: Job, frame: Frame, model: SavedModel, output: JobOutput) -> dict[str, Any]:
-    """The part of run.json that both commands share."""
+def run_record(
+    command: str, job: Job, frame: Frame, model: SavedModel, output: JobOutput, warnings: list[RunWarning]
+) -> dict[str, Any]:
+    """The part of run.json that both commands share. It prints the warnings."""
+    for warning in warnings:
+        log.warning("%s", warning.message)
     recipe = job.recipe
     plugins = {
         f"{each.kind}:{each.name}": {"version": each.version, "package": installed().package(each.kind, each.name)}
@@ -54,6 +64,6 @@ def run_record(command: str, job: Job, frame: Frame, model: SavedModel, output: 
         **model.state["about"],
         "notes": list(dict.fromkeys(notes)),
         "look_ahead": look_ahead,
-        "status": "degraded" if output.warnings else "ok",
-        "warnings": [each._asdict() for each in output.warnings],
+        "status": "degraded" if warnings else "ok",
+        "warnings": [each._asdict() for each in warnings],
     }

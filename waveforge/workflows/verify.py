@@ -13,6 +13,9 @@ from waveforge.runner.plan import Overrides, PathLike, PlannedJob, Recipes, load
 from waveforge.store import Store
 from waveforge.verification import metrics
 
+AS_EXPECTED, WORSE, TOO_FEW = "as expected", "worse than expected", "too few pairs to say"
+MIN_DAYS, MIN_PAIRS = 5, 20
+
 
 def verify(
     recipes: Recipes, store: Store | PathLike | None = None, *, overrides: Overrides = ()
@@ -28,7 +31,7 @@ def verify(
 
 
 def _verify(job: PlannedJob) -> dict[str, Any]:
-    archive, scores = Archive(job.store, job.recipe), []
+    archive, scores, verdicts = Archive(job.store, job.recipe), [], {}
     (kinds, by_series), (source, expected) = archive.forecasts(), archive.expected_scores()
     for series in (label for label in by_series if "/" not in label):
         forecasts = by_series[series]
@@ -38,9 +41,28 @@ def _verify(job: PlannedJob) -> dict[str, Any]:
             if label.endswith(f"/{series}")
         }
         with suppress(InputError):  # a nowcast's site may be no station, or one that cannot measure this
-            scores += _score_series(job, series, forecasts, raw, expected)
+            scores += (rows := _score_series(job, series, forecasts, raw, expected))
+            verdicts[series] = _verdict(rows, expected.get("series", {}).get(series, {}))
+    overall = next((each for each in (WORSE, AS_EXPECTED) if each in verdicts.values()), TOO_FEW)
     counts = {"forecasts": len(kinds), "replayed": kinds.count("replayed")}
-    return {"name": job.name, **counts, "promised_by": source, "scores": scores}
+    return {"name": job.name, **counts, "promised_by": source, "scores": scores} | {
+        "verdict": overall,
+        "verdicts": verdicts,
+    }
+
+
+def _verdict(rows: list[dict[str, Any]], expected: dict[str, Any]) -> str:
+    """Errors on one day go together, so the allowance for chance shrinks with the days, not with the pairs."""
+    if not rows or rows[0]["days"] < MIN_DAYS or rows[0]["n"] < MIN_PAIRS:
+        return TOO_FEW
+    found, chance = rows[0], rows[0]["days"] ** -0.5
+    if found["coverage_90"] < 0.85 - 0.6 * chance:
+        return WORSE
+    if not (found["promised_rmse"] and expected.get("baseline_rmse")):
+        return AS_EXPECTED
+    # A rough spell raises every method's error, so the expected error grows as that of persistence has.
+    roughness = np.fmax(found["persistence_rmse"] / expected["baseline_rmse"], 1)
+    return WORSE if found["rmse"] > found["promised_rmse"] * roughness * (1.1 + 0.8 * chance) else AS_EXPECTED
 
 
 def _matched(rows: np.ndarray, forecasts: np.ndarray) -> np.ndarray:
@@ -77,6 +99,7 @@ def _score_series(
             "series": series,
             "lead": lead,
             "n": int(rows.sum()),
+            "days": len(np.unique(times[rows].astype("M8[D]"))),
             "rmse": metrics.score("rmse", value[rows], observed[rows], angular),
             "promised_rmse": expected_rmse.get(lead),
             "persistence_rmse": metrics.score("rmse", persistence[rows], observed[rows], angular),

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 TINY = 1e-30
+MIN_PAIRS = 4
 MAX_REFLECTION = 1 - 1e-9
 
 Orders = Iterable[tuple[np.ndarray, np.ndarray]]
@@ -47,6 +48,31 @@ def burg(signals: np.ndarray, max_order: int) -> Orders:
         forward, backward = forward - reflection[:, None] * backward, backward - reflection[:, None] * forward
         coefficients, variance = _step(coefficients, variance, reflection)
         yield coefficients, variance
+
+
+def burg_with_gaps(windows: np.ndarray, max_order: int, bic: bool) -> np.ndarray:
+    """(max_order,) coefficients from one series' centred (window, time) sliding windows, which may hold NaN.
+
+    Each order's reflection coefficient comes from the windows whose last order + 1 values are all there (de Waele and
+    Broersen 2000), so the model is stable whatever the gaps. With `bic`, an order must pay for itself on those windows.
+    """
+    forward, backward = windows, windows
+    coefficients, best, cost, lowest = np.zeros((1, 0)), np.zeros(max_order), 0.0, 0.0
+    for order in range(1, max_order + 1):
+        forward, backward = forward[:, 1:], backward[:, :-1]
+        whole = ~np.isnan(forward[:, -1] + backward[:, -1])
+        if (count := whole.sum()) < MIN_PAIRS + order:
+            break
+        forward, backward = forward[whole], backward[whole]
+        ahead, behind = forward[:, -1], backward[:, -1]
+        reflection = np.clip(
+            2 * ahead @ behind / (ahead @ ahead + behind @ behind + TINY), -MAX_REFLECTION, MAX_REFLECTION
+        )
+        forward, backward = forward - reflection * backward, backward - reflection * forward
+        coefficients, _ = _step(coefficients, np.ones(1), np.array([reflection]))
+        if (cost := cost + count * np.log(1 - reflection**2) + np.log(count)) < lowest or not bic:
+            best[:order], lowest = coefficients[0], cost
+    return best
 
 
 def choose_order(orders: Orders, series: int, max_order: int, count: int | None) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Autoregression, with the order chosen by BIC (Duan et al. 2016)."""
 
+from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any, Literal
 
@@ -8,13 +9,28 @@ from pydantic import Field
 
 from waveforge.plugin import Duration, Model, Samples, Windows, bridge
 from waveforge_builtin.common.arrays import observed_mean
-from waveforge_builtin.common.autoregression import autocovariance, burg, choose_order, extrapolate, yule_walker
+from waveforge_builtin.common.autoregression import (
+    autocovariance,
+    burg,
+    burg_with_gaps,
+    choose_order,
+    extrapolate,
+    yule_walker,
+)
+
+
+def _usual_spacing(windows: np.ndarray) -> int:
+    """The fewest steps at which (window, time) readings have a neighbour a quarter as often as at any spacing."""
+    pairs = np.isfinite(windows[:, -1:] + windows[:, -2::-1]).sum(axis=0)
+    return 1 + int(np.argmax(4 * pairs >= pairs.max())) if len(pairs) else 1
 
 
 class Autoregression(Model):
     name = "ar"
     summary = "Autoregression on each target's own past, fitted once or on a sliding window"
     needs_own_history = True
+    strides_: Sequence[int] = ()
+    """For each target, the steps between its lags: more than 1 where the buoy reports less often than the grid."""
 
     class Options(Model.Options):
         order: int | None = Field(None, ge=1, le=500)
@@ -45,11 +61,13 @@ class Autoregression(Model):
         if self.sliding:
             return
         order = self._max_order(samples.lookback)
-        values = samples.last(order + 1).windows().values[:, ::-1, np.array(self.task.own)]
-        # Half the mean squared change over each lag gives the covariance from the pairs that exist, across no gap.
-        variogram = observed_mean((values - values[:, :1]) ** 2) / 2
-        covariance = (np.nanvar(values[:, 0], axis=0, dtype=float) - variogram).T
-        self.coefficients_ = choose_order(yule_walker(covariance), len(covariance), order, self._count(len(samples)))
+        values = samples.last(order + 1).windows().values[:, :, np.array(self.task.own)].astype(float) - self.means_
+        self.strides_ = [_usual_spacing(each) for each in np.moveaxis(values, 2, 0)]
+        self.coefficients_ = np.zeros((len(self.strides_), order))
+        for target, stride in enumerate(self.strides_):
+            spaced = values[:, order % stride :: stride, target]
+            fitted = burg_with_gaps(spaced, spaced.shape[1] - 1, bic=not self.options.order)
+            self.coefficients_[target, : len(fitted)] = fitted
 
     def predict(self, windows: Windows) -> np.ndarray:
         forecast = np.empty((len(windows), len(self.task.leads), len(self.task.targets)))
@@ -57,9 +75,15 @@ class Autoregression(Model):
             signals = windows.values[:, :, own].astype(float)
             signals = np.nan_to_num(bridge(signals), nan=self.means_[target])
             mean = signals.mean(axis=1, keepdims=True) if self.sliding else self.means_[target]
-            coefficients = self._slide(signals - mean) if self.sliding else self.coefficients_[target, None]
-            path = extrapolate(signals - mean, coefficients, self.task.leads[-1])
-            forecast[:, :, target] = mean + path[:, np.array(self.task.leads) - 1]
+            stride = 1 if self.sliding or not self.strides_ else self.strides_[target]
+            signals = (signals - mean)[:, (signals.shape[1] - 1) % stride :: stride]
+            coefficients = (
+                self._slide(signals) if self.sliding else self.coefficients_[target, None, : signals.shape[1]]
+            )
+            path = np.hstack([signals[:, -1:], extrapolate(signals, coefficients, self.task.leads[-1] // stride + 1)])
+            before, share = np.divmod(np.array(self.task.leads) / stride, 1)
+            before = before.astype(int)
+            forecast[:, :, target] = mean + (1 - share) * path[:, before] + share * path[:, before + 1]
         return forecast
 
     def describe(self) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The nowcast as a `Job`. With a saved model, a run reads none of the hindcast."""
 
 from collections.abc import Callable, Collection, Mapping
+from copy import deepcopy
 from dataclasses import replace
 from datetime import timedelta
 from functools import partial
@@ -18,10 +19,10 @@ from waveforge.jobs.nowcast.spec import NowcastSpec
 from waveforge.jobs.nowcast.split import NowcastSplit
 from waveforge.jobs.nowcast.training_data import NowcastData, compress
 from waveforge.jobs.protocol import Job, JobOutput, Trained
-from waveforge.jobs.warnings import guidance_warnings
+from waveforge.jobs.warnings import warn_of_guidance, warn_of_readings
 from waveforge.ocean.series import SeriesId
 from waveforge.ocean.variables import VARIABLES
-from waveforge.pipeline.audit import audit
+from waveforge.pipeline.audit import audited_prediction
 from waveforge.pipeline.frame import Frame, last_slot
 from waveforge.pipeline.pretrained import run_origins, with_seen
 from waveforge.pipeline.series import SeriesSpec, expand
@@ -100,12 +101,11 @@ class Nowcast(Job):
 
     def test(self, data: NowcastData, trained: Trained) -> Callable[[Store], JobOutput]:
         assert data.checks
-        nowcaster = Nowcaster.restore(self.recipe, trained.state["nowcaster"])
+        nowcaster, again = (Nowcaster.restore(self.recipe, deepcopy(trained.state["nowcaster"])) for _ in range(2))
         origins = data.checks[0].between(*data.periods.test[[0, -1]]).observed()
         origins = origins if len(origins) else data.periods.test
         with self.stopwatch("predict"):
-            prediction = nowcaster.predict(data.frame, origins)
-            audit(nowcaster, data.frame, origins, prediction)
+            prediction = audited_prediction(nowcaster, again, data.frame, origins)
         return partial(backtesting.compare_with_hindcast, self, data, trained, origins, prediction)
 
     def issue(self, state: Mapping[str, Any], frame: Frame, origin: np.datetime64) -> JobOutput:
@@ -130,12 +130,12 @@ class Nowcast(Job):
                 f"No reading in the last {SILENT_AFTER} from {', '.join(out)}, so the field rests on the other inputs "
                 "and the intervals may be too narrow."
             )
-            log.warning("%s", notes[0])
         with self.stopwatch("map"):
             html = maps.field_maps(grid, field, state["about"]["sites"])
-        guided = [each for each in nowcaster.buoy_forecaster.pipelines if each.guidance]
-        warnings = [warning for each in guided for warning in guidance_warnings(each, frame, origin)]
-        return JobOutput(dataset, frame.to_dataset(), notes, netcdf={"result.nc": field}, maps=html, warnings=warnings)
+        warn_of_readings(recipe, frame.pick(nowcaster.surrogate.drivers), [], origin, state)
+        for pipeline in (each for each in nowcaster.buoy_forecaster.pipelines if each.guidance):
+            warn_of_guidance(pipeline, frame, origin)
+        return JobOutput(dataset, frame.to_dataset(), notes, netcdf={"result.nc": field}, maps=html)
 
     def _checked(self, nowcast: NowcastSpec, store: Store, split: NowcastSplit, origins: np.ndarray) -> NowcastSpec:
         """With what the model's weights saw of `origins`, and a note on a record that is too short to trust."""

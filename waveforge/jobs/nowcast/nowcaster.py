@@ -78,7 +78,7 @@ class Nowcaster:
         The window for a lead holds the readings up to the origin, and from there on the forecasts issued at it.
         """
         surrogate, step = self.surrogate, np.timedelta64(frame.step, "ns")
-        filled = self._forward_filled(frame)
+        filled = self._forward_filled(frame := frame if self.recipe.data.use_suspect else frame.screened())
         # A silent buoy's forecast is dropped, since the surrogate does better to know that it is out.
         ahead = np.where(self.silent(frame, origins)[:, None], np.nan, ahead)
         leads = np.arange(1 + ahead.shape[1])

@@ -34,14 +34,14 @@ def locate(place: Place, grid: Grid, sea: np.ndarray, hindcast: str) -> Site:
     """The nearest sea point. It is an error if that is further off than the grid's own spacing can explain."""
     distances = np.nan_to_num(kilometres(grid.vectors, unit_vectors(place.latitude, place.longitude)), nan=np.inf)
     nearest, point = int(distances.argmin()), int(np.where(sea, distances, np.inf).argmin())
-    spacing, away = _spacing(grid, nearest), float(distances[point])
+    cell, away = spacing(grid, nearest), float(distances[point])
     where = f"{KEYS[place.role]}: {place.name}, at {place.latitude:g},{place.longitude:g},"
-    if distances[nearest] > max(NEAR_KM, 0.75 * spacing):
+    if distances[nearest] > max(NEAR_KM, 0.75 * cell):
         raise InputError(
             f'{where} is outside hindcast "{hindcast}", {distances[nearest]:,.0f} km from the nearest point of '
             f"{grid.describe()}. Correct its position, or drop it."
         )
-    if away > max(NEAR_KM, 2 * spacing):
+    if away > max(NEAR_KM, 2 * cell):
         raise InputError(
             f'{where} is on land in hindcast "{hindcast}", {away:,.0f} km from its nearest sea point. '
             "Correct its position, or drop it."
@@ -49,7 +49,7 @@ def locate(place: Place, grid: Grid, sea: np.ndarray, hindcast: str) -> Site:
     return Site(place.name, place.role, place.latitude, place.longitude, point, round(away, 2))
 
 
-def _spacing(grid: Grid, point: int) -> float:
+def spacing(grid: Grid, point: int) -> float:
     """In km: the diagonal of a grid's cells there, or the distance to the third nearest of a set of points."""
     if grid.kind == "points":
         apart = np.sort(kilometres(grid.vectors, grid.vectors[point]))

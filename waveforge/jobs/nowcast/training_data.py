@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 
 from waveforge.errors import InputError
-from waveforge.feedback import log
+from waveforge.feedback import degrade
 from waveforge.jobs.nowcast.bias_correction import Bias, add_observation_noise, observation_noise
 from waveforge.jobs.nowcast.eof import EOF
 from waveforge.jobs.nowcast.field import HindcastField, PointSeries, evenly_spaced, sea_mask
-from waveforge.jobs.nowcast.sites import NEAR_KM, Site, locate
+from waveforge.jobs.nowcast.sites import NEAR_KM, Site, locate, spacing
 from waveforge.jobs.nowcast.spec import NowcastSpec
 from waveforge.jobs.nowcast.split import NowcastSplit
 from waveforge.jobs.protocol import JobData
@@ -83,8 +83,13 @@ def _sites_and_eofs(nowcast: NowcastSpec, field: HindcastField, rows: np.ndarray
     sea &= np.logical_and.reduce([eof.sea for eof in eofs])
     sites = [locate(place, field.grid, sea, field.name) for place in nowcast.places]
     for site in sites:
-        if field.grid.kind == "points" and site.kilometres > 2 * NEAR_KM:
-            log.warning("%s is %.0f km from the hindcast point that stands for it.", site.name, site.kilometres)
+        if site.kilometres > (
+            2 * NEAR_KM if field.grid.kind == "points" else max(2 * NEAR_KM, spacing(field.grid, site.point))
+        ):
+            degrade(
+                "far_from_hindcast",
+                f"{site.name} is {site.kilometres:.0f} km from the hindcast point that stands for it.",
+            )
     return sites, eofs
 
 

@@ -5,6 +5,7 @@ import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ from waveforge.feedback import log, progress
 from waveforge.jobs import job_for
 from waveforge.jobs.protocol import JobData
 from waveforge.ocean.series import variable_of
+from waveforge.pipeline.frame import format_time
 from waveforge.recipe import Recipe, Tune
 from waveforge.results.writers import csv_bytes
 from waveforge.runner.dispatch import open_executor
@@ -63,7 +65,15 @@ def tune(
     space = search_space(base)
     tables = {key.partition(".")[0] for key in space}
     with naming_recipe(base):
-        data = job_for(base).read_for_backtest(store).without_test()
+        data = job_for(base).read_for_backtest(store)
+    # Fractions would move as the record grows, and let the period that was tuned on into a later test.
+    starts = {name: getattr(data.periods, name)[0] for name in ("validation", "test")}
+    pinned = {
+        f"split.{name}": format_time(start)
+        for name, start in starts.items()
+        if not isinstance(getattr(base.split, name), datetime)
+    }
+    data = data.without_test()
     identity = [
         base.key(),
         base.versions(),
@@ -93,7 +103,7 @@ def tune(
             results = dict(executor.map(calls(trials)))
             for trial in trials:
                 _tell(study, trial, results[f"trial {trial.number}"])
-        return _conclude(base, study, metric, folder, resumed)
+        return _conclude(base.changed(pinned), study, metric, folder, resumed)
 
 
 def validation_score(recipe: Recipe, data: JobData, tables: set[str], metric: str) -> float:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from waveforge.plugin import InputError, Model, Samples, Windows, latest
+from waveforge.plugin import InputError, Model, Samples, Windows, degrade, latest
 from waveforge_builtin.common.arrays import observed_mean, thin
 from waveforge_builtin.common.features import CYCLES
 from waveforge_builtin.models.networks.features import Encoding, Examples, Features, Inputs, blank_station, neighbours
@@ -100,7 +100,11 @@ class NetworkModel(Model):
         with self._running(inputs) as trainer:
             scaled = trainer.predict(inputs)
         # ReLU states can overflow on a window unlike any in training.
-        return encoding.targets.unscale(np.where(np.abs(scaled) < 1e9, scaled, inputs.base))
+        if not (finite := np.abs(scaled) < 1e9).all():
+            degrade(
+                "network_overflow", f"the output of {self.name} overflowed, so its skip path's forecast is used there."
+            )
+        return encoding.targets.unscale(np.where(finite, scaled, inputs.base))
 
     def describe(self) -> dict[str, Any]:
         forcing = {"teacher_forced_epochs": self.forced_epochs_} if getattr(self.options, "teacher_forcing", 0) else {}

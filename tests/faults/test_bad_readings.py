@@ -1,0 +1,155 @@
+"""Spikes, stuck sensors, wrong units and thin records either do not drive a forecast or are told of."""
+
+import json
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+import simulated
+import xarray as xr
+from simulated import HOUR, START, small, write_recipe
+
+from waveforge import Recipe
+from waveforge.pipeline.pipeline import Pipeline
+from waveforge.pipeline.series import SeriesSpec
+from waveforge.plugin import installed
+
+
+def test_an_undamaged_run_is_ok(buoy):
+    buoy.store()
+    assert buoy.run()["status"] == "ok"
+
+
+@pytest.mark.parametrize("station", ["east", "mid"])
+def test_a_spike_at_the_target_or_an_input_is_treated_as_a_gap(buoy, station):
+    write_recipe(data={"inputs": ["mid:hs"]})
+    buoy.stations[station]["hs"][-1] = 14.5
+    buoy.store()
+    buoy.run(1438)
+    spiked = buoy.run()
+    assert spiked["codes"] == ["suspect_reading"] and "14.5 m" in Path("out/report.html").read_text(encoding="utf-8")
+    assert abs(spiked["values"][0] / buoy.hs[-2] - 1) < 0.2
+    as_before = buoy.run(1439, "--set", "data.use_suspect=true")
+    assert as_before["codes"] == ["suspect_reading"] and not np.allclose(as_before["values"], spiked["values"], 0.02)
+
+
+@pytest.mark.parametrize("storm", [(6.0, 6.2), (6.0, 11.0)])
+def test_a_sudden_storm_comes_through_one_reading_later(buoy, storm):
+    buoy.hs[-2:] = storm
+    for name in ("tz", "tp"):
+        buoy.stations["east"][name][-2:] = 11
+    buoy.store()
+    write_recipe(model={"use": "persistence"})
+    assert buoy.run(1438)["values"][0] == pytest.approx(buoy.hs[-3])
+    assert buoy.run(1439)["values"][0] == pytest.approx(storm[1])
+
+
+def test_a_stuck_sensor_is_dropped_back_to_where_it_stuck_once_it_is_caught(buoy, cli):
+    buoy.hs[-40:] = buoy.hs[-41] + 0.3
+    store = buoy.store()
+    write_recipe(split={"test": str(START + 1380 * HOUR)[:19]})
+    assert buoy.run(1380)["codes"] == []
+    assert buoy.run(1415)["codes"] == ["unusual_reading"], "the test for a flat line takes a day"
+    assert buoy.run()["codes"] == ["suspect_reading"]
+    pipeline = Pipeline(Recipe.load("site.toml"), ["east:hs"], ["east:hs"])
+    frame = SeriesSpec(["east:hs"], [], {}, []).frame(store, timedelta(hours=1)).screened()
+    early, late = pipeline._imputed(frame).cut(START + np.array([1423, 1424]) * HOUR, 30)[..., 0]
+    assert not np.isnan(early).any() and np.isnan(late).tolist() == [False] * 6 + [True] * 24
+    cli("backtest", "site.toml", "--out", "tested")
+    tested = xr.load_dataset("tested/backtest.nc")
+    assert tested.sizes["origin"] == 60, "suspect readings are still scored"
+
+
+def test_a_spike_in_a_short_record_is_not_learned_from(buoy):
+    buoy.store("clean.zarr")
+    buoy.hs[1200] = 19
+    buoy.store()
+    np.testing.assert_allclose(buoy.run()["values"], buoy.run(1439, "--store", "clean.zarr")["values"], rtol=0.005)
+
+
+@pytest.mark.parametrize("hours", [5, 200])
+def test_a_wrong_unit_midway_is_told(buoy, hours):
+    buoy.hs[-hours:] *= 3.28
+    for name in ("tz", "tp"):
+        del buoy.stations["east"][name]
+    buoy.store()
+    assert "level_shift" in buoy.run()["codes"]
+
+
+def test_a_dead_input_is_told_unless_it_was_dead_in_training_and_is_not_named(buoy):
+    buoy.stations["east"]["wspd"][1400:] = np.nan
+    buoy.store()
+    assert [buoy.run(1390)["codes"], buoy.run()["codes"], buoy.run(1439, "--retrain")["codes"]] == [
+        [],
+        ["dead_input"],
+        [],
+    ]
+    assert buoy.run(1439, "--set", "data.inputs=east:wspd")["codes"] == ["dead_input"]
+
+
+def test_a_short_record_is_told_until_it_has_grown(buoy):
+    buoy.store()
+    assert "short_record" in buoy.run(200)["codes"] and "short_record" in buoy.run(300)["codes"]
+    grown = buoy.run(340)
+    assert "short_record" not in grown["codes"] and not grown["model"]["reused"]
+
+
+def test_a_model_that_lost_to_its_baseline_is_told_on_every_run(buoy):
+    buoy.store()
+    write_recipe(model={"use": "climatology"})
+    assert buoy.run()["codes"] == buoy.run()["codes"] == ["lost_to_baseline"]
+
+
+@pytest.mark.parametrize("name", [name for name in installed().names("model") if name not in ("rnn", "lstm")])
+def test_leads_that_are_never_observed_lie_between_those_that_are(buoy, name):
+    for values in buoy.stations["east"].values():
+        values[np.arange(1440) % 3 > 0] = np.nan
+    buoy.store()
+    write_recipe(data={"horizon": "8h", "inputs": ["east:hs"]}, model=small("model", name))
+    values = buoy.run(1437)["values"]
+    expected = np.interp(np.arange(1, 9), [0, 3, 6], [buoy.hs[1437], values[2], values[5]])
+    np.testing.assert_allclose(values, expected, rtol=1e-4)
+
+
+def test_a_stale_buoy_advertises_no_window_that_has_passed(buoy):
+    buoy.store()
+    write_recipe(window={"limits": {"hs": 20.0}, "duration": "2h"})
+    late = buoy.run(1443)
+    assert late["window"]["next_likely"]["start"] == "2020-03-01T03:00:00Z" and late["codes"] == ["stale_data"]
+    gone = buoy.run(1500)
+    assert gone["window"]["next_likely"] is gone["window"]["best"] is None
+    report = Path("out/report.html").read_text(encoding="utf-8")
+    assert "has passed" in report and "<b>Replay</b>" in report
+    assert "has passed" in buoy.cli("run", "site.toml", "--out", "out").stdout
+    assert "Replay" not in Path("out/report.html").read_text(encoding="utf-8")
+
+
+def test_the_reconstruction_of_an_old_archive_is_not_stale(buoy):
+    buoy.store()
+    write_recipe(job="reconstruct", data={"inputs": ["mid:hs"]})
+    assert buoy.run(1460)["codes"] == ["stale_data"]
+    assert buoy.run(9000)["status"] == "ok" and "Stale" not in Path("out/report.html").read_text(encoding="utf-8")
+
+
+def test_a_network_that_overflows_says_so(buoy, monkeypatch):
+    buoy.store()
+    write_recipe(model=small("model", "lstm"))
+    buoy.run()
+    overflowing = lambda self, inputs: np.full(inputs.base.shape, np.inf, "f4")  # noqa: E731
+    monkeypatch.setattr("waveforge_builtin.models.networks.trainer.Trainer.predict", overflowing)
+    assert "network_overflow" in buoy.run()["codes"]
+
+
+def test_a_fleet_tells_done_degraded_stale_and_failed_apart(buoy, cli):
+    record = {"hs": buoy.hs}
+    spiked, late = {"hs": np.append(buoy.hs[:-1], 15)}, {"hs": buoy.hs[:-10]}
+    simulated.fill_store("waveforge.zarr", {"a": record, "b": spiked, "c": late, "d": {"tz": buoy.hs}})
+    write_recipe(data={"stations": ["a", "b", "c", "d"], "targets": ["hs"]})
+    arguments = "run", "site.toml", "--out", "out", "--at", "2020-02-29T23:00"
+    rows = [line.split()[:2] for line in cli(*arguments, code=2).stdout.splitlines()]
+    assert all(row in rows for row in (["a", "done"], ["b", "degraded"], ["c", "stale"], ["d", "failed"]))
+    jobs = json.loads(cli(*arguments, "--json", code=2).stdout)["jobs"]
+    assert [job["status"] for job in jobs] == ["ok", "degraded", "degraded", "failed"]
+    index = Path("out/index.html").read_text(encoding="utf-8")
+    assert index.index("<b>Failed") < index.index("<b>Stale") < index.index("<b>Degraded") < index.index(">Done")
