@@ -176,8 +176,9 @@ def test_weather_windows(cli):
     assert window["definition"] == "east:hs under 1.2 m for 4h"
     assert window["brier"] < min(window["brier_climatology"], window["brier_persistence"])
     assert sum(group["n"] for group in window["reliability"]) == window["n"]
+    at = "--at", "2020-09-06 23:00"
     for limit, told in ((9, "next likely from 2020-09-07 00:00 UTC, 99%"), (0.1, "none is likely")):
-        assert told in cli("run", "site.toml", "--out", "live", "--set", f"window.limits.hs={limit}").stdout
+        assert told in cli("run", "site.toml", "--out", "live", "--set", f"window.limits.hs={limit}", *at).stdout
     assert pd.read_csv("live/windows.csv").lead_hours.tolist() == list(range(1, 10))
 
 
