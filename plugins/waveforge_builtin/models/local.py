@@ -95,7 +95,7 @@ class LocalModel(Tabular):
         }
 
     def _members_that_pay(self, samples: int) -> list[str]:
-        """In a forecast, trees gain about 2% with wind, and the MLP 3% where tide matters. Otherwise they gain little."""
+        """In a forecast, trees gain about 2% with wind, and the MLP 3% where tide matters. Elsewhere neither pays."""
         if not self._forecasting:
             return list(self._learners) if samples >= MIN_NONLINEAR_SAMPLES else []
         weather = any(channel.variable in ("wspd", "wdir", "gust", "pres") for channel in self.task.inputs)
