@@ -9,10 +9,10 @@ from simulated import START, readings, write_recipe
 from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.split import Periods
+from waveforge.plugin.regression.anchors import choose_anchors
 from waveforge.plugin.state import dump_state, load_state
 from waveforge.recipe import Recipe
 from waveforge.verification import metrics
-from waveforge_builtin.models.classical.anchors import choose_anchors
 from waveforge_builtin.models.classical.forests import observed_together
 
 QUICK = {

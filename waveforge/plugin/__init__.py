@@ -5,6 +5,7 @@ from waveforge.feedback import degrade, log, progress
 from waveforge.ocean.seasons import calendar_month
 from waveforge.ocean.variables import VARIABLES, Variable
 from waveforge.plugin.base import API_VERSION, Duration, Options, Plugin
+from waveforge.plugin.features import FeatureTable
 from waveforge.plugin.gaps import bridge, carry_forward, latest, next_reading, previous_reading
 from waveforge.plugin.hooks import Register, hookimpl
 from waveforge.plugin.pretraining import Coverage, TrainingSeries
@@ -20,6 +21,7 @@ __all__ = [
     "Coverage",
     "Decomposer",
     "Duration",
+    "FeatureTable",
     "Guidance",
     "GuidanceChannel",
     "Imputer",

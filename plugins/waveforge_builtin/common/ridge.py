@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from waveforge.plugin import Task
-from waveforge_builtin.common.arrays import Table, gram
+from waveforge.plugin.arrays import Table, gram
 
 PENALTIES = np.logspace(0, 6, 13)
 USUAL_PENALTY = 150.0

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from waveforge.plugin import Duration, Imputer, Windows, bridge
-from waveforge_builtin.common.arrays import observed_mean
+from waveforge.plugin.arrays import observed_mean
 
 MODES = (1, 2, 3)
 FIRST_SHRINK = 0.1

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from waveforge.plugin import Coverage, Model, Plugin, Samples, Task, Windows
-from waveforge_builtin.common.arrays import log_positive, observed_mean
+from waveforge.plugin.arrays import log_positive, observed_mean
 from waveforge_builtin.models.blend import lead_kernel
 from waveforge_builtin.models.classical.forests import ExtraTrees
 from waveforge_builtin.models.classical.svr import Svr

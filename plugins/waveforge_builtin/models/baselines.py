@@ -3,7 +3,7 @@
 import numpy as np
 
 from waveforge.plugin import Model, Samples, Windows, calendar_month, latest
-from waveforge_builtin.common.arrays import observed_mean
+from waveforge.plugin.arrays import observed_mean
 
 
 class Persistence(Model):

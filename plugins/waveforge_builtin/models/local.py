@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from waveforge.plugin import Model, Task, progress
-from waveforge_builtin.common.arrays import Table
-from waveforge_builtin.common.regressor import renamed
+from waveforge.plugin.arrays import Table
+from waveforge.plugin.regression.regressor import renamed
+from waveforge.plugin.regression.tabular import Tabular
 from waveforge_builtin.common.ridge import choose_penalties, normal_equations, solve_ridge, trial_leads
 from waveforge_builtin.models.blend import blend_weights
 from waveforge_builtin.models.classical.forests import ExtraTrees
 from waveforge_builtin.models.classical.svr import Svr
 from waveforge_builtin.models.mlp import Mlp
-from waveforge_builtin.models.tabular import Tabular
 
 MIN_NONLINEAR_SAMPLES = 1000
 MIN_FORECAST_TREE_SAMPLES = 4000

@@ -4,8 +4,8 @@ import numpy as np
 from pydantic import Field
 
 from waveforge.plugin import Model, progress
-from waveforge_builtin.common.arrays import Table
-from waveforge_builtin.models.tabular import Tabular
+from waveforge.plugin.arrays import Table
+from waveforge.plugin.regression.tabular import Tabular
 
 BATCH = 256
 

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from waveforge.plugin import Duration, Samples, Selector, bridge
-from waveforge_builtin.common.arrays import OUTLIER, log_positive, observed_mean, thin
-from waveforge_builtin.models.classical.anchors import choose_anchors
+from waveforge.plugin.arrays import OUTLIER, log_positive, observed_mean, thin
+from waveforge.plugin.regression.anchors import choose_anchors
 
 FEWEST_ROWS = 20
 

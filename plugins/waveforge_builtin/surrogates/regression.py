@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from waveforge.plugin import Duration, Samples, Surrogate, Task, Windows
-from waveforge_builtin.common.features import FeatureTable
-from waveforge_builtin.common.regressor import Regressor
+from waveforge.plugin.features import FeatureTable
+from waveforge.plugin.regression.regressor import Regressor
 
 
 class Regression(Regressor, Surrogate):

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from waveforge.plugin import progress
-from waveforge_builtin.common.arrays import Table
+from waveforge.plugin.arrays import Table
+from waveforge.plugin.regression.anchors import Anchored, observed
 from waveforge_builtin.common.trees import Trees, fit_boosting, predict_trees
-from waveforge_builtin.models.classical.anchors import Anchored, observed
 
 
 class Boosting(Anchored):

@@ -4,9 +4,9 @@ import numpy as np
 from pydantic import Field
 
 from waveforge.plugin import Model
-from waveforge_builtin.common.arrays import Table
+from waveforge.plugin.arrays import Table
+from waveforge.plugin.regression.tabular import Tabular
 from waveforge_builtin.common.ridge import choose_penalties, solve_ridge
-from waveforge_builtin.models.tabular import Tabular
 
 GAIN = 4.0
 """Brings the units' variance to about 1, which is what the ridge penalties are scaled for."""

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from waveforge.plugin import progress
-from waveforge_builtin.common.arrays import Table
+from waveforge.plugin.arrays import Table
+from waveforge.plugin.regression.anchors import Anchored
 from waveforge_builtin.common.trees import fit_forest, predict_trees
-from waveforge_builtin.models.classical.anchors import Anchored
 
 
 def observed_together(seen: np.ndarray, target_of: np.ndarray) -> Iterator[tuple[np.ndarray, list[int]]]:

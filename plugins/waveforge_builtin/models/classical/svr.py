@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from waveforge.plugin import progress
-from waveforge_builtin.common.arrays import Table, thin
-from waveforge_builtin.models.classical.anchors import Anchored, observed
+from waveforge.plugin.arrays import Table, thin
+from waveforge.plugin.regression.anchors import Anchored, observed
 
 Machine = dict[str, Any]
 """`support` (vector, feature), `duals` (vector, output), `offset` (output,) and `gamma`."""

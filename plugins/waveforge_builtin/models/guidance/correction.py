@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from waveforge.plugin import Samples, Windows
-from waveforge_builtin.common.arrays import observed_mean, thin
+from waveforge.plugin.arrays import observed_mean, thin
 from waveforge_builtin.models.guidance.features import BUOY_FEATURES, ERROR_DECAY, Estimate, GuidedTarget
 
 PRIOR_DAYS = 120.0

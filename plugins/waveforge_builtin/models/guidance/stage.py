@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from waveforge.plugin import Model, Samples, Task, Windows, carry_forward
-from waveforge_builtin.common.arrays import Table, thin
+from waveforge.plugin.arrays import Table, thin
 from waveforge_builtin.models.blend import blend_weights
 from waveforge_builtin.models.guidance.correction import ONE_SEASON, Correction, covered, freshness
 from waveforge_builtin.models.guidance.features import CARRY_HOURS, Estimate, GuidedTarget

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from waveforge.plugin import Task, Windows, bridge, latest
-from waveforge_builtin.common.features import harmonics, running_totals
+from waveforge.plugin.features import harmonics, running_totals
 from waveforge_builtin.models.networks.scaling import Scaler
 
 SEQUENCE_STEPS = 12

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from waveforge.plugin import bridge
-from waveforge_builtin.common.features import CYCLES, running_totals
+from waveforge.plugin.features import CYCLES, running_totals
 
 HOURS = 720
 FAMILIES = {"hs": 0, "tz": 1, "tm01": 1, "te": 1, "tp": 2}

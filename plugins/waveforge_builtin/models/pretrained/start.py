@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from waveforge.plugin import QUANTILES, Samples, Task, Windows, latest
-from waveforge_builtin.common.arrays import observed_mean
+from waveforge.plugin.arrays import observed_mean
 from waveforge_builtin.models.pretrained import weights as files
 from waveforge_builtin.models.pretrained.features import FAMILIES, HOURS
 from waveforge_builtin.models.pretrained.weights import MAX_STEP, spread_over_leads

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.plugin import Model, Samples, Task, Windows
-from waveforge_builtin.common.arrays import log_positive, observed_mean
-from waveforge_builtin.common.features import FeatureTable, log_offset_fraction
-from waveforge_builtin.common.regressor import Regressor
+from waveforge.plugin.arrays import log_positive, observed_mean
+from waveforge.plugin.features import FeatureTable, log_offset_fraction
+from waveforge.plugin.regression.regressor import Regressor
+from waveforge.plugin.samples import Samples, Task, Windows
+from waveforge.plugin.stages import Model
 
 
 class Tabular(Regressor, Model):

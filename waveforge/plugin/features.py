@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from waveforge.plugin import Channel, Samples, Task, Windows, bridge, calendar_month
-from waveforge_builtin.common.arrays import OUTLIER, gram
+from waveforge.ocean.seasons import calendar_month
+from waveforge.plugin.arrays import OUTLIER, gram
+from waveforge.plugin.gaps import bridge
+from waveforge.plugin.samples import Channel, Samples, Task, Windows
 
 DENSE_LAGS = tuple(range(49))
 SPARSE_LAGS = (0, 1, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48)

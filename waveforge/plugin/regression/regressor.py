@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.plugin import Learner, Samples
-from waveforge_builtin.common.arrays import Table
-from waveforge_builtin.common.features import FeatureTable
+from waveforge.plugin.arrays import Table
+from waveforge.plugin.features import FeatureTable
+from waveforge.plugin.samples import Samples
+from waveforge.plugin.stages import Learner
 
 RENAMED = {"aim_": "metric_factor_", "owners_": "target_of_", "spread_": "interpolation_", "weight": "inverse_std"}
 """Keys in the state that version 0.1.0 saved, and their present names."""

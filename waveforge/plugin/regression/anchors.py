@@ -5,9 +5,9 @@ from abc import abstractmethod
 import numpy as np
 from pydantic import Field
 
-from waveforge.plugin import Model
-from waveforge_builtin.common.arrays import Table, thin
-from waveforge_builtin.models.tabular import Tabular
+from waveforge.plugin.arrays import Table, thin
+from waveforge.plugin.regression.tabular import Tabular
+from waveforge.plugin.stages import Model
 
 
 def observed(x: np.ndarray, column: np.ndarray, most: int) -> Table:
