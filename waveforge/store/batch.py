@@ -44,7 +44,7 @@ class Batch:
 
 @dataclass(frozen=True)
 class Merged:
-    """`values_changed` counts the values that were added or replaced, in new rows and old."""
+    """`values_changed` counts the values that were added, replaced or superseded, in new rows and old."""
 
     station: str
     rows_added: int

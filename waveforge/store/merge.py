@@ -12,6 +12,7 @@ from waveforge.store.batch import LOOK_BACK, Batch, Flag, Flagger, Merged
 from waveforge.store.commit import Commit
 from waveforge.store.names import station_id
 from waveforge.store.station import Station
+from waveforge.store.superseded import LONGEST_INTERVAL, superseded
 
 Columns = dict[str, np.ndarray]
 REALTIME = 16
@@ -60,7 +61,7 @@ def merge(station: Station, batches: Sequence[Batch], flag: Flagger, commit: Com
 
 def _merge_rows(station: Station, batches: Sequence[Batch], flag: Flagger, commit: Commit) -> Merged | None:
     incoming = np.concatenate([batch.time for batch in batches]).view("<i8")
-    earliest = int(incoming.min())
+    earliest = int(incoming.min()) - LONGEST_INTERVAL  # as far back as an archive value can supersede a realtime one
     numbers = station.covering(earliest - int(LOOK_BACK / np.timedelta64(1, "ns")))
     stored = station.column("time", numbers)
     time = np.sort(np.concatenate([stored, incoming]), kind="stable")
@@ -81,7 +82,8 @@ def _merge_rows(station: Station, batches: Sequence[Batch], flag: Flagger, commi
         for batch, batch_rows in zip(batches, rows):
             if name in batch.values:
                 _merge_variable(name, batch, batch_rows, values, origin)
-        changed += int((~np.isnan(values) & (values != old_values)).sum())
+        _drop_superseded(name, time, earliest, values, origin)
+        changed += int(((values != old_values) & ~(np.isnan(values) & np.isnan(old_values))).sum())
         relabelled |= not np.array_equal(origin, old_origin)
         columns |= {name: values, f"{name}_origin": origin}
         names.append(name)
@@ -115,6 +117,13 @@ def _merge_variable(name: str, batch: Batch, rows: np.ndarray, values: np.ndarra
     again = (new == values[rows]) & ((origin[rows] >= REALTIME) == batch.realtime)
     wins = np.where(again, given != Flag.NOT_EVALUATED, rank >= _rank(name, values[rows], origin[rows]))
     values[rows[wins]], origin[rows[wins]] = new[wins], new_origin[wins]
+
+
+def _drop_superseded(name: str, time: np.ndarray, earliest: int, values: np.ndarray, origin: np.ndarray) -> None:
+    """Take out the realtime values, from `earliest` on, that lie within the span of archive values."""
+    if len(rows := np.flatnonzero((origin >= REALTIME) & (time >= earliest))):
+        rows = rows[superseded(time[rows], time[(origin < REALTIME) & ~np.isnan(values)])]
+        values[rows], origin[rows] = np.nan, metadata.fill_value(f"{name}_origin")
 
 
 def _rank(name: str, values: np.ndarray, origin: np.ndarray) -> np.ndarray:
