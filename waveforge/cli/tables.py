@@ -48,6 +48,8 @@ def show_notes(terminal: Terminal, record: dict[str, Any]) -> None:
         kept = sorted(record["model"]["inputs"], key=lambda series: -abs(weights[series]))
         rows = [(series, number(weights[series], ".4g")) for series in kept]
         terminal.table(["input", "weight"], rows, f"Selected {len(kept)} of {len(weights)} inputs")
+    if "neighbours" in record:
+        terminal.say(record["neighbours"]["summary"])
     for note in record["model"].get("notes", []):
         terminal.say(note)
     for note in record["notes"]:

@@ -13,6 +13,7 @@ from waveforge.ocean.series import SeriesId, stations_of
 from waveforge.pipeline.frame import Frame, last_slot
 from waveforge.pipeline.guidance import GuidanceHistory, choose_guidance
 from waveforge.pipeline.intervals import Prediction
+from waveforge.pipeline.neighbours import in_store, split_wide, with_neighbours
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.series import DEFAULT_INPUTS, SeriesSpec, expand
 from waveforge.pipeline.weather_window import WindowLimits
@@ -27,8 +28,8 @@ job = "forecast"
 
 [data]
 targets = {targets}
-# What the model may learn from. A neighbour that the swell reaches first often helps.
-inputs = {inputs}
+# The model learns from this station, and from any others in the store that clearly help. To choose for yourself:
+# inputs = {inputs}
 # guidance = []    # by default, all that the store has for this station is used
 step = {step}
 horizon = {horizon}
@@ -59,14 +60,20 @@ class Forecast(StationJob):
         """A target's own history is always an input."""
         data = self.recipe.data
         targets = expand(store, data.targets, "data.targets")
-        inputs = expand(store, data.inputs, "data.inputs") or [
+        inputs, candidates = split_wide(store, self.recipe, targets, expand(store, data.inputs, "data.inputs"))
+        if not data.inputs and self.recipe.wants_neighbours:
+            candidates = in_store(store, targets)
+        usual = [
             f"{station}:{name}"
             for station in stations_of(targets)
             for name in DEFAULT_INPUTS
             if name in store.info(station).variables
         ]
         self._limits(targets)  # refuses a bad [window] before anything is trained
-        spec = SeriesSpec.of(store, targets, list(dict.fromkeys(targets + inputs)), data.flux, until)
+        spec = SeriesSpec.of(
+            store, targets, list(dict.fromkeys(targets + (inputs if data.inputs else usual))), data.flux, until
+        )
+        spec = with_neighbours(store, spec, self.recipe, candidates, until)
         return replace(spec, guidance=choose_guidance(store, self.recipe, targets))
 
     def freshness(self, store: Store, spec: SeriesSpec, now: np.datetime64) -> Freshness:

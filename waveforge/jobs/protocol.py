@@ -95,6 +95,7 @@ class Job(ABC):
         self.stopwatch = Stopwatch()
         self.warnings: list[RunWarning] = []
         """Those of reading and training, which hold for as long as the model does."""
+        self._selected: dict[Any, SeriesSpec] = {}
 
     @classmethod
     @abstractmethod
@@ -108,6 +109,12 @@ class Job(ABC):
     @abstractmethod
     def select(self, store: Store, until: Any) -> SeriesSpec:
         """The series to work with, chosen on the readings up to `until`."""
+
+    def select_once(self, store: Store, until: Any) -> SeriesSpec:
+        """`select`, remembered, since it may search the whole store."""
+        if until not in self._selected:
+            self._selected[until] = self.select(store, until)
+        return self._selected[until]
 
     def can_reuse(self, state: Mapping[str, Any], store: Store, now: np.datetime64) -> bool:
         """Whether a saved model still suits what the store holds."""

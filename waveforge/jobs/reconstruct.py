@@ -12,8 +12,9 @@ from waveforge.jobs.freshness import Freshness
 from waveforge.jobs.protocol import JobData
 from waveforge.jobs.station import StationJob
 from waveforge.ocean.series import SeriesId, station_of, variable_of
+from waveforge.pipeline.correlated import Comparison
 from waveforge.pipeline.frame import Frame
-from waveforge.pipeline.neighbours import propose
+from waveforge.pipeline.neighbours import in_store, split_wide, with_neighbours
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.residuals import enclose
 from waveforge.pipeline.series import SeriesSpec, expand
@@ -54,10 +55,10 @@ class Reconstruct(StationJob):
         # Neighbours are judged on the time before the default test period, like every other choice.
         chosen = job.select(store, times[len(times) * 3 // 4])
         text = fill_in(STARTER, targets=[target], inputs=chosen.inputs, step=step, later=max(timedelta(hours=6), step))
-        return text.replace("PROPOSAL", chosen.notes[0])
+        return text.replace("PROPOSAL", chosen.neighbours.get("summary") or chosen.notes[0])
 
     def select(self, store: Store, until: Any) -> SeriesSpec:
-        data, notes = self.recipe.data, []
+        data = self.recipe.data
         targets = expand(store, data.targets, "data.targets")
         inputs = [
             series
@@ -65,14 +66,20 @@ class Reconstruct(StationJob):
             for series in expand(store, [pattern], "data.inputs")
             if _allowed(series, pattern, targets)
         ]
-        if not data.inputs:
-            inputs, proposal = propose(store, SeriesSpec.of(store, targets, [], data.flux, until), self.recipe, until)
-            notes.append(proposal)
-        if not inputs:
+        if data.inputs and not inputs:
             raise InputError(
                 "data.inputs: matches only the target's own readings. List another station, or ingest one."
             )
-        return SeriesSpec.of(store, targets, list(dict.fromkeys(inputs)), data.flux, until, notes)
+        inputs, candidates = split_wide(store, self.recipe, targets, list(dict.fromkeys(inputs)))
+        candidates = candidates if data.inputs else in_store(store, targets)
+        spec = SeriesSpec.of(store, targets, inputs, data.flux, until)
+        comparison = Comparison(store, spec, data.step, until)
+        spec = with_neighbours(store, spec, self.recipe, candidates, until, comparison.is_duplicate)
+        if not spec.inputs:  # the record is too short for the search, or no station that helps is still reporting
+            stations, note = comparison.correlated(candidates, self.recipe.most_neighbours)
+            inputs = [series for station in stations for series in candidates[station]]
+            spec = SeriesSpec.of(store, targets, inputs, data.flux, until, [note])
+        return replace(spec, notes=[*spec.notes, *comparison.duplicate_notes(spec.inputs)])
 
     def checked(self, data: JobData) -> JobData:
         known = data.without_test().frame

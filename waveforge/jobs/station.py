@@ -46,7 +46,7 @@ class StationJob(Job):
 
     def read_for_run(self, store: Store, now: np.datetime64, origin: np.datetime64) -> JobData:
         with self.stopwatch("read"), store.reading():
-            spec = self.select(store, now)
+            spec = self.select_once(store, now)
             frame = spec.frame(store, self.recipe.data.step, last=origin, now=now)
             spec = with_seen(spec, self.recipe, store, run_origins(self.recipe, origin))
         periods = Periods.for_run(frame.pick(spec.targets).observed(), fewest_origins(self.recipe))
@@ -71,7 +71,7 @@ class StationJob(Job):
 
     def train(self, data: JobData) -> Trained:
         recipe = self.recipe.changed({"decompose.scope": "causal"}) if self.recipe.looks_ahead else self.recipe
-        bare = dict.fromkeys(["impute", "select", "decompose", "data.lookback", "data.guidance"])
+        bare = dict.fromkeys(["impute", "select", "decompose", "data.lookback", "data.guidance", "data.neighbours"])
         baselines, compared = {}, {}
         with self.stopwatch("train"):
             pipeline = Pipeline.of(recipe, data.spec)

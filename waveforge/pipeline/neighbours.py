@@ -1,53 +1,196 @@
-"""Proposing the stations to reconstruct from."""
+"""Choosing other stations of the store as inputs: which are candidates, and what is recorded of the choice."""
 
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 
 from waveforge.errors import InputError
-from waveforge.ocean.series import SeriesId, stations_of, variable_of
-from waveforge.pipeline.frame import Frame
-from waveforge.pipeline.series import DEFAULT_INPUTS, SeriesSpec, offered
-from waveforge.pipeline.split import MIN_ORIGINS
+from waveforge.feedback import log, progress
+from waveforge.ocean.grid import distance_km
+from waveforge.ocean.series import station_of, stations_of, variable_of
+from waveforge.pipeline.frame import Frame, channels_of, to_channels
+from waveforge.pipeline.series import DEFAULT_INPUTS, SeriesSpec, expand
+from waveforge.plugin import Task
+from waveforge.plugin.neighbours import MIN_DAYS, Candidate, Choice, NeighbourSearch
 from waveforge.recipe import Recipe
-from waveforge.store import Store
+from waveforge.store import DamageError, Store
 
-MAX_NEIGHBOURS = 4
-MIN_OVERLAP = 0.3
-MIN_CORRELATION = 0.3
+MAX_KM = 3000
+WIDE = 16
+"""A pattern that brings in more stations than this is screened."""
+YEAR = np.timedelta64(365, "D")
+YEARS_SEARCHED = 4
+REPORTING = np.timedelta64(3, "D")
+MIN_TRAINING_DAYS = 14
+
+Candidates = dict[str, list[str]]
+"""The series that may be chosen, by station."""
 
 
-def propose(store: Store, spec: SeriesSpec, recipe: Recipe, until: Any) -> tuple[list[str], str]:
-    """The inputs of the best few neighbours by overlap × r² up to `until`, and a sentence that names them."""
-    step = recipe.data.step
-    home = stations_of(spec.targets)
-    station, variable = SeriesId.parse(spec.targets[0])
-    # Stations that share their heights share their sea, whichever variable is wanted.
-    variable = "hs" if "hs" in offered(store, station) else variable
-    ours = Frame.align(spec.readings(store, [f"{station}:{variable}"], None, until), step)
-    first, last = ours.times[[0, -1]]
-    seen = ~np.isnan(ours.values[:, 0])
-    found = []
-    for other in store.stations():
-        if other in home or variable not in store.info(other).variables:
-            continue
-        readings = {f"{other}:{variable}": store.readings(other, [variable], None, until)[variable]}
-        theirs = Frame.align(readings, step, first, last).values[:, 0]
-        both = seen & ~np.isnan(theirs)
-        if both.sum() < max(MIN_ORIGINS, MIN_OVERLAP * seen.sum()) or not (
-            np.ptp(theirs[both]) and np.ptp(ours.values[both])
-        ):
-            continue
-        correlation = np.corrcoef(ours.values[both, 0], theirs[both])[0, 1]
-        if correlation >= MIN_CORRELATION:
-            found.append((other, both.sum() / seen.sum(), correlation))
-    if not found:
+def in_store(store: Store, targets: Sequence[str]) -> Candidates:
+    """The usual inputs and the targets' variables, at every other station that can be read."""
+    wanted, found = {*DEFAULT_INPUTS, *(variable_of(series).name for series in targets)}, {}
+    for station in store.stations():
+        with _passing_over(station):
+            if station not in stations_of(targets):
+                found[station] = [f"{station}:{name}" for name in store.info(station).variables if name in wanted]
+    return found
+
+
+def split_wide(store: Store, recipe: Recipe, targets: Sequence[str], inputs: list[str]) -> tuple[list[str], Candidates]:
+    """The inputs that are taken as they are, and those to screen if station patterns bring in too many."""
+    named = expand(store, [each for each in recipe.data.inputs if "*" not in station_of(each)], "data.inputs")
+    fixed, matched = set(stations_of([*targets, *named])), dict[str, list[str]]()
+    for series in inputs:
+        if station_of(series) not in fixed:
+            matched.setdefault(station_of(series), []).append(series)
+    if len(matched) <= WIDE:
+        return inputs, {}
+    if recipe.data.neighbours == 0:
         raise InputError(
-            f"data.inputs: none given, and no station covers {MIN_OVERLAP:.0%} of {station}'s {variable} readings with "
-            f"a correlation of {MIN_CORRELATION} or more. List the inputs, or ingest a neighbour."
+            f"data.inputs: matches {len(matched)} other stations, and over {WIDE} must be screened, which "
+            "data.neighbours = 0 forbids. Remove that key, or name the stations."
         )
-    best = sorted(found, key=lambda each: -each[1] * each[2] ** 2)[:MAX_NEIGHBOURS]
-    wanted = {*DEFAULT_INPUTS, *(variable_of(series).name for series in spec.targets)}
-    inputs = [f"{other}:{name}" for other, _, _ in best for name in store.info(other).variables if name in wanted]
-    listed = ", ".join(f"{other} (overlap {overlap:.0%}, r = {r:.2f})" for other, overlap, r in best)
-    return inputs, f"Neighbours chosen by overlap and correlation: {listed}."
+    return [series for series in inputs if station_of(series) in fixed], matched
+
+
+def with_neighbours(
+    store: Store,
+    spec: SeriesSpec,
+    recipe: Recipe,
+    candidates: Candidates,
+    until: Any,
+    is_duplicate: Callable[[str], bool] = lambda _: False,
+) -> SeriesSpec:
+    """Add to the inputs those candidates that clearly help, as judged on the readings up to `until`."""
+    if not candidates:
+        return spec
+    trusted = not recipe.data.use_suspect
+    frame = Frame.align(spec.readings(store, spec.targets, None, until, trusted), recipe.data.step)
+    observed = frame.observed()
+    if not NeighbourSearch.possible(observed):
+        return replace(spec, neighbours=_record(f"No neighbours: choosing them takes {MIN_DAYS} days of readings."))
+    reader = _Reader(store, recipe, observed, until)
+    distances = _distances(store, stations_of(spec.targets), candidates)
+    first = {station: _first_series(candidates[station], spec.targets) for station in distances}
+    if not recipe.leads[0]:
+        reader.catch_up(series for each in first.values() for series in each)
+    duplicates: list[str] = []
+
+    def offers() -> Iterator[Candidate]:
+        for station in progress(first, "Screening stations"):
+            found = reader.usable(first[station])
+            if found and is_duplicate(station):
+                duplicates.append(station)
+            else:
+                yield from found
+
+    origins, data = observed[observed >= reader.start], recipe.data
+    task = Task((), channels_of(spec.targets), data.step, recipe.leads, ahead=data.later // data.step)
+    given = [series for series in spec.inputs if recipe.leads[0] or series not in spec.targets]
+    search = NeighbourSearch(
+        task,
+        origins,
+        lambda rows: to_channels(frame.ahead(origins[rows], recipe.leads), spec.targets),
+        ((label, *readings) for label, readings in spec.readings(store, given, reader.start, until, trusted).items()),
+    )
+    search.offer(offers())
+    screened = len(reader.offered) - len(duplicates)
+    chosen = search.choose(
+        recipe.most_neighbours,
+        lambda station: reader.usable([s for s in candidates[station] if s not in first[station]]),
+    )
+    inputs = [*spec.inputs, *(choice.series for choice in chosen)]
+    flux = SeriesSpec.of(store, spec.targets, inputs, data.flux, until)
+    notes = [f"{station} repeats the target's readings, so it is left out." for station in duplicates]
+    record = _describe(store, spec.targets, chosen, distances, screened)
+    notes = list(dict.fromkeys([*spec.notes, *flux.notes, *notes]))
+    return replace(spec, inputs=inputs, flux=flux.flux, notes=notes, neighbours=record)
+
+
+class _Reader:
+    """Reads candidates, a station at a time, over the last years of the target's record."""
+
+    def __init__(self, store: Store, recipe: Recipe, observed: np.ndarray, until: Any) -> None:
+        self._store, self._recipe, self._until = store, recipe, until
+        self._validation = observed[len(observed) * 3 // 4]
+        self._present = observed[-1]
+        self.start = max(observed[0], min(observed[-1] - YEARS_SEARCHED * YEAR, self._validation - YEAR))
+        self.offered: set[str] = set()
+
+    def catch_up(self, series: Iterable[str]) -> None:
+        """Take the newest reading of any series as the present: a reconstruction's target may be long silent."""
+        for label in series:
+            with suppress(DamageError):
+                newest = self._store.last_reading(station_of(label), variable_of(label).name, self._until)
+                self._present = self._present if newest is None else max(self._present, newest)
+
+    def usable(self, series: list[str]) -> list[Candidate]:
+        """Those of one station's series that are reporting, and that began early enough for a model to learn them."""
+        found = []
+        with _passing_over(", ".join(stations_of(series))):
+            spec = SeriesSpec.of(self._store, [], series, self._recipe.data.flux, self._until)
+            read = spec.readings(self._store, series, self.start, self._until, not self._recipe.data.use_suspect)
+            for label, (times, values) in read.items():
+                days = times[: np.searchsorted(times, self._validation)].astype("datetime64[D]")
+                if np.count_nonzero(np.diff(days)) >= MIN_TRAINING_DAYS and self._present - times[-1] <= max(
+                    REPORTING, 2 * np.timedelta64(self._recipe.data.step)
+                ):
+                    found.append((label, times, values))
+                    self.offered.add(station_of(label))
+        return found
+
+
+@contextmanager
+def _passing_over(station: str) -> Iterator[None]:
+    try:
+        yield
+    except DamageError as error:
+        log.warning("%s is passed over as a neighbour: %s", station, error)
+
+
+def _first_series(series: list[str], targets: Sequence[str]) -> list[str]:
+    """What a station is judged on: its height and the first target's variable, or failing those its wind."""
+    by_variable = {variable_of(label).name: label for label in series}
+    waves = [by_variable[name] for name in dict.fromkeys(["hs", variable_of(targets[0]).name]) if name in by_variable]
+    return waves or ([by_variable["wspd"]] if "wspd" in by_variable else series[:1])
+
+
+def _distances(store: Store, home: list[str], stations: Iterable[str]) -> dict[str, float | None]:
+    """Kilometres to each station within reach. One is within reach, at no known distance, if a position is missing."""
+    places, found = [store.info(station).position for station in home], dict[str, float | None]()
+    for station in stations:
+        there = store.info(station).position
+        known = [distance_km(here, there) for here in places if here and there]
+        if len(known) < len(places) or min(known) <= MAX_KM:
+            found[station] = round(min(known), 1) if known else None
+    return found
+
+
+def _record(summary: str, **more: Any) -> dict[str, Any]:
+    return {"summary": summary, "chosen": [], **more}
+
+
+def _describe(
+    store: Store, targets: Sequence[str], chosen: list[Choice], distances: Mapping[str, float | None], screened: int
+) -> dict[str, Any]:
+    """For run.json and the report. A station's gain is that of its series together, and its lead that of the first."""
+    among = f"{screened:,} reporting station{'s' * (screened != 1)} within {MAX_KM:,} km"
+    if not chosen:
+        return _record(f"No neighbours: no clear gain from {among}.", screened=screened)
+    stations = []
+    for station in stations_of(choice.series for choice in chosen):
+        own = [choice for choice in chosen if station_of(choice.series) == station]
+        stations.append(
+            asdict(own[0])
+            | {"station": station, "series": [choice.series for choice in own]}
+            | {"gain": 1 - float(np.prod([1 - choice.gain for choice in own]))}
+            | {"position": store.info(station).position, "distance_km": distances[station]}
+        )
+    listed = ", ".join(f"{each['station']} ({each['gain']:.1%})" for each in stations)
+    summary = f"Neighbours, of {among}, with the fall in RMSE from each: {listed}."
+    home = {station: store.info(station).position for station in stations_of(targets)}
+    return _record(summary, screened=screened, chosen=stations, targets=home)

@@ -1,6 +1,6 @@
 """A recipe's plugins, fitted together. `predict` is the one path that backtests and live runs both take."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 from waveforge.errors import InputError, PluginError
 from waveforge.feedback import log, progress
 from waveforge.pipeline.decompose import DecomposedHistory, WholeRecordHistory, component_channels, split_channels
+from waveforge.pipeline.fallback import with_fallback
 from waveforge.pipeline.frame import Frame, channels_of, series_of, to_channels, to_series
 from waveforge.pipeline.guidance import ERROR_HISTORY, GuidanceHistory, guidance_channels
 from waveforge.pipeline.guided_intervals import Change, GuidedIntervals, without_guidance
@@ -42,8 +43,11 @@ class Pipeline:
         inputs: Sequence[str],
         guidance: Iterable[str] = (),
         seen: Sequence[str] = (),
+        neighbours: Mapping[str, float] | None = None,
     ) -> None:
         self.recipe, self.guidance, self.seen = recipe, list(guidance), tuple(seen)
+        self.neighbours = dict(neighbours or {})
+        """The gain from each station that a search chose."""
         self.targets = list(targets)
         self.inputs = list(inputs)
         self.kept = list(inputs)
@@ -62,7 +66,7 @@ class Pipeline:
     @classmethod
     def of(cls, recipe: Recipe, spec: SeriesSpec) -> "Pipeline":
         """For all the series and guidance of `spec`."""
-        return cls(recipe, spec.targets, spec.inputs, spec.guidance, spec.seen)
+        return cls(recipe, spec.targets, spec.inputs, spec.guidance, spec.seen, spec.gains)
 
     def fit(self, frame: Frame, periods: Periods, refit: bool = True) -> Prediction:
         """Learn from the training and validation periods, and return the held-out forecast of the latter."""
@@ -181,11 +185,13 @@ class Pipeline:
         }
         names |= {"guidance": self.guidance, "guided": self._guided and asdict(self._guided)}
         names |= {"widening": self.widening and asdict(self.widening), "leads": self._learned}
+        names |= {"neighbours": self.neighbours}
         return {**names, "errors": [asdict(each) for each in self.residuals], "learned": learned}
 
     @classmethod
     def restore(cls, recipe: Recipe, state: dict[str, Any]) -> "Pipeline":
         pipeline = cls(recipe, state["targets"], state["inputs"], state.get("guidance", ()))
+        pipeline.neighbours = state.get("neighbours", {})
         pipeline._guided = GuidedIntervals(**state["guided"]) if pipeline.guidance else None
         pipeline.kept, pipeline.weights, pipeline._learned = state["kept"], state["weights"], state.get("leads")
         pipeline.residuals = [ResidualQuantiles(*each.values()) for each in state["errors"]]
@@ -264,7 +270,8 @@ class Pipeline:
 
     def _build_learner(self) -> None:
         task = replace(self._task(self.kept), guidance=guidance_channels(self.guidance))
-        build = partial(build_learner, self.recipe.stages()["model"], self.recipe.options("model"))
+        model = partial(build_learner, self.recipe.stages()["model"], self.recipe.options("model"))
+        build = partial(with_fallback, model, self.neighbours if self.recipe.leads[0] else {})
         if not self.recipe.decompose:
             self._learner = build(task)
             return

@@ -38,6 +38,11 @@ class Screened:
         stuck = list(zip(times[since[caught] + 1], times[caught]))
         return cls(times, values, suspect, flat | (suspect & abrupt & ~confirmed), stuck)
 
+    @classmethod
+    def empty(cls) -> "Screened":
+        """No readings at all."""
+        return cls(np.empty(0, "datetime64[ns]"), np.empty(0), np.empty(0, bool), np.empty(0, bool), [])
+
     def readings(self, trusted: bool = False) -> Readings:
         """Times and values: all of them, or only those that are not withheld."""
         return (self.times[~self.withheld], self.values[~self.withheld]) if trusted else (self.times, self.values)

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from waveforge.errors import InputError, suggest
+from waveforge.feedback import degrade
 from waveforge.ocean.flux import deep_water_flux
 from waveforge.ocean.series import SeriesId, station_of, stations_of
 from waveforge.pipeline.frame import Frame, Readings
 from waveforge.pipeline.guidance import with_runs
 from waveforge.pipeline.screening import Screened, suspect_slots
-from waveforge.store import LOOK_BACK, Store
+from waveforge.store import LOOK_BACK, DamageError, Store
 
 DEFAULT_INPUTS = ("hs", "tz", "tm01", "te", "tp", "dp", "dm", "wspd", "wdir", "pres")
 """The variables that are read at a station when the recipe lists no inputs."""
@@ -73,6 +74,8 @@ class SeriesSpec:
     notes: list[str]
     guidance: dict[str, str] = field(default_factory=dict)
     """What `choose_guidance` gave."""
+    neighbours: dict[str, Any] = field(default_factory=dict)
+    """What `with_neighbours` found, if it searched."""
     seen: list[str] = field(default_factory=list)
     """As `Task.seen`."""
     look_ahead: list[str] = field(default_factory=list)
@@ -92,9 +95,16 @@ class SeriesSpec:
         ]
         return cls(targets, inputs, sources, [*notes, *estimates])
 
-    def readings(self, store: Store, series: Sequence[str], start: Any = None, end: Any = None) -> dict[str, Readings]:
-        """As reported, suspect ones included."""
-        return {label: _joined(parts) for label, parts in self._read(store, series, start, end).items()}
+    @property
+    def gains(self) -> dict[str, float]:
+        """Of each station that a search chose."""
+        return {each["station"]: each["gain"] for each in self.neighbours.get("chosen", ())}
+
+    def readings(
+        self, store: Store, series: Sequence[str], start: Any = None, end: Any = None, trusted: bool = False
+    ) -> dict[str, Readings]:
+        """As reported, or if `trusted` without those that are withheld from models."""
+        return {label: _joined(parts, trusted) for label, parts in self._read(store, series, start, end).items()}
 
     def frame(
         self, store: Store, step: timedelta, first: Any = None, last: Any = None, now: Any = None, bare: bool = False
@@ -106,7 +116,7 @@ class SeriesSpec:
         """
         # The spike and flat-line tests look back, and must find what they would in the whole record.
         start = None if first is None else first - np.timedelta64(step, "ns") - LOOK_BACK
-        read = self._read(store, list(dict.fromkeys(self.targets + self.inputs)), start, last)
+        read = self._read_all(store, start, last)
         readings = {label: _joined(parts) for label, parts in read.items()}
         frame = Frame.align(readings, step, first, None if first is None and now is None else last)
         if bare or not len(frame.values):
@@ -156,6 +166,22 @@ class SeriesSpec:
             if len(times):
                 return times[-1]
         return None
+
+    def _read_all(self, store: Store, start: Any, end: Any) -> dict[str, list[Screened]]:
+        """Targets and inputs. The user did not ask for a chosen neighbour, so damage to one is one more outage."""
+        series, chosen = list(dict.fromkeys(self.targets + self.inputs)), self.gains
+        read = self._read(store, [label for label in series if station_of(label) not in chosen], start, end)
+        if start is None and self.targets[0] in self.inputs:
+            # A neighbour's years before the target's first reading teach a forecast nothing.
+            start = min((each.times[0] for parts in read.values() for each in parts if len(each.times)), default=None)
+        for station in chosen:
+            own = [label for label in series if station_of(label) == station]
+            try:
+                read |= self._read(store, own, start, end)
+            except DamageError as error:
+                degrade("damaged_neighbour", f"the neighbour {station} is taken as silent: {error}")
+                read |= {label: [Screened.empty()] for label in own}
+        return {label: read[label] for label in series}
 
     def _parts(self, series: str, variable: str) -> list[str]:
         source = self.flux.get(series, variable)

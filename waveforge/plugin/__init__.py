@@ -8,6 +8,7 @@ from waveforge.plugin.base import API_VERSION, Duration, Options, Plugin
 from waveforge.plugin.features import FeatureTable
 from waveforge.plugin.gaps import bridge, carry_forward, latest, next_reading, previous_reading
 from waveforge.plugin.hooks import Register, hookimpl
+from waveforge.plugin.neighbours import NeighbourSearch
 from waveforge.plugin.pretraining import Coverage, TrainingSeries
 from waveforge.plugin.registry import installed
 from waveforge.plugin.samples import QUANTILES, Channel, Guidance, GuidanceChannel, Samples, Task, Windows
@@ -28,6 +29,7 @@ __all__ = [
     "InputError",
     "Learner",
     "Model",
+    "NeighbourSearch",
     "Options",
     "Plugin",
     "Register",

@@ -144,7 +144,7 @@ class Model(Learner):
     takes_guidance = False
     """It uses `task.guidance` and `windows.guidance`, and copes where they are NaN."""
     automatic = False
-    """Where the recipe names no guidance, it is given all that the store has for its targets."""
+    """Where the recipe names no guidance, it is given all that the store has, and where no inputs, neighbours."""
     needs_training = True
     """If False, it can forecast from a record of half a day, and `fit` may get only a few samples."""
     pretrain_variables: tuple[str, ...] = ()

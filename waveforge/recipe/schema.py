@@ -30,6 +30,7 @@ STAGES = {
 
 DEFAULT_MODEL = "auto"
 DEFAULT_SURROGATE = "auto"
+DEFAULT_NEIGHBOURS = 8
 
 
 class Recipe(Options):
@@ -141,6 +142,18 @@ class Recipe(Options):
         """Whether, with no `data.guidance`, the model gets all that the store has."""
         return self.stages()["model"].automatic and not self._guidance_fault()
 
+    @property
+    def most_neighbours(self) -> int:
+        """The most other stations that a search may choose."""
+        return DEFAULT_NEIGHBOURS if self.data.neighbours is None else self.data.neighbours
+
+    @property
+    def wants_neighbours(self) -> bool:
+        """Whether a forecast with no `data.inputs` searches the store for them."""
+        if self.data.neighbours is not None:
+            return self.data.neighbours > 0
+        return self.stages()["model"].automatic and not self.decompose
+
     def _guidance_fault(self) -> str | None:
         if not self.stages()["model"].takes_guidance:
             able = ", ".join(name for name, each in installed().usable("model").items() if each.takes_guidance)
@@ -209,6 +222,7 @@ class Recipe(Options):
             "data.hindcast": (data.hindcast, ["nowcast"]),
             "data.validate": (data.checked_at, ["nowcast"]),
             "data.positions": (data.positions, ["nowcast"]),
+            "data.neighbours": (data.neighbours, ["forecast", "reconstruct"]),
             "data.stations": (data.stations, ["forecast", "reconstruct"]),
             "surrogate": (self.surrogate, ["nowcast"]),
             "window": (self.window, ["forecast"]),
@@ -223,6 +237,8 @@ class Recipe(Options):
             raise InputError(
                 f"data.{key}: missing. A nowcast needs a `hindcast` and the buoys that drive it, `inputs`."
             )
+        if self.job == "reconstruct" and data.neighbours == 0 and not data.inputs:
+            raise InputError("data.neighbours: a reconstruction needs other stations. Raise it, or list data.inputs.")
         if not self.leads:
             raise InputError(f"data.horizon: must be at least one step of {format_duration(data.step)}.")
         if len(self.leads) > MAX_LEADS + 1:

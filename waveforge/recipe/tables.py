@@ -56,7 +56,9 @@ class Data(Options):
     targets: Names = Field(min_length=1)
     """The series to predict, as `station:variable`. A station pattern makes a fleet. A nowcast names variables."""
     inputs: Names = Field(default_factory=list)
-    """The series to learn from; `*` matches any. Default: the target's station, or a reconstruction's neighbours."""
+    """The series to learn from; `*` matches any. Default: the target's station, and neighbours."""
+    neighbours: int | None = Field(None, ge=0, le=32)
+    """The most other stations to choose if `inputs` is absent or wide; 0 is none. Default: 8 for `auto`."""
     guidance: Names | None = None
     """The guidance to use, by name; `[]` is none. Default: for `auto`, all that the store has for the targets."""
     stations: Names = Field(default_factory=list)

@@ -20,7 +20,7 @@ HEAD = (
 )
 DASHES = {"solid": "stroke-linecap: round", "dashed": "stroke-dasharray: 6,4", "dotted": "stroke-dasharray: 2,3"}
 
-Shape = Literal["wide", "half", "square", "strip", "ribbon"]
+Shape = Literal["wide", "half", "square", "strip", "ribbon", "places"]
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,8 @@ class Chart(BaseModel):
     y_ticks: list[tuple[float, str]] = []
     flags: list[tuple[float, str]] = []
     legend: list[Key] = []
+    names: list[tuple[float, float, str]] = []
+    """Per cent of the way along each axis, and the text beside that point."""
 
 
 def runs(holds: np.ndarray) -> np.ndarray:
@@ -78,6 +80,7 @@ class Plot:
         self._strokes: list[tuple[list[np.ndarray], Pen]] = []
         self._keys: dict[str, Key] = {}
         self._flags: list[tuple[float, str]] = []
+        self._names: list[tuple[float, float, str]] = []
 
     def line(self, x: Any, y: Any, pen: Pen, label: str = "") -> None:
         """A value with a gap on both sides becomes a dot."""
@@ -121,6 +124,14 @@ class Plot:
         if flag:
             self._flags.append((round(100 * float(self.x.share(x)), 2), flag))
 
+    def name(self, x: float, y: float, text: str) -> None:
+        """Text beside a point, moved up or down as far as it takes to clear the earlier names."""
+        across, up = 100 * float(self.x.share(x)), 100 * float(self.y.share(y))
+        near = [other for along, other, _ in self._names if abs(along - across) < 16]
+        places = (up + step * sign for step in range(100) for sign in (1, -1))
+        up = next((at for at in places if 0 < at < 100 and all(abs(at - other) >= 5.5 for other in near)), up)
+        self._names.append((round(across, 2), round(up, 2), text))
+
     def chart(self, shape: Shape, title: str, alt: str, caption: str = "") -> Chart:
         return Chart(
             svg=self._svg(),
@@ -133,6 +144,7 @@ class Plot:
             x_ticks=[tick for tick in self.x.placed_ticks if tick[1]],
             y_ticks=self.y.placed_ticks,
             flags=self._flags,
+            names=self._names,
             legend=list(self._keys.values()),
         )
 

@@ -19,6 +19,7 @@ from pydantic import ValidationError
 from waveforge.ocean.series import variable_of
 from waveforge.report import diagnostics, fans, headline, model_diagnostics, wording
 from waveforge.report.chart import Chart
+from waveforge.report.neighbours import neighbour_map
 from waveforge.verification.diagnostics import MAX_SERIES, diagnose
 from waveforge.verification.scores import Pairs
 
@@ -135,6 +136,7 @@ def _report(
         notes=[note for note in notes if not note.endswith(alerts)],
         left_out=max(0, result.sizes["series"] - MAX_SERIES),
         components=model_diagnostics.components(history),
+        neighbour_map=neighbour_map(record.get("neighbours", {})),
         weights=model_diagnostics.weights(model),
         facts=model_diagnostics.facts(model),
         model_notes=model_diagnostics.notes(model),

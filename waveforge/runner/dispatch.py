@@ -18,7 +18,7 @@ from waveforge.runner.job_result import JobResult, Work
 from waveforge.runner.model_cache import UnusableModelError, prune_abandoned
 from waveforge.runner.plan import PathLike, PlannedJob, index_folder, naming_recipe, plan_jobs
 from waveforge.runner.publish import lock_output_dir, publish
-from waveforge.store import Store
+from waveforge.store import Store, sharing_reads
 
 Prepare = Callable[[Recipe, Store], Work]
 
@@ -105,6 +105,8 @@ class Dispatch:
         with ExitStack() as stack:
             stack.callback(about.reset, about.set(None))
             stack.callback(self._release)
+            if self._several:
+                stack.enter_context(sharing_reads())
             # A fleet is locked whole, or two overlapping runs would trip over each other at every station.
             for job in firsts:
                 if job.station:

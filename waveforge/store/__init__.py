@@ -6,6 +6,7 @@ from waveforge.store.guidance import GuidanceBatch, GuidanceInfo, Runs
 from waveforge.store.hindcasts import Hindcast
 from waveforge.store.metadata import FORMAT
 from waveforge.store.names import station_id
+from waveforge.store.read_cache import sharing_reads
 from waveforge.store.station import StationInfo
 from waveforge.store.store import Location, Store, open_store
 
@@ -25,5 +26,6 @@ __all__ = [
     "StationInfo",
     "Store",
     "open_store",
+    "sharing_reads",
     "station_id",
 ]

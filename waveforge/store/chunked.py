@@ -11,6 +11,7 @@ from waveforge.ocean.variables import VARIABLES
 from waveforge.store import chunks, metadata
 from waveforge.store.commit import Commit
 from waveforge.store.metadata import PRIVATE
+from waveforge.store.read_cache import cached
 
 ABSENT = "-" * chunks.DIGEST_LENGTH
 """In place of a checksum: the chunk holds only fill values and, as usual in Zarr, has no file."""
@@ -83,7 +84,11 @@ class ChunkedGroup:
         fill = self.empty_row(array)
         if (digest := self.digest(array, number)) == ABSENT:
             return self.filled(array, rows)
-        content = chunks.decode(chunks.load(self.root, self.file(array, number), digest))
+        content = cached(
+            lambda: (self.root, self.group, array, number, digest),
+            lambda: chunks.decode(chunks.load(self.root, self.file(array, number), digest)),
+            len,
+        )
         return np.frombuffer(content, fill.dtype).reshape(self.index.chunk_rows, *fill.shape)[:rows]
 
     def column(self, array: str, numbers: range) -> np.ndarray:

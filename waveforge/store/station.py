@@ -44,6 +44,15 @@ class Station(ChunkedGroup):
         """A station that is not stored yet."""
         return cls(root, id, Index(CHUNK_ROWS))
 
+    @staticmethod
+    def version(root: Path, id: str) -> tuple[object, ...]:
+        """What changes with each commit to a station, which replaces its index."""
+        try:
+            status = (path := root / f"{metadata.PRIVATE}/stations/{id}/index.json").stat()
+        except OSError:
+            return (object(),)
+        return path, status.st_ino, status.st_ctime_ns, status.st_size
+
     @property
     def attrs(self) -> dict[str, str]:
         """The attributes of the station's group."""

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +22,7 @@ from waveforge.store.hindcasts import Hindcast
 from waveforge.store.merge import checked, merge
 from waveforge.store.metadata import FORMAT, PRIVATE
 from waveforge.store.names import station_id
+from waveforge.store.read_cache import cached
 from waveforge.store.station import Station, StationInfo, usable
 from waveforge.store.times import nanoseconds
 
@@ -297,7 +298,9 @@ class Store:
         return id
 
     def _station(self, text: str) -> Station:
-        return Station(self.path, self._require("station", text))
+        """For reading only: its index may be shared."""
+        id = self._require("station", text)
+        return cached(partial(Station.version, self.path, id), partial(Station, self.path, id), lambda _: 10_000)
 
     def _guidance(self, name: str, station: str) -> Guidance:
         key, id = station_id(name, "guidance name"), station_id(station)

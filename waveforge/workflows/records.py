@@ -62,6 +62,7 @@ def run_record(
         "versions": versions | {"plugins": plugins},
         "data": frame.describe(),
         **model.state["about"],
+        **({"neighbours": found} if (found := model.state["selection"].get("neighbours")) else {}),
         "notes": list(dict.fromkeys(notes)),
         "look_ahead": look_ahead,
         "status": "degraded" if warnings else "ok",

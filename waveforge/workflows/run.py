@@ -85,7 +85,8 @@ def prepare(recipe: Recipe, store: Store, now: np.datetime64, retrain: bool, liv
         model, spec, freshness = _newest_model(job, store, now, live)
         origin, warnings = freshness.origin, freshness.warnings()
         if model:
-            saved = model, spec.frame(store, step, job.first_needed(origin, model.state["reach"][()]), origin, now)
+            with collecting_warnings(warnings):
+                saved = model, spec.frame(store, step, job.first_needed(origin, model.state["reach"][()]), origin, now)
         positions = {station: store.info(station).position for station in stations_of(spec.targets)}
     if retrain or not model or _expired(model, recipe, origin):
         with _falling_back_on(model, warnings), collecting_warnings(job.warnings):
@@ -110,7 +111,7 @@ def _newest_model(
         until = freshness.origin
     if reason:
         log.info("Training again, because %s.", reason)
-    spec = job.select(store, now)
+    spec = job.select_once(store, now)
     return None, spec, job.freshness(store, spec, now)
 
 
