@@ -124,6 +124,35 @@ def test_a_reading_that_is_an_hour_late_still_counts(cli):
     assert np.abs(late - prompt).mean() < 0.5 * np.abs(silent - prompt).mean()
 
 
+def codes(record):
+    return [each["code"] for each in record["warnings"]]
+
+
+@pytest.mark.parametrize("job", ["forecast", "reconstruct"])
+def test_one_silent_neighbour_is_a_note_and_all_silent_degrade_the_run(cli, job):
+    stations = heights()
+    stations["west"]["hs"][TEST + 10 :], stations["mid"]["hs"][TEST + 50 :] = np.nan, np.nan
+    fill_store("waveforge.zarr", stations)
+    recipe(job)
+    assert set(chosen(do(cli, "run", "--at", at(TEST)))) == {"mid", "west"}
+    one, both = (do(cli, "run", "--at", at(TEST + hour)) for hour in (40, 60))
+    assert (one["status"], one["notes"][-1][-10:]) == ("ok", ": west:hs.")
+    assert codes(both) == ["neighbours_silent"]
+
+
+def test_a_neighbours_spike_is_withheld_and_its_wrong_unit_degrades_the_run(cli):
+    recipe()
+    found = {}
+    for name, rows, factor in (("late", -1, np.nan), ("spike", -1, 6), ("feet", slice(-30, None), 3.28)):
+        stations = {station: {"hs": values["hs"][: TEST + 40]} for station, values in heights().items()}
+        stations["mid"]["hs"][rows] *= factor
+        fill_store(name, stations)
+        do(cli, "run", "--at", at(TEST), store=name)
+        found[name] = codes(do(cli, "run", "--at", at(TEST + 39), store=name)), Path("run/result.csv").read_text()
+    assert found["spike"][1] == found["late"][1]
+    assert (found["late"][0], found["feet"][0]) == ([], ["level_shift"])
+
+
 def test_a_damaged_or_removed_neighbour_stops_nothing(cli):
     fill_store("waveforge.zarr", heights())
     recipe()

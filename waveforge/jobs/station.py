@@ -9,8 +9,10 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
+from waveforge.jobs.neighbour_warnings import warn_of_neighbours
 from waveforge.jobs.protocol import Job, JobData, JobOutput, Trained
 from waveforge.jobs.warnings import warn_of_guidance, warn_of_readings
+from waveforge.ocean.series import station_of
 from waveforge.pipeline import widening
 from waveforge.pipeline.audit import audited_prediction
 from waveforge.pipeline.frame import Frame, last_slot
@@ -148,7 +150,9 @@ class StationJob(Job):
         ].tolist()
         allowed_for = pipeline.widening and set(out) <= set(pipeline.widening.inputs)
         effect = "are widened to allow for it" if allowed_for else "may be too narrow"
-        warn_of_readings(self.recipe, frame.pick(pipeline.kept), pipeline.targets, origin, state)
+        asked_for = [series for series in pipeline.kept if station_of(series) not in pipeline.neighbours]
+        warn_of_readings(self.recipe, frame.pick(asked_for), pipeline.targets, origin, state)
+        warn_of_neighbours(pipeline, frame, origin)
         warn_of_guidance(pipeline, frame, origin)
         notes = [f"No reading in the last 6 hours, so the intervals {effect}: {', '.join(out)}."] * bool(out)
         return JobOutput(dataset, history, notes, self.look_ahead())

@@ -59,6 +59,8 @@ class NeighbourSearch:
         self._origins = origins[rows]
         self._labels: list[str] = []
         self._pool, self._seen = np.empty((0, WIDTH, count), np.float32), np.empty((0, count), bool)
+        self._errors: np.ndarray
+        """(output, row) errors of the model so far."""
         self._set_outputs(targets(rows))
         self._inputs = [self._own_features(given)]
         """(feature, row) blocks that are in the model."""

@@ -28,7 +28,7 @@ from waveforge.runner.dispatch import Dispatch, Outcomes
 from waveforge.runner.job_result import JobResult, Work
 from waveforge.runner.model_cache import ModelCache, SavedModel, wrap_saved_model_errors
 from waveforge.runner.plan import Overrides, PathLike, Recipes, load_recipes
-from waveforge.store import Store
+from waveforge.store import DamageError, Store
 from waveforge.workflows.records import run_record, saved_model
 
 
@@ -157,9 +157,11 @@ def _readable(model: SavedModel, store: Store) -> bool:
     """Whether the series that it needs can be read: a station that matched a pattern may have been removed since."""
     try:
         np.timedelta64(model.state["reach"][()])
-        for station in stations_of(SeriesSpec(**model.state["selection"]).inputs):
+        for station in stations_of((spec := SeriesSpec(**model.state["selection"])).inputs):
             store.info(station)
-    except (KeyError, TypeError, ValueError, InputError) as error:
+    except (KeyError, TypeError, ValueError, InputError, DamageError) as error:
+        if isinstance(error, DamageError) and station not in spec.gains:
+            raise
         log.warning("the saved model no longer fits (%s: %s). Training a new one.", type(error).__name__, error)
         return False
     return True
