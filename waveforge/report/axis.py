@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from importlib import import_module
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -50,6 +50,8 @@ class Axis:
     high: float
     ticks: dict[float, str]
     label: str
+    kind: Literal["linear", "compass", "time"] = "linear"
+    """A time is in seconds since 1970."""
 
     def share(self, values: Any) -> np.ndarray:
         """How far along the axis each value lies, from 0 to 1."""
@@ -103,7 +105,7 @@ def compass(label: str, directions: np.ndarray) -> Axis:
     centre = float(angles.from_vector(np.nansum(sine), np.nansum(cosine)))
     low = round(centre / 90) * 90 - 180
     ticks = range(low, low + 361, 90)
-    return Axis(low, low + 360, {tick: f"{COMPASS[tick // 90 % 4]} {tick % 360}°" for tick in ticks}, label)
+    return Axis(low, low + 360, {tick: f"{COMPASS[tick // 90 % 4]} {tick % 360}°" for tick in ticks}, label, "compass")
 
 
 def time(first: np.datetime64, last: np.datetime64) -> Axis:
@@ -113,7 +115,7 @@ def time(first: np.datetime64, last: np.datetime64) -> Axis:
         first, last = first - np.timedelta64(1, "h"), last + np.timedelta64(1, "h")
     unit, ticks = _round_times(first, last)
     labels = {float(as_numbers(tick)): _time_label(pd.Timestamp(tick), unit) for tick in ticks}
-    return Axis(float(as_numbers(first)), float(as_numbers(last)), labels, label)
+    return Axis(float(as_numbers(first)), float(as_numbers(last)), labels, label, "time")
 
 
 def _round_times(first: np.datetime64, last: np.datetime64) -> tuple[str, np.ndarray]:

@@ -19,6 +19,7 @@ HEAD = (
     "<style>path{vector-effect:non-scaling-stroke;stroke-linejoin:round}</style>"
 )
 DASHES = {"solid": "stroke-linecap: round", "dashed": "stroke-dasharray: 6,4", "dotted": "stroke-dasharray: 2,3"}
+AREAS = ("band", "cells")
 
 Shape = Literal["wide", "half", "square", "strip", "ribbon", "places"]
 
@@ -71,50 +72,52 @@ def runs(holds: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(np.concatenate([[False], holds, [False]]))).reshape(-1, 2)
 
 
+@dataclass(frozen=True)
+class Mark:
+    """Something drawn, in the axes' own units, with NaN for gaps."""
+
+    kind: Literal["line", "dots", "band", "cells"]
+    x: np.ndarray
+    """(point,); for cells, their (column + 1,) edges."""
+    y: np.ndarray
+    """(point,); for a band, (2, point) with the lower edge first; for cells, (column, row) and True where filled."""
+    pen: Pen
+    label: str
+
+
 class Plot:
-    """Takes marks in the axes' own units, with NaN for gaps. Lines lie over areas, and later marks over earlier."""
+    """What a chart shows. `chart` draws it for a page, and `figures.draw` on matplotlib axes.
+
+    Lines lie over areas, and later marks over earlier.
+    """
 
     def __init__(self, x: Axis, y: Axis) -> None:
         self.x, self.y = x, y
-        self._areas: list[tuple[list[np.ndarray], Pen]] = []
-        self._strokes: list[tuple[list[np.ndarray], Pen]] = []
-        self._keys: dict[str, Key] = {}
-        self._flags: list[tuple[float, str]] = []
+        self.marks: list[Mark] = []
+        self.flags: list[tuple[float, str]] = []
         self._names: list[tuple[float, float, str]] = []
 
     def line(self, x: Any, y: Any, pen: Pen, label: str = "") -> None:
         """A value with a gap on both sides becomes a dot."""
-        points = self._points(x, y)
-        pieces = [points[start:end] for start, end in runs(np.isfinite(points).all(axis=1))]
-        self._strokes.append(([piece for piece in pieces if len(piece) > 1], pen))
-        self._strokes.append(([piece[[0, 0]] for piece in pieces if len(piece) == 1], Pen(pen.colour, 2.4 * pen.width)))
-        self._key(label if pieces else "", pen.colour, pen.dash)
+        x, y = np.asarray(x), np.asarray(y, float)
+        self._add(Mark("line", x, y, pen, label))
+        known = np.concatenate([[False], np.isfinite(y), [False]])
+        if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():
+            self.dots(x[alone], y[alone], pen)
 
     def dots(self, x: Any, y: Any, pen: Pen, label: str = "") -> None:
-        points = self._points(x, y)
-        points = points[np.isfinite(points).all(axis=1)]
-        self._strokes.append(([np.stack([points, points], axis=1)], Pen(pen.colour, 2.4 * pen.width)))
-        self._key(label if len(points) else "", pen.colour, "dot")
+        x, y = np.broadcast_arrays(np.atleast_1d(x), np.asarray(y, float))
+        self._add(Mark("dots", x, y, Pen(pen.colour, 2.4 * pen.width), label))
 
     def band(self, x: Any, low: Any, high: Any, colour: str, label: str = "") -> None:
-        under, over = self._points(x, low), self._points(x, high)
-        shapes = []
-        for start, end in runs(np.isfinite(under + over).all(axis=1)):
-            below, above = under[start:end], over[start:end]
-            if end - start == 1:
-                sideways = np.array([[-0.003, 0], [0.003, 0]])
-                below, above = below + sideways, above + sideways
-            shapes.append(np.concatenate([below, above[::-1]]))
-        self._areas.append((shapes, Pen(colour, 0)))
-        self._key(label if shapes else "", colour, "area")
+        x, low, high = np.broadcast_arrays(x, low, high)
+        self._add(Mark("band", x, np.array([low, high], float), Pen(colour, 0), label))
 
     def cells(self, filled: np.ndarray, colour: str, label: str = "") -> None:
         """Paint the True cells of a (column, row) grid that spans both axes."""
-        column, row = np.nonzero(np.diff(filled, axis=1, prepend=False, append=False))
-        left, low, high = column[::2], row[::2], row[1::2]
-        corners = np.array([[left, low], [left + 1, low], [left + 1, high], [left, high]]).transpose(2, 0, 1)
-        self._areas.append(([corners / filled.shape], Pen(colour, 0.5)))  # outlined, or cells under a pixel would fade
-        self._key(label if len(left) else "", colour, "area")
+        if filled.any():
+            edges = np.linspace(self.x.low, self.x.high, len(filled) + 1)
+            self._add(Mark("cells", edges, filled, Pen(colour, 0.5), label))  # outlined, or thin cells would fade
 
     def level(self, y: float, pen: Pen = GUIDE, label: str = "") -> None:
         self.line([self.x.low, self.x.high], [y, y], pen, label)
@@ -122,7 +125,7 @@ class Plot:
     def moment(self, x: Any, flag: str = "") -> None:
         self.line([x, x], [self.y.low, self.y.high], GUIDE)
         if flag:
-            self._flags.append((round(100 * float(self.x.share(x)), 2), flag))
+            self.flags.append((round(100 * float(self.x.share(x)), 2), flag))
 
     def name(self, x: float, y: float, text: str) -> None:
         """Text beside a point, moved up or down as far as it takes to clear the earlier names."""
@@ -143,35 +146,56 @@ class Plot:
             y_label=self.y.label,
             x_ticks=[tick for tick in self.x.placed_ticks if tick[1]],
             y_ticks=self.y.placed_ticks,
-            flags=self._flags,
+            flags=self.flags,
+            legend=list({mark.label: _key(mark) for mark in self.marks if mark.label}.values()),
             names=self._names,
-            legend=list(self._keys.values()),
         )
 
-    def _points(self, x: Any, y: Any) -> np.ndarray:
-        return np.column_stack(np.broadcast_arrays(self.x.share(x), self.y.share(y)))
-
-    def _key(self, label: str, colour: str, mark: Any) -> None:
-        if label:
-            self._keys[label] = Key(label=label, colour=colour, mark=mark)
+    def _add(self, mark: Mark) -> None:
+        if np.isfinite(mark.y).any():
+            self.marks.append(mark)
 
     def _svg(self) -> str:
-        grid = [np.array([[[at, 0], [at, 100]] for at, _ in self.x.placed_ticks]).reshape(-1, 2, 2) / 100]
-        grid += [np.array([[[0, at], [100, at]] for at, _ in self.y.placed_ticks]).reshape(-1, 2, 2) / 100]
-        marks = [
-            (grid, GRIDLINE, False),
-            *((*each, True) for each in self._areas),
-            *((*each, False) for each in self._strokes),
-        ]
-        return HEAD + "".join(_path(*mark) for mark in marks if mark[0]) + "</svg>"
+        rules = [f"M{at * GRID / 100:.0f} {GRID}V0" for at, _ in self.x.placed_ticks]
+        rules += [f"M0 {GRID - at * GRID / 100:.0f}H{GRID}" for at, _ in self.y.placed_ticks]
+        marks = sorted(self.marks, key=lambda mark: mark.kind not in AREAS)
+        paths = (_path(self._outline(mark), mark.pen, mark.kind in AREAS) for mark in marks)
+        return HEAD + _path("".join(rules), GRIDLINE, False) + "".join(paths) + "</svg>"
+
+    def _outline(self, mark: Mark) -> str:
+        if mark.kind == "cells":
+            column, row = np.nonzero(np.diff(mark.y, axis=1, prepend=False, append=False))
+            left, low, high = column[::2], row[::2], row[1::2]
+            across, up = np.column_stack([left, left + 1, left + 1, left]), np.column_stack([low, low, high, high])
+            return _pieces(across / mark.y.shape[0], up / mark.y.shape[1])
+        x, y = self.x.share(mark.x), self.y.share(mark.y)
+        known = np.isfinite(x + (y.sum(axis=0) if mark.kind == "band" else y))
+        if mark.kind == "dots":
+            return _pieces(x[known, None].repeat(2, axis=1), y[known, None].repeat(2, axis=1))
+        outline = ""
+        for start, end in [(0, len(x))] if known.all() else runs(known).tolist():
+            along, up = x[start:end], y[..., start:end]
+            if mark.kind == "band":
+                if end - start == 1:
+                    along, up = along + np.array([-0.003, 0.003]), up.repeat(2, axis=1)
+                along, up = np.concatenate([along, along[::-1]]), np.concatenate([up[0], up[1, ::-1]])
+            outline += _pieces(along, up) if len(along) > 1 else ""
+        return outline
 
 
-def _path(pieces: list[np.ndarray], pen: Pen, filled: bool) -> str:
-    """One SVG path. Each piece is (point, 2), or (piece, point, 2) for many of one length."""
-    outline = ""
-    for piece in pieces:
-        numbers = np.rint([0, GRID] + piece.clip(-9, 10) * [GRID, -GRID]).astype(int).ravel().tolist()
-        points = piece.shape[-2]
-        outline += ("M%d %d" + "L%d %d" * (points - 1)) * (len(numbers) // (2 * points)) % tuple(numbers)
+def _key(mark: Mark) -> Key:
+    look: Any = "area" if mark.kind in AREAS else "dot" if mark.kind == "dots" else mark.pen.dash
+    return Key(label=mark.label, colour=mark.pen.colour, mark=look)
+
+
+def _pieces(x: np.ndarray, y: np.ndarray) -> str:
+    """Path commands from shares of each axis: (point,), or (piece, point) for many of one length."""
+    numbers = np.empty((*x.shape, 2))
+    numbers[..., 0], numbers[..., 1] = x, 1 - y
+    whole = np.rint(GRID * np.minimum(np.maximum(numbers, -9), 10)).astype(int).ravel().tolist()
+    return ("M%d %d" + "L%d %d" * (x.shape[-1] - 1)) * (x.size // x.shape[-1]) % tuple(whole)
+
+
+def _path(outline: str, pen: Pen, filled: bool) -> str:
     style = f"fill: {pen.colour if filled else 'none'}; stroke: {pen.colour}; stroke-width: {pen.width:g}"
-    return f'<path d="{outline}" style="{style}; {DASHES[pen.dash]}"/>'
+    return f'<path d="{outline}" style="{style}; {DASHES[pen.dash]}"/>' if outline else ""

@@ -1,6 +1,6 @@
 """Charts of how a held-out period went: error by lead, scatter, calibration and the reliability of windows."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import cycle
 from typing import Any
@@ -16,15 +16,15 @@ SHADES = (PALE, MID, "#3f93c7", "#084c78")
 
 
 def error_by_lead(
-    series: str, leads: np.ndarray, rmse: Mapping[str, list[float | None]], leaky: Collection[str]
-) -> Chart:
+    series: str, leads: np.ndarray, rmse: Mapping[str, Sequence[float | None]], leaky: Collection[str]
+) -> Plot:
     """`rmse` has a value for each lead by method, the recipe's own first. Those in `leaky` used the future."""
     curves = {name: np.array(values, float) for name, values in rmse.items()}
     plot = Plot(axis.lead(leads), axis.linear(f"RMSE ({variable_of(series).symbol})", *curves.values(), zero=True))
     others = cycle(OTHERS)
     for position, (name, curve) in enumerate(curves.items()):
         plot.line(leads, curve, ESTIMATE if position == 0 else LEAK if name in leaky else next(others), name)
-    return plot.chart("square", "Error by lead", f"RMSE by lead of {', '.join(curves)}.", "Lower is better.")
+    return plot
 
 
 def scatter(series: str, found: Mapping[str, Any]) -> Chart:

@@ -6,6 +6,7 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from waveforge.ocean import angles
 from waveforge.ocean.series import variable_of
@@ -28,6 +29,22 @@ class TimeSeries:
     quantiles: np.ndarray | None = None
     guidance: Mapping[str, np.ndarray] = field(default_factory=dict)
     """Uncorrected, by name."""
+
+    @classmethod
+    def estimated(cls, forecast: xr.Dataset, row: int) -> "TimeSeries":
+        """One series of a `forecast_dataset`."""
+        arrays = {name: array.values for name, array in forecast.variables.items()}
+        raw = dict(zip(arrays["source"].tolist(), arrays["guidance"][:, row])) if "guidance" in arrays else {}
+        return cls(arrays["time"], arrays["value"][row].astype(float), arrays["quantiles"][row], raw)
+
+    @classmethod
+    def observed(cls, history: xr.Dataset | None, series: str) -> "TimeSeries":
+        """One series of `readings` (series, time), or nothing if it is not there."""
+        arrays = {} if history is None else history.variables
+        names = arrays["series"].values.tolist() if "readings" in arrays else []
+        if series not in names:
+            return cls(np.array([], "datetime64[ns]"), np.array([]))
+        return cls(arrays["time"].values, arrays["readings"].values[names.index(series)])
 
     def between(self, first: np.datetime64, last: np.datetime64) -> "TimeSeries":
         """That stretch, with NaN put wherever times are skipped, so that no line is drawn across a gap."""
@@ -109,8 +126,8 @@ def forecast_plot(
     return plot
 
 
-def typical(pairs: Pairs, readings: TimeSeries, limit: float | None) -> Chart:
-    """The forecast with the median error; or, where there is one lead, the stretch with the median error."""
+def typical(pairs: Pairs, readings: TimeSeries, limit: float | None) -> tuple[Plot, str]:
+    """The forecast with the median error, or with one lead the stretch with the median error; and its caption."""
     squares = metrics.error(pairs.forecast, pairs.observed, pairs.angular) ** 2
     counts, totals = np.isfinite(squares).sum(axis=1), np.nansum(squares, axis=1)
     if len(pairs.leads) > 1:
@@ -129,7 +146,7 @@ def typical(pairs: Pairs, readings: TimeSeries, limit: float | None) -> Chart:
         observed, estimate = (curve.between(first, last) for curve in _at_lead(pairs, 0))
         plot = fan(pairs.series, observed, estimate, "Forecast" if pairs.leads[0] else "Estimate", limit, fine=True)
         caption = "A typical stretch of the test period: the one with the median error."
-    return plot.chart("wide", "", f"{heading(pairs.series)}: estimates and their intervals against readings.", caption)
+    return plot, caption
 
 
 def _median_error(totals: np.ndarray, counts: np.ndarray) -> int:
@@ -160,7 +177,7 @@ def storm(series: str, found: Mapping[str, Any]) -> Chart:
 def record(series: str, whole: TimeSeries, rebuilt: np.ndarray) -> list[Chart]:
     """A reconstruction: the whole record, and a close view of the longest stretch that was rebuilt."""
     alt = f"{heading(series)}: readings, and the {rebuilt.sum():,} values that were rebuilt."
-    charts = [_overview(series, whole, rebuilt).chart("wide", "", alt)] if len(rebuilt) > MOST_POINTS else []
+    charts = [overview(series, whole, rebuilt).chart("wide", "", alt)] if len(rebuilt) > MOST_POINTS else []
     if charts and not rebuilt.any():
         return charts
     start, end, title = 0, len(rebuilt), ""
@@ -168,17 +185,19 @@ def record(series: str, whole: TimeSeries, rebuilt: np.ndarray) -> list[Chart]:
         start, end = max(runs(rebuilt).tolist(), key=lambda run: run[1] - run[0])
         title = "The longest gap, close up" if end - start < MOST_POINTS - 48 else "The start of the longest gap"
         start, end = max(0, start - 48), min(end + 48, start + MOST_POINTS)
+    return [*charts, close_up(series, whole, rebuilt, slice(start, end)).chart("wide", title, alt)]
+
+
+def close_up(series: str, whole: TimeSeries, rebuilt: np.ndarray, rows: slice) -> Plot:
+    """Part of a reconstruction, with an interval around each rebuilt value."""
     assert whole.quantiles is not None
-    times, values, made = whole.times[start:end], whole.values[start:end], rebuilt[start:end]
-    quantiles = np.where(made[:, None], whole.quantiles[start:end], np.nan)
-    observed, estimate = (
-        TimeSeries(times, np.where(made, np.nan, values)),
-        TimeSeries(times, np.where(made, values, np.nan), quantiles),
-    )
-    return [*charts, fan(series, observed, estimate, "Rebuilt").chart("wide", title, alt)]
+    times, values, made = whole.times[rows], whole.values[rows], rebuilt[rows]
+    quantiles = np.where(made[:, None], whole.quantiles[rows], np.nan)
+    estimate = TimeSeries(times, np.where(made, values, np.nan), quantiles)
+    return fan(series, TimeSeries(times, np.where(made, np.nan, values)), estimate, "Rebuilt")
 
 
-def _overview(series: str, whole: TimeSeries, rebuilt: np.ndarray) -> Plot:
+def overview(series: str, whole: TimeSeries, rebuilt: np.ndarray) -> Plot:
     """Too many values for a line, so each column of the picture shows the values that fall in it."""
     variable = variable_of(series)
     angular = variable.kind == "angle"

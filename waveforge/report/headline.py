@@ -1,7 +1,7 @@
 """The answer that a report opens with: for each series a few figures, its charts and its table."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,9 @@ def of_backtest(pairs: Pairs, record: Mapping[str, Any], history: xr.Dataset) ->
     """A typical forecast of the test period, and its scores."""
     if not np.isfinite(pairs.observed + pairs.forecast).any():
         return Headline(pairs.series)
-    chart = fans.typical(pairs, _readings(history, pairs.series), _limit(record, pairs.series))
+    plot, caption = fans.typical(pairs, TimeSeries.observed(history, pairs.series), _limit(record, pairs.series))
+    alt = f"{heading(pairs.series)}: estimates and their intervals against readings."
+    chart = plot.chart("wide", "", alt, caption)
     scores = record.get("verification", {}).get("series", {}).get(pairs.series)
     if not scores:
         return Headline(pairs.series, [chart])
@@ -51,18 +53,15 @@ def of_backtest(pairs: Pairs, record: Mapping[str, Any], history: xr.Dataset) ->
 def of_run(forecast: xr.Dataset, row: int, record: Mapping[str, Any], history: xr.Dataset) -> Headline:
     """One series of a run."""
     series = str(forecast.series.values[row])
-    estimate = TimeSeries(
-        forecast.time.values, forecast["value"].values[row].astype(float), forecast.quantiles.values[row]
-    )
+    estimate = TimeSeries.estimated(forecast, row)
     if "reconstructed" in forecast:
         return _reconstruction(series, estimate, forecast.reconstructed.values[row])
     if not np.isfinite(estimate.values).any():
         return Headline(series)
     issued, leads = forecast.issued.values[()], forecast.lead.values
-    readings = _readings(history, series)
+    readings = TimeSeries.observed(history, series)
     name = "Forecast" if leads[0] else "Estimate"
-    raw = dict(zip(forecast.source.values.tolist(), forecast.guidance.values[:, row])) if "guidance" in forecast else {}
-    plot = fans.forecast_plot(series, readings, replace(estimate, guidance=raw), issued, name, _limit(record, series))
+    plot = fans.forecast_plot(series, readings, estimate, issued, name, _limit(record, series))
     figures = _figures(series, readings.between(issued - 48 * HOUR, issued), estimate, leads)
     alt = f"{heading(series)}, with 50% and 90% intervals. " + " ".join(f"{a}: {b}, {c}." for a, b, c in figures)
     spreads = forecast.quantiles.values[row].tolist()
@@ -110,13 +109,6 @@ def _reconstruction(series: str, whole: TimeSeries, rebuilt: np.ndarray) -> Head
     if rows:
         figures.append(("Longest gap", rows[0][2], f"from {rows[0][0].partition(',')[0]}"))
     return Headline(series, fans.record(series, whole, rebuilt), figures, ["From (UTC)", "To (UTC)", "Length"], rows)
-
-
-def _readings(history: xr.Dataset, series: str) -> TimeSeries:
-    names = history.series.values.tolist() if "readings" in history else []
-    if series not in names:
-        return TimeSeries(np.array([], "datetime64[ns]"), np.array([]))
-    return TimeSeries(history.time.values, history.readings.values[names.index(series)])
 
 
 def _limit(record: Mapping[str, Any], series: str) -> float | None:

@@ -93,7 +93,9 @@ def _draw(found: Mapping[str, Any], record: Mapping[str, Any]) -> dict[str, Any]
         charts = [diagnostics.scatter(series, own), diagnostics.calibration(series, own["leads"], own["calibration"])]
         rmse = verification.get("series", {}).get(series, {}).get("rmse_by_lead")
         if rmse and len(own["leads"]) > 1:
-            charts.insert(0, diagnostics.error_by_lead(series, own["leads"], rmse, leaky))
+            plot = diagnostics.error_by_lead(series, own["leads"], rmse, leaky)
+            alt = f"RMSE by lead of {', '.join(rmse)}."
+            charts.insert(0, plot.chart("square", "Error by lead", alt, "Lower is better."))
         by_series[series] = {"errors": charts, "storms": [fans.storm(series, each) for each in own["storms"]]}
     bins = verification.get("window", {}).get("reliability")
     return {
