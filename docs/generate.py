@@ -11,7 +11,7 @@ from waveforge.ocean.variables import VARIABLES
 from waveforge.plugin import installed
 from waveforge.plugin.hooks import KINDS
 from waveforge.plugin.reference import describe_options
-from waveforge.recipe import Data, Recipe, Split, Tune, WeatherWindow
+from waveforge.recipe import Data, Recipe, Report, Split, Tune, WeatherWindow
 
 NOTICE = "<!-- Written by `make docs`. Edit the code's help texts, not this page. -->"
 
@@ -47,8 +47,9 @@ def recipe_keys() -> list[str]:
         "## Top level",
         options_table(plain),
     ]
-    for name, schema in (("data", Data), ("split", Split), ("window", WeatherWindow), ("tune", Tune)):
+    for name, schema in zip(("data", "split", "window", "report", "tune"), (Data, Split, WeatherWindow, Report, Tune)):
         parts += [f"## [{name}]", options_table(describe_options(schema))]
+    parts += ["## [windows.NAME], [exceedance]", "See [windows and thresholds](report.md#windows-and-thresholds)."]
     rows = [
         (f"`{each.name}`", each.long_name, each.symbol, f"{each.low:g} to {each.high:g}") for each in VARIABLES.values()
     ]

@@ -4,7 +4,16 @@ from typing import TYPE_CHECKING, Any
 
 from waveforge import api
 from waveforge.cli import options
-from waveforge.cli.tables import clock, few_leads, number, outcome_json, show_notes, show_summary, unit_of
+from waveforge.cli.tables import (
+    clock,
+    few_leads,
+    named_windows,
+    number,
+    outcome_json,
+    show_notes,
+    show_summary,
+    unit_of,
+)
 from waveforge.cli.terminal import Terminal, session
 
 if TYPE_CHECKING:
@@ -72,11 +81,12 @@ def show(terminal: Terminal, outcome: "Outcome") -> None:
             ]
             terminal.table(["RMSE at", *(f"{lead:.4g} h" for lead in shown)], by_lead)
         _show_verification(terminal, summary, verification["baseline"], unit_of(series))
-    if "brier" in (window := verification.get("window", {})):
-        terminal.say(
-            f"Weather window ({window['definition']}): Brier score {window['brier']:.4f}; "
-            f"climatology {window['brier_climatology']:.4f}, persistence {window['brier_persistence']:.4f}."
-        )
+    for name, window in named_windows(verification):
+        if "brier" in window:
+            terminal.say(
+                f"{name}: Brier score {window['brier']:.4f}; "
+                f"climatology {window['brier_climatology']:.4f}, persistence {window['brier_persistence']:.4f}."
+            )
     show_notes(terminal, record)
     terminal.say(f"Report: {outcome.out / 'report.html'}")
 

@@ -6,7 +6,16 @@ import typer
 
 from waveforge import api
 from waveforge.cli import options
-from waveforge.cli.tables import clock, few_leads, outcome_json, read_table, show_notes, show_summary, unit_of
+from waveforge.cli.tables import (
+    clock,
+    few_leads,
+    named_windows,
+    outcome_json,
+    read_table,
+    show_notes,
+    show_summary,
+    unit_of,
+)
 from waveforge.cli.terminal import Terminal, session
 
 if TYPE_CHECKING:
@@ -84,12 +93,11 @@ def show(terminal: Terminal, outcome: "Outcome") -> None:
             terminal.table(
                 ["time (UTC)", "lead", f"{variable} ({unit})", "90% interval"], cells, f"{station}:{variable}"
             )
-    if (window := record.get("window")) and not window["best"]:
-        terminal.say(f"Weather window ({window['definition']}): every start time in this forecast has passed.")
-    elif window:
-        pick = window["next_likely"] or window["best"]
-        verdict = "next likely" if window["next_likely"] else "none is likely; the best chance is"
-        when = f"{clock(pick['start'])} UTC, {pick['probability']:.0%}"
-        terminal.say(f"Weather window ({window['definition']}): {verdict} from {when}.")
+    for name, window in named_windows(record):
+        if pick := window["next_likely"] or window["best"]:
+            verdict = "next likely" if window["next_likely"] else "none is likely; the best chance is"
+            terminal.say(f"{name}: {verdict} from {clock(pick['start'])} UTC, {pick['probability']:.0%}.")
+        else:
+            terminal.say(f"{name}: every start time in this forecast has passed.")
     show_notes(terminal, record)
     terminal.say(f"Results: {outcome.out / 'result.csv'}\nReport: {outcome.out / 'report.html'}")

@@ -16,7 +16,7 @@ from waveforge.pipeline.intervals import Prediction
 from waveforge.pipeline.neighbours import in_store, split_wide, with_neighbours
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.series import DEFAULT_INPUTS, SeriesSpec, expand
-from waveforge.pipeline.weather_window import WindowLimits
+from waveforge.pipeline.weather_window import WindowLimits, run_chances, tested_chances, thresholds
 from waveforge.recipe.template import fill_in
 from waveforge.results.datasets import forecast_dataset
 from waveforge.store import Store
@@ -38,6 +38,12 @@ horizon = {horizon}
 # [window]
 # limits = {{ {variable} = 1.5 }}
 # duration = {window}
+
+# How report.html reads. The data files stay in SI units and UTC.
+# [report]
+# title = "Harbour entrance"
+# timezone = "Europe/London"
+# units = "feet"
 """
 
 
@@ -69,7 +75,8 @@ class Forecast(StationJob):
             for name in DEFAULT_INPUTS
             if name in store.info(station).variables
         ]
-        self._limits(targets)  # refuses a bad [window] before anything is trained
+        WindowLimits.each(self.recipe, targets)  # these two refuse a bad limit before anything is trained
+        thresholds(self.recipe.exceedance, targets)
         spec = SeriesSpec.of(
             store, targets, list(dict.fromkeys(targets + (inputs if data.inputs else usual))), data.flux, until
         )
@@ -98,26 +105,7 @@ class Forecast(StationJob):
             raw = history.series(np.array([origin]), pipeline.targets)
             found = found.assign_coords(source=list(raw))
             found["guidance"] = ("source", "series", "time"), np.stack(list(raw.values()))[:, :, 0]
-        if limits := self._limits(pipeline.targets):
-            # A window that starts in the last few leads would end beyond the horizon.
-            chance = np.pad(limits.probability(prediction)[0], (0, limits.steps - 1), constant_values=np.nan)
-            found["window_probability"] = ("time", chance, {"long_name": limits.describe(), "units": "1"})
-        return found
+        return found.assign(chances) if (chances := run_chances(self.recipe, pipeline.targets, prediction)) else found
 
     def extend_test(self, dataset: xr.Dataset, pipeline: Pipeline, frame: Frame, prediction: Prediction) -> xr.Dataset:
-        if not (limits := self._limits(pipeline.targets)):
-            return dataset
-        origins, axes, probability = dataset.origin.values, ("origin", "start"), limits.probability(prediction)
-        starts = slice(probability.shape[1])
-        climatology = limits.climatology(frame.between(None, origins[0]), self.recipe.valid_times(origins)[:, starts])
-        return dataset.assign(
-            window_probability=(axes, probability, {"long_name": limits.describe()}),
-            window_observed=(axes, limits.happened(dataset.observed.values)),
-            window_climatology=(axes, climatology),
-            window_persistence=("origin", limits.persistence(frame, origins)),
-        ).assign_coords(
-            start=("start", dataset.lead.values[starts], {"long_name": "lead in hours at which the window starts"})
-        )
-
-    def _limits(self, targets: list[str]) -> WindowLimits | None:
-        return WindowLimits.of(self.recipe.window, targets, self.recipe.data.step) if self.recipe.window else None
+        return dataset.assign(tested_chances(self.recipe, dataset, frame, prediction))

@@ -5,6 +5,9 @@ from typing import Literal
 
 import numpy as np
 
+FOOT = 0.3048
+"""In metres."""
+
 
 @dataclass(frozen=True)
 class Variable:

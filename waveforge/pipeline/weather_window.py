@@ -1,11 +1,12 @@
-"""Weather windows: stretches of a given length in which every limit holds."""
+"""Weather windows, stretches of a given length in which every limit holds, and the chance of exceeding a height."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from waveforge.errors import InputError, suggest
 from waveforge.ocean.seasons import calendar_month
@@ -14,7 +15,8 @@ from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.intervals import PATHS, Prediction
 from waveforge.plugin.base import format_duration
 from waveforge.plugin.samples import batch_slices
-from waveforge.recipe import WeatherWindow
+from waveforge.recipe import Recipe, WeatherWindow
+from waveforge.recipe.presentation import UNNAMED, window_key
 
 LEAST_CHANCE = 0.01
 """A few hundred error paths cannot show that anything is certain, or impossible."""
@@ -31,16 +33,18 @@ class WindowLimits:
     duration: timedelta
 
     @classmethod
-    def of(cls, window: WeatherWindow, targets: Sequence[str], step: timedelta) -> "WindowLimits":
+    def of(cls, window: WeatherWindow, targets: Sequence[str], step: timedelta, key: str = UNNAMED) -> "WindowLimits":
         below: dict[int, float] = {}
         for name, limit in window.limits.items():
-            rows = [row for row, series in enumerate(targets) if name.lower() in (series, variable_of(series).name)]
-            if not rows:
-                raise InputError(f'window.limits: "{name}" is not in data.targets. {suggest(name, targets)}')
-            if variable_of(targets[rows[0]]).kind == "angle":
-                raise InputError(f'window.limits: "{name}" is a direction, which has no upper limit. Remove it.')
+            rows = _rows(name, targets, f"{key}.limits")
             below |= {row: min(limit * window.alpha, below.get(row, np.inf)) for row in rows}
         return cls(list(targets), below, -(-window.duration // step), window.duration)
+
+    @classmethod
+    def each(cls, recipe: Recipe, targets: Sequence[str]) -> dict[str, "WindowLimits"]:
+        """Every window of a recipe, by name."""
+        step = recipe.data.step
+        return {name: cls.of(window, targets, step, window_key(name)) for name, window in recipe.every_window.items()}
 
     def probability(self, prediction: Prediction) -> np.ndarray:
         """(origin, start): the share of the prediction's error paths that stay under the limits."""
@@ -48,7 +52,7 @@ class WindowLimits:
         for rows in batch_slices(origins, PATHS * leads):
             calm = [prediction.paths_below(row, limit, rows) for row, limit in self.below.items()]
             shares.append(self._throughout(np.logical_and.reduce(calm)).mean(axis=1))
-        return np.concatenate(shares).clip(LEAST_CHANCE, 1 - LEAST_CHANCE).astype(np.float32)
+        return _bounded(np.concatenate(shares))
 
     def happened(self, observed: np.ndarray) -> np.ndarray:
         """From (series, origin, lead) to (origin, start): 1 or 0, and NaN where a reading in the window is missing."""
@@ -87,3 +91,89 @@ class WindowLimits:
         for offset in range(1, self.steps):
             result &= holds[..., offset : offset + starts]
         return result
+
+
+def thresholds(exceedance: Mapping[str, Sequence[float]], targets: Sequence[str]) -> list[tuple[int, float]]:
+    """Each distinct position in `targets` and threshold, in order."""
+    asked = ((_rows(name, targets, "exceedance"), values) for name, values in exceedance.items())
+    return sorted({(row, value) for rows, values in asked for row in rows for value in values})
+
+
+def run_chances(recipe: Recipe, targets: Sequence[str], prediction: Prediction) -> dict[str, Any]:
+    """What a recipe's windows and thresholds add to the `forecast_dataset` of a prediction from one origin."""
+    found: dict[str, Any] = {}
+    if windows := WindowLimits.each(recipe, targets):
+        starts = np.array([_padded(each.probability(prediction), recipe)[0] for each in windows.values()])
+        slots = np.array([replace(each, steps=1).probability(prediction)[0] for each in windows.values()])
+        found |= _window_names(windows) | {
+            "start_probability": (("window", "time"), starts, _chance("a window starts then")),
+            "workable_probability": (("window", "time"), slots, _chance("the window's limits hold then")),
+        }
+        if recipe.window:
+            found["window_probability"] = ("time", starts[0], {"long_name": windows[UNNAMED].describe(), "units": "1"})
+    if asked := thresholds(recipe.exceedance, targets):
+        levels = sorted({level for _, level in asked})
+        above = np.full((len(targets), len(levels), len(recipe.leads)), np.nan, np.float32)
+        for row, level in asked:
+            below = prediction.paths_below(row, level, slice(1))[0]  # (path, lead)
+            above[row, levels.index(level)] = _bounded(1 - below.mean(axis=0))
+        found["threshold"] = ("threshold", levels, {"long_name": "threshold, in the unit of the variable"})
+        found["exceedance"] = (("series", "threshold", "time"), above, _chance("the threshold is exceeded"))
+    return found
+
+
+def tested_chances(recipe: Recipe, backtest: xr.Dataset, frame: Frame, prediction: Prediction) -> dict[str, Any]:
+    """What a recipe's windows add to a `backtest_dataset`: their chances, what happened, and two baselines."""
+    windows, origins = WindowLimits.each(recipe, backtest.series.values.tolist()), backtest.origin.values
+    past, times, tested = frame.between(None, origins[0]), recipe.valid_times(origins), {}
+    for name, limits in windows.items():
+        probability = limits.probability(prediction)  # (origin, start)
+        tested[name] = {
+            "probability": probability,
+            "observed": limits.happened(backtest.observed.values),
+            "climatology": limits.climatology(past, times[:, : probability.shape[1]]),
+            "persistence": limits.persistence(frame, origins),
+        }
+    found: dict[str, Any] = {}
+    if recipe.window:
+        for key, values in tested[UNNAMED].items():
+            attrs = {"long_name": windows[UNNAMED].describe()} if key == "probability" else {}
+            found[f"window_{key}"] = (("origin", "start")[: values.ndim], values, attrs)
+        starts = backtest.lead.values[: tested[UNNAMED]["probability"].shape[1]]
+        found["start"] = ("start", starts, {"long_name": "lead in hours at which the window starts"})
+    if recipe.windows:
+        found |= _window_names(windows)
+        for key in ("probability", "observed", "climatology"):
+            padded = np.array([_padded(each[key], recipe) for each in tested.values()])
+            found[f"start_{key}"] = (("window", "origin", "lead"), padded)
+        found["start_persistence"] = (("window", "origin"), np.array([each["persistence"] for each in tested.values()]))
+    return found
+
+
+def _rows(name: str, targets: Sequence[str], key: str) -> list[int]:
+    """The positions of the targets that a series or a bare variable names."""
+    rows = [row for row, series in enumerate(targets) if name.lower() in (series, variable_of(series).name)]
+    if not rows:
+        raise InputError(f'{key}: "{name}" is not in data.targets. {suggest(name, targets)}')
+    if variable_of(targets[rows[0]]).kind == "angle":
+        raise InputError(f'{key}: "{name}" is a direction, which has no upper limit. Remove it.')
+    return rows
+
+
+def _bounded(shares: np.ndarray) -> np.ndarray:
+    return shares.clip(LEAST_CHANCE, 1 - LEAST_CHANCE).astype(np.float32)
+
+
+def _padded(by_start: np.ndarray, recipe: Recipe) -> np.ndarray:
+    """(origin, lead), with NaN in the last few leads, from which a window would end beyond the horizon."""
+    padded = np.full((len(by_start), len(recipe.leads)), np.nan, np.float32)
+    padded[:, : by_start.shape[1]] = by_start
+    return padded
+
+
+def _window_names(windows: Mapping[str, WindowLimits]) -> dict[str, Any]:
+    return {"window": list(windows), "window_definition": ("window", [each.describe() for each in windows.values()])}
+
+
+def _chance(event: str) -> dict[str, str]:
+    return {"long_name": f"probability that {event}", "units": "1"}

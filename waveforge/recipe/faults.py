@@ -65,10 +65,10 @@ def _follow(schema: type[BaseModel], location: tuple[int | str, ...]) -> tuple[l
     annotation: Any = schema
     for part in location:
         model = _model_in(annotation)
-        if model and isinstance(part, str):
-            owner, annotation = model, _keys(model).get(part)
-        elif get_origin(annotation) is dict:
+        if get_origin(annotation) is dict:
             annotation = get_args(annotation)[1]
+        elif model and isinstance(part, str):
+            owner, annotation = model, _keys(model).get(part)
         else:
             continue
         path.append(str(part))

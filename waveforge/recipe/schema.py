@@ -16,7 +16,8 @@ from waveforge.ocean.variables import VARIABLES
 from waveforge.plugin import Duration, Options, Plugin, installed
 from waveforge.plugin.base import format_duration
 from waveforge.recipe.faults import explain
-from waveforge.recipe.tables import MAX_LEADS, Data, Metric, Split, Tune, Use, WeatherWindow
+from waveforge.recipe.presentation import UNNAMED, Exceedance, Report, WeatherWindow, Windows, window_key
+from waveforge.recipe.tables import MAX_LEADS, Data, Metric, Split, Tune, Use
 from waveforge.recipe.text import apply_overrides, read_toml
 
 STAGES = {
@@ -58,6 +59,9 @@ class Recipe(Options):
     model: Use = Use.model_construct(use=DEFAULT_MODEL)
     surrogate: Use | None = None
     window: WeatherWindow | None = None
+    windows: Windows = Field(default_factory=dict)
+    exceedance: Exceedance = Field(default_factory=dict)
+    report: Report = Report.model_construct()
     tune: Tune | None = None
 
     _path: Path = PrivateAttr(Path("recipe"))
@@ -131,6 +135,11 @@ class Recipe(Options):
         """The stations or patterns that it is run for one by one; empty if it is a single job."""
         places = (station_of(series) for series in self.data.targets if self.job != "nowcast")
         return self.data.stations or list(dict.fromkeys(place for place in places if "*" in place))
+
+    @property
+    def every_window(self) -> dict[str, WeatherWindow]:
+        """`[window]` and the named ones."""
+        return ({UNNAMED: self.window} if self.window else {}) | self.windows
 
     @property
     def looks_ahead(self) -> bool:
@@ -209,7 +218,18 @@ class Recipe(Options):
 
     def key(self) -> str:
         """A digest of what a fitted model depends on. Defaults are left out, so that new keys orphan no model."""
-        ignored = {"max_age", "retrain_after", "store", "out", "split", "window", "tune"}
+        ignored = {
+            "max_age",
+            "retrain_after",
+            "store",
+            "out",
+            "split",
+            "window",
+            "windows",
+            "exceedance",
+            "report",
+            "tune",
+        }
         content = self.model_dump(mode="json", exclude=ignored, exclude_defaults=True)
         return hashlib.sha256(json.dumps([content, self.label], sort_keys=True).encode()).hexdigest()[:20]
 
@@ -226,6 +246,8 @@ class Recipe(Options):
             "data.stations": (data.stations, ["forecast", "reconstruct"]),
             "surrogate": (self.surrogate, ["nowcast"]),
             "window": (self.window, ["forecast"]),
+            "windows": (self.windows, ["forecast"]),
+            "exceedance": (self.exceedance, ["forecast"]),
         }
         for key, (value, jobs) in only.items():
             if value and self.job not in jobs:
@@ -243,8 +265,10 @@ class Recipe(Options):
             raise InputError(f"data.horizon: must be at least one step of {format_duration(data.step)}.")
         if len(self.leads) > MAX_LEADS + 1:
             raise InputError(f"data.horizon: the default is over {MAX_LEADS} steps. Set a horizon, or a longer step.")
-        if self.window and not 1 <= self.window.duration / data.step <= len(self.leads):
-            raise InputError("window.duration: must lie between one step and the horizon. Change it or data.horizon.")
+        for name, window in self.every_window.items():
+            if not 1 <= window.duration / data.step <= len(self.leads):
+                rule = "must lie between one step and the horizon. Change it or data.horizon."
+                raise InputError(f"{window_key(name)}.duration: {rule}")
 
     def _check_series(self) -> None:
         for key in ("targets", "inputs"):

@@ -132,15 +132,6 @@ class Use(Options):
         return dict(self.model_extra or {})
 
 
-class WeatherWindow(Options):
-    limits: dict[str, Annotated[float, Field(gt=0)]] = Field(min_length=1)
-    """Upper limits by target, like `{ hs = 1.5 }`."""
-    duration: Duration
-    """How long every limit must hold."""
-    alpha: float = Field(1.0, gt=0, le=1)
-    """A safety factor that multiplies each limit."""
-
-
 class Tune(Options):
     trials: int = Field(default=30, ge=1, le=10_000)
     """The budget: how many settings to try in all."""

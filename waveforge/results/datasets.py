@@ -9,9 +9,11 @@ import xarray as xr
 
 from waveforge.ocean.series import SeriesId, station_of, variable_of
 from waveforge.ocean.variables import VARIABLES
+from waveforge.recipe.presentation import UNNAMED
 from waveforge.verification.metrics import QUANTILES
 
 LIKELY = 0.5
+_CHANCES = "window_probability", "window", "window_definition", "start_probability", "workable_probability", "threshold"
 _LEAD = {"standard_name": "forecast_period", "long_name": "lead time", "units": "hours"}
 
 
@@ -68,8 +70,9 @@ def forecast_dataset(
 ) -> xr.Dataset:
     """What a run found: `value` (series, time) and its `quantiles`.
 
-    A reconstruction adds `reconstructed` (series, time), and a weather window adds `window_probability` (time).
-    Guidance adds its uncorrected `guidance` (source, series, time).
+    A reconstruction adds `reconstructed` (series, time), and guidance its uncorrected `guidance` (source, series,
+    time). Weather windows add `start_probability` and `workable_probability` (window, time), and `[window]` also
+    `window_probability` (time). Thresholds add `exceedance` (series, threshold, time).
     """
     return xr.Dataset(
         {"value": (("series", "time"), value), "quantiles": (("series", "time", "quantile"), quantiles)},
@@ -105,10 +108,18 @@ def tables(forecast: xr.Dataset) -> dict[str, pd.DataFrame]:
         keys = found["result.csv"].iloc[:, :5]
         raw = zip(forecast.source.values, forecast.guidance.values)
         found["guidance.csv"] = pd.concat(keys.assign(guidance=name, value=each.ravel()) for name, each in raw).dropna()
-    if "window_probability" in forecast:
-        issued, starts = str(iso(forecast.issued.values)), iso(forecast.time.values)
-        columns = {"issued": issued, "start": starts, "lead_hours": forecast.lead.values}
-        found["windows.csv"] = pd.DataFrame(columns | {"probability": forecast.window_probability.values}).dropna()
+    issued, times, leads = str(iso(forecast.issued.values)), iso(forecast.time.values), forecast.lead.values
+    if "start_probability" in forecast:
+        names, chances = forecast.window.values, forecast.start_probability.values
+        window, time = np.nonzero(np.isfinite(chances))
+        columns = {"issued": issued, "start": times[time], "lead_hours": leads[time]}
+        named = {} if names.tolist() == [UNNAMED] else {"window": names[window]}
+        found["windows.csv"] = pd.DataFrame(columns | {"probability": chances[window, time]} | named)
+    if "exceedance" in forecast:
+        chances = forecast.exceedance.values
+        row, level, time = np.nonzero(np.isfinite(chances))
+        more = {"threshold": forecast.threshold.values[level], "probability": chances[row, level, time]}
+        found["exceedance.csv"] = found["result.csv"].iloc[row * len(times) + time, :5].assign(**more)
     return found
 
 
@@ -121,16 +132,33 @@ def describe(forecast: xr.Dataset, now: np.datetime64) -> dict[str, Any]:
             forecast.sizes["time"],
         )
         record["values"] = {name: {"observed": slots - count, "reconstructed": count} for name, count in counts}
-    if "window_probability" in forecast:
-        chance, starts = forecast.window_probability.values, iso(forecast.time.values)
-        chance = np.where(forecast.time.values >= now, chance, np.nan)
-        windows = [{"start": start, "probability": round(float(each), 4)} for start, each in zip(starts, chance)]
-        record["window"] = {
-            "definition": forecast.window_probability.attrs["long_name"],
-            "next_likely": next((windows[row] for row in np.flatnonzero(chance >= LIKELY)), None),
-            "best": windows[np.nanargmax(chance)] if np.isfinite(chance).any() else None,
+    if "start_probability" in forecast:
+        starts, chances = iso(forecast.time.values), forecast.start_probability.values
+        chances = np.where(forecast.time.values >= now, chances, np.nan)
+        windows = {
+            name: {"definition": definition} | _best_starts(starts, chance)
+            for name, definition, chance in zip(
+                forecast.window.values.tolist(), forecast.window_definition.values.tolist(), chances
+            )
         }
+        record |= {"window": windows.pop(UNNAMED)} if UNNAMED in windows else {}
+        record |= {"windows": windows} if windows else {}
     return record
+
+
+def _best_starts(starts: np.ndarray, chance: np.ndarray) -> dict[str, Any]:
+    def window(row: Any) -> dict[str, Any]:
+        return {"start": starts[row], "probability": round(float(chance[row]), 4)}
+
+    return {
+        "next_likely": next(map(window, np.flatnonzero(chance >= LIKELY)), None),
+        "best": window(np.nanargmax(chance)) if np.isfinite(chance).any() else None,
+    }
+
+
+def windows_of(record: Mapping[str, Any]) -> dict[str, Any]:
+    """What a run's record, or its `verification`, says of each weather window, by name."""
+    return ({UNNAMED: record["window"]} if record.get("window") else {}) | (record.get("windows") or {})
 
 
 def result_dataset(forecast: xr.Dataset, positions: Mapping[str, Any]) -> xr.Dataset:
@@ -159,12 +187,9 @@ def result_dataset(forecast: xr.Dataset, positions: Mapping[str, Any]) -> xr.Dat
             flags = {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "observed reconstructed"}
             origin = by_station(forecast.reconstructed.values.astype(np.int8), -1)
             variables[f"{name}_origin"] = (("station", "time"), origin, {"long_name": "origin of the value", **flags})
-    if "window_probability" in forecast:
-        variables["window_probability"] = (
-            "time",
-            forecast.window_probability.values,
-            forecast.window_probability.attrs,
-        )
+        if "exceedance" in forecast and np.isfinite(above := by_station(forecast.exceedance.values)).any():
+            variables[f"{name}_exceedance"] = (("station", "threshold", "time"), above, forecast.exceedance.attrs)
+    variables |= {name: forecast.variables[name] for name in _CHANCES if name in forecast.variables}
     coordinates = {
         "station": ("station", stations, {"cf_role": "timeseries_id"}),
         "latitude": ("station", places[:, 0], {"standard_name": "latitude", "units": "degrees_north"}),

@@ -23,6 +23,7 @@ from waveforge.store import Store
 from waveforge.store.locks import lock_timeout
 
 TIMEOUT_SECONDS = 10.0
+OPTIONAL = {"windows.csv", "exceedance.csv", "guidance.csv"}
 LOCK = ".waveforge.lock"
 
 
@@ -35,8 +36,8 @@ def publish(result: JobResult, recipe: Recipe, store: Store, out: Path, live: bo
         with _warn_on_os_error("the model could not be saved, so the next run will train again"):
             ModelCache(store, recipe).put(replace(model, until=until, command=record["command"]))
     write_files(out, {**result.files, "run.json": json_bytes(record)})
-    for name in {"windows.csv", "guidance.csv"} - set(result.files) if "result.csv" in result.files else ():
-        (out / name).unlink(missing_ok=True)  # from when the recipe had a [window], or guidance
+    for name in OPTIONAL - set(result.files) if "result.csv" in result.files else ():
+        (out / name).unlink(missing_ok=True)  # from when the recipe had a window, thresholds or guidance
     with _warn_on_os_error("the track record could not be updated"):
         if job_class(recipe.job).archived:
             Archive(store, recipe).keep(result, live)

@@ -6,17 +6,19 @@ import numpy as np
 import xarray as xr
 
 from waveforge.ocean.seasons import calendar_month
+from waveforge.recipe.presentation import UNNAMED
 from waveforge.verification import metrics
 from waveforge.verification.scores import Pairs
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
+_WINDOW_ARRAYS = "probability", "observed", "climatology", "persistence"
 RESAMPLES = 1000
 BLOCK = np.timedelta64(7, "D")
 """Errors are correlated for the life of a storm, so whole weeks are resampled, not single forecasts."""
 
 
 def summarise(backtest: xr.Dataset) -> dict[str, Any]:
-    """A summary for each series. `window` is there if the backtest has one."""
+    """A summary for each series. `window` and `windows` are there if the backtest has them."""
     summary: dict[str, Any] = {"series": {pairs.series: _series(pairs) for pairs in Pairs.each(backtest)}}
     if "all_reporting" in backtest:
         rows = backtest.all_reporting.values
@@ -24,7 +26,12 @@ def summarise(backtest: xr.Dataset) -> dict[str, Any]:
             scores = {name: pairs.score(name, pairs.forecast, rows) for name in ("rmse", "mae", "r_squared", "maape")}
             summary["series"][pairs.series]["all_reporting"] = scores | {"n": np.isfinite(pairs.observed[rows]).sum()}
     if "window_probability" in backtest:
-        summary["window"] = _windows(backtest)
+        arrays = (backtest[f"window_{key}"].values for key in _WINDOW_ARRAYS)
+        summary["window"] = _windows(backtest.window_probability.attrs["long_name"], *arrays)
+    for row, name in enumerate(backtest.window.values.tolist() if "start_probability" in backtest else ()):
+        if name != UNNAMED:
+            arrays = (backtest[f"start_{key}"].values[row] for key in _WINDOW_ARRAYS)
+            summary.setdefault("windows", {})[name] = _windows(str(backtest.window_definition.values[row]), *arrays)
     return summary | {"baseline": backtest.attrs["baseline"], "lead_hours": backtest.lead.values}
 
 
@@ -82,18 +89,20 @@ def skill_interval(pairs: Pairs) -> list[float] | None:
     return np.quantile(1 - np.sqrt(ours[draws].sum(axis=1) / theirs[draws].sum(axis=1)), [0.025, 0.975]).tolist()
 
 
-def _windows(backtest: xr.Dataset) -> dict[str, Any]:
-    known = ~np.isnan(backtest.window_observed.values)
-    summary: dict[str, Any] = {"definition": backtest.window_probability.attrs["long_name"], "n": int(known.sum())}
+def _windows(
+    definition: str, probability: np.ndarray, observed: np.ndarray, climatology: np.ndarray, persistence: np.ndarray
+) -> dict[str, Any]:
+    known = ~np.isnan(observed)  # (origin, start)
+    summary: dict[str, Any] = {"definition": definition, "n": int(known.sum())}
     if not known.any():
         return summary
-    happened, probability = backtest.window_observed.values[known], backtest.window_probability.values[known]
-    persistence = np.broadcast_to(backtest.window_persistence.values[:, None], known.shape)[known]
+    happened, probability = observed[known], probability[known]
+    persistence = np.broadcast_to(persistence[:, None], known.shape)[known]
     tenth = np.minimum(probability * 10, 9).astype(int)
     return summary | {
         "frequency": happened.mean(),
         "brier": metrics.brier(probability, happened),
-        "brier_climatology": metrics.brier(backtest.window_climatology.values[known], happened),
+        "brier_climatology": metrics.brier(climatology[known], happened),
         "brier_persistence": metrics.brier(persistence, happened),
         "reliability": [
             {"forecast": probability[rows].mean(), "observed": happened[rows].mean(), "n": int(rows.sum())}

@@ -1,0 +1,124 @@
+"""The tables that say what a forecast's reader is told. None of them changes a model."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
+
+from waveforge.errors import InputError
+from waveforge.ocean.series import SeriesId
+from waveforge.ocean.variables import FOOT, VARIABLES
+from waveforge.plugin import Duration, Options
+from waveforge.plugin.zones import zone_named
+
+MAX_WINDOWS = 8
+MAX_THRESHOLDS = 8
+UNNAMED = "window"
+"""What `[window]` is called in files that also hold named windows."""
+
+_UNITS = dict.fromkeys(["m", "metre", "metres", "meter", "meters"], "metres")
+_UNITS |= dict.fromkeys(["ft", "foot", "feet"], "feet")
+
+
+def window_key(name: str) -> str:
+    """A window's table, as errors name it."""
+    return name if name == UNNAMED else f"windows.{name}"
+
+
+def _in_si(key: str, value: Any) -> Any:
+    """A height may be written with its unit, like "5 ft". A bare number is in the variable's SI unit."""
+    match = re.fullmatch(r"\s*(\d{1,9}(?:\.\d+)?)\s*([a-z]+)\s*", value.lower()) if isinstance(value, str) else None
+    if isinstance(value, bool):
+        raise ValueError(f"{key}: {str(value).lower()} is not a number")
+    if not match:
+        return value
+    variable = VARIABLES.get(SeriesId.parse(key.lower()).variable)
+    if variable and variable.units != "m":
+        raise ValueError(f'{key}: "{value}" has a unit, which only a height may. Give a number, in {variable.symbol}')
+    if match[2] not in _UNITS:
+        raise ValueError(f'{key}: "{value}" is in neither metres nor feet. Write it like 1.5, "1.5 m" or "5 ft"')
+    return round(float(match[1]) * (FOOT if _UNITS[match[2]] == "feet" else 1), 9)
+
+
+def _limits(table: Any) -> Any:
+    return {key: _in_si(str(key), value) for key, value in table.items()} if isinstance(table, dict) else table
+
+
+def _thresholds(table: Any) -> Any:
+    if not isinstance(table, dict):
+        return table
+    listed = {key: values if isinstance(values, list | tuple) else [values] for key, values in table.items()}
+    return {key: [_in_si(str(key), value) for value in values] for key, values in listed.items()}
+
+
+def _text(value: Any) -> Any:
+    """`--set` reads a bare number as one."""
+    return " ".join(str(value).split()) if isinstance(value, str | int) and not isinstance(value, bool) else value
+
+
+def _window_names(windows: dict[str, Any]) -> dict[str, Any]:
+    for name in windows:
+        if name == UNNAMED:
+            raise ValueError(f'"{name}" is the name that result files give to [window]. Choose another')
+        # A spreadsheet would run a cell of windows.csv that starts so.
+        if not 0 < len(name.strip()) <= 60 or name.strip()[0] in "=+-@" or not name.isprintable():
+            raise ValueError(f"{name!r:.70} cannot name a window. Use up to 60 characters, and start with a letter")
+    return windows
+
+
+def _named(table: Any) -> Any:
+    if isinstance(table, list) or (isinstance(table, dict) and {"limits", "duration"} & set(table)):
+        raise ValueError('each needs a table with its name, like [windows."Crew transfer"]. A lone one may be [window]')
+    return table
+
+
+Positive = Annotated[float, Field(gt=0)]
+Text = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_text)]
+
+
+class WeatherWindow(Options):
+    limits: Annotated[dict[str, Positive], BeforeValidator(_limits)] = Field(min_length=1)
+    """Upper limits by target, like `{ hs = 1.5 }`. They are in SI units, unless a height is written like `"5 ft"`."""
+    duration: Duration
+    """How long every limit must hold."""
+    alpha: float = Field(1.0, gt=0, le=1)
+    """A safety factor that multiplies each limit."""
+
+
+Windows = Annotated[
+    dict[str, WeatherWindow], Field(max_length=MAX_WINDOWS), BeforeValidator(_named), AfterValidator(_window_names)
+]
+Exceedance = Annotated[
+    dict[str, Annotated[list[Positive], Field(min_length=1, max_length=MAX_THRESHOLDS)]], BeforeValidator(_thresholds)
+]
+
+
+class Report(Options):
+    title: Text | None = None
+    """The page's heading. Default: the kind of job, and the site."""
+    names: dict[str, Text] = Field(default_factory=dict)
+    """What to call each station, like `{ 46029 = "Columbia River Bar" }`."""
+    timezone: str = "UTC"
+    """The zone of the page's times: a name such as `Europe/London`, or an offset such as `+10:00`."""
+    units: Literal["metres", "feet"] = "metres"
+    """The unit of the page's wave heights."""
+
+    @field_validator("names", mode="before")
+    @classmethod
+    def _lower_ids(cls, names: Any) -> Any:
+        return {str(key).strip().lower(): name for key, name in names.items()} if isinstance(names, dict) else names
+
+    @field_validator("units", mode="before")
+    @classmethod
+    def _any_spelling(cls, units: Any) -> Any:
+        return _UNITS.get(str(units).strip().lower(), units)
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            if name != "UTC":  # listing the zones takes longer than a warm run
+                zone_named(name.strip())
+        except InputError as error:
+            raise ValueError(str(error)) from None
+        return name.strip()
