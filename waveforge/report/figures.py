@@ -94,20 +94,18 @@ def draw(plot: Plot, ax: "Axes") -> "Axes":
 def _panels(names: list[str], series: Series, ax: Any, plot_of: Callable[[int], Plot], share_x: bool) -> Any:
     rows = _chosen(names, series)
     plots = [plot_of(row) for row in rows]
+    one_time_axis = ax is None and share_x
     if ax is None:
         from matplotlib import pyplot
 
         size = 9, 1 + 2.8 * len(rows)
         ax = pyplot.subplots(len(rows), sharex=share_x, figsize=size, layout="constrained")[1]
-        inner = np.ravel(ax)[:-1] if share_x else []
-    else:
-        inner = []
     if len(axes := np.ravel(ax)) != len(rows):
         shown = ", ".join(names[row] for row in rows)
         raise InputError(f"each of {shown} needs its own axes, and {len(axes)} were given. Choose with `series`.")
     for row, plot, each in zip(rows, plots, axes):
         draw(plot, each).set_title(heading(names[row]), loc="left", parse_math=False)
-    for each in inner:
+    for each in axes[:-1] if one_time_axis else ():
         each.set_xlabel("")
     return axes[0] if len(axes) == 1 else axes
 
