@@ -77,6 +77,31 @@ def test_a_wrong_unit_midway_is_told(buoy, hours):
     assert "level_shift" in buoy.run()["codes"]
 
 
+def test_a_drop_to_another_unit_is_told_while_the_sea_is_building(buoy):
+    buoy.hs[-200:] /= 3.28
+    buoy.hs[-200:-190] = buoy.hs[-201] / 3.28 * np.linspace(1.6, 2, 10)
+    buoy.store()
+    assert "level_shift" in buoy.run()["codes"]
+
+
+@pytest.mark.parametrize("value", [0, 26])
+def test_a_newest_reading_that_failed_is_told(buoy, value):
+    buoy.hs[-1] = value
+    buoy.store()
+    run = buoy.run()
+    assert run["codes"] == ["failed_reading"] and f"{value} m at" in run["warnings"][0]["message"]
+    assert buoy.run(1438)["codes"] == []
+
+
+@pytest.mark.parametrize(
+    ("kept", "told"), [([1, 0, 0], False), ([1, 1, 0], False), ([1, 1, 0, 1, 0, 0, 1, 0, 0, 0, 1], True)]
+)
+def test_irregular_readings_are_told_and_regular_ones_are_not(buoy, kept, told):
+    buoy.hs[np.resize(kept, len(buoy.hs))[::-1] == 0] = np.nan
+    buoy.store()
+    assert ("intermittent_readings" in buoy.run()["codes"]) == told
+
+
 def test_a_dead_input_is_told_unless_it_was_dead_in_training_and_is_not_named(buoy):
     buoy.stations["east"]["wspd"][1400:] = np.nan
     buoy.store()

@@ -9,6 +9,7 @@ import numpy as np
 
 from waveforge.errors import InputError, StaleDataError
 from waveforge.feedback import RunWarning
+from waveforge.ocean.series import SeriesId, variable_of
 from waveforge.pipeline.frame import format_time, last_slot, slot_of
 from waveforge.pipeline.series import SeriesSpec
 from waveforge.plugin.base import format_duration
@@ -27,6 +28,8 @@ class Freshness:
     warning: str | None
     from_guidance: bool = False
     """The buoy is silent, so `origin` is the present."""
+    failed: tuple[str, ...] = ()
+    """A sentence for each series with a newer reading that failed quality control."""
 
     @classmethod
     def of(
@@ -49,13 +52,17 @@ class Freshness:
                 f"{told}, which is over max_age ({format_duration(recipe.max_age)}). Ingest newer data."
             )
         warning = f"{told}." if age > max(USUAL_DELAY, 2 * step) else None
-        return cls(slot_of(max(newest.values()), step), newest[judged], age, warning)
+        failed = (_failed_since(store, name, time, last_slot(now, step)) for name, time in newest.items())
+        return cls(slot_of(max(newest.values()), step), newest[judged], age, warning, False, (*filter(None, failed),))
 
     def warnings(self) -> list[RunWarning]:
-        """Of old data, if it is old."""
+        """Of data that is old, or whose newest reading failed."""
+        found = [RunWarning("failed_reading", message) for message in self.failed]
         if self.from_guidance:
-            return [RunWarning("buoy_silent", f"{self.warning} The forecast is issued from now, on the guidance.")]
-        return [RunWarning("stale_data", self.warning)] if self.warning else []
+            found.append(RunWarning("buoy_silent", f"{self.warning} The forecast is issued from now, on the guidance."))
+        elif self.warning:
+            found.append(RunWarning("stale_data", self.warning))
+        return found
 
     def describe(self) -> dict[str, Any]:
         return {
@@ -64,6 +71,18 @@ class Freshness:
             "age_hours": round(self.age / timedelta(hours=1), 2),
             "stale": None if self.from_guidance else self.warning,
         }
+
+
+def _failed_since(store: Store, series: str, usable: np.datetime64, until: np.datetime64) -> str | None:
+    """Tells of the newest value after the last `usable` one, which can only have failed."""
+    station, variable = SeriesId.parse(series)
+    if usable >= until or variable == "flux":
+        return None
+    later = store.read(station, [variable], usable + np.timedelta64(1, "s"), until)[variable]
+    if not len(rows := np.flatnonzero(~np.isnan(later.values))):
+        return None
+    value = f"{later.values[rows[-1]]:.4g} {variable_of(series).symbol} at {format_time(later.time.values[rows[-1]])}"
+    return f"the newest {series} reading, {value}, failed quality control, and is not used."
 
 
 def format_age(age: timedelta) -> str:

@@ -105,7 +105,7 @@ class Reconstruct(StationJob):
 
     def freshness(self, store: Store, spec: SeriesSpec, now: np.datetime64) -> Freshness:
         found = Freshness.of(self.recipe, store, spec, spec.targets + spec.inputs, now, every=False)
-        return replace(found, warning=None) if found.age > ARCHIVE_AFTER else found
+        return replace(found, warning=None, failed=()) if found.age > ARCHIVE_AFTER else found
 
     def first_needed(self, origin: np.datetime64, reach: np.timedelta64) -> None:
         """The whole record is written."""

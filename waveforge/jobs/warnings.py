@@ -8,7 +8,7 @@ import numpy as np
 from waveforge.feedback import degrade
 from waveforge.jobs.freshness import format_age
 from waveforge.ocean.series import station_of, variable_of
-from waveforge.pipeline.anomalies import level_shift, unusual_newest
+from waveforge.pipeline.anomalies import intermittency, level_shift, unusual_newest
 from waveforge.pipeline.frame import Frame, format_time
 from waveforge.pipeline.guidance import split_label
 from waveforge.pipeline.pipeline import Pipeline
@@ -65,6 +65,10 @@ def warn_of_readings(
             )
         elif len(newest) and series in targets and (fault := unusual_newest(own)):
             degrade("unusual_reading", f"{_reading(own, newest[0])}, {fault}. It is used, but check the sensor.")
+        if series in targets and (share := intermittency(own)):
+            degrade(
+                "intermittent_readings", f"{series} is intermittent: {share:.0%} of its recent readings follow a gap."
+            )
     warn_of_level_shifts(inputs.pick([series for series in inputs.series if series in targets or not targets]))
 
 
@@ -75,7 +79,7 @@ def warn_of_level_shifts(frame: Frame) -> None:
             change = (
                 f"became {shift[1]:.2g} times what it was, from one reading to the next, at {format_time(shift[0])}"
             )
-            degrade("level_shift", f"{series} {change}, and has stayed so. Check its unit.")
+            degrade("level_shift", f"{series} {change}, and has stayed so. Check its unit and the sensor.")
 
 
 def _reading(own: Frame, time: np.datetime64) -> str:
