@@ -7,13 +7,16 @@ if TYPE_CHECKING:
     from waveforge.ingestion.api import ingest as ingest
     from waveforge.ingestion.check import check as check
     from waveforge.recipe import Recipe as Recipe
-    from waveforge.runner.dispatch import Outcome as Outcome
-    from waveforge.runner.dispatch import Outcomes as Outcomes
+    from waveforge.runner.outcome import Outcome as Outcome
+    from waveforge.runner.outcome import Outcomes as Outcomes
+    from waveforge.runner.result import Result as Result
+    from waveforge.runner.result import Results as Results
     from waveforge.store import Store as Store
     from waveforge.store.export import export as export
     from waveforge.store.summary import stations as stations
     from waveforge.workflows.backtest import backtest as backtest
     from waveforge.workflows.backtest import rank as rank
+    from waveforge.workflows.forecast import forecast as forecast
     from waveforge.workflows.imputers import compare_imputers as compare_imputers
     from waveforge.workflows.init import init as init
     from waveforge.workflows.init import init_demo as init_demo
@@ -27,11 +30,13 @@ _NAMES = {
     "ingestion.api": ["ingest"],
     "ingestion.check": ["check"],
     "recipe": ["Recipe"],
-    "runner.dispatch": ["Outcome", "Outcomes"],
+    "runner.outcome": ["Outcome", "Outcomes"],
+    "runner.result": ["Result", "Results"],
     "store": ["Store"],
     "store.export": ["export"],
     "store.summary": ["stations"],
     "workflows.backtest": ["backtest", "rank"],
+    "workflows.forecast": ["forecast"],
     "workflows.imputers": ["compare_imputers"],
     "workflows.init": ["init", "init_demo"],
     "workflows.plugins": ["list_plugins"],

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 from waveforge.errors import InputError, PluginError, TryLaterError, WaveforgeError
 from waveforge.feedback import log, progress
@@ -13,6 +14,7 @@ from waveforge.ingestion.arguments import parse_delay, parse_issued, parse_posit
 from waveforge.ingestion.batches import BatchBuilder
 from waveforge.ingestion.commits import CommitBuffer, Position
 from waveforge.ingestion.guidance import GuidanceIngest
+from waveforge.ingestion.in_memory import FetchedObject, ObjectSource, taking_objects
 from waveforge.ingestion.readers import Readers, plugin_errors
 from waveforge.ingestion.summary import Summary
 from waveforge.ingestion.unpack import files_in, matching, unpack
@@ -24,8 +26,9 @@ from waveforge.store import Batch, Location, Store, open_store, station_id
 _ADDRESS = re.compile(r"([A-Za-z][\w-]+):(.*)")
 
 
+@taking_objects
 def ingest(
-    sources: Location | Iterable[Location],
+    sources: Any,
     store: Store | Location | None = None,
     *,
     station: str | None = None,
@@ -44,6 +47,7 @@ def ingest(
 ) -> Summary:
     """Merge files, folders, archives and sources such as `ndbc:ID` into the store, as `waveforge ingest` does.
 
+    `sources` may instead be a pandas or xarray object, or a list of them.
     `folder` is the command's --from. A file that is refused does not keep the others out: once they are in, it is
     raised as an error, or only listed in the summary's `refused` if not `strict`.
     """
@@ -109,6 +113,8 @@ class _Ingest:
 
     def _find(self, source: str, folder: Path | None) -> Iterator[tuple[str | None, Fetched]]:
         """Each file, with the name of the guidance that it belongs to if it holds forecasts."""
+        if isinstance(source, ObjectSource):
+            return iter([(self.guidance, source.fetched)])
         if not os.path.lexists(source) and (address := _ADDRESS.fullmatch(source)):
             return self._fetch(address[1].lower(), address[2], folder)
         return ((self.guidance, Fetched(file)) for path in matching(source) for file in files_in(path, self.store.path))
@@ -141,7 +147,9 @@ class _Ingest:
                 yield guidance, replace(fetched, path=Path(fetched.path), position=place, source=address)
 
     def _read(self, guidance: str | None, fetched: Fetched) -> None:
-        for where, document in unpack(fetched.path, fetched.url or str(fetched.path)):
+        name = fetched.url or str(fetched.path)
+        found = [(name, fetched.document)] if isinstance(fetched, FetchedObject) else unpack(fetched.path, name)
+        for where, document in found:
             label = printable(where)
             try:
                 if isinstance(document, InputError):

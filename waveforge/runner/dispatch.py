@@ -1,14 +1,12 @@
 """Carrying jobs out: read here, compute on the executor, publish here. One job's failure stops no other."""
 
-import json
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from waveforge.errors import StaleDataError, WaveforgeError, explain
+from waveforge.errors import WaveforgeError, explain
 from waveforge.feedback import about, log, progress
 from waveforge.files import sweep, write_whole
 from waveforge.recipe import Recipe
@@ -16,6 +14,7 @@ from waveforge.report import page
 from waveforge.runner.executor import Executor, Processes
 from waveforge.runner.job_result import JobResult, Work
 from waveforge.runner.model_cache import UnusableModelError, prune_abandoned
+from waveforge.runner.outcome import Outcome, Outcomes, status_of
 from waveforge.runner.plan import PathLike, PlannedJob, index_folder, naming_recipe, plan_jobs
 from waveforge.runner.publish import lock_output_dir, publish
 from waveforge.store import Store, sharing_reads
@@ -30,51 +29,6 @@ def open_executor(jobs: int, scheduler: str | None, plugins: Mapping[str, str]) 
 
         return closing(Cluster(scheduler, plugins))
     return closing(Processes(jobs) if jobs > 1 else Executor())
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """One recipe's, or one fleet station's, result."""
-
-    name: str
-    out: Path
-    """The folder that holds its files."""
-    error: str | None = None
-    exit_code: int = 0
-
-    @property
-    def record(self) -> dict[str, Any]:
-        """The content of run.json."""
-        return json.loads((self.out / "run.json").read_bytes())
-
-    @property
-    def status(self) -> str:
-        """One of "done", "degraded", "stale" and "failed". A stale job has an `error` if `max_age` stopped it."""
-        return _status(self.exit_code, {} if self.error else self.record)
-
-
-def _status(exit_code: int, record: Mapping[str, Any]) -> str:
-    if exit_code == StaleDataError.exit_code or record.get("stale"):
-        return "stale"
-    return "failed" if exit_code else "degraded" if record.get("warnings") else "done"
-
-
-class Outcomes(list[Outcome]):
-    """The outcome of each of a command's jobs."""
-
-    index_page: Path | None = None
-    """The page that lists them, if there are several or a fleet."""
-
-    def raise_failures(self) -> None:
-        """Log each failure, and end with one error. Its exit code is the failures' own if they agree, else 1."""
-        failed = [outcome for outcome in self if outcome.error]
-        for outcome in failed:
-            log.error("%s: %s", outcome.name, outcome.error)
-        if failed:
-            error = WaveforgeError(f"{len(failed)} of {len(self)} jobs failed.")
-            codes = {outcome.exit_code for outcome in failed}
-            error.exit_code = codes.pop() if len(codes) == 1 else 1
-            raise error
 
 
 class Dispatch:
@@ -155,6 +109,7 @@ class Dispatch:
                     raise result
                 result = result(job.store) if callable(result) else result
                 publish(result, job.recipe, job.store, job.out, self._live)
+                outcome = Outcome.published(job, result, keep=not self._several)
             if self._several:
                 self._summaries[job.name] = page.summarise(result.record, result.files)
         except Exception as error:
@@ -164,7 +119,7 @@ class Dispatch:
                 log.debug("traceback", exc_info=error)
             self._outcomes[job.name] = Outcome(job.name, job.out, *explain(error))
             return
-        self._outcomes[job.name] = Outcome(job.name, job.out)
+        self._outcomes[job.name] = outcome
         if result.model:
             self._trained.add(job.store.path)
 
@@ -180,7 +135,7 @@ class Dispatch:
             {
                 "name": job.name,
                 "error": self._outcomes[job.name].error,
-                "status": _status(self._outcomes[job.name].exit_code, self._summaries.get(job.name, {})),
+                "status": status_of(self._outcomes[job.name].exit_code, self._summaries.get(job.name, {})),
                 "link": os.path.relpath(job.out / "report.html", self._index.parent),
                 **self._summaries.get(job.name, {}),
             }

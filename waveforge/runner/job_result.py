@@ -1,7 +1,7 @@
 """What a piece of work hands back. It holds everything in memory, so that a worker needs no disk of ours."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from waveforge.runner.model_cache import SavedModel
@@ -16,6 +16,8 @@ class JobResult:
     """The content of run.json."""
     model: SavedModel | None = None
     """A newly trained model to keep."""
+    contents: dict[str, Any] = field(default_factory=dict)
+    """In place of `files`, for data in memory: the tables and datasets that they would hold, by the same names."""
 
 
 Work = Callable[[], JobResult | Callable[[Store], JobResult]]

@@ -9,12 +9,14 @@ from typing import Any
 
 from waveforge.errors import InputError, StaleDataError
 from waveforge.files import safe_name
+from waveforge.ingestion.objects import library_of
 from waveforge.recipe import Recipe
 from waveforge.runner import fleet
 from waveforge.store import Store
 
 PathLike = str | os.PathLike[str]
-Recipes = Recipe | PathLike | Iterable[Recipe | PathLike]
+OneRecipe = Recipe | PathLike | Mapping[str, Any]
+Recipes = OneRecipe | Iterable[OneRecipe]
 Overrides = Iterable[str] | Mapping[str, Any]
 
 RESULTS = Path("results")
@@ -44,10 +46,22 @@ class PlannedJob:
 
 
 def load_recipes(recipes: Recipes, overrides: Overrides = ()) -> list[Recipe]:
-    """Recipes from paths or objects, with the overrides applied."""
-    each = [recipes] if isinstance(recipes, Recipe | str | os.PathLike) else list(recipes)
+    """Recipes from paths, dicts or objects, with the overrides applied."""
+    if library_of(recipes):
+        raise InputError("recipes: this is data, not a recipe. Give it to forecast() or backtest(), or ingest it.")
+    each = [recipes] if isinstance(recipes, Recipe | str | os.PathLike | Mapping) else list(recipes)
     changes = overrides if isinstance(overrides, Mapping) else list(overrides)
-    return [item.changed(changes) if isinstance(item, Recipe) else Recipe.load(Path(item), changes) for item in each]
+    return [_load(item, changes) for item in each]
+
+
+def _load(recipe: Any, overrides: Overrides) -> Recipe:
+    if isinstance(recipe, Recipe):
+        return recipe.changed(overrides)
+    if isinstance(recipe, Mapping):
+        return Recipe.parse(recipe, overrides)
+    if not isinstance(recipe, str | os.PathLike):
+        raise InputError(f"recipes: a recipe is a path, a dict or a Recipe, not of type {type(recipe).__name__}.")
+    return Recipe.load(Path(recipe), overrides)
 
 
 def open_store(store: Store | PathLike | None, recipe: Recipe | None = None) -> Store:

@@ -24,7 +24,7 @@ from waveforge.store.metadata import FORMAT, PRIVATE
 from waveforge.store.names import station_id
 from waveforge.store.read_cache import cached
 from waveforge.store.station import Station, StationInfo, usable
-from waveforge.store.times import nanoseconds
+from waveforge.store.times import nanoseconds, span
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,6 +36,8 @@ _reading: ContextVar[frozenset[Path]] = ContextVar("reading", default=frozenset(
 
 class Store:
     """A folder of buoy records, guidance and hindcasts. Times are UTC, and `start` and `end` are inclusive."""
+
+    on_disk = True
 
     def __init__(self, path: Location) -> None:
         self.path = Path(path)
@@ -82,15 +84,15 @@ class Store:
             return hindcasts.describe(self.path, id)
 
     def read(
-        self, station: str, variables: Iterable[str] | None = None, start: Any = None, end: Any = None
+        self, station: str, variables: str | Iterable[str] | None = None, start: Any = None, end: Any = None
     ) -> "xr.Dataset":
-        """Values and flags as they are stored. A variable that the station lacks is all missing."""
+        """Values and flags as stored. A variable that the station lacks is all missing. `end="2019"` includes 2019."""
         import xarray as xr
 
         with self.reading():
             stored = self._station(station)
             arrays = _with_flags(stored.variables if variables is None else variables)
-            columns = stored.read_rows(arrays, nanoseconds(start), nanoseconds(end))
+            columns = stored.read_rows(arrays, *span(start, end))
         scalars = {"station": stored.id, **dict(zip(("latitude", "longitude"), stored.index.position or ()))}
         dataset = xr.Dataset({name: ("time", column) for name, column in columns.items()}, scalars, stored.attrs)
         for name, array in dataset.variables.items():
@@ -107,9 +109,9 @@ class Store:
         self, station: str, variables: Iterable[str], start: Any = None, end: Any = None
     ) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """As `readings`, with their flags."""
-        names = list(variables)
+        names = _known(variables)
         with self.reading():
-            columns = self._station(station).read_rows(_with_flags(names), nanoseconds(start), nanoseconds(end))
+            columns = self._station(station).read_rows(_with_flags(names), *span(start, end))
         good = {name: usable(columns[name], columns[f"{name}_qc"]) for name in names}
         return {
             name: (columns["time"][rows], columns[name][rows], columns[f"{name}_qc"][rows])
@@ -335,7 +337,7 @@ def _format(root: Path, version: tuple[int, int, int]) -> object:
 
 
 def _known(variables: Iterable[str]) -> list[str]:
-    for name in (names := list(variables)):
+    for name in (names := variables.replace(",", " ").split() if isinstance(variables, str) else list(variables)):
         if name not in VARIABLES:
             raise InputError(f'no variable "{name}". {suggest(name, VARIABLES)}')
     return names

@@ -33,6 +33,16 @@ def nanoseconds(time: Any) -> int | None:
     return 2**63 - 1 if year > 2261 else 1 - 2**63
 
 
+def span(start: Any, end: Any) -> tuple[int | None, int | None]:
+    """Inclusive bounds in nanoseconds. A year, month or day given as text counts whole, and a zone is allowed for."""
+
+    def bound(name: str, given: Any, side: int) -> int | None:
+        exact = given is None or isinstance(given, np.datetime64)
+        return nanoseconds(given if exact else parse_period(name, given)[side])
+
+    return bound("start", start, 0), bound("end", end, 1)
+
+
 def iso_time(time: np.datetime64) -> str:
     """To the second, and marked as UTC."""
     return f"{time.astype('M8[s]')}Z"

@@ -2,27 +2,34 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from datetime import timedelta
 from functools import partial
-from typing import Any
+from typing import Any, overload
 
 import xarray as xr
 
+from waveforge.errors import InputError
 from waveforge.feedback import collecting_warnings
+from waveforge.ingestion.objects import Data, library_of
 from waveforge.jobs import job_for
 from waveforge.jobs.protocol import Job, JobData, JobOutput
 from waveforge.recipe import Recipe
 from waveforge.report import page
 from waveforge.results.writers import csv_bytes, netcdf_bytes, plain
-from waveforge.runner.dispatch import Dispatch, Outcome, Outcomes
+from waveforge.runner.dispatch import Dispatch
 from waveforge.runner.job_result import JobResult, Work
 from waveforge.runner.model_cache import SavedModel
+from waveforge.runner.outcome import Outcome, Outcomes
 from waveforge.runner.plan import Overrides, PathLike, Recipes, load_recipes
+from waveforge.runner.result import Result, Results
 from waveforge.store import Store
 from waveforge.verification.scores import ranking, score_table
 from waveforge.verification.summary import summarise
+from waveforge.workflows.in_memory import work_on
 from waveforge.workflows.records import run_record, saved_model
 
 
+@overload
 def backtest(
     recipes: Recipes,
     store: Store | PathLike | None = None,
@@ -31,8 +38,40 @@ def backtest(
     overrides: Overrides = (),
     jobs: int = 1,
     scheduler: str | None = None,
-) -> Outcomes:
-    """Train each recipe on the past and score it on its test period. Failures are treated as in `run`."""
+) -> Outcomes: ...
+
+
+@overload
+def backtest(data: Data, /, horizon: str | timedelta = "48h", **keys: Any) -> Result | Results: ...
+
+
+def backtest(  # type: ignore[misc]
+    recipes: Any,
+    store: Any = None,
+    out: PathLike | None = None,
+    *,
+    overrides: Overrides = (),
+    jobs: int = 1,
+    scheduler: str | None = None,
+    **keys: Any,
+) -> Outcomes | Result | Results:
+    """Train each recipe on the past and score it on its test period. Failures are treated as in `run`.
+
+    Given a pandas or xarray object in place of recipes, it takes the arguments of `forecast`, and writes no file.
+    """
+    if library_of(recipes):
+        # Here the second argument is the horizon, as it is for `forecast`.
+        if (
+            out
+            or jobs != 1
+            or scheduler
+            or not (store is None or str(store)[:1].isdigit())
+            or (store and "horizon" in keys)
+        ):
+            raise InputError("store, out, jobs and scheduler are for recipes. Drop them, or ingest the data first.")
+        return work_on(recipes, prepare, overrides=overrides, **{"horizon": store or "48h"} | keys)
+    if keys:
+        raise InputError(f"{next(iter(keys))}: this is for a pandas or xarray object. With a recipe, use overrides=.")
     return Dispatch(load_recipes(recipes, overrides), store, out, "backtest").execute(prepare, jobs, scheduler)
 
 
@@ -47,22 +86,22 @@ def prepare(recipe: Recipe, store: Store) -> Work:
     """Read what a backtest needs."""
     job = job_for(recipe)
     with collecting_warnings(job.warnings):
-        return partial(perform, job, job.read_for_backtest(store))
+        return partial(perform, job, job.read_for_backtest(store), store.on_disk)
 
 
-def perform(job: Job, data: JobData) -> JobResult | Callable[[Store], JobResult]:
-    """Train and test, here or on a worker."""
+def perform(job: Job, data: JobData, render: bool = True) -> JobResult | Callable[[Store], JobResult]:
+    """Train and test, here or on a worker. Without `render`, give only the contents of the files."""
     with collecting_warnings(job.warnings):
         trained = job.train(data)
         model, output = saved_model(job, data, trained), job.test(data, trained)
-    return partial(_finish, job, data, model, output) if callable(output) else _score(job, data, model, output)
+    return partial(_finish, job, data, model, output) if callable(output) else _score(job, data, model, output, render)
 
 
 def _finish(job: Job, data: JobData, model: SavedModel, rest: Callable[[Store], JobOutput], store: Store) -> JobResult:
     return _score(job, data, model, rest(store))
 
 
-def _score(job: Job, data: JobData, model: SavedModel, output: JobOutput) -> JobResult:
+def _score(job: Job, data: JobData, model: SavedModel, output: JobOutput, render: bool = True) -> JobResult:
     record = run_record("backtest", job, data.frame, model, output, job.warnings) | {"periods": data.periods.describe()}
     for key, more in output.record.items():
         record[key] = record[key] | more
@@ -70,6 +109,9 @@ def _score(job: Job, data: JobData, model: SavedModel, output: JobOutput) -> Job
         scores = score_table(output.dataset)
         overall = scores[scores.lead == "all"].drop(columns="lead").to_dict("records")
         record = plain(record | {"scores": overall, "verification": summarise(output.dataset)})
+    if not render:
+        contents = {"backtest.nc": output.dataset, "scores.csv": scores}
+        return JobResult({}, record | {"timings": job.stopwatch.seconds}, contents=contents)
     with job.stopwatch("report"):
         files = {
             "backtest.nc": netcdf_bytes(output.dataset, record["notes"]),

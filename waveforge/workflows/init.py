@@ -42,7 +42,7 @@ def init(
             raise InputError(f"{info.id} has a position but no readings. Ingest its records first.")
         variable = "hs" if "hs" in info.variables else info.variables[0]
         times, _ = store.readings(info.id, [variable])[variable]
-        text = job_class(job).starter(store, f"{info.id}:{variable}", _step(times), hindcast) + TAIL
+        text = job_class(job).starter(store, f"{info.id}:{variable}", usual_step(times), hindcast) + TAIL
     name = f"{safe_name(info.id)}-{job}".removesuffix(f"-{next(iter(KINDS))}") + ".toml"
     path = Path(out) if Path(out).suffix == ".toml" else Path(out, name)
     if path.exists() and not force:
@@ -51,7 +51,7 @@ def init(
     return path
 
 
-def _step(times: np.ndarray) -> timedelta:
+def usual_step(times: np.ndarray) -> timedelta:
     """An hour, or longer if the buoy reports less often."""
     spacing = np.median(np.diff(times)).astype("timedelta64[s]").item() if len(times) > 1 else STEPS[0]
     return next((step for step in STEPS if spacing <= 1.1 * step), STEPS[-1])

@@ -24,9 +24,10 @@ from waveforge.recipe import Recipe, parse_time
 from waveforge.report import page
 from waveforge.results import datasets
 from waveforge.results.writers import csv_bytes, netcdf_bytes, plain
-from waveforge.runner.dispatch import Dispatch, Outcomes
+from waveforge.runner.dispatch import Dispatch
 from waveforge.runner.job_result import JobResult, Work
 from waveforge.runner.model_cache import ModelCache, SavedModel, wrap_saved_model_errors
+from waveforge.runner.outcome import Outcomes
 from waveforge.runner.plan import Overrides, PathLike, Recipes, load_recipes
 from waveforge.store import DamageError, Store
 from waveforge.workflows.records import run_record, saved_model
@@ -76,6 +77,8 @@ class RunInputs:
     """The whole record, if a model is to be trained."""
     warnings: list[RunWarning]
     """Those of this run alone."""
+    render: bool = True
+    """Make the files, and not only their contents."""
 
 
 def prepare(recipe: Recipe, store: Store, now: np.datetime64, retrain: bool, live: bool) -> Work:
@@ -91,7 +94,7 @@ def prepare(recipe: Recipe, store: Store, now: np.datetime64, retrain: bool, liv
     if retrain or not model or _expired(model, recipe, origin):
         with _falling_back_on(model, warnings), collecting_warnings(job.warnings):
             training = job.read_for_run(store, now, origin)
-    return partial(perform, RunInputs(job, now, live, freshness, positions, saved, training, warnings))
+    return partial(perform, RunInputs(job, now, live, freshness, positions, saved, training, warnings, store.on_disk))
 
 
 def _newest_model(
@@ -99,7 +102,7 @@ def _newest_model(
 ) -> tuple[SavedModel | None, SeriesSpec, Freshness]:
     """The best saved model that learned nothing after the issue time, and nothing that has been corrected since."""
     cache, until, reason = ModelCache(store, job.recipe), last_slot(now, job.recipe.data.step), None
-    while (model := cache.newest(until, backtests=not live)) and _readable(model, store):
+    while store.on_disk and (model := cache.newest(until, backtests=not live)) and _readable(model, store):
         spec = SeriesSpec(**model.state["selection"])
         if not job.can_reuse(model.state, store, now):
             break
@@ -190,6 +193,9 @@ def _issue(inputs: RunInputs, model: SavedModel, frame: Frame, reused: bool) -> 
         }
         record = plain(record | inputs.freshness.describe() | datasets.describe(forecast, inputs.now))
         gridded = output.netcdf.get("result.nc") or datasets.result_dataset(forecast, inputs.positions)
+        if not inputs.render:
+            contents = {"result.nc": gridded, **datasets.tables(forecast)}
+            return JobResult({}, record | {"timings": job.stopwatch.seconds}, contents=contents)
         charts = page.validation_charts(model.state, record)
         files = {name: csv_bytes(table) for name, table in datasets.tables(forecast).items()} | {
             "result.nc": netcdf_bytes(gridded, [*record["notes"], *(each.message for each in warnings)]),

@@ -1,0 +1,103 @@
+"""A store that lives in memory, for jobs on data that no file holds."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from waveforge.errors import InputError, suggest
+from waveforge.store import chunks
+from waveforge.store.batch import Batch, Flagger, Merged
+from waveforge.store.chunked import ChunkedGroup
+from waveforge.store.commit import Commit
+from waveforge.store.guidance import Guidance, GuidanceBatch
+from waveforge.store.guidance_merge import GuidanceMerged, checked_runs, merge_runs
+from waveforge.store.merge import checked, merge
+from waveforge.store.names import station_id
+from waveforge.store.station import Station
+from waveforge.store.store import Store
+
+
+class _NoFiles(Commit):
+    def write(self, files: Mapping[str, bytes]) -> None:
+        pass
+
+
+class _Arrays(ChunkedGroup):
+    """Its chunks are arrays in a dict."""
+
+    def __init__(self, root: Path, group: str) -> None:
+        super().__init__(root, group)
+        self._chunks: dict[tuple[str, int], np.ndarray] = {}
+
+    def chunk(self, array: str, number: int) -> np.ndarray:
+        rows = min(self.index.chunk_rows, self.index.rows - number * self.index.chunk_rows)
+        return self._chunks[array, number] if (array, number) in self._chunks else self.filled(array, rows)
+
+    def _stage_chunk(self, commit: Commit, array: str, number: int, part: np.ndarray) -> str:
+        self._chunks[array, number] = part.astype(self.empty_row(array).dtype)
+        return chunks.digest(part.tobytes())
+
+
+class _Station(Station, _Arrays):
+    pass
+
+
+class _Guidance(Guidance, _Arrays):
+    pass
+
+
+class MemoryStore(Store):
+    """Readings and guidance are merged, flagged and read by the code that a store on disk uses. No file is touched."""
+
+    on_disk = False
+
+    def __init__(self) -> None:
+        super().__init__("data")
+        self._stations: dict[str, Station] = {}
+        self._runs: dict[str, dict[str, Guidance]] = {}
+
+    def __repr__(self) -> str:
+        return "MemoryStore()"
+
+    def exists(self) -> bool:
+        return True
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        yield
+
+    def merge(self, batches: Iterable[Batch], flag: Flagger) -> list[Merged]:
+        by_station: dict[str, list[Batch]] = {}
+        for batch in map(checked, batches):
+            by_station.setdefault(batch.station, []).append(batch)
+        return [
+            merge(self._stations.setdefault(id, _Station.empty(self.path, id)), incoming, flag, _NoFiles(self.path))
+            for id, incoming in by_station.items()
+        ]
+
+    def merge_guidance(self, batches: Iterable[GuidanceBatch]) -> list[GuidanceMerged]:
+        merged = []
+        for batch in map(checked_runs, batches):
+            empty = _Guidance.empty(self.path, batch.name, batch.station)
+            guidance = self._runs.setdefault(batch.name, {}).setdefault(batch.station, empty)
+            merged.append(merge_runs(guidance, [replace(batch, provenance={})], _NoFiles(self.path)))
+        return merged
+
+    def _members(self, family: str) -> list[str]:
+        if family == "stations":
+            return sorted(self._stations)
+        return sorted(self._runs if family == "guidance" else self._runs.get(family.removeprefix("guidance/"), ()))
+
+    def _has(self, family: str, name: str) -> bool:
+        return name in self._members(family)
+
+    def _station(self, text: str) -> Station:
+        if (id := station_id(text)) not in self._stations:
+            raise InputError(f'the data has no station "{text}". {suggest(id, self._stations)}')
+        return self._stations[id]
+
+    def _guidance(self, name: str, station: str) -> Guidance:
+        return self._runs[name][station]

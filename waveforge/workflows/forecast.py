@@ -1,0 +1,55 @@
+"""A forecast from data in memory, in one call."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+import numpy as np
+
+from waveforge.errors import InputError
+from waveforge.ingestion.objects import Data
+from waveforge.jobs.freshness import USUAL_DELAY
+from waveforge.pipeline.frame import slot_of
+from waveforge.recipe import Recipe, parse_time
+from waveforge.runner.job_result import Work
+from waveforge.runner.result import Result, Results
+from waveforge.store import Store
+from waveforge.workflows import run
+from waveforge.workflows.in_memory import work_on
+
+
+def forecast(
+    data: Data,
+    horizon: str | timedelta = "48h",
+    *,
+    station: Any = None,
+    guidance: Any = None,
+    at: datetime | np.datetime64 | str | None = None,
+    **keys: Any,
+) -> Result | Results:
+    """Forecast from the end of a Series, a DataFrame or an xarray object, with no store and no file.
+
+    `station` picks from a table of several, whose others may serve as neighbours. `guidance` is a table of someone
+    else's forecasts, or several by name. `at` forecasts as at an earlier time, or "now". `keys` are `ingest`'s
+    `columns`, `timezone`, `date_order`, `position`, `issued` and `delay`, and a recipe's keys, such as
+    `targets=["hs", "tp"]`, `model="ridge"` or `window={"limits": {"hs": 2}, "duration": "6h"}`.
+    """
+    clock = np.datetime64(parse_time(datetime.now(UTC)), "ns")
+    try:
+        given = clock if str(at) == "now" else None if at is None else np.datetime64(parse_time(str(at)), "ns")
+    except ValueError as error:
+        raise InputError(f"at: {error}.") from None
+
+    def prepare(recipe: Recipe, store: Store) -> Work:
+        if recipe.looks_ahead:
+            raise InputError('decompose.scope: "whole-record" needs the future. Remove it, or use backtest().')
+        now = _present(recipe, store, clock) if given is None else given
+        return run.prepare(recipe, store, now, retrain=True, live=given is None or given == clock)
+
+    return work_on(data, prepare, station=station, guidance=guidance, horizon=horizon, **keys)
+
+
+def _present(recipe: Recipe, store: Store, clock: np.datetime64) -> np.datetime64:
+    """The end of the data. Data that is up to date, or has a `max_age` to meet, is judged by the clock instead."""
+    newest = [store.last_reading(id, name) for id in store.stations() for name in store.info(id).variables]
+    end = slot_of(max((time for time in newest if time is not None), default=clock), recipe.data.step)
+    return max(end, clock) if recipe.max_age is not None or clock - end <= np.timedelta64(USUAL_DELAY) else end
