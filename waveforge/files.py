@@ -1,5 +1,6 @@
 """Writing files so that a crash leaves the old content or the new, and naming them safely."""
 
+import fcntl
 import os
 import re
 import time
@@ -51,6 +52,15 @@ def sweep(folder: Path, older_than: float = 0) -> None:
                 path.unlink()
 
 
+def sync(descriptor: int) -> None:
+    """Force a file or folder to disk. On macOS `fsync` only hands it to the drive, which may still lose it."""
+    if full := getattr(fcntl, "F_FULLFSYNC", None):
+        with suppress(OSError):  # some file systems refuse it, and a true fault shows again below
+            fcntl.fcntl(descriptor, full)
+            return
+    os.fsync(descriptor)
+
+
 def safe_name(text: str) -> str:
     """`text` as one path component that cannot leave its folder or hide in it. Distinct texts stay distinct."""
     return re.sub(r'^\.|[\x00-\x1f\x7f%/\\:*?"<>|]', lambda found: f"%{ord(found[0]):02X}", text)
@@ -73,4 +83,4 @@ def _scratch(path: Path) -> Iterator[Path]:
 
 def _flush(path: Path) -> None:
     with path.open("rb+") as written:
-        os.fsync(written.fileno())
+        sync(written.fileno())

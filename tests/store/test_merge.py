@@ -84,7 +84,6 @@ def test_an_append_touches_only_the_newest_chunks(store, put, snapshot):
     put([200])
     changed = {file for file, content in snapshot(store.path).items() if before.get(file) != content}
     assert {file.rpartition("/")[2] for file in changed if "/c/" in file} == {"12"}
-    assert "zarr.json" not in changed
     assert len(store.readings("buoy", ["hs"], start="2020-01-08")["hs"][0]) == 33
 
 

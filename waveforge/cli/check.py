@@ -36,6 +36,12 @@ def command(
         terminal.json(asdict(report))
         for loss in report.lost:
             log.warning("%s", _describe(loss))
+        if report.outdated and not damage:
+            log.warning(
+                "%s: its list of arrays was written by waveforge 0.1.0 or by another program, and xarray may find "
+                "stations empty. The next change to the store mends that, as does `waveforge check --repair`.",
+                store,
+            )
         if report.repaired:
             terminal.say("Repaired." if report.lost else "Repaired, with no reading lost.")
         for found in damage[:_SHOWN]:

@@ -4,14 +4,17 @@ from dataclasses import dataclass
 
 from waveforge.ingestion.quality import flag
 from waveforge.store import Location, Store, open_store
-from waveforge.store.integrity import Damage, find_damage
+from waveforge.store.integrity import Damage, find_damage, listing_is_outdated
 from waveforge.store.losses import Loss
 from waveforge.store.repair import repair_store
 
 
 @dataclass(frozen=True)
 class CheckReport:
-    """`damage` is what remains. `repaired` counts the faults that a repair removed, and `lost` is what it cost."""
+    """`damage` is what remains. `repaired` counts the faults that a repair removed, and `lost` is what it cost.
+
+    `outdated` says that the root's list of arrays, though undamaged, may mislead xarray until the next write or repair.
+    """
 
     ok: bool
     stations: list[str]
@@ -20,14 +23,16 @@ class CheckReport:
     damage: list[Damage]
     lost: list[Loss]
     repaired: int
+    outdated: bool = False
 
 
 def check(store: Store | Location | None = None, *, repair: bool = False) -> CheckReport:
     """Verify every file of the store. `repair` gives up the damaged readings and keeps the rest."""
     store = open_store(store)
     before = damage = find_damage(store)
-    lost = []
-    if repair and damage:
+    lost, outdated, repaired = [], listing_is_outdated(store), 0
+    if repair and (damage or outdated):
         lost, damage = repair_store(store, damage, flag), find_damage(store)
-    repaired = max(len(before) - len(damage), 0)
-    return CheckReport(not damage, store.stations(), store.hindcasts(), store.guidance(), damage, lost, repaired)
+        repaired, outdated = max(len(before) - len(damage), 0) + outdated, False
+    held = store.stations(), store.hindcasts(), store.guidance()
+    return CheckReport(not damage, *held, damage, lost, repaired, outdated)

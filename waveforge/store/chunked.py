@@ -129,6 +129,8 @@ class ChunkedGroup:
 
     def stage_documents(self, commit: Commit, documents: Mapping[str, bytes]) -> None:
         """Stage the index, and those of the group's other files that changed."""
+        if commit.holds(file := f"{self.group}/zarr.json") and commit.read(file) != documents["zarr.json"]:
+            self.index.documents.pop("zarr.json", None)  # a user may have consolidated this group's metadata into it
         for file, content in documents.items():
             if self.index.documents.get(file) != (digest := chunks.digest(content)):
                 self.index.documents[file] = digest

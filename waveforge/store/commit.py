@@ -11,9 +11,10 @@ import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from waveforge.files import sync
 from waveforge.store import locks
 from waveforge.store.metadata import PRIVATE
 
@@ -23,20 +24,39 @@ TRASH = f"{PRIVATE}/trash"
 
 
 class Commit:
-    """The changes being staged. Paths are relative to the store."""
+    """The changes being staged, and the store as they would leave it. Paths are relative to the store.
 
-    def __init__(self, root: Path) -> None:
+    A `dry_run` stages nothing.
+    """
+
+    def __init__(self, root: Path, dry_run: bool = False) -> None:
+        self.root, self.dry_run = root, dry_run
+        self.placed: set[str] = set()
+        self.dropped: set[str] = set()
         self._files = root / STAGED / "files"
         self._written: list[Path] = []
         self._folders: set[Path] = set()
-        self._dropped: list[str] = []
+
+    @property
+    def paths(self) -> set[str]:
+        """All that is written, replaced or dropped."""
+        return self.placed | self.dropped
 
     def write(self, files: Mapping[str, bytes]) -> None:
         """Stage files by their paths."""
-        for file, content in files.items():
+        for file, content in {}.items() if self.dry_run else files.items():
             path = self._place(file)
             path.write_bytes(content)
             self._written.append(path)
+
+    def link(self, source: Path, file: str) -> None:
+        """Stage a file that is already on disk. No file is ever changed in place, so the two can share their bytes."""
+        if not self.dry_run:
+            path = self._place(file)
+            try:
+                os.link(source, path)
+            except OSError:  # not every file system has hard links, and Linux refuses one to another user's file
+                self.write({file: source.read_bytes()})
 
     def replace_folder(self, folder: Path, path: str) -> None:
         """Replace `path` by a folder that is already flushed to disk."""
@@ -45,10 +65,39 @@ class Commit:
 
     def drop(self, path: str) -> None:
         """Remove what is now at `path`. Files written under it in this commit stay."""
-        self._dropped.append(path)
+        if not self.dry_run and (self.root / path).exists():
+            self.dropped.add(path)
+
+    def locate(self, path: str) -> Path | None:
+        """Where the file or folder that will be at `path` is now, if there will be one."""
+        if self.placed and os.path.lexists(staged := self._files / path):
+            return staged
+        return self.root / path if self._survives(path) and os.path.lexists(self.root / path) else None
+
+    def holds(self, path: str) -> bool:
+        """Whether there will be anything at `path`."""
+        return self.locate(path) is not None
+
+    def read(self, file: str) -> bytes:
+        """What a file will hold."""
+        if (path := self.locate(file)) is None:
+            raise FileNotFoundError(file)
+        return path.read_bytes()
+
+    def folders_in(self, folder: str) -> Iterator[str]:
+        """The names of the folders that a folder will have, in no order."""
+        staged = set(_folders(self._files / folder) if self.placed else ())
+        yield from staged
+        yield from (n for n in _folders(self.root / folder) if n not in staged and self._survives(f"{folder}/{n}"))
+
+    def _survives(self, path: str) -> bool:
+        while path and path not in self.dropped:
+            path = path.rpartition("/")[0]
+        return not path
 
     def _place(self, file: str) -> Path:
         path = self._files / file
+        self.placed.add(file)
         if path.parent not in self._folders:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._folders.update(path.parents[: file.count("/") + 2])
@@ -56,10 +105,15 @@ class Commit:
 
     def prepare(self) -> bool:
         """Make the staged changes durable, and say whether there are any."""
-        if self._dropped:
-            self.write({"../dropped.json": json.dumps(self._dropped).encode()})
+        if self.dropped:
+            self.write({"../dropped.json": json.dumps(sorted(self.dropped)).encode()})
         flush([*self._written, *self._folders])
-        return bool(self._written)
+        return bool(self.placed)
+
+
+def _folders(path: Path) -> Iterator[str]:
+    with suppress(FileNotFoundError, NotADirectoryError), os.scandir(path) as entries:
+        yield from (entry.name for entry in entries if entry.is_dir() and not entry.name.startswith("."))
 
 
 @contextmanager
@@ -105,7 +159,7 @@ def _fsync(paths: Iterable[Path]) -> None:
     for path in paths:
         descriptor = os.open(path, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            sync(descriptor)
         finally:
             os.close(descriptor)
 
@@ -119,9 +173,10 @@ def _apply(root: Path) -> None:
         paths = (root / name for name in json.loads(dropped.read_bytes()))
         removed = [path for path in paths if path.exists() and path.parent.resolve().is_relative_to(root.resolve())]
         for path in removed:
-            path.replace(committed / uuid.uuid4().hex)
+            if path.exists():  # unless it went with its folder
+                path.replace(committed / uuid.uuid4().hex)
         # The list must be gone for good before any new file takes a dropped path.
-        _fsync({path.parent for path in removed})
+        _fsync({path.parent for path in removed if path.parent.exists()})
         dropped.unlink()
         _fsync([committed])
     moves = list(_moves(committed / "files", root))

@@ -1,6 +1,5 @@
 """Someone else's forecasts for one station, over (issued, lead)."""
 
-import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -117,10 +116,6 @@ class Guidance(ChunkedGroup):
         columns = self.read_rows(["available", *variables], start, end)
         lead = np.array(self.index.leads, "m8[s]").astype("m8[ns]")
         return Runs(columns.pop("issued"), columns.pop("available").view("M8[ns]"), lead, columns)
-
-    def arrays(self) -> dict[str, Any]:
-        """The metadata of its arrays by path, for the root to list: newer Zarr readers look nowhere else."""
-        return {f"{self.group}/{array}": json.loads(document) for array, document in self._array_documents().items()}
 
     def stage_metadata(self, commit: Commit) -> None:
         """Stage the index, the leads, and the Zarr documents that changed."""

@@ -15,7 +15,7 @@ from waveforge.store.guidance import Guidance, GuidanceIndex
 from waveforge.store.losses import UNREADABLE, Loss, chunk_span, loss_of, readable_provenance
 
 
-def rebuild_guidance(root: Path, path: str, commit: Commit) -> tuple[Guidance | None, list[Loss]]:
+def rebuild_guidance(root: Path, path: str, commit: Commit) -> list[Loss]:
     """Stage what survives of the guidance at NAME/STATION. A run that lost its time of availability is given up."""
     new = Guidance.empty(root, *path.split("/"))
     entries = readable_provenance(root, new.provenance_key, commit)
@@ -39,11 +39,11 @@ def rebuild_guidance(root: Path, path: str, commit: Commit) -> tuple[Guidance | 
     losses = [replace(loss_of(new.station, entries, *each), guidance=new.name) for each in lost or [("all", None)]]
     if not parts:
         commit.drop(provenance.folder(new.provenance_key))
-        return None, losses
+        return losses
     new.index.leads, new.index.position, new.index.attrs = old.index.leads, old.index.position, old.index.attrs
     new.stage_rows(commit, 0, {array: np.concatenate([part[array] for part in parts]) for array in parts[0]})
     new.stage_metadata(commit)
-    return new, losses if lost else []
+    return losses if lost else []
 
 
 def _open(empty: Guidance) -> Guidance | None:

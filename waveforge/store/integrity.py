@@ -1,14 +1,13 @@
 """Finding damage by checksum."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from waveforge.feedback import progress
-from waveforge.store import chunks, hindcasts, metadata, provenance
+from waveforge.store import chunks, hindcasts, listing, provenance
 from waveforge.store.chunks import DamageError
+from waveforge.store.commit import Commit
 from waveforge.store.guidance import Guidance
 from waveforge.store.station import Station
 from waveforge.store.store import Store
@@ -26,44 +25,39 @@ class Damage:
 
 def find_damage(store: Store) -> list[Damage]:
     """Read every file, and list those that are missing or are not as they were committed."""
+    root = store.path
     with store.reading():
         groups = members(store)
-        found = [Damage("", "", error.file, error.fault) for error in _root_damage(store.path, groups)]
+        # The files above the groups have no checksums, because they can be worked out from the groups.
+        expected = listing.files(Commit(root, dry_run=True))
+        errors = list(chunks.damage(root, {file: chunks.digest(content) for file, content in expected.items()}))
+        written = (root / "zarr.json").read_bytes() if (root / "zarr.json").is_file() else None
+    found = []
     for family, name in progress(groups, "Checking"):
         with store.reading():  # a group at a time, so that a long check does not keep ingests out
-            found += [Damage(family, name, each.file, each.fault) for each in _group_damage(store.path, family, name)]
-    return found
+            if listing.has(root, f"{family}/{name}") or (family, name) in members(store):  # not removed meanwhile
+                found += [Damage(family, name, each.file, each.fault) for each in _group_damage(root, family, name)]
+    if written is not None:
+        damaged = {f"{each.family}/{each.name}" for each in found}
+        explained = damaged | {parent for path in damaged for parent in ("", path.rpartition("/")[0], "guidance")}
+        if listing.is_outdated(written) or listing.differences(written, expected["zarr.json"]) <= explained:
+            errors = [error for error in errors if error.file != "zarr.json"]
+    return [*(Damage("", "", error.file, error.fault) for error in errors), *found]
+
+
+def listing_is_outdated(store: Store) -> bool:
+    """Whether the root is sound but is not as this version writes it, so that Zarr readers may be misled."""
+    with store.reading():
+        written = path.read_bytes() if (path := store.path / "zarr.json").is_file() else b""
+        return listing.is_outdated(written) and written != listing.files(Commit(store.path, dry_run=True))["zarr.json"]
 
 
 def members(store: Store) -> list[tuple[str, str]]:
     """The family and name of each group that is on disk or that the root says should be."""
     groups = {("stations", id) for id in store.stations()} | {("hindcasts", name) for name in store.hindcasts()}
     groups |= {("guidance", f"{name}/{id}") for name in store.guidance() for id in store.guidance_stations(name)}
-    with suppress(DamageError):
-        groups |= {(family, name) for family, name in (path.split("/", 1) for path in metadata.listed(store.path)[0])}
+    groups |= {(family, name) for family, name in (path.split("/", 1) for path in listing.listed(store.path))}
     return sorted(groups)
-
-
-def root_entries(root: Path, family: str, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The attributes and arrays that the root should list for a group: by its index, or failing that as it does."""
-    with suppress(DamageError):
-        if family == "guidance":
-            guidance = Guidance.at(root, name)
-            return guidance.attrs, guidance.arrays()
-        return Station(root, name).attrs if family == "stations" else hindcasts.describe(root, name).attrs, {}
-    with suppress(DamageError, KeyError):
-        groups, arrays = metadata.listed(root)
-        return groups[f"{family}/{name}"], {p: each for p, each in arrays.items() if p.startswith(f"{family}/{name}/")}
-    return {}, {}
-
-
-def _root_damage(root: Path, groups: list[tuple[str, str]]) -> Iterator[DamageError]:
-    """The files above the groups have no checksums, because they can be worked out from the groups' indexes."""
-    attrs, arrays = {}, dict[str, Any]()
-    for family, name in groups:
-        attrs[f"{family}/{name}"], own = root_entries(root, family, name)
-        arrays |= own
-    return chunks.damage(root, {file: chunks.digest(content) for file, content in metadata.root(attrs, arrays).items()})
 
 
 def _group_damage(root: Path, family: str, name: str) -> Iterator[DamageError]:

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ FORMAT_KEY = "waveforge_format"
 FAMILIES = ("stations", "hindcasts")
 PRIVATE = ".waveforge"
 """The folder of locks, indexes and staged commits, which Zarr readers have no need of."""
-_GROUP = re.compile(rf"({'|'.join(FAMILIES)}|guidance/\w[\w.-]*)/\w[\w.-]*")
+_GROUP = re.compile(rf"({'|'.join(FAMILIES)}|guidance/[^/]+)/(?!zarr\.json$)[^/]+")
 
 COORDINATES: dict[str, dict[str, str]] = {
     "time": {"standard_name": "time", "long_name": "time (UTC)", "axis": "T"},
@@ -95,28 +94,10 @@ def group(attrs: Mapping[str, Any]) -> dict[str, Any]:
     return {"zarr_format": 3, "node_type": "group", "attributes": dict(attrs)}
 
 
-def root(groups: Mapping[str, Mapping[str, Any]], arrays: Mapping[str, Any] | None = None) -> dict[str, bytes]:
-    """The files above the groups, given the attributes of each group and the metadata of guidance's arrays, by path.
-
-    xarray warns unless the root has consolidated metadata. For stations ours stops at the groups, and a reader lists
-    their arrays from disk, so that an append never rewrites a file that grows with the number of stations.
-    """
-    parents = {*FAMILIES, *(str(parent) for path in groups for parent in PurePosixPath(path).parents[:-1])}
-    members = {path: group(groups.get(path, {})) for path in (*parents, *groups)}
-    members |= {path: array for path, array in (arrays or {}).items() if path.rpartition("/")[0] in groups}
-    consolidated = {"kind": "inline", "must_understand": False, "metadata": members}
-    document = group({FORMAT_KEY: FORMAT}) | {"consolidated_metadata": consolidated}
-    return {f"{parent}/zarr.json": dump(group({})) for parent in sorted(parents)} | {"zarr.json": dump(document)}
-
-
-def listed(path: Path) -> tuple[dict[str, dict[str, Any]], dict[str, Any]]:
-    """The inverse of `root`: the groups and the arrays that the store at `path` lists."""
-    try:
-        members = json.loads(chunks.load(path, "zarr.json"))["consolidated_metadata"]["metadata"]
-        groups = {name: member["attributes"] for name, member in members.items() if _GROUP.fullmatch(name)}
-        return groups, {name: each for name, each in members.items() if name.count("/") == 3}
-    except (ValueError, KeyError, TypeError, AttributeError):
-        raise chunks.DamageError(path, "zarr.json", "cannot be read") from None
+def group_of(path: str) -> str | None:
+    """The station, hindcast or guidance, such as `stations/ID`, that a public or private path lies in."""
+    found = _GROUP.match(path.removeprefix(f"{PRIVATE}/"))
+    return found[0] if found else None
 
 
 def dump(document: Mapping[str, Any]) -> bytes:

@@ -11,12 +11,11 @@ import numpy as np
 
 from waveforge.feedback import log
 from waveforge.ocean.variables import VARIABLES
-from waveforge.store import chunks, integrity, metadata, provenance
+from waveforge.store import chunks, integrity, listing, provenance
 from waveforge.store.batch import Flag, Flagger
 from waveforge.store.chunked import ABSENT, Index
 from waveforge.store.chunks import DamageError
 from waveforge.store.commit import Commit
-from waveforge.store.guidance import Guidance
 from waveforge.store.guidance_repair import rebuild_guidance
 from waveforge.store.losses import UNREADABLE, Loss, chunk_span, loss_of, readable_provenance
 from waveforge.store.merge import REALTIME
@@ -27,29 +26,21 @@ from waveforge.store.store import Store
 
 def repair_store(store: Store, damage: list[integrity.Damage], flag: Flagger) -> list[Loss]:
     """Rewrite the damaged stations, guidance and root in one commit. A hindcast must be ingested again."""
-    root, losses, groups, arrays = store.path, [], dict[str, Any](), dict[str, Any]()
-    rebuilt: Station | Guidance | None
+    root, losses = store.path, []
+    damaged = {(found.family, found.name) for found in damage}
     with store.writing() as commit:
         for family, name in integrity.members(store):
-            group = f"{family}/{name}"
-            if family != "hindcasts" and any((found.family, found.name) == (family, name) for found in damage):
-                if family == "stations":
-                    rebuilt, lost = _rebuild(store, name, flag, commit)
-                else:
-                    rebuilt, lost = rebuild_guidance(root, name, commit)
-                    arrays |= rebuilt.arrays() if rebuilt else {}
-                losses += lost
-                groups |= {group: rebuilt.attrs} if rebuilt else {}
-            elif (root / group).is_dir():
-                groups[group], own = integrity.root_entries(root, family, name)
-                arrays |= own
-            else:
-                commit.drop(f"{PRIVATE}/{group}")  # its folder was deleted, which is how a hindcast is given up
-        commit.write(metadata.root(groups, arrays))
+            if family == "stations" and (family, name) in damaged:
+                losses += _rebuild(store, name, flag, commit)
+            elif family == "guidance" and (family, name) in damaged:
+                losses += rebuild_guidance(root, name, commit)
+            elif not (root / family / name).is_dir():
+                commit.drop(f"{PRIVATE}/{family}/{name}")  # a hindcast whose folder was deleted
+        listing.stage(commit, afresh=True)
     return losses
 
 
-def _rebuild(store: Store, id: str, flag: Flagger, commit: Commit) -> tuple[Station | None, list[Loss]]:
+def _rebuild(store: Store, id: str, flag: Flagger, commit: Commit) -> list[Loss]:
     root = store.path
     loss = partial(loss_of, id, readable_provenance(root, id, commit))
     new = Station.empty(root, id)
@@ -61,7 +52,7 @@ def _rebuild(store: Store, id: str, flag: Flagger, commit: Commit) -> tuple[Stat
             aside = shutil.copytree(root / new.group, store.beside("damaged") / id, dirs_exist_ok=True)
             log.warning("%s: nothing in %s can be read as a station. It is now in %s.", root, new.group, aside)
         commit.drop(provenance.folder(id))
-        return None, [loss("all", None)]
+        return [loss("all", None)]
 
     parts, losses = [], []
     for number in old.covering():
@@ -76,7 +67,7 @@ def _rebuild(store: Store, id: str, flag: Flagger, commit: Commit) -> tuple[Stat
         flags = flag(columns["time"].view("M8[ns]"), values, provider)
         new.stage_rows(commit, 0, columns | {f"{name}_qc": flags[name] for name in values})
     new.stage_metadata(commit)
-    return new, losses
+    return losses
 
 
 def _recover(station: Station, number: int) -> tuple[dict[str, np.ndarray], list[str]]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from waveforge.errors import InputError, TryLaterError, suggest
 from waveforge.ocean.variables import VARIABLES
-from waveforge.store import chunks, commit, hindcasts, locks, metadata, provenance
+from waveforge.store import chunks, commit, hindcasts, listing, locks, metadata, provenance
 from waveforge.store.batch import Batch, Flagger, Merged
 from waveforge.store.guidance import Guidance, GuidanceBatch, GuidanceInfo, Runs
 from waveforge.store.guidance_merge import GuidanceMerged, checked_runs, merge_runs
@@ -137,11 +137,10 @@ class Store:
             by_station[batch.station].append(batch)
         if not by_station:
             return []
-        results, groups = [], {}
+        results = []
         with self.writing() as staged:
             for id, incoming in by_station.items():
                 station = Station(self.path, id) if self._has("stations", id) else Station.empty(self.path, id)
-                before = station.attrs if station.index.documents else None
                 results.append(merge(station, incoming, flag, staged))
                 entries = (
                     provenance.entry(batch.provenance, batch.time, batch.values) | {"realtime": bool(batch.realtime)}
@@ -149,9 +148,6 @@ class Store:
                     if len(batch.time)
                 )
                 provenance.record(self.path, id, entries, staged)
-                if station.attrs != before:
-                    groups[station.group] = station.attrs
-            self._update_root(groups, staged)
         return results
 
     def guidance(self, station: str | None = None) -> list[str]:
@@ -189,16 +185,11 @@ class Store:
                 by_group[batch.name, batch.station].append(batch)
         if not by_group:
             return []
-        results, groups, arrays = [], {}, dict[str, Any]()
+        results = []
         with self.writing() as staged:
             for (name, id), incoming in by_group.items():
                 guidance = (Guidance if self._has(f"guidance/{name}", id) else Guidance.empty)(self.path, name, id)
-                before = dict(guidance.index.documents)
                 results.append(merge_runs(guidance, incoming, staged))
-                if guidance.index.documents != before:
-                    groups[guidance.group] = guidance.attrs
-                    arrays |= guidance.arrays()
-            self._update_root(groups, staged, arrays)
         return results
 
     @contextmanager
@@ -215,7 +206,6 @@ class Store:
             with self.writing() as staged:
                 staged.replace_folder(folder, f"hindcasts/{name}")
                 staged.write({hindcasts.index_file(name): chunks.with_checksum(index)})
-                self._update_root({f"hindcasts/{name}": index["attrs"]}, staged)
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -251,6 +241,7 @@ class Store:
             try:
                 with commit.transaction(self.path) as staged:
                     yield staged
+                    listing.stage(staged)
             except OSError as error:
                 if error.errno and not error.filename:  # as from a full disk
                     error.filename = str(self.path)
@@ -286,12 +277,10 @@ class Store:
             raise InputError(f"{self.path}: this folder is not a waveforge store. Choose a new or empty --store.")
 
     def _members(self, family: str) -> list[str]:
-        folders = (self.path / family, self.path / PRIVATE / family)
-        names = {entry.name for folder in folders if folder.is_dir() for entry in os.scandir(folder) if entry.is_dir()}
-        return sorted(name for name in names if not name.startswith("."))
+        return listing.members(self.path, family)
 
     def _has(self, family: str, name: str) -> bool:
-        return (self.path / PRIVATE / family / name).is_dir() or (self.path / family / name).is_dir()
+        return listing.has(self.path, f"{family}/{name}")
 
     def _require(self, kind: str, text: str) -> str:
         if not self._has(f"{kind}s", id := station_id(text, "station id" if kind == "station" else f"{kind} name")):
@@ -315,12 +304,6 @@ class Store:
         remedy = f"Add it with `waveforge ingest FILE --guidance {key} --station {id}`."
         raise InputError(f'{self.path}: no guidance "{name}" for station {id}. {advice} {remedy}')
 
-    def _update_root(self, groups: dict[str, Any], staged: commit.Commit, arrays: dict[str, Any] | None = None) -> None:
-        """Enter new or changed groups in the root's metadata."""
-        if groups:
-            old_groups, old_arrays = metadata.listed(self.path) if self.exists() else ({}, {})
-            staged.write(metadata.root(old_groups | groups, old_arrays | (arrays or {})))
-
 
 def open_store(store: Store | Location | None) -> Store:
     """The store that a caller names, or else WAVEFORGE_STORE, or else ./waveforge.zarr."""
@@ -330,6 +313,9 @@ def open_store(store: Store | Location | None) -> Store:
 @lru_cache(maxsize=16)
 def _format(root: Path, version: tuple[int, int, int]) -> object:
     """The root's format number. Cached by the file's `version`, because the root grows with the number of stations."""
+    with (root / "zarr.json").open("rb") as file:
+        if file.read(len(listing.HEAD)) == listing.HEAD:
+            return FORMAT
     try:
         return json.loads((root / "zarr.json").read_bytes())["attributes"][metadata.FORMAT_KEY]
     except (ValueError, KeyError, TypeError):
