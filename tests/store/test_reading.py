@@ -176,7 +176,7 @@ def test_a_format_1_store_opens_whole_and_takes_an_append(store, put, cli, at):
     shutil.copytree(FIXTURE, store.path)
     cli("check")
     hours = np.arange(20)
-    for stored in (store.read("simulated"), xr.open_zarr(store.path, group="stations/simulated")):
+    for stored in (store.read("simulated"), xr.open_zarr(store.path, group="stations/simulated", consolidated=False)):
         assert_array_equal(stored.time, at(hours))
         assert_array_equal(stored.hs, [*np.round(1 + hours[:18] / 100, 2), 97, 1.19])
         assert_array_equal(stored.hs_qc, [1, 1, 3, 4, *[1] * 14, 4, 1])
