@@ -242,6 +242,7 @@ class Recipe(Options):
             "data.hindcast": (data.hindcast, ["nowcast"]),
             "data.validate": (data.checked_at, ["nowcast"]),
             "data.positions": (data.positions, ["nowcast"]),
+            "data.input_noise": (data.input_noise, ["nowcast"]),
             "data.neighbours": (data.neighbours, ["forecast", "reconstruct"]),
             "data.stations": (data.stations, ["forecast", "reconstruct"]),
             "surrogate": (self.surrogate, ["nowcast"]),
@@ -259,8 +260,6 @@ class Recipe(Options):
             raise InputError(
                 f"data.{key}: missing. A nowcast needs a `hindcast` and the buoys that drive it, `inputs`."
             )
-        if self.job == "reconstruct" and data.neighbours == 0 and not data.inputs:
-            raise InputError("data.neighbours: a reconstruction needs other stations. Raise it, or list data.inputs.")
         if not self.leads:
             raise InputError(f"data.horizon: must be at least one step of {format_duration(data.step)}.")
         if len(self.leads) > MAX_LEADS + 1:

@@ -58,7 +58,7 @@ class Data(Options):
     inputs: Names = Field(default_factory=list)
     """The series to learn from; `*` matches any. Default: the target's station, and neighbours."""
     neighbours: int | None = Field(None, ge=0, le=32)
-    """The most other stations to choose if `inputs` is absent or wide; 0 is none. Default: 8 for `auto`."""
+    """The most other stations to search for if `inputs` is absent or wide; 0 is no search. Default: 8 for `auto`."""
     guidance: Names | None = None
     """The guidance to use, by name; `[]` is none. Default: for `auto`, all that the store has for the targets."""
     stations: Names = Field(default_factory=list)
@@ -83,6 +83,8 @@ class Data(Options):
     """Nowcast only: further places to give series for, as `name = [latitude, longitude]`."""
     correct_bias: bool = True
     """Nowcast only: map each buoy's readings onto the hindcast's level, and the field back onto theirs."""
+    input_noise: float | None = Field(None, ge=0, le=4)
+    """Nowcast only: how many times the buoys' noise the surrogate learns with; 0 is none. Default: as tested best."""
 
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:

@@ -75,7 +75,7 @@ class BuoyForecaster:
 
 def _forecast_recipe(recipe: Recipe, targets: Sequence[str]) -> Recipe:
     horizon = format_duration(recipe.leads[-1] * recipe.data.step)
-    surrogate = dict.fromkeys(["surrogate", "data.hindcast", "data.validate", "data.positions"])
+    surrogate = dict.fromkeys(["surrogate", "data.hindcast", "data.validate", "data.positions", "data.input_noise"])
     return recipe.changed(surrogate | {"job": "forecast", "data.targets": list(targets), "data.horizon": horizon})
 
 

@@ -32,7 +32,7 @@ def train(recipe: Recipe, data: NowcastData, stopwatch: Stopwatch) -> Trained:
         surrogate.learner.refit(surrogate.samples(times, pcs, data.noisy))
     periods = data.split.hindcast.without_test().describe()
     record = {
-        "model": _describe(nowcaster, data.nowcast.hindcast),
+        "model": _describe(nowcaster, data),
         "hindcast": {"name": data.nowcast.hindcast, "grid": data.grid.describe(), "periods": periods},
         "sites": [asdict(site) for site in data.sites],
     }
@@ -64,8 +64,8 @@ def _fit_surrogate(recipe: Recipe, data: NowcastData) -> FieldSurrogate:
     return surrogate
 
 
-def _describe(nowcaster: Nowcaster, hindcast: str) -> dict[str, Any]:
-    surrogate, recipe = nowcaster.surrogate, nowcaster.recipe
+def _describe(nowcaster: Nowcaster, data: NowcastData) -> dict[str, Any]:
+    surrogate, recipe, hindcast = nowcaster.surrogate, nowcaster.recipe, data.nowcast.hindcast
     own = surrogate.learner.describe()
     sizes = ", ".join(f"{name} {len(eof)} ({eof.explained_variance:.2%})" for name, eof in surrogate.eofs.items())
     notes = [f'Components of hindcast "{hindcast}", with the variance that they hold: {sizes}.', *own.get("notes", [])]
@@ -73,4 +73,6 @@ def _describe(nowcaster: Nowcaster, hindcast: str) -> dict[str, Any]:
         notes.append(f"The hindcast's bias at the buoys, which is taken out of the field: {', '.join(corrected)}.")
     if recipe.data.correct_bias and (alone := [bias.series for bias in nowcaster.biases if not bias.pairs]):
         notes.append(f"No bias correction, with under {MIN_PAIRS} readings beside the hindcast: {', '.join(alone)}.")
-    return own | nowcaster.buoy_forecaster.describe() | {"label": recipe.label, "notes": notes}
+    notes.append(f"The surrogate learned with {data.noise_factor:g} times the buoys' noise, {data.noise_reason}.")
+    described = {"label": recipe.label, "notes": notes, "input_noise": data.noise_factor}
+    return own | nowcaster.buoy_forecaster.describe() | described

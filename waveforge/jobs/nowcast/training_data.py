@@ -8,9 +8,10 @@ import numpy as np
 
 from waveforge.errors import InputError
 from waveforge.feedback import degrade
-from waveforge.jobs.nowcast.bias_correction import Bias, add_observation_noise, observation_noise
+from waveforge.jobs.nowcast.bias_correction import Bias, observation_noise
 from waveforge.jobs.nowcast.eof import EOF
 from waveforge.jobs.nowcast.field import HindcastField, PointSeries, evenly_spaced, sea_mask
+from waveforge.jobs.nowcast.input_noise import choose_factor, scaled_noise
 from waveforge.jobs.nowcast.sites import NEAR_KM, Site, locate, spacing
 from waveforge.jobs.nowcast.spec import NowcastSpec
 from waveforge.jobs.nowcast.split import NowcastSplit
@@ -44,6 +45,9 @@ class NowcastData(JobData):
     """The hindcast at the drivers, as buoys would report it."""
     biases: list[Bias]
     noise: dict[str, np.ndarray]
+    noise_factor: float
+    """How much of `noise` is in `noisy`."""
+    noise_reason: str
     checks: tuple[Frame, list[str]] | None = None
     """For a backtest: the readings to score against, and what to say about them."""
 
@@ -64,9 +68,11 @@ def compress(
     modelled = field.point_series(nowcast.points(sites), rows)
     drivers = modelled.pick(list(nowcast.drivers))
     stride = max(1, round(modelled.spacing / np.timedelta64(recipe.data.step)))
-    biases, noise = _compare(recipe, drivers, frame.between(None, split.buoys.validation[-1]), stride)
+    measured = _readings(drivers, frame.between(None, split.buoys.validation[-1]), stride)
+    biases, noise, levelled = _compare(recipe, drivers, measured)
+    factor, reason = _noise_factor(recipe, drivers, levelled, noise)
     pcs = [_encode(field, eofs, each, name) for each, name in zip(periods.values(), ("training", "validation"))]
-    compressed = sites, eofs, stride, pcs, modelled, add_observation_noise(drivers, noise), biases, noise
+    compressed = sites, eofs, stride, pcs, modelled, scaled_noise(drivers, noise, factor), biases, noise, factor, reason
     return NowcastData(nowcast.spec, frame, split.buoys, nowcast, split, field.version, field.grid, *compressed)
 
 
@@ -93,18 +99,33 @@ def _sites_and_eofs(nowcast: NowcastSpec, field: HindcastField, rows: np.ndarray
     return sites, eofs
 
 
-def _compare(
-    recipe: Recipe, modelled: PointSeries, known: Frame, stride: int
-) -> tuple[list[Bias], dict[str, np.ndarray]]:
-    """Each driver's bias and noise, from slots as far apart as the hindcast's times and as near to them as can be."""
+def _readings(modelled: PointSeries, known: Frame, stride: int) -> PointSeries:
+    """The drivers' readings, at slots as far apart as the hindcast's times and as near to them as can be."""
     slots = known.times[known.rows(modelled.times[-1]) % stride :: stride]
-    readings, rng = known.pick(modelled.series).ahead(slots, [0])[:, 0], np.random.default_rng(recipe.seed)
-    biases, noise = [], {}
-    for series, measured, model in zip(modelled.series, readings.T, modelled.at(slots).T):
+    return PointSeries(slots, modelled.series, known.pick(modelled.series).ahead(slots, [0])[:, 0])
+
+
+def _compare(
+    recipe: Recipe, modelled: PointSeries, readings: PointSeries
+) -> tuple[list[Bias], dict[str, np.ndarray], PointSeries]:
+    """Each driver's bias and noise, and the readings without the bias."""
+    biases, noise, levelled, rng = [], {}, [], np.random.default_rng(recipe.seed)
+    for series, measured, model in zip(modelled.series, readings.values.T, modelled.at(readings.times).T):
         bias = Bias.between(series, measured, model)
         biases.append(bias if recipe.data.correct_bias else Bias(series))
         noise[series] = observation_noise(series, bias.remove(measured), model, rng)
-    return biases, noise
+        levelled.append(bias.remove(measured))
+    return biases, noise, replace(readings, values=np.column_stack(levelled))
+
+
+def _noise_factor(
+    recipe: Recipe, modelled: PointSeries, readings: PointSeries, noise: dict[str, np.ndarray]
+) -> tuple[float, str]:
+    if recipe.data.input_noise is not None:
+        return recipe.data.input_noise, "as data.input_noise says"
+    if (chosen := choose_factor(modelled, readings, noise)) is None:
+        return 1.0, "since no two buoys share enough readings to choose by"
+    return chosen, "which best predicts each input buoy from the others"
 
 
 def _encode(field: HindcastField, eofs: list[EOF], rows: np.ndarray, period: str) -> tuple[np.ndarray, np.ndarray]:
