@@ -36,7 +36,7 @@ class Measured:
     megabytes: float
 
 
-def measure(*command: object) -> Measured:
+def measure(*command: object, check: bool = True) -> Measured:
     """Run a program to its end, and return its output, time and peak memory."""
     with tempfile.TemporaryFile("w+") as output:
         start = time.perf_counter()
@@ -44,7 +44,7 @@ def measure(*command: object) -> Measured:
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
         process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
+        if check and process.returncode:
             raise subprocess.CalledProcessError(process.returncode, process.args)
         output.seek(0)
         return Measured(output.read(), seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)

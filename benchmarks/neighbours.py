@@ -31,7 +31,11 @@ def network() -> Path:
 
 
 def recipe(station: str) -> dict[str, Any]:
-    return {"job": "forecast", "data": {"targets": [f"{station}:hs"], "horizon": "48h"}, "split": {"test": "2021-01-01"}}
+    return {
+        "job": "forecast",
+        "data": {"targets": [f"{station}:hs"], "horizon": "48h"},
+        "split": {"test": "2021-01-01"},
+    }
 
 
 def cost(result: cases.Backtest) -> str:
