@@ -40,7 +40,7 @@ def fill(store: Store, stations: list[str], sea: Sea, hours: int) -> None:
 
 
 def write_recipe(path: Path, place: str) -> Path:
-    path.write_text(f'job = "forecast"\n[data]\ntargets = ["{place}:hs"]\n')
+    path.write_text(f'job = "forecast"\n[data]\ntargets = ["{place}:hs"]\nneighbours = 0\n')
     return path
 
 

@@ -176,8 +176,51 @@ def test_a_wide_pattern_is_screened_and_a_named_input_is_kept(cli, job):
     recipe(job, {"use": "ridge"}, inputs=["*:hs", "other3:hs"])
     record = do(cli, "backtest", "--set", "data.neighbours=2")
     assert set(record["model"]["inputs"]) - {"east:hs"} == {"other3:hs", "mid:hs", "west:hs"}
-    assert "must be screened" in cli("backtest", "site.toml", "--set", "data.neighbours=0", code=2).stderr
     assert len(do(cli, "backtest", "--set", "data.inputs=other1*:hs")["model"]["inputs"]) >= 7
+
+
+def test_without_the_search_a_wide_pattern_is_taken_whole_or_refused(cli):
+    fill_store("waveforge.zarr", {f"s{number:02}": heights(0, 300)["east"] for number in range(42)})
+    simulated.write_recipe(data={"targets": ["s00:hs"], "inputs": ["*:hs"], "neighbours": 0})
+    assert "matches 41 other stations" in cli("run", "site.toml", code=2).stderr
+    assert len(do(cli, "run", "--set", 'data.inputs=["s1*:hs", "s2*:hs"]')["model"]["inputs"]) == 21
+
+
+def test_a_station_that_is_added_or_brought_up_to_date_is_tried_at_the_next_run(cli):
+    stations = heights()
+    fill_store("waveforge.zarr", {"east": stations["east"], "unrelated": heights(5)["east"]})
+    fill_store("waveforge.zarr", {"west": {"hs": stations["west"]["hs"][:TEST]}})
+    recipe()
+    assert chosen(do(cli, "run")) == []
+    for added, expected in (("west", {"west"}), ("mid", {"mid", "west"})):
+        assert do(cli, "run")["model"]["reused"]
+        fill_store("waveforge.zarr", {added: stations[added]})
+        assert set(chosen(do(cli, "run"))) == expected
+
+
+def test_a_station_whose_wave_sensor_is_dead_is_judged_on_its_wind(cli):
+    stations = heights()
+    hours = np.arange(HOURS)
+    stations["mid"] = {"hs": np.where(hours < 100, stations["mid"]["hs"], np.nan), "wspd": 3 * stations["mid"]["hs"]}
+    fill_store("waveforge.zarr", stations)
+    recipe()
+    assert "mid:wspd" in do(cli, "run")["model"]["inputs"]
+
+
+def test_neighbours_work_beside_guidance(cli):
+    stations = heights()
+    for station in ("mid", "west"):
+        stations[station]["hs"][TEST + 300 :] = np.nan
+    simulated.add_guidance(fill_store("waveforge.zarr", stations), simulated.runs(stations["east"], noise=0.2))
+    recipe(model=AUTO)
+    errors = []
+    for most in (8, 0):
+        assert do(cli, "backtest", "--set", f"data.neighbours={most}")["model"]["guidance"]
+        tested = xr.load_dataset("backtest/backtest.nc")
+        errors.append(((tested.forecast - tested.observed) ** 2).mean(["series", "lead"]))
+    reporting, silent = slice(None, at(TEST + 299)), slice(at(TEST + 310), None)
+    assert errors[0].sel(origin=reporting).mean() < errors[1].sel(origin=reporting).mean()
+    np.testing.assert_allclose(*(each.sel(origin=silent) for each in errors), atol=1e-5)
 
 
 @pytest.mark.parametrize("job", ["forecast", "reconstruct"])
@@ -294,8 +337,9 @@ def test_shared_reads_still_see_a_commit(cli):
         assert len(Store("waveforge.zarr").readings("east", ["hs"])["hs"][1]) == 3
 
 
-def test_the_key_is_refused_where_it_cannot_apply(cli, sea):
+def test_without_the_search_a_reconstruction_goes_by_correlation(cli):
+    fill_store("waveforge.zarr", heights())
     recipe("reconstruct", neighbours=0)
-    assert "a reconstruction needs other stations" in cli("run", "site.toml", code=2).stderr
+    assert do(cli, "run")["notes"][0].startswith("Neighbours chosen by overlap and correlation: mid")
     recipe(neighbours=-1)
     assert "data.neighbours" in cli("run", "site.toml", code=2).stderr

@@ -14,6 +14,7 @@ from waveforge.pipeline.frame import Frame, last_slot
 from waveforge.pipeline.guidance import GuidanceHistory, choose_guidance
 from waveforge.pipeline.intervals import Prediction
 from waveforge.pipeline.neighbours import in_store, split_wide, with_neighbours
+from waveforge.pipeline.newcomers import with_considered
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.series import DEFAULT_INPUTS, SeriesSpec, expand
 from waveforge.pipeline.weather_window import WindowLimits, run_chances, tested_chances, thresholds
@@ -67,7 +68,7 @@ class Forecast(StationJob):
         data = self.recipe.data
         targets = expand(store, data.targets, "data.targets")
         inputs, candidates = split_wide(store, self.recipe, targets, expand(store, data.inputs, "data.inputs"))
-        if not data.inputs and self.recipe.wants_neighbours:
+        if whole_store := not data.inputs and self.recipe.wants_neighbours:
             candidates = in_store(store, targets)
         usual = [
             f"{station}:{name}"
@@ -81,6 +82,8 @@ class Forecast(StationJob):
             store, targets, list(dict.fromkeys(targets + (inputs if data.inputs else usual))), data.flux, until
         )
         spec = with_neighbours(store, spec, self.recipe, candidates, until)
+        if whole_store:
+            spec = with_considered(store, spec, candidates, until)
         return replace(spec, guidance=choose_guidance(store, self.recipe, targets))
 
     def freshness(self, store: Store, spec: SeriesSpec, now: np.datetime64) -> Freshness:

@@ -12,7 +12,7 @@ from waveforge.jobs.freshness import Freshness
 from waveforge.jobs.protocol import JobData
 from waveforge.jobs.station import StationJob
 from waveforge.ocean.series import SeriesId, station_of, variable_of
-from waveforge.pipeline.correlated import Comparison
+from waveforge.pipeline.correlated import MAX_NEIGHBOURS, Comparison
 from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.neighbours import in_store, split_wide, with_neighbours
 from waveforge.pipeline.pipeline import Pipeline
@@ -74,9 +74,10 @@ class Reconstruct(StationJob):
         candidates = candidates if data.inputs else in_store(store, targets)
         spec = SeriesSpec.of(store, targets, inputs, data.flux, until)
         comparison = Comparison(store, spec, data.step, until)
-        spec = with_neighbours(store, spec, self.recipe, candidates, until, comparison.is_duplicate)
-        if not spec.inputs:  # the record is too short for the search, or no station that helps is still reporting
-            stations, note = comparison.correlated(candidates, self.recipe.most_neighbours)
+        if data.neighbours != 0:
+            spec = with_neighbours(store, spec, self.recipe, candidates, until, comparison.is_duplicate)
+        if not spec.inputs:  # also if the record is too short for the search, or no station that helps still reports
+            stations, note = comparison.correlated(candidates, data.neighbours or MAX_NEIGHBOURS)
             inputs = [series for station in stations for series in candidates[station]]
             spec = SeriesSpec.of(store, targets, inputs, data.flux, until, [note])
         return replace(spec, notes=[*spec.notes, *comparison.duplicate_notes(spec.inputs)])

@@ -21,6 +21,7 @@ from waveforge.store import DamageError, Store
 MAX_KM = 3000
 WIDE = 16
 """A pattern that brings in more stations than this is screened."""
+MAX_UNSCREENED = 40
 YEAR = np.timedelta64(365, "D")
 YEARS_SEARCHED = 4
 REPORTING = np.timedelta64(3, "D")
@@ -47,12 +48,12 @@ def split_wide(store: Store, recipe: Recipe, targets: Sequence[str], inputs: lis
     for series in inputs:
         if station_of(series) not in fixed:
             matched.setdefault(station_of(series), []).append(series)
-    if len(matched) <= WIDE:
+    if len(matched) <= (MAX_UNSCREENED if recipe.data.neighbours == 0 else WIDE):
         return inputs, {}
     if recipe.data.neighbours == 0:
         raise InputError(
-            f"data.inputs: matches {len(matched)} other stations, and over {WIDE} must be screened, which "
-            "data.neighbours = 0 forbids. Remove that key, or name the stations."
+            f"data.inputs: matches {len(matched)} other stations, and over {MAX_UNSCREENED} would take too long to "
+            "fit unless they are screened, which data.neighbours = 0 forbids. Remove that key, or name the stations."
         )
     return [series for series in inputs if station_of(series) in fixed], matched
 
@@ -74,15 +75,15 @@ def with_neighbours(
     if not NeighbourSearch.possible(observed):
         return replace(spec, neighbours=_record(f"No neighbours: choosing them takes {MIN_DAYS} days of readings."))
     reader = _Reader(store, recipe, observed, until)
-    distances = _distances(store, stations_of(spec.targets), candidates)
+    distances = distances_km(store, stations_of(spec.targets), candidates)
     first = {station: _first_series(candidates[station], spec.targets) for station in distances}
     if not recipe.leads[0]:
-        reader.catch_up(series for each in first.values() for series in each)
+        reader.catch_up(series for each in first.values() for series in each[0])
     duplicates: list[str] = []
 
     def offers() -> Iterator[Candidate]:
         for station in progress(first, "Screening stations"):
-            found = reader.usable(first[station])
+            found = next(filter(None, map(reader.usable, first[station])), [])
             if found and is_duplicate(station):
                 duplicates.append(station)
             else:
@@ -98,10 +99,10 @@ def with_neighbours(
         ((label, *readings) for label, readings in spec.readings(store, given, reader.start, until, trusted).items()),
     )
     search.offer(offers())
-    screened = len(reader.offered) - len(duplicates)
+    screened = len(stations_of(reader.offered)) - len(duplicates)
     chosen = search.choose(
         recipe.most_neighbours,
-        lambda station: reader.usable([s for s in candidates[station] if s not in first[station]]),
+        lambda station: reader.usable([series for series in candidates[station] if series not in reader.offered]),
     )
     inputs = [*spec.inputs, *(choice.series for choice in chosen)]
     flux = SeriesSpec.of(store, spec.targets, inputs, data.flux, until)
@@ -140,7 +141,7 @@ class _Reader:
                     REPORTING, 2 * np.timedelta64(self._recipe.data.step)
                 ):
                     found.append((label, times, values))
-                    self.offered.add(station_of(label))
+                    self.offered.add(label)
         return found
 
 
@@ -152,14 +153,15 @@ def _passing_over(station: str) -> Iterator[None]:
         log.warning("%s is passed over as a neighbour: %s", station, error)
 
 
-def _first_series(series: list[str], targets: Sequence[str]) -> list[str]:
-    """What a station is judged on: its height and the first target's variable, or failing those its wind."""
+def _first_series(series: list[str], targets: Sequence[str]) -> list[list[str]]:
+    """What a station is judged on: its height and the first target's variable, or if those are unusable its wind."""
     by_variable = {variable_of(label).name: label for label in series}
     waves = [by_variable[name] for name in dict.fromkeys(["hs", variable_of(targets[0]).name]) if name in by_variable]
-    return waves or ([by_variable["wspd"]] if "wspd" in by_variable else series[:1])
+    wind = [by_variable["wspd"]] if "wspd" in by_variable else []
+    return [each for each in (waves, wind) if each] or [series[:1]]
 
 
-def _distances(store: Store, home: list[str], stations: Iterable[str]) -> dict[str, float | None]:
+def distances_km(store: Store, home: list[str], stations: Iterable[str]) -> dict[str, float | None]:
     """Kilometres to each station within reach. One is within reach, at no known distance, if a position is missing."""
     places, found = [store.info(station).position for station in home], dict[str, float | None]()
     for station in stations:

@@ -74,12 +74,14 @@ class SeriesSpec:
     notes: list[str]
     guidance: dict[str, str] = field(default_factory=dict)
     """What `choose_guidance` gave."""
-    neighbours: dict[str, Any] = field(default_factory=dict)
-    """What `with_neighbours` found, if it searched."""
     seen: list[str] = field(default_factory=list)
     """As `Task.seen`."""
     look_ahead: list[str] = field(default_factory=list)
     """A sentence for each station at which the model uses weights that saw the period that it forecasts."""
+    neighbours: dict[str, Any] = field(default_factory=dict)
+    """What `with_neighbours` found, if it searched."""
+    considered: dict[str, Any] = field(default_factory=dict)
+    """What `with_considered` noted, if the search was of the whole store."""
 
     @classmethod
     def of(

@@ -19,6 +19,7 @@ from waveforge.ocean.series import stations_of
 from waveforge.pipeline import revisions
 from waveforge.pipeline.frame import Frame, format_time, last_slot
 from waveforge.pipeline.guidance import choose_guidance
+from waveforge.pipeline.newcomers import newcomer
 from waveforge.pipeline.series import SeriesSpec
 from waveforge.recipe import Recipe, parse_time
 from waveforge.report import page
@@ -174,6 +175,8 @@ def _outdated(model: SavedModel, spec: SeriesSpec, recipe: Recipe, store: Store)
     """How the store differs from the one that it learned from, if that matters. Version 0.1.0 saved no readings."""
     if recipe.leads[-1] and choose_guidance(store, recipe, spec.targets) != spec.guidance:
         return "guidance has been added or removed"
+    if station := newcomer(store, spec):
+        return f"the store now has a record of {station}, which may help as a neighbour"
     if "readings" in model.state:
         return revisions.revision(model.state["readings"], spec, store, recipe.data.step)
     return None
