@@ -9,6 +9,7 @@ import xarray as xr
 
 from waveforge.errors import InputError, suggest
 from waveforge.ocean.series import SeriesId
+from waveforge.results.datasets import forecast_dataset
 from waveforge.verification.metrics import valid_times
 
 
@@ -16,6 +17,32 @@ def with_times(table: pd.DataFrame) -> pd.DataFrame:
     """A copy of a result's table whose times are timestamps in UTC, not text."""
     times = [name for name in ("issued", "time", "start") if name in table]
     return table.assign(**{name: pd.to_datetime(table[name], utc=True).dt.as_unit("ns") for name in times})
+
+
+def forecast_of(values: pd.DataFrame, guidance: pd.DataFrame | None) -> xr.Dataset:
+    """The `forecast_dataset` behind result.csv and guidance.csv."""
+
+    def keys(table: pd.DataFrame) -> list[Any]:
+        return [table.station + ":" + table.variable, pd.to_datetime(table.time, utc=True).dt.tz_convert(None)]
+
+    labels, times = keys(values)
+    series = labels.unique().tolist()
+    count = len(values) // len(series)
+    forecast = forecast_dataset(
+        series,
+        np.datetime64(values.issued.iloc[0].rstrip("Z"), "ns"),
+        times.to_numpy("M8[ns]")[:count],
+        values.lead_hours.to_numpy()[:count],
+        values["value"].to_numpy().reshape(-1, count),
+        values.filter(regex=r"^q\d\d$").to_numpy().reshape(len(series), count, -1),
+    )
+    if "origin_of_value" in values:
+        filled = values.origin_of_value.eq("reconstructed").to_numpy()
+        forecast["reconstructed"] = ("series", "time"), filled.reshape(-1, count)
+    if guidance is not None and len(guidance):
+        index = pd.MultiIndex.from_arrays([guidance.guidance, *keys(guidance)], names=["source", "series", "time"])
+        forecast["guidance"] = guidance["value"].set_axis(index).to_xarray().reindex_like(forecast)
+    return forecast
 
 
 def of_method(backtest: xr.Dataset, method: str) -> xr.Dataset:

@@ -12,10 +12,12 @@ import xarray as xr
 
 from waveforge.errors import StaleDataError, WaveforgeError
 from waveforge.feedback import log
+from waveforge.recipe import Recipe
 from waveforge.results.writers import json_bytes
 from waveforge.runner.job_result import JobResult
 from waveforge.runner.plan import PlannedJob
 from waveforge.runner.result import JobView, JobViews
+from waveforge.store import Store
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,9 @@ class Outcome(JobView):
             dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(opened), decode_timedelta=False).load()
         dataset.set_close(None)
         return dataset
+
+    def _source(self) -> tuple[Recipe, Store] | None:
+        return (self._job.recipe, self._job.store) if self._job else None
 
     def _repr_html_(self) -> Any:
         return None if self.error else super()._repr_html_()

@@ -8,10 +8,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from waveforge.errors import InputError
+from waveforge.errors import InputError, suggest
+from waveforge.ocean.series import variable_of
 from waveforge.recipe import Recipe
 from waveforge.results import conversions, notebook
+from waveforge.runner.plotting import axes_for, readings_around
 from waveforge.store import Store
+from waveforge.verification.diagnostics import MAX_SERIES
 
 
 class JobView(ABC):
@@ -23,6 +26,10 @@ class JobView(ABC):
     @abstractmethod
     def _content(self, file: str) -> Any:
         """The table or dataset that the command writes under that name; None if it writes none."""
+
+    @abstractmethod
+    def _source(self) -> tuple[Recipe, Store] | None:
+        """What it was made from, if that is known."""
 
     @property
     def warnings(self) -> list[dict[str, str]]:
@@ -55,6 +62,26 @@ class JobView(ABC):
             return self._content("result.nc").copy(deep=True)
         backtest = self._content("backtest.nc")
         return (backtest if method is None else conversions.of_method(backtest, method)).copy(deep=True)
+
+    def plot(self, ax: Any = None, series: str | Sequence[str] | None = None, kind: Any = None) -> Any:
+        """Draw each series on its own matplotlib Axes, and return them: one alone, or several as an array.
+
+        A run is drawn with its intervals, among the readings. A backtest's `kind` is "error", by lead, or "typical".
+        """
+        from waveforge.report import figures
+
+        if self._is_backtest:
+            return figures.plot_backtest(self._content("backtest.nc"), series, ax, kind)
+        if kind is not None:
+            raise InputError("kind: only a backtest has several kinds of plot. Drop the argument.")
+        forecast = conversions.forecast_of(self._content("result.csv"), self._content("guidance.csv"))
+        source = None if "reconstructed" in forecast else self._source()
+        return figures.plot_run(forecast, readings_around(forecast, *source) if source else None, series, ax)
+
+    def _series(self) -> list[str]:
+        if self._is_backtest:
+            return self.scores.series.unique().tolist()
+        return ((table := self._content("result.csv")).station + ":" + table.variable).unique().tolist()
 
     def _repr_html_(self) -> str:
         return notebook.job_html(self.name, self.record, self.scores if self._is_backtest else self.to_dataframe())
@@ -95,6 +122,24 @@ class JobViews(ABC):
         """Every job's dataset, joined along `station` or `series`, or along `job` if two jobs share one."""
         return conversions.joined_datasets({job.name: job.to_xarray(method) for job in self._done()})
 
+    def plot(self, ax: Any = None, series: str | Sequence[str] | None = None, kind: Any = None) -> Any:
+        """Draw every job's series, or those named in `series`, each on its own Axes."""
+        if len(done := self._done()) == 1:
+            return done[0].plot(ax, series, kind)
+        panels = [(job, label) for job in done for label in job._series()]
+        if series is not None:
+            wanted = {name.lower() for name in ([series] if isinstance(series, str) else series)}
+            names = {label: {label, variable_of(label).name} for _, label in panels}
+            for name in wanted.difference(*names.values()):
+                raise InputError(f'series: none is named "{name}". {suggest(name, names)}')
+            panels = [(job, label) for job, label in panels if wanted & names[label]]
+        if not 0 < len(panels) <= MAX_SERIES:
+            raise InputError(f"there are {len(panels)} series, and a figure holds 1 to {MAX_SERIES}. Give series=.")
+        axes, shared = axes_for(len(panels), ax), len({label for _, label in panels}) < len(panels)
+        for (job, label), each in zip(panels, axes):
+            job.plot(each, label, kind).set_title(job.name * shared, loc="right", parse_math=False)
+        return axes[0] if len(axes) == 1 else axes
+
     def _repr_html_(self) -> str:
         done = self._done() if len(self.failures) < len(self._names()) else []
         if len(done) == 1 and not self.failures:
@@ -124,6 +169,9 @@ class Result(JobView):
 
     def _content(self, file: str) -> Any:
         return self._contents.get(file)
+
+    def _source(self) -> tuple[Recipe, Store]:
+        return self.recipe, self._store
 
     def __repr__(self) -> str:
         return "\n".join([f"<waveforge.Result {self.name}>", *notebook.summary(self.record)])
