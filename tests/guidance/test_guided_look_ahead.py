@@ -13,7 +13,7 @@ from pipeline.test_no_look_ahead import FORECAST, HOURS, SPLIT, TEST, largest_ch
 from simulated import HOUR, START, small
 
 from waveforge.plugin import installed
-from waveforge_builtin.models.guidance import stage
+from waveforge.plugin.guidance import stage
 
 MODELS = [name for name, model in installed().usable("model").items() if model.takes_guidance]
 RUNS = simulated.runs(record()["east"], ("hs", "wspd"), hours=30)

@@ -9,12 +9,12 @@ from sklearn.linear_model import Ridge as Reference
 
 from waveforge.pipeline.frame import cut_windows, take_rows
 from waveforge.plugin import Channel, Samples, Task, Windows
+from waveforge.plugin.blending import blend_weights
 from waveforge.plugin.regression.tabular import metric_factors
 from waveforge_builtin.common.ridge import solve_ridge
 from waveforge_builtin.models import autoregression as ar
 from waveforge_builtin.models.auto import Auto
 from waveforge_builtin.models.baselines import Climatology
-from waveforge_builtin.models.blend import blend_weights
 from waveforge_builtin.models.ridge import Ridge
 
 A, B, C = (Channel(station, "sst") for station in "abc")

@@ -47,7 +47,7 @@ def test_the_example_is_listed_passes_its_tests_and_runs_in_a_recipe(shell, sea,
     assert list(tmp_path.glob(".venv/lib/*/site-packages/waveforge_example/py.typed"))
     listed = json.loads(shell("waveforge", "plugins", "--json"))
     ours = {(row["kind"], row["name"]) for row in listed if row["package"] == "waveforge-example 0.1.0"}
-    assert ours == {("decomposer", "haar"), ("model", "analogues")}
+    assert ours == {("decomposer", "haar"), *(("model", name) for name in ("analogues", "bayesian-ridge", "nudged"))}
     assert " passed" in shell("pytest", EXAMPLE / "tests")
 
     [recipe] = re.findall(r"```toml\n(.*?)```", (EXAMPLE / "README.md").read_text("utf-8"), re.DOTALL)

@@ -27,8 +27,20 @@ def wrap_plugin_errors(plugin: Any, action: str) -> Iterator[None]:
         cause = " ".join(str(error).split())[:300]
         raise PluginError(
             f"{title(plugin)} failed in {action} ({type(error).__name__}: {cause}). "
-            "Set WAVEFORGE_DEBUG=1 for the traceback."
+            f"{_unsaved_attribute(error, action)}Set WAVEFORGE_DEBUG=1 for the traceback."
         ) from error
+
+
+def _unsaved_attribute(error: BaseException, action: str) -> str:
+    """The rule that a stage has probably broken, if it misses an attribute after it has been fitted."""
+    if not (isinstance(error, AttributeError) and isinstance(error.obj, Stage)) or action in ("__init__", "fit"):
+        return ""
+    if not error.name or error.name.endswith("_"):
+        return ""
+    return (
+        f'Only attributes whose names end in "_" are saved with a model. If `fit` sets self.{error.name}, '
+        f"rename it self.{error.name}_. "
+    )
 
 
 def call(plugin: Stage, method: str, *arguments: Any) -> Any:

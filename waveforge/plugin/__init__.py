@@ -11,6 +11,7 @@ from waveforge.plugin.hooks import Register, hookimpl
 from waveforge.plugin.neighbours import NeighbourSearch
 from waveforge.plugin.pretraining import Coverage, TrainingSeries
 from waveforge.plugin.registry import installed
+from waveforge.plugin.regression.scikit_learn import SklearnModel
 from waveforge.plugin.samples import QUANTILES, Channel, Guidance, GuidanceChannel, Samples, Task, Windows
 from waveforge.plugin.stages import Decomposer, Imputer, Learner, Model, Selector, Surrogate
 
@@ -35,6 +36,7 @@ __all__ = [
     "Register",
     "Samples",
     "Selector",
+    "SklearnModel",
     "Surrogate",
     "Task",
     "TrainingSeries",

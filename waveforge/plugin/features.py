@@ -1,6 +1,6 @@
 """Windows as a table of features: lags, trailing means, wind stress, and the time of day, year and tide."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -51,7 +51,7 @@ class FeatureTable:
     linear model that is the same as having been fitted without the channel.
     """
 
-    def __init__(self, task: Task, lookback: int, dense: bool, cycles: tuple[str, ...]) -> None:
+    def __init__(self, task: Task, lookback: int, dense: bool = False, cycles: Sequence[str] = ("day", "year")) -> None:
         """Without `dense`, every channel gets only a few lags, which suits trees and kernels."""
         self.task, self._lookback, self._cycles = task, lookback, cycles
         self._recent = min(lookback, task.ahead + DENSE_LAGS[-1] + 1)
@@ -128,6 +128,14 @@ class FeatureTable:
         table.clip(-OUTLIER, OUTLIER, out=table)
         self._fill_missing(table, missing)
         return table
+
+    def state(self) -> dict[str, np.ndarray]:
+        """What `fit` learned."""
+        return {name: getattr(self, name) for name in ("offset", "centre", "inverse_std", "precision")}
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        """Take back what `state` gave."""
+        vars(self).update(state)
 
     def level(self, table: np.ndarray) -> np.ndarray:
         """(origin, target): each target's newest value, in logs if positive; 0 where it has no history."""

@@ -1,7 +1,7 @@
 import numpy as np
-from waveforge_example import Analogues, Haar
+from waveforge_example import Analogues, Bayesian, Haar, Nudged
 
-from waveforge.plugin import Task
+from waveforge.plugin import Channel, Guidance, GuidanceChannel, Task, Windows
 from waveforge.plugin.testing import DecomposerContract, ModelContract
 
 
@@ -28,3 +28,20 @@ class TestAnalogues(ModelContract):
         model.fit(past, past)
         observed = np.isfinite(past.targets)
         np.testing.assert_allclose(model.predict(past.windows())[observed], past.targets[observed], atol=1e-5)
+
+
+class TestBayesian(ModelContract):
+    plugin = Bayesian
+
+
+class TestNudged(ModelContract):
+    plugin = Nudged
+
+    def test_values_worked_by_hand(self):
+        height, guidance = Channel("a", "hs"), GuidanceChannel("a", "hs", source="model")
+        model = Nudged({"memory": "1h"}, Task((height,), (height,), leads=(1, 2), guidance=(guidance,)))
+        model.mean_ = np.array([1.0])
+        run, unused = np.array([[[3.0], [np.nan]]]), np.empty(0)
+        given = Guidance(run, np.array([[1.0]]), unused, unused, unused)
+        forecast = model.predict(Windows(np.array([[[2.0]]]), np.array(["2020"], "M8[ns]"), given))
+        np.testing.assert_allclose(forecast.ravel(), [3 + 1 / np.e, 2 + (1 + 1 / np.e) / np.e])

@@ -2,7 +2,9 @@
 
 from waveforge.plugin import Register, hookimpl
 from waveforge_example.analogues import Analogues
+from waveforge_example.bayesian import Bayesian
 from waveforge_example.haar import Haar
+from waveforge_example.nudged import Nudged
 
 
 @hookimpl
@@ -13,3 +15,5 @@ def register_decomposers(register: Register) -> None:
 @hookimpl
 def register_models(register: Register) -> None:
     register(Analogues)
+    register(Bayesian)
+    register(Nudged)

@@ -1,11 +1,12 @@
 """The method of analogues: what followed the most similar moments of the past."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from waveforge.plugin import Model, Samples, Windows, bridge, latest
+from waveforge.plugin import QUANTILES, Model, Samples, Windows, bridge, latest
 
 ROWS_AT_ONCE = 256
 """Bounds the table of distances, which has a column for every case in the library."""
@@ -15,6 +16,7 @@ class Analogues(Model):
     name = "analogues"
     summary = "The mean of what followed the most similar moments of the past"
     api_version = 1
+    version = "2"
     history = "24h"
 
     class Options(Model.Options):
@@ -41,15 +43,23 @@ class Analogues(Model):
         self.cases_ = cases * self.scale_
 
     def predict(self, windows: Windows) -> np.ndarray:
+        return self._start(windows) + np.concatenate([_mean(each, axis=1) for each in self._outcomes(windows)])
+
+    def predict_quantiles(self, windows: Windows, values: np.ndarray) -> np.ndarray:
+        """The spread of the analogues about their mean. waveforge calibrates it on the validation period."""
+        departures = (np.nan_to_num(each - _mean(each, axis=1)[:, None]) for each in self._outcomes(windows))
+        spread = np.concatenate([np.quantile(each, QUANTILES, axis=1) for each in departures], axis=1)
+        return values[..., None] + np.moveaxis(spread, 0, -1)
+
+    def _outcomes(self, windows: Windows) -> Iterator[np.ndarray]:
+        """(origin, analogue, lead, target) what followed the nearest cases, for a few origins at a time."""
         # Scaled by what training learned, never by this batch: its later rows are the earlier ones' future.
         present = np.nan_to_num(_traits(windows) - self.centre_) * self.scale_
         count, lengths = min(self.options.count, len(self.cases_)), (self.cases_**2).sum(axis=1)
-        outcomes = []
         for first in range(0, len(present), ROWS_AT_ONCE):
             distances = lengths - 2 * present[first : first + ROWS_AT_ONCE] @ self.cases_.T
             nearest = np.argpartition(distances, count - 1, axis=1)[:, :count]
-            outcomes.append(_mean(self.outcomes_[nearest], axis=1))
-        return self._start(windows) + np.concatenate(outcomes)
+            yield self.outcomes_[nearest]
 
     def describe(self) -> dict[str, Any]:
         return {"cases": len(self.cases_)}

@@ -7,41 +7,7 @@ import numpy as np
 from pydantic import Field, ValidationError, field_validator
 
 from waveforge.plugin import Coverage, InputError, Model, Plugin, Samples, Task, Windows, installed, progress
-
-PRIOR_HOURS = 4000
-"""With this much validation, the prior weights count for as much as the validation errors."""
-
-
-def lead_kernel(leads: int) -> np.ndarray:
-    """(lead, lead) weights with which one lead's errors speak for another's."""
-    log_lead = np.log(np.arange(leads) + 3)
-    return np.exp(-((log_lead[:, None] - log_lead) ** 2) / 0.5)
-
-
-def blend_weights(errors: np.ndarray, task: Task, prior: np.ndarray) -> np.ndarray:
-    """From held-out (member, origin, lead, target) errors to (member, lead, target) weights, from 0 and summing to 1.
-
-    They minimise wᵀCw for the errors' covariance C, and are drawn toward the `prior` and toward those of
-    nearby leads, since a few storms decide the raw ones.
-    """
-    from scipy.optimize import nnls
-
-    members, origins, leads, targets = errors.shape
-    prior = prior / prior.sum()
-    shrinkage = (PRIOR_HOURS / (origins * task.step.total_seconds() / 3600)) ** 2
-    weights = np.tile(prior[:, None, None], (1, leads, targets))
-    for target in range(targets):
-        by_lead = np.nan_to_num(errors[..., target]).transpose(2, 0, 1).astype(float)
-        covariance = by_lead @ by_lead.transpose(0, 2, 1)
-        covariance /= np.trace(covariance, axis1=1, axis2=2)[:, None, None] + 1e-30
-        for lead, pooled in enumerate(np.tensordot(lead_kernel(leads), covariance, 1)):
-            disagreement = np.trace(pooled) / members - pooled.mean()
-            if disagreement > 1e-12:
-                lower = np.linalg.cholesky(pooled + (shrinkage + 1e-3) * disagreement * np.diag(1 / (members * prior)))
-                # The least variance on the simplex is the scaled solution of this problem without the sum.
-                raw, _ = nnls(lower.T, np.linalg.solve(lower, np.ones(members)))
-                weights[:, lead, target] = raw / raw.sum()
-    return weights
+from waveforge.plugin.blending import blend_weights
 
 
 def _member_class(member: dict[str, Any]) -> Any:

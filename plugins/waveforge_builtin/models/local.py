@@ -6,10 +6,10 @@ import numpy as np
 
 from waveforge.plugin import Model, Task, progress
 from waveforge.plugin.arrays import Table
+from waveforge.plugin.blending import blend_weights
 from waveforge.plugin.regression.regressor import renamed
 from waveforge.plugin.regression.tabular import Tabular
 from waveforge_builtin.common.ridge import choose_penalties, normal_equations, solve_ridge, trial_leads
-from waveforge_builtin.models.blend import blend_weights
 from waveforge_builtin.models.classical.forests import ExtraTrees
 from waveforge_builtin.models.classical.svr import Svr
 from waveforge_builtin.models.mlp import Mlp

@@ -43,10 +43,9 @@ class Regressor(Learner):
         self._fit(samples, None)
 
     def state(self) -> dict[str, Any]:
-        scaling = {name: getattr(self.features, name) for name in ("offset", "centre", "inverse_std", "precision")}
-        return super().state() | {"features": scaling}
+        return super().state() | {"features": self.features.state()}
 
     def restore(self, state: dict[str, Any]) -> None:
         state = renamed(state)
-        vars(self.features).update(renamed(state.pop("features")))
+        self.features.restore(renamed(state.pop("features")))
         super().restore(state)

@@ -1,9 +1,9 @@
 """Trees, kernels and extreme learning machines. Each is saved, and predicts, as plain arrays."""
 
+from waveforge.plugin.guidance.stage import guided
 from waveforge_builtin.models.classical.boosting import Boosting
 from waveforge_builtin.models.classical.elm import Elm
 from waveforge_builtin.models.classical.forests import ExtraTrees, RandomForest
 from waveforge_builtin.models.classical.svr import Svr
-from waveforge_builtin.models.guidance.stage import guided
 
 PLUGINS: list[type] = [guided(each, nonlinear=True) for each in (RandomForest, ExtraTrees, Boosting, Svr, Elm)]

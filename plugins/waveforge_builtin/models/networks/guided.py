@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from waveforge.plugin import Samples, Task, Windows
-from waveforge_builtin.models.guidance.correction import Correction
-from waveforge_builtin.models.guidance.stage import guided_targets, merge
+from waveforge.plugin.guidance.correction import Correction
+from waveforge.plugin.guidance.stage import guided_targets, merge
 from waveforge_builtin.models.networks.scaling import Scaler
 
 DROPOUT = 0.1

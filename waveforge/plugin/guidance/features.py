@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from waveforge.plugin import Task, Windows, carry_forward, previous_reading
 from waveforge.plugin.arrays import observed_mean
 from waveforge.plugin.features import CYCLES
+from waveforge.plugin.gaps import carry_forward, previous_reading
+from waveforge.plugin.samples import Task, Windows
 
 ERROR_DECAY = 12.0
 """Hours in which the present error fades by e, until a better rate has been learned."""

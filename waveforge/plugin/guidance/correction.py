@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.plugin import Samples, Windows
 from waveforge.plugin.arrays import observed_mean, thin
-from waveforge_builtin.models.guidance.features import BUOY_FEATURES, ERROR_DECAY, Estimate, GuidedTarget
+from waveforge.plugin.guidance.features import BUOY_FEATURES, ERROR_DECAY, Estimate, GuidedTarget
+from waveforge.plugin.samples import Samples, Windows
 
 PRIOR_DAYS = 120.0
 """For a lead of a day: with this many days of pairs, they count for as much as the rule."""

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.plugin import Model, Samples, Task, Windows, carry_forward
 from waveforge.plugin.arrays import Table, thin
-from waveforge_builtin.models.blend import blend_weights
-from waveforge_builtin.models.guidance.correction import ONE_SEASON, Correction, covered, freshness
-from waveforge_builtin.models.guidance.features import CARRY_HOURS, Estimate, GuidedTarget
+from waveforge.plugin.blending import blend_weights
+from waveforge.plugin.gaps import carry_forward
+from waveforge.plugin.guidance.correction import ONE_SEASON, Correction, covered, freshness
+from waveforge.plugin.guidance.features import CARRY_HOURS, Estimate, GuidedTarget
+from waveforge.plugin.samples import Samples, Task, Windows
+from waveforge.plugin.stages import Model
 
 PRIOR_WEIGHTS = np.array([0.85, 0.15, 0.3])
 """Before any evidence: of the linear correction, the buoy-only forecast, and the model's own learner."""
