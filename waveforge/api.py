@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from waveforge.workflows.pretrain import pretrain as pretrain
     from waveforge.workflows.run import run as run
     from waveforge.workflows.tune.search import tune as tune
+    from waveforge.workflows.update import update as update
     from waveforge.workflows.verify import verify as verify
 
 _NAMES = {
@@ -43,6 +44,7 @@ _NAMES = {
     "workflows.pretrain": ["pretrain"],
     "workflows.run": ["run"],
     "workflows.tune.search": ["tune"],
+    "workflows.update": ["update"],
     "workflows.verify": ["verify"],
 }
 MODULES = {name: f"waveforge.{module}" for module, names in _NAMES.items() for name in names}

@@ -10,7 +10,7 @@ import xarray as xr
 
 from waveforge.store import Store
 
-SOURCES = ("NDBC", "GFSWAVE", "OPEN_METEO")
+SOURCES = ("NDBC", "GFSWAVE", "OPEN_METEO", "CDIP", "WEB", "ERDDAP")
 NDBC_HEADER = (
     "#YY  MM DD hh mm WDIR WSPD GST  WVHT   DPD   APD MWD   PRES  ATMP  WTMP  DEWP  VIS  TIDE\n"
     "#yr  mo dy hr mn degT m/s  m/s     m   sec   sec degT   hPa  degC  degC  degC   mi    ft\n"
@@ -22,18 +22,22 @@ class Handler(BaseHTTPRequestHandler):
         server, path = self.server, self.path.partition("?")[0]
         fault = (server.faults.get(path) or [None]).pop(0)
         body = fault if isinstance(fault, bytes) else server.files.get(path, b"")
+        refusal = None
+        if callable(body):
+            refusal, body = body(self)
         tag = f'"{hashlib.sha256(body).hexdigest()}"'
         status = fault if isinstance(fault, int) else 304 if self.headers["If-None-Match"] == tag else 200
         status = 404 if status == 200 and not body else status
+        status = refusal or status
         server.requests.append((self.path, status))
         if fault == "silence":
             server.finished.wait()
             return
         self.send_response(status)
         self.send_header("ETag", tag)
-        self.send_header("Content-Length", str(len(body) if status == 200 else 0))
+        self.send_header("Content-Length", str(len(body) if status == 200 or refusal else 0))
         self.end_headers()
-        if status == 200:
+        if status == 200 or refusal:
             self.wfile.write(body[:10] if fault == "drop" else body)
 
     def log_message(self, *_):
@@ -42,13 +46,17 @@ class Handler(BaseHTTPRequestHandler):
 
 @pytest.fixture
 def loopback(monkeypatch, no_real_server):
-    """A server for every source. Give it `files` and `faults` by path, and read its `requests`."""
+    """A server for every source. Give it `files` and `faults` by path, and read its `requests`.
+
+    A file may be a function from the request to an error status, or None, and a body.
+    """
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.files, server.requests, server.faults, server.finished = {}, [], {}, threading.Event()
     server.url = f"http://127.0.0.1:{server.server_port}"
     for source in SOURCES:
         monkeypatch.setenv(f"WAVEFORGE_{source}_URL", server.url)
         monkeypatch.setenv(f"WAVEFORGE_{source}_BACKOFF", "0")
+        monkeypatch.setenv(f"WAVEFORGE_{source}_TIMEOUT", "30")
     monkeypatch.setenv("no_proxy", "*")
     threading.Thread(target=server.serve_forever, args=(0.01,)).start()
     yield server

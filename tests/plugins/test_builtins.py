@@ -11,6 +11,7 @@ SMALL = {"epochs": 1, "refit_epochs": 1, "units": 4, "updates": 50, "networks": 
 SMALL |= {"trees": 5, "rounds": 10, "trials": 3, "generations": 3}
 SEA = Sea("2020-01-01", 6)
 READINGS = SEA.measured(Buoy("abcd1", 50, 0))
+SERVED = ("open-meteo", "web", "erddap", "cdip")
 STDMET = as_ndbc_text(SEA.times, READINGS)
 
 
@@ -43,8 +44,8 @@ GIVEN = {
 for kind in KINDS:
     for name in installed().names(kind):
         plugin = installed().get(kind, name)
-        # The source open-meteo needs a server, so its contract is in tests/ingest/test_guidance_sources.py.
-        if plugin.__module__.startswith("waveforge_builtin") and (kind, name) != ("source", "open-meteo"):
+        # Some sources need a server, so their contracts are in tests/ingest.
+        if plugin.__module__.startswith("waveforge_builtin") and not (kind == "source" and name in SERVED):
             options = {key: value for key, value in SMALL.items() if key in plugin.Options.model_fields}
             body = {"plugin": plugin, "options": options} | GIVEN.get((kind, name), {})
             title = f"Test{kind.title()}{plugin.__name__}"

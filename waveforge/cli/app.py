@@ -12,6 +12,7 @@ from waveforge.version import __version__
 COMMANDS = (
     "demo",
     "ingest",
+    "update",
     "stations",
     "export",
     "init",

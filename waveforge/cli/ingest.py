@@ -12,6 +12,7 @@ from waveforge.feedback import log
 
 if TYPE_CHECKING:
     from waveforge.ingestion.summary import Change, FileRead, Summary
+    from waveforge.ingestion.update import Update
 
 _STATIONS_SHOWN = 20
 
@@ -19,7 +20,7 @@ _STATIONS_SHOWN = 20
 def command(
     sources: Annotated[
         list[str],
-        Argument(metavar="SOURCE...", help="Files, folders, archives, or a download such as ndbc:ID or gfswave:ID."),
+        Argument(metavar="SOURCE...", help="Files, folders, archives, or a download such as ndbc:ID or a web address."),
     ],
     station: Annotated[
         str | None, Option(metavar="ID", help="The station's id, or the one to take from a file of several.")
@@ -91,6 +92,15 @@ def _show(terminal: Terminal, summary: "Summary") -> None:
     for hindcast in summary.hindcasts:
         for key, value in hindcast.items():
             terminal.say(f"{key}: {', '.join(map(str, value)) if isinstance(value, list | tuple) else value}")
+    show_changes(terminal, summary)
+    if summary.dry_run:
+        terminal.say("Dry run: nothing was stored.", "bold")
+    elif not (summary.changes or summary.guidance or summary.hindcasts or summary.refused):
+        terminal.say("Nothing new.", "bold")
+
+
+def show_changes(terminal: Terminal, summary: "Summary | Update") -> None:
+    """A line for each station and guidance that was read."""
     for change in summary.changes:
         terminal.say(line := f"Station {change.station} in {summary.store}: {_phrase(change)}.", "bold")
         log.debug("%s", line)
@@ -100,10 +110,6 @@ def _show(terminal: Terminal, summary: "Summary") -> None:
         phrase = ", ".join(parts) or "nothing new"
         terminal.say(line := f"Guidance {merged.name} at {merged.station} in {summary.store}: {phrase}.", "bold")
         log.debug("%s", line)
-    if summary.dry_run:
-        terminal.say("Dry run: nothing was stored.", "bold")
-    elif not (summary.changes or summary.guidance or summary.hindcasts or summary.refused):
-        terminal.say("Nothing new.", "bold")
 
 
 def _show_file(terminal: Terminal, file: "FileRead", repeated: bool) -> None:

@@ -1,9 +1,11 @@
 """`waveforge init`."""
 
 import shlex
+import shutil
+import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -19,7 +21,9 @@ class Job(StrEnum):
 
 
 def command(
-    station: Annotated[str, typer.Argument(metavar="ID", help="A station in the store.")],
+    station: Annotated[
+        str, typer.Argument(metavar="ID", help="A station in the store, or one to download, as in ndbc:46214.")
+    ],
     job: Annotated[Job, typer.Option(help="The kind of recipe.")] = Job.forecast,
     hindcast: Annotated[
         str | None, typer.Option(metavar="NAME", help="For a nowcast, if the store has several.")
@@ -35,13 +39,44 @@ def command(
         ),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    years: Annotated[
+        str | None, typer.Option(metavar="RANGE", help="The years of readings to download. Default: the last five.")
+    ] = None,
+    neighbours: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="The most other stations to download. Default: 12.")
+    ] = None,
+    guidance_days: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="Days of past guidance to download, or 0. Default: 180.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Say how much would be downloaded, and stop.")] = False,
     store: options.StorePath = options.DEFAULT_STORE,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Write a commented recipe that runs."""
+    """Write a commented recipe that runs, after downloading the station if it is an address."""
     with session(quiet, as_json) as terminal:
-        path = api.init(station, store, output or ".", job=job.value, hindcast=hindcast, force=force)
-        terminal.json({"recipe": path})
+        limits: dict[str, Any] = {"years": years, "neighbours": neighbours, "guidance_days": guidance_days}
+        path = api.init(
+            station, store, output or ".", job=job.value, hindcast=hindcast, force=force, dry_run=dry_run, **limits
+        )
+        if dry_run:
+            terminal.json({"recipe": None})
+            terminal.say("Dry run: nothing was downloaded.")
+            return
         words = shlex.join([str(path), *([] if store == options.DEFAULT_STORE else ["--store", str(store)])])
-        terminal.say(f"Wrote {path}. Next:\n  waveforge backtest {words}\n  waveforge run {words}")
+        downloaded = ":" in station
+        cron = _cron_line(words) if downloaded else None
+        terminal.json({"recipe": path} | ({"cron": cron} if cron else {}))
+        terminal.say(
+            f"Wrote {path}. Next:\n  waveforge backtest {words}\n  waveforge run {words}{' --update' * downloaded}"
+        )
+        if cron:
+            terminal.say(f"For a new forecast every hour, add this with `crontab -e`:\n{cron}")
+
+
+def _cron_line(words: str) -> str:
+    """With whole paths, since cron has its own folder and PATH. It takes a bare % for a line end."""
+    script = Path(sys.executable).with_name("waveforge")
+    program = shlex.quote(str(script) if script.exists() else shutil.which("waveforge") or "waveforge")
+    command = f"cd {shlex.quote(str(Path.cwd()))} && {program} run {words} --update --quiet --log waveforge.log"
+    return "20 * * * * " + command.replace("%", "\\%")

@@ -28,6 +28,7 @@ def command(
         str | None, typer.Option(metavar="TIME", help="Run as if it were this time, in UTC unless it has a zone.")
     ] = None,
     retrain: Annotated[bool, typer.Option("--retrain", help="Train even if a saved model would do.")] = False,
+    update: Annotated[bool, typer.Option("--update", help="First download what is new for the recipes.")] = False,
     store: options.RecipeStore = None,
     out: options.Out = None,
     overrides: options.Overrides = None,
@@ -40,7 +41,15 @@ def command(
     """Do a recipe's job now, training only when needed."""
     with session(quiet, as_json, log_file) as terminal:
         outcomes = api.run(
-            recipes, store, out, overrides=overrides or (), at=at, retrain=retrain, jobs=jobs, scheduler=scheduler
+            recipes,
+            store,
+            out,
+            overrides=overrides or (),
+            at=at,
+            retrain=retrain,
+            jobs=jobs,
+            scheduler=scheduler,
+            update=update,
         )
         if not outcomes.index_page:
             if as_json:

@@ -1,29 +1,28 @@
 """Ingest: from sources, through readers and quality control, into the store."""
 
 import os
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from waveforge.errors import InputError, PluginError, TryLaterError, WaveforgeError
 from waveforge.feedback import log, progress
 from waveforge.ingestion.arguments import parse_delay, parse_issued, parse_position, reader_options, years_of
 from waveforge.ingestion.batches import BatchBuilder
 from waveforge.ingestion.commits import CommitBuffer, Position
+from waveforge.ingestion.downloads import ADDRESS, Download, is_address
+from waveforge.ingestion.feeds import Feed
 from waveforge.ingestion.guidance import GuidanceIngest
 from waveforge.ingestion.in_memory import FetchedObject, ObjectSource, taking_objects
-from waveforge.ingestion.readers import Readers, plugin_errors
+from waveforge.ingestion.readers import Readers
 from waveforge.ingestion.summary import Summary
 from waveforge.ingestion.unpack import files_in, matching, unpack
 from waveforge.ocean.variables import VARIABLES
-from waveforge.plugin.reading import WAVES, Fetched, Request, printable
-from waveforge.plugin.registry import installed
+from waveforge.plugin.base import format_duration, parse_duration
+from waveforge.plugin.reading import WAVES, Fetched, printable
 from waveforge.store import Batch, Location, Store, open_store, station_id
-
-_ADDRESS = re.compile(r"([A-Za-z][\w-]+):(.*)")
 
 
 @taking_objects
@@ -57,20 +56,17 @@ def ingest(
     if hindcast is not None:
         if any((station, position, timezone, date_order, columns, years, folder, guidance, issued, delay)):
             raise InputError("--hindcast reads a model's files as they are. Drop the options that are for stations.")
+        if any(is_address(source) and "://" in source for source in given):
+            raise InputError("a hindcast cannot be downloaded. Get its files, and give their paths.")
         _add_hindcast(given, hindcast, store, summary)
         return summary
 
-    if folder is not None and not any(_ADDRESS.fullmatch(source) for source in given):
+    if folder is not None and not any(ADDRESS.fullmatch(source) for source in given):
         raise InputError("--from goes with dataset:NAME or ndbc:ID. Give a folder of files as a source by itself.")
-    reading = reader_options(timezone, date_order, columns)
-    needs_waves = not set(reading.columns).intersection(VARIABLES).difference(WAVES)
-    id = None if station is None else station_id(station)
-    builder = BatchBuilder(Readers(reading), id, years_of(years), needs_waves)
-    place = parse_position(position)
-    name = None if guidance is None else station_id(guidance, "guidance name")
-    runs = GuidanceIngest(store, builder, place, parse_issued(issued), parse_delay(delay), dry_run)
-    run = _Ingest(store, summary, builder, place, CommitBuffer(store, dry_run), runs, name)
-    run.ingest(given, None if folder is None else Path(folder))
+    options = {"timezone": timezone, "date_order": date_order, "columns": columns, "delay": delay, "issued": issued}
+    commits = CommitBuffer(store, dry_run)
+    run = Ingest.of(store, summary, commits, station, position, guidance, years, **options)
+    run.add(given, None if folder is None else Path(folder))
     if strict and summary.refused:
         kind = {error.exit_code: error for error in (InputError, TryLaterError)}.get(summary.exit_code, PluginError)
         raise kind("\n".join(refusal.error for refusal in summary.refused))
@@ -78,7 +74,9 @@ def ingest(
 
 
 @dataclass
-class _Ingest:
+class Ingest:
+    """Sources that are read with one set of options."""
+
     store: Store
     summary: Summary
     builder: BatchBuilder
@@ -86,8 +84,52 @@ class _Ingest:
     commits: CommitBuffer
     runs: GuidanceIngest
     guidance: str | None
+    options: dict[str, Any] | None
+    """What an update needs to read a download in the same way. None if it cannot."""
+    feed: Feed | None = None
+    start: datetime | None = None
 
-    def ingest(self, sources: list[str], folder: Path | None) -> None:
+    @classmethod
+    def of(
+        cls,
+        store: Store,
+        summary: Summary,
+        commits: CommitBuffer,
+        station: str | None = None,
+        position: str | Sequence[float] | None = None,
+        guidance: str | None = None,
+        years: str | int | Iterable[int] | None = None,
+        **given: Any,
+    ) -> Self:
+        """From the arguments of `ingest`, checked."""
+        reading = reader_options(given.get("timezone"), given.get("date_order"), given.get("columns"))
+        needs_waves = not set(reading.columns).intersection(VARIABLES).difference(WAVES)
+        id = None if station is None else station_id(station)
+        builder = BatchBuilder(Readers(reading), id, years_of(years), needs_waves)
+        place, issued, delay = (
+            parse_position(position),
+            parse_issued(given.get("issued")),
+            parse_delay(given.get("delay")),
+        )
+        name = None if guidance is None else station_id(guidance, "guidance name")
+        runs = GuidanceIngest(store, builder, place, issued, delay, summary.dry_run)
+        options = reading.model_dump() | {"station": bool(id), "position": bool(place)}
+        options["delay"] = None if delay is None else format_duration(parse_duration(delay.item()))
+        kept = {key: value for key, value in options.items() if value} if issued is None else None
+        return cls(store, summary, builder, place, commits, runs, name, kept)
+
+    @classmethod
+    def of_feed(cls, feed: Feed, store: Store, summary: Summary, commits: CommitBuffer) -> Self:
+        """To read what is new as the earlier files were read. A position that the user gave stays."""
+        station = feed.station or (next(iter(feed.stations.values())) if len(feed.stations) == 1 else None)
+        position = commits.position(station) if station and feed.options.get("position") else None
+        reading = {key: value for key, value in feed.options.items() if key not in ("station", "position")}
+        run = cls.of(store, summary, commits, station, position, feed.guidance, **reading)
+        run.options, run.feed = feed.options, feed
+        return run
+
+    def add(self, sources: list[str], folder: Path | None = None, commit: bool = True) -> None:
+        """Read the sources. Without `commit`, their readings wait for others."""
         found: list[tuple[str | None, Fetched]] = []
         for source in sources:
             try:
@@ -100,7 +142,7 @@ class _Ingest:
         readings = [fetched for name, fetched in found if not name]
         for fetched in progress([fetched for fetched in readings if not fetched.hindcast], "Reading"):
             self._read(None, fetched)
-        self.summary.changes = self.commits.finish()
+        self.summary.changes = self.commits.finish() if commit else []
         for name, fetched in progress([each for each in found if each[0]], "Reading guidance"):
             self._read(name, fetched)
             self.runs.commit(when_full=True)
@@ -115,36 +157,11 @@ class _Ingest:
         """Each file, with the name of the guidance that it belongs to if it holds forecasts."""
         if isinstance(source, ObjectSource):
             return iter([(self.guidance, source.fetched)])
-        if not os.path.lexists(source) and (address := _ADDRESS.fullmatch(source)):
-            return self._fetch(address[1].lower(), address[2], folder)
+        if self.feed or is_address(source):
+            where = self.store, self.commits, self.builder.station, self.position, self.guidance
+            when = self.builder.years, self.start, folder, self.summary.dry_run, self.feed
+            return Download(source, *where, self.options, *when).files()
         return ((self.guidance, Fetched(file)) for path in matching(source) for file in files_in(path, self.store.path))
-
-    def _fetch(self, name: str, argument: str, folder: Path | None) -> Iterator[tuple[str | None, Fetched]]:
-        if argument.startswith("//"):
-            raise InputError("a web address cannot be ingested. Download the file, and give its path.")
-        source = installed().get("source", name)
-        if self.guidance and not source.guidance:
-            raise InputError("this source gives readings, not forecasts. Drop --guidance.")
-        guidance = self.guidance or source.guidance
-
-        def stored(station: str) -> tuple[str, str] | None:
-            id = self.builder.station or station_id(station)
-            return (guidance, id) if self.store.exists() and guidance in self.store.guidance(id) else None
-
-        def issued(station: str) -> list[datetime]:
-            return self.store.runs(*key, []).issued.astype("M8[us]").tolist() if (key := stored(station)) else []
-
-        def position(station: str) -> Position | None:
-            known = self.position or self.commits.position(station_id(station))
-            return known or (self.store.guidance_info(*key).position if (key := stored(station)) else None)
-
-        cache, years = self.store.beside("cache") / name, self.builder.years
-        request = Request(argument, cache, self.commits.newest, years, folder, position, issued)
-        with plugin_errors("source", name, OSError):
-            for fetched in source.configured().fetch(request):
-                address = fetched.source or (None if folder else f"{name}:{argument}")
-                place = parse_position(fetched.position)
-                yield guidance, replace(fetched, path=Path(fetched.path), position=place, source=address)
 
     def _read(self, guidance: str | None, fetched: Fetched) -> None:
         name = fetched.url or str(fetched.path)

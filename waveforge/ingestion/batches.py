@@ -7,10 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from waveforge.errors import InputError
+from waveforge.ingestion.feeds import Downloaded, feed_entry
 from waveforge.ingestion.naming import station_in
 from waveforge.ingestion.readers import Readers
 from waveforge.ingestion.summary import FileRead, StationRead
 from waveforge.ocean.variables import VARIABLES
+from waveforge.plugin.addresses import scrubbed
 from waveforge.plugin.reading import WAVES, Document, Fetched, GuidanceRecords, Reader, Records, printable
 from waveforge.store import Batch, station_id
 from waveforge.store.times import iso_time
@@ -30,15 +32,21 @@ class BatchBuilder:
         reader, found = self.readers.read(document)
         listed = [records for records in found if not len(records.time) and records.station and records.position]
         found = [records for records in found if len(records.time)]
-        if not listed and not origin.url:
+        if not listed and (origin.chosen or not origin.url):
             self._require_readings(found)
             found = self._within_years(found, document)
         provenance = provenance_of(label, document, reader, origin)
         batches = [
             Batch(
-                station, records.time, records.values, records.flags, records.realtime, records.position, {}, provenance
+                station,
+                records.time,
+                records.values,
+                records.flags,
+                records.realtime or origin.realtime,
+                records.position,
+                provenance=provenance | feed_entry(origin, records.station),
             )
-            for station, records in identify(found, document, self.station or origin.station)
+            for station, records in assign(found, document, self.station, origin)
         ]
         by_station: dict[str, list[Batch]] = {}
         for batch in batches:
@@ -77,8 +85,20 @@ def provenance_of(label: str, document: Document, reader: Reader, origin: Fetche
         "sha256": hashlib.sha256(document.content).hexdigest(),
         "reader": reader.name,
         "reader_version": reader.version,
-        "notes": list(dict.fromkeys(document.notes)),
+        "notes": list(dict.fromkeys(map(scrubbed, document.notes))),
     } | ({"source": origin.source} if origin.source else {})
+
+
+def assign(found: list[R], document: Document, station: str | None, origin: Fetched) -> list[tuple[str, R]]:
+    """As `identify`, but a download's stations go where they went before: its new rows may be of only some of them."""
+    known = origin.stations if isinstance(origin, Downloaded) and "" not in origin.stations else {}
+    if not (isinstance(origin, Downloaded) and known and all(records.station for records in found)):
+        return identify(found, document, station or origin.station)
+    named = identify(found, document, None)
+    kept = [(known.get(id, id), records) for id, records in named if id in known or not origin.known_only]
+    if origin.chosen and named and not kept:
+        raise InputError(f"it no longer has station {', '.join(known)}. Ingest the address again with --station ID.")
+    return kept
 
 
 def identify(found: list[R], document: Document, station: str | None) -> list[tuple[str, R]]:
@@ -101,7 +121,7 @@ def identify(found: list[R], document: Document, station: str | None) -> list[tu
 
 def distinct_lines(texts: list[str]) -> list[str]:
     """A document's notes or warnings, each once and safe to print."""
-    return list(dict.fromkeys(map(printable, texts)))
+    return list(dict.fromkeys(printable(scrubbed(text)) for text in texts))
 
 
 def _misreading_warnings(batch: Batch) -> list[str]:

@@ -7,8 +7,9 @@ import numpy as np
 
 from waveforge.errors import InputError
 from waveforge.feedback import log
-from waveforge.ingestion.batches import BatchBuilder, distinct_lines, identify, provenance_of
+from waveforge.ingestion.batches import BatchBuilder, assign, distinct_lines, provenance_of
 from waveforge.ingestion.commits import COMMIT_VALUES, Position
+from waveforge.ingestion.feeds import feed_entry
 from waveforge.ingestion.summary import FileRead, RunsRead
 from waveforge.ocean.grid import distance_km
 from waveforge.ocean.variables import VARIABLES
@@ -54,19 +55,20 @@ class GuidanceIngest:
         if not found:
             raise InputError("it has no rows of forecasts. Get the file again, or leave it out.")
         batches = []
-        for id, records in identify(found, document, station):
+        for id, records in assign(found, document, station, origin):
             if values := _without_zero_models(records, id, document):
                 runs, downloaded = self._runs(replace(records, values=values), document, origin)
                 own = f"{name}-{records.model}" if records.model else name
                 stated = self.delay is not None and not downloaded
-                batch = GuidanceBatch(own, id, runs, {}, records.position, downloaded, stated, records.rounded)
+                feed = feed_entry(origin, records.station, records.model)
+                batch = GuidanceBatch(own, id, runs, feed, records.position, downloaded, stated, records.rounded)
                 batches.append(checked_runs(batch))
         batches = [batch for batch in batches if len(batch.runs.issued)]
         if not batches and not self.builder.years:
             raise InputError(f"it has no usable forecast: {(document.warnings or ['check its values.'])[-1]}")
         summaries = [self._summarise(batch, document) for batch in batches]
         provenance = provenance_of(label, document, reader, origin)
-        self._pending += [replace(batch, provenance=provenance) for batch in batches]
+        self._pending += [replace(batch, provenance=provenance | batch.provenance) for batch in batches]
         self._pending_values += sum(values.size for batch in batches for values in batch.runs.values.values())
         notes, warnings = distinct_lines(document.notes), distinct_lines(document.warnings)
         return FileRead(label, reader.name, notes, warnings, [], summaries)

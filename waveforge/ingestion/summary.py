@@ -1,9 +1,11 @@
 """What an ingest did."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from waveforge.errors import InputError, WaveforgeError
+from waveforge.plugin.addresses import redacted, scrubbed
 from waveforge.plugin.text import printable
 from waveforge.store.guidance_merge import GuidanceMerged
 
@@ -72,13 +74,17 @@ class Summary:
 
     def refuse(self, file: str, error: WaveforgeError) -> None:
         """Record that a file or source was refused."""
-        reason = printable(str(error))
+        file, reason = redacted(file), printable(scrubbed(str(error).replace(file, redacted(file))))
         self.refused.append(
             Refusal(file, reason if reason.startswith(f"{file}:") else f"{file}: {reason}", error.exit_code)
         )
 
     @property
     def exit_code(self) -> int:
-        """Bad input comes first, because trying again will not fix it."""
-        codes = [refusal.exit_code for refusal in self.refused]
-        return InputError.exit_code if InputError.exit_code in codes else min(codes, default=0)
+        return exit_code_of(refusal.exit_code for refusal in self.refused)
+
+
+def exit_code_of(failures: Iterable[int]) -> int:
+    """One code for several. Bad input comes first, because trying again will not fix it."""
+    codes = list(failures)
+    return InputError.exit_code if InputError.exit_code in codes else min(codes, default=0)

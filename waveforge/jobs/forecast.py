@@ -63,12 +63,15 @@ class Forecast(StationJob):
     def station_patterns(self) -> list[str]:
         return [] if self.recipe.data.stations else self.recipe.fleet
 
+    def searches_store(self) -> bool:
+        return not self.recipe.data.inputs and self.recipe.wants_neighbours
+
     def select(self, store: Store, until: Any) -> SeriesSpec:
         """A target's own history is always an input."""
         data = self.recipe.data
         targets = expand(store, data.targets, "data.targets")
         inputs, candidates = split_wide(store, self.recipe, targets, expand(store, data.inputs, "data.inputs"))
-        if whole_store := not data.inputs and self.recipe.wants_neighbours:
+        if whole_store := self.searches_store():
             candidates = in_store(store, targets)
         usual = [
             f"{station}:{name}"

@@ -110,6 +110,10 @@ class Job(ABC):
     def select(self, store: Store, until: Any) -> SeriesSpec:
         """The series to work with, chosen on the readings up to `until`."""
 
+    def searches_store(self) -> bool:
+        """Whether `select` may choose stations that the recipe does not name."""
+        return False
+
     def select_once(self, store: Store, until: Any) -> SeriesSpec:
         """`select`, remembered, since it may search the whole store."""
         if until not in self._selected:

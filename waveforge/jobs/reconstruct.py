@@ -57,6 +57,9 @@ class Reconstruct(StationJob):
         text = fill_in(STARTER, targets=[target], inputs=chosen.inputs, step=step, later=max(timedelta(hours=6), step))
         return text.replace("PROPOSAL", chosen.neighbours.get("summary") or chosen.notes[0])
 
+    def searches_store(self) -> bool:
+        return not self.recipe.data.inputs
+
     def select(self, store: Store, until: Any) -> SeriesSpec:
         data = self.recipe.data
         targets = expand(store, data.targets, "data.targets")

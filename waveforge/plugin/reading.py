@@ -1,23 +1,23 @@
 """What authors of readers and sources import. A source finds files, and a reader turns a file into records."""
 
-import os
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import ClassVar, Literal, Self
+from typing import ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, ValidationError
+from pydantic import Field
 
 from waveforge.errors import InputError
 from waveforge.files import safe_name, write_whole
 from waveforge.ocean.grid import Grid, kilometres, unbroken, unit_vectors
 from waveforge.ocean.spectra import bulk_parameters
+from waveforge.plugin.addresses import redacted, scrubbed, with_credentials
 from waveforge.plugin.base import Plugin
+from waveforge.plugin.sources import Fetched, Request, Source, StoredFile
 from waveforge.plugin.text import MAX_LINES, decode, printable, split_lines
 from waveforge.plugin.zones import offset_of, zone_named
 
@@ -40,15 +40,19 @@ __all__ = [
     "Records",
     "Request",
     "Source",
+    "StoredFile",
     "bulk_parameters",
     "kilometres",
     "needs_guidance",
     "offset_of",
     "parse_years",
     "printable",
+    "redacted",
     "safe_name",
+    "scrubbed",
     "unbroken",
     "unit_vectors",
+    "with_credentials",
     "write_whole",
     "zone_named",
 ]
@@ -204,69 +208,6 @@ class GuidanceReader(Reader):
 def needs_guidance() -> InputError:
     """The error for forecasts that are given as readings."""
     return InputError("it holds forecasts, not readings. Ingest it with `waveforge ingest FILE --guidance NAME`.")
-
-
-@dataclass(frozen=True)
-class Request:
-    """What `waveforge ingest SOURCE:NAME` asks of a source."""
-
-    name: str
-    cache: Path
-    """A folder of the source's own for downloads, kept between commands. It may not exist yet."""
-    newest: Callable[[str], datetime | None]
-    """The time of a station's last row in the store, in UTC with no zone attached."""
-    years: tuple[int, ...] = ()
-    """From --years. Empty asks for whatever is newer than the store holds."""
-    folder: Path | None = None
-    """From --from: local copies to use in place of downloads."""
-    position: Callable[[str], tuple[float, float] | None] = lambda station: None
-    """Where a station is, by --position or the store."""
-    issued: Callable[[str], list[datetime]] = lambda station: []
-    """For a source of guidance, the issue times of the runs that the store has for a station, oldest first."""
-
-
-@dataclass(frozen=True)
-class Fetched:
-    """A file that a source has found, and what the source knows about it."""
-
-    path: Path
-    station: str | None = None
-    position: tuple[float, float] | None = None
-    url: str | None = None
-    """Where it was downloaded from. A download may lack waves, since the user did not pick the file."""
-    hindcast: str | None = None
-    """The hindcast that the file is part of, if it holds a model's field."""
-    downloaded: datetime | None = None
-    """When, in UTC with no zone attached, for a forecast with no issue time. Default: when `path` was written."""
-    source: str | None = None
-    """The address that would fetch more of the same, such as ndbc:41040. Default: the one that was asked for."""
-
-
-class Source(Plugin, ABC):
-    """Finds the files for `waveforge ingest SOURCE:NAME`, where SOURCE is the plugin's name."""
-
-    kind = "source"
-    guidance: ClassVar[str | None] = None
-    """If its files are forecasts, the name under which they are stored unless --guidance gives another."""
-
-    class Options(Plugin.Options):
-        pass
-
-    @classmethod
-    def configured(cls) -> Self:
-        """With options from the environment: `url` of the source `ndbc` is WAVEFORGE_NDBC_URL."""
-        prefix = f"WAVEFORGE_{cls.name}_".replace("-", "_")
-        given = {name: text for name in cls.Options.model_fields if (text := os.environ.get((prefix + name).upper()))}
-        try:
-            return cls(given)
-        except ValidationError as error:
-            fault = error.errors()[0]
-            variable = (prefix + "".join(map(str, fault["loc"][:1]))).upper()
-            raise InputError(f"{variable}: {fault['msg']}. See `waveforge plugins {cls.name}`.") from None
-
-    @abstractmethod
-    def fetch(self, request: Request) -> Iterable[Fetched]:
-        """The files, oldest first. Raise `TryLaterError` if the server cannot be reached."""
 
 
 def parse_years(years: str | int | Iterable[int]) -> tuple[int, ...]:

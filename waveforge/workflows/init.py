@@ -1,5 +1,6 @@
 """Writing first recipes: for a station of the store, or for the demo's simulated sea."""
 
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
@@ -8,9 +9,13 @@ import numpy as np
 
 from waveforge.errors import InputError, suggest
 from waveforge.files import safe_name, write_whole
+from waveforge.ingestion.downloads import is_address
+from waveforge.ingestion.feeds import source_name
 from waveforge.jobs import KINDS, job_class
+from waveforge.plugin.registry import installed
 from waveforge.runner.plan import PathLike, open_store
-from waveforge.store import Store
+from waveforge.store import Store, station_id
+from waveforge.workflows.first_download import FirstDownload
 
 STEPS = [timedelta(hours=hours) for hours in (1, 2, 3, 6, 12, 24)]
 TAIL = """
@@ -32,22 +37,54 @@ def init(
     job: str = "forecast",
     hindcast: str | None = None,
     force: bool = False,
+    years: str | int | Iterable[int] | None = None,
+    neighbours: int | None = None,
+    guidance_days: int | None = None,
+    dry_run: bool = False,
 ) -> Path:
-    """Write a commented recipe that runs as it is, to the .toml file or into the folder `out`."""
+    """Write a commented recipe that runs as it is, to the .toml file or into the folder `out`.
+
+    `station` is an id in the store, or an address such as ndbc:46214. That is downloaded first, for `years`, with up
+    to so many `neighbours` and `guidance_days`. A `dry_run` only logs how much that would be.
+    """
     if job not in KINDS:
         raise InputError(f'no job named "{job}". {suggest(job, KINDS)}')
-    with (store := open_store(store)).reading():
+    store = open_store(store)
+    if is_address(station) and not _is_stored(station, store):
+        download = FirstDownload(station, store, years, neighbours, guidance_days)
+        path = _recipe_path(download.likely_id, job, out, force)  # refused before the wait, not after
+        download.announce()
+        if dry_run:
+            return path
+        station = download.fetch()
+    elif dry_run or (years, neighbours, guidance_days) != (None, None, None):
+        raise InputError(
+            "--years, --neighbours, --guidance-days and --dry-run are for a download. Drop them, or give an address "
+            "such as ndbc:46214."
+        )
+    with store.reading():
         info = store.info(station)
         if not info.variables:
             raise InputError(f"{info.id} has a position but no readings. Ingest its records first.")
         variable = "hs" if "hs" in info.variables else info.variables[0]
         times, _ = store.readings(info.id, [variable])[variable]
         text = job_class(job).starter(store, f"{info.id}:{variable}", usual_step(times), hindcast) + TAIL
-    name = f"{safe_name(info.id)}-{job}".removesuffix(f"-{next(iter(KINDS))}") + ".toml"
+    write_whole(path := _recipe_path(info.id, job, out, force), text.encode())
+    return path
+
+
+def _is_stored(text: str, store: Store) -> bool:
+    """Whether a text with a colon is a station's name, as "Pier: north" may be."""
+    if source_name(text) in installed().names("source") or "/" in text:
+        return False
+    return store.exists() and station_id(text) in store.stations()
+
+
+def _recipe_path(station: str, job: str, out: PathLike, force: bool) -> Path:
+    name = f"{safe_name(station)}-{job}".removesuffix(f"-{next(iter(KINDS))}") + ".toml"
     path = Path(out) if Path(out).suffix == ".toml" else Path(out, name)
     if path.exists() and not force:
         raise InputError(f"{path} exists already. Add --force to replace it, or name another with -o.")
-    write_whole(path, text.encode())
     return path
 
 

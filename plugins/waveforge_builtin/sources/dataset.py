@@ -79,6 +79,7 @@ def load_manifest(path: Path) -> Manifest:
 class Dataset(Source):
     name = "dataset"
     summary = "The stations of a published study: dataset:NAME, or dataset:FOLDER for a manifest of your own"
+    updatable = False  # its NDBC stations are updated as ndbc:ID
 
     def fetch(self, request: Request) -> Iterator[Fetched]:
         path = _manifest(request.name)

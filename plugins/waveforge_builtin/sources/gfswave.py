@@ -11,6 +11,7 @@ from pydantic import Field, HttpUrl
 from waveforge.plugin import InputError, log, progress
 from waveforge.plugin.reading import Fetched, Request, Source
 from waveforge_builtin.readers.bulletin import is_whole
+from waveforge_builtin.sources.last_search import LastSearch
 from waveforge_builtin.sources.options import DownloadOptions
 
 if TYPE_CHECKING:
@@ -22,12 +23,15 @@ _SEARCH = timedelta(days=10)
 """How far back to look for the newest run."""
 _CATCH_UP = timedelta(days=30)
 """How far back a store that has fallen behind is filled without --years."""
+_SEARCH_INTERVAL = timedelta(hours=2)
+"""For this long after a search, the runs beyond the next are asked for only once it is out."""
 
 
 class GfsWave(Source):
     name = "gfswave"
     summary = "Download NOAA's GFS-Wave forecast for a buoy, as guidance: gfswave:44097"
     guidance = "gfswave"
+    megabytes_a_year = 76
 
     class Options(DownloadOptions):
         url: HttpUrl = HttpUrl("https://noaa-gfs-bdp-pds.s3.amazonaws.com/")
@@ -48,8 +52,12 @@ class GfsWave(Source):
 
         now, stored = datetime.now(UTC).replace(tzinfo=None), request.issued(point.lower())
         with Server(self.options, request.cache, _is_whole) as server, server.pool(self.options.connections) as pool:
-            if request.years or stored:
-                wanted = _missing(request.years, stored, now, point)
+            search, named = LastSearch(request, point, now), bool(request.years or request.start)
+            if named or stored:
+                wanted = _missing(request, stored, now, point)
+                searched = not named and len(wanted) > 1 and search.within(_SEARCH_INTERVAL, stored[-1])
+                if searched and not _get(server, point, wanted[0]):
+                    return
                 found = progress(pool.map(lambda run: _get(server, point, run), wanted), "Downloading", len(wanted))
             else:
                 found = iter(_newest(server, point, now))
@@ -64,6 +72,8 @@ class GfsWave(Source):
                     f"{server.url('')} has no bulletin of {point} {when}. Check the id, "
                     "or for a place that GFS-Wave has no point at, use open-meteo:STATION."
                 )
+            if not request.years or now.year in request.years:
+                search.record(max(stored, default=None))
             if absent and request.years:
                 log.info("gfswave:%s: the server lacks %s of the runs of those years.", point, f"{absent:,}")
 
@@ -74,10 +84,11 @@ def _runs(start: datetime, end: datetime) -> list[datetime]:
     return [_FIRST_RUN + number * _BETWEEN_RUNS for number in range(first, (end - _FIRST_RUN) // _BETWEEN_RUNS + 1)]
 
 
-def _missing(years: tuple[int, ...], stored: list[datetime], now: datetime, point: str) -> list[datetime]:
-    """The runs of `years` that the store lacks, or with no years, those after its newest."""
-    if years:
-        return sorted({run for run in _runs(_FIRST_RUN, now) if run.year in years}.difference(stored))
+def _missing(request: Request, stored: list[datetime], now: datetime, point: str) -> list[datetime]:
+    """The runs of the years or since the start that the store lacks, or with neither, those after its newest."""
+    if request.years or request.start:
+        runs = _runs(request.start or _FIRST_RUN, now)
+        return sorted({run for run in runs if not request.years or run.year in request.years}.difference(stored))
     if now - stored[-1] > _CATCH_UP:
         log.info("gfswave:%s: fetching only the last %s days. Add --years for earlier runs.", point, _CATCH_UP.days)
     return _runs(max(stored[-1] + timedelta(seconds=1), now - _CATCH_UP), now)

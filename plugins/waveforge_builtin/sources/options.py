@@ -5,11 +5,18 @@ from pydantic import Field, HttpUrl
 from waveforge.plugin.reading import Source
 
 
-class DownloadOptions(Source.Options):
-    url: HttpUrl
+class RetryOptions(Source.Options):
     timeout: float = Field(30, gt=0, le=600)
     """Seconds to wait for a server that is silent."""
     retries: int = Field(3, ge=0, le=10)
     """Further attempts at a file after a failure."""
     backoff: float = Field(1, ge=0, le=30)
     """Seconds before the first retry; each pause is twice the last."""
+
+
+class _Server(Source.Options):
+    url: HttpUrl
+
+
+class DownloadOptions(RetryOptions, _Server):
+    """For a source with a server of its own."""

@@ -1,0 +1,121 @@
+"""A source finds the files behind an address such as ndbc:41040. Authors import it from `waveforge.plugin.reading`."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import ClassVar, Self
+
+from pydantic import ValidationError
+
+from waveforge.errors import InputError
+from waveforge.plugin.base import Plugin
+
+
+@dataclass(frozen=True)
+class StoredFile:
+    """A file that has been ingested. Its first and last rows' times are in UTC, with no zone attached."""
+
+    name: str
+    """Its path, or the URL that it was downloaded from."""
+    first: datetime
+    last: datetime
+    realtime: bool
+
+
+@dataclass(frozen=True)
+class Request:
+    """What `waveforge ingest SOURCE:NAME` asks of a source."""
+
+    name: str
+    cache: Path
+    """A folder of the source's own for downloads, kept between commands. It may not exist yet."""
+    newest: Callable[[str], datetime | None]
+    """The time of a station's last row in the store, in UTC with no zone attached."""
+    years: tuple[int, ...] = ()
+    """From --years. Empty asks for whatever is newer than the store holds."""
+    folder: Path | None = None
+    """From --from: local copies to use in place of downloads."""
+    position: Callable[[str], tuple[float, float] | None] = lambda station: None
+    """Where a station is, by --position or the store."""
+    issued: Callable[[str], list[datetime]] = lambda station: []
+    """For a source of guidance, the issue times of the runs that the store has for a station, oldest first."""
+    station: str | None = None
+    """The store's id for the station, if the user chose one."""
+    start: datetime | None = None
+    """For a source of guidance: get the runs from this time on that the store lacks."""
+    files: Callable[[str], list[StoredFile]] = lambda station: []
+    """Every file that a station's readings came from. It takes longer the older the store is."""
+    since: Callable[[], datetime | None] = lambda: None
+    """The time up to which the store has this address's rows, for a source that does not know their stations."""
+    dry_run: bool = False
+    """Nothing will be stored, so remember nothing as done."""
+
+
+@dataclass(frozen=True)
+class Fetched:
+    """A file that a source has found, and what the source knows about it."""
+
+    path: Path
+    station: str | None = None
+    position: tuple[float, float] | None = None
+    url: str | None = None
+    """Where it was downloaded from. A download may lack waves, since the user did not pick the file."""
+    hindcast: str | None = None
+    """The hindcast that the file is part of, if it holds a model's field."""
+    downloaded: datetime | None = None
+    """When, in UTC with no zone attached, for a forecast with no issue time. Default: when `path` was written."""
+    source: str | None = None
+    """The address that would fetch more of the same, such as ndbc:41040. Default: the one that was asked for."""
+    realtime: bool = False
+    """Whether its readings are provisional, if its content does not show that."""
+    chosen: bool = False
+    """Whether a download is treated as a local file is: refused if it has no waves, and cut to --years."""
+
+
+class Source(Plugin, ABC):
+    """Finds the files for `waveforge ingest SOURCE:NAME`, where SOURCE is the plugin's name."""
+
+    kind = "source"
+    guidance: ClassVar[str | None] = None
+    """If its files are forecasts, the name under which they are stored unless --guidance gives another."""
+    any_content: ClassVar[bool] = False
+    """Whether its files may be readings or forecasts, so that --guidance decides."""
+    updatable: ClassVar[bool] = True
+    """Whether `waveforge update` asks it again."""
+    megabytes_a_year: ClassVar[float | None] = None
+    """About how much a year of one station takes to download, for `waveforge init` to say."""
+
+    class Options(Plugin.Options):
+        pass
+
+    @classmethod
+    def configured(cls) -> Self:
+        """With options from the environment: `url` of the source `ndbc` is WAVEFORGE_NDBC_URL."""
+        prefix = f"WAVEFORGE_{cls.name}_".replace("-", "_")
+        given = {name: text for name in cls.Options.model_fields if (text := os.environ.get((prefix + name).upper()))}
+        try:
+            return cls(given)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            variable = (prefix + "".join(map(str, fault["loc"][:1]))).upper()
+            raise InputError(f"{variable}: {fault['msg']}. See `waveforge plugins {cls.name}`.") from None
+
+    @abstractmethod
+    def fetch(self, request: Request) -> Iterable[Fetched]:
+        """The files, oldest first. Raise `TryLaterError` if the server cannot be reached."""
+
+    @classmethod
+    def address_of(cls, url: str) -> str | None:
+        """The address that a download came by, if it was this source's. Version 0.1.0 stored only the URL."""
+        return None
+
+    def neighbours(self, request: Request) -> Iterable[str]:
+        """For `waveforge init`, the names of stations that may help to forecast this one, best first."""
+        return ()
+
+    def guidance_address(self, name: str) -> str | None:
+        """For `waveforge init`, the address of a model's forecasts for a station."""
+        return None
