@@ -49,7 +49,7 @@ def test_copernicus_depths_and_flags(cli, held):
     days = ("TIME", 26004 + np.arange(3) / 144, {"units": "days since 1950-01-01T00:00:00Z"})
     cli("ingest", saved(variables, {"TIME": days}, platform_code="6299999"))
     rows = held("6299999")
-    assert (list(rows.index), list(rows.hs), list(rows.hs_qc)) == (list(TIMES), [1, 1.1, 1.2], [1, 3, 4])
+    assert (list(rows.index), list(rows.hs), list(rows.hs_qc)) == (list(TIMES), [1, 1.1, 1.2], [1, 4, 4])
 
 
 @pytest.mark.parametrize(

@@ -104,9 +104,9 @@ def assign(found: list[R], document: Document, station: str | None, origin: Fetc
 def identify(found: list[R], document: Document, station: str | None) -> list[tuple[str, R]]:
     """The station of each of the records. A given `station` renames a file's one station, and picks one of several."""
     wanted = station and station_id(station)
-    if wanted and len({records.station for records in found}) <= 1:
+    if wanted and len({(records.station, records.suffix) for records in found}) <= 1:
         return [(wanted, records) for records in found]
-    named = [(station_id(records.station or station_in(document.name)), records) for records in found]
+    named = [(_id_of(records, document), records) for records in found]
     ids = sorted({id for id, _ in named})
     if not wanted:
         return named
@@ -117,6 +117,11 @@ def identify(found: list[R], document: Document, station: str | None) -> list[tu
         )
     document.notes.append(f"only {wanted} of its {len(ids)} stations")
     return [(id, records) for id, records in named if id == wanted]
+
+
+def _id_of(records: Records | GuidanceRecords, document: Document) -> str:
+    id = records.station or station_in(document.name)
+    return station_id(f"{id}-{records.suffix}" if records.suffix else id)
 
 
 def distinct_lines(texts: list[str]) -> list[str]:

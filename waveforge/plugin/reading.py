@@ -110,6 +110,8 @@ class Records:
     """Degrees north and east."""
     realtime: bool = False
     """Whether the readings are provisional, and so must give way to an archive's."""
+    suffix: str | None = None
+    """For a file that numbers its stations but does not name them: added to the id, as in buoy-2."""
 
 
 class Reader(Plugin, ABC):
@@ -190,6 +192,8 @@ class GuidanceRecords:
     """Only in a file of several models. Each is stored as NAME-MODEL."""
     rounded: bool = False
     """Whether the values are a coarse copy of the model's, and so must replace none that are stored."""
+    suffix: str | None = None
+    """As in `Records`."""
 
 
 class GuidanceReader(Reader):

@@ -37,5 +37,15 @@ def since(origin: np.datetime64, seconds: np.ndarray) -> np.ndarray:
     return np.where(valid, origin + np.where(valid, np.round(seconds), 0).astype("timedelta64[s]"), NAT)
 
 
+def roundest(time: np.ndarray, error: np.ndarray | float) -> np.ndarray:
+    """The roundest time within `error` seconds of each, for times that were stored with too few digits."""
+    seconds = time.astype("M8[s]").astype(np.int64)
+    best = seconds
+    for step in (5, 10, 30, 60, 300, 600, 900, 1800, 3600):
+        nearest = (seconds + step // 2) // step * step
+        best = np.where(np.abs(nearest - seconds) <= error + 0.5, nearest, best)
+    return np.where(np.isnat(time), NAT, best.astype("M8[s]"))
+
+
 def _whole(values: np.ndarray, low: int, high: int) -> np.ndarray:
     return (values >= low) & (values <= high) & (values == np.floor(values))

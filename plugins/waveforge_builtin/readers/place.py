@@ -26,3 +26,19 @@ def by_station(stations: np.ndarray, kept: np.ndarray) -> dict[str, np.ndarray]:
         if len(rows) > MAX_STATIONS:
             raise InputError(f"more than the limit of {MAX_STATIONS:,} stations. Split it into smaller files.")
     return {station: np.array(group) for station, group in rows.items()}
+
+
+def clashes(time: np.ndarray, values: dict[str, np.ndarray]) -> np.ndarray:
+    """(pair, 2): the rows that share a time and disagree, so that one would overwrite the other."""
+    order = np.argsort(time, kind="stable")
+    same = time[order][1:] == time[order][:-1]
+    if not same.any():
+        return np.empty((0, 2), int)
+    at = np.flatnonzero(same & np.any([np.abs(np.diff(column[order])) > 0 for column in values.values()], axis=0))
+    return np.column_stack([order[at], order[at + 1]])
+
+
+def are_merged(time: np.ndarray, pairs: np.ndarray) -> bool:
+    """Whether the `clashes` are too many for stray repeats: a column of stations or hours was missed."""
+    daily = (time == time.astype("datetime64[D]")).all()
+    return len(pairs) > max(0 if daily else 1, len(time) / 4)

@@ -16,42 +16,47 @@ class Unit:
     reciprocal: bool = False
 
 
+TOWARDS, CARTESIAN, HERTZ = Unit(1, 180), Unit(-1, 270), Unit(reciprocal=True)
+
 _SPELLINGS = {
     "m": {
-        "m meter meters metre metres": Unit(),
-        "cm centimeter centimeters centimetre centimetres": Unit(0.01),
+        "m meter meters metre metres metro metros metri": Unit(),
+        "cm centimeter centimeters centimetre centimetres centimetros centimetri zentimeter": Unit(0.01),
+        "dm decimeter decimeters decimetre decimetres": Unit(0.1),
         "mm millimeter millimeters millimetre millimetres": Unit(0.001),
         "ft feet foot": Unit(0.3048),
     },
-    "s": {"s sec secs second seconds": Unit()},
-    "degree": {
-        "deg degs degree degrees t true degt degtrue degreetrue degreestrue degreest n degn degreesn degreesnorth "
-        "degnorth from degfrom degreesfrom o degreet degreen degreenorth degreefrom": Unit(),
-        "degto degreeto degreesto": Unit(1, 180),
-        "rad radian radians": Unit(180 / np.pi),
-    },
+    "s": {"s sec secs second seconds seg segundos secondes secondi sek sekunden seconden": Unit()},
+    "degree": {"deg": Unit(), "rad": Unit(180 / np.pi), "from": Unit(), "to": TOWARDS, "cartesian": CARTESIAN},
     "m s-1": {
-        "ms ms1 mps msec": Unit(),
-        "kn kt kts knot knots": Unit(1852 / 3600),
-        "kmh kmh1 kph kmhr": Unit(1 / 3.6),
-        "mph": Unit(0.44704),
-        "cms cms1": Unit(0.01),
+        "m/s ms1 mps msec msec1 mpers mseg": Unit(),
+        "kn kt kts knot knots nudos noeuds nds nos nodi knoten knopen": Unit(1852 / 3600),
+        "km/h kmh1 kph kmhr kmu kilometersperhour kilometresperhour": Unit(1 / 3.6),
+        "mph milesperhour": Unit(0.44704),
+        "cm/s cms1": Unit(0.01),
     },
     "hPa": {
-        "hpa mb mbar millibar millibars hectopascal hectopascals": Unit(),
-        "pa pascal pascals": Unit(0.01),
-        "kpa": Unit(10),
-        "inhg": Unit(33.8639),
+        "hPa mb mbar mbars millibar millibars hectopascal hectopascals": Unit(),
+        "Pa pascal pascals": Unit(0.01),
+        "kPa": Unit(10),
+        "inHg": Unit(33.8639),
     },
     "degree_Celsius": {
-        "c oc degc degreec degreesc celsius degreecelsius degreescelsius deg degrees": Unit(),
-        "f degf degreef degreesf fahrenheit degreefahrenheit degreesfahrenheit": Unit(5 / 9, -160 / 9),
-        "k degk kelvin": Unit(1, -273.15),
+        "C celsius celcius centigrade deg degrees": Unit(),
+        "F fahrenheit": Unit(5 / 9, -160 / 9),
+        "K kelvin kelvins": Unit(1, -273.15),
     },
-    "kW m-1": {"kwm kwm1 kwperm": Unit(), "wm wm1": Unit(0.001)},
+    "kW m-1": {"kW/m kwm1 kwperm": Unit(), "W/m wm1": Unit(0.001)},
 }
+_DEGREES = r"(?:angular|arc|decimal)?(?:degrees|degree|degres|degre|degr|degs|deg|grados|graden|gradi|grad|graus|o)"
+_ANGLE = re.compile(
+    rf"(?:{_DEGREES}|(?P<radians>rad(?:ians?)?)|(?:relative|rel|wrt|withrespect)(?:to)?|true|north|clockwise|cw|naut"
+    r"|nautical|(?:coming)?from|0n90e|0360|0359|(?P<to>(?:going)?to(?:wards?)?(?!true|north))|(?P<cartesian>cartesian)"
+    r"|tn|t|n){1,6}"
+)
+_HERTZ = ("hz", "hertz", "s1", "1s")
 _UNITS = {
-    stored: {name: unit for names, unit in spellings.items() for name in names.split()}
+    stored: {key(name): unit for names, unit in spellings.items() for name in names.split()}
     for stored, spellings in _SPELLINGS.items()
 }
 
@@ -77,9 +82,27 @@ def plain_degrees(text: str) -> str:
 
 def unit_of(variable: str, text: str) -> Unit | None:
     """How to convert from the unit written as `text`, or None if that is no unit of the variable's."""
-    spelling = key(re.sub(r"(?i)^\W*in\s+(?!hg)", "", plain_degrees(text)))
-    spelling = re.sub(r"^met(er|re)s?(per)?sec(ond)?1?$", "ms", spelling)
-    return _UNITS[VARIABLES[variable].units].get(spelling) if spelling else Unit()
+    spelling, stored = key(re.sub(r"(?i)^\W*(in|en|em)\s+(?!hg)", "", plain_degrees(text))), VARIABLES[variable].units
+    if not spelling:
+        return Unit()
+    if stored == "degree":
+        return _angle(spelling, VARIABLES[variable].kind == "angle")
+    if variable == "tp" and spelling in _HERTZ:
+        return HERTZ
+    spelling = re.sub(r"^met(er|re)s?((per)?sec(ond)?s?1?|s1)$", "ms", spelling)
+    return _UNITS[stored].get(re.sub(rf"^{_DEGREES}(?=[cfk])", "", spelling))
+
+
+def _angle(spelling: str, direction: bool) -> Unit | None:
+    if len(spelling) > 60 or not (match := _ANGLE.fullmatch(spelling)):
+        return None
+    turn = Unit() if not direction else CARTESIAN if match["cartesian"] else TOWARDS if match["to"] else Unit()
+    return Unit(turn.scale * (180 / np.pi if match["radians"] else 1), turn.offset)
+
+
+def as_named(variable: str, name: str, unit: Unit) -> Unit:
+    """`unit`, or hertz for a peak period that is named as the peak frequency."""
+    return HERTZ if variable == "tp" and re.search(r"(?i)^fp(?![a-z])|fr[eé][qc]", name) else unit
 
 
 def known_units(variable: str) -> str:
@@ -90,6 +113,7 @@ def known_units(variable: str) -> str:
 def describe(variable: str, label: str, written: object, unit: Unit) -> str:
     """How a variable is read, as in "hs = Height (converted from ft)"."""
     how = 'turned to "coming from"' if unit.offset in (180, 270) else f"converted from {written}"
+    how = "1 / frequency" if unit.reciprocal else how
     return variable + f" = {label}" * (label != variable) + f" ({how})" * (unit != Unit())
 
 
@@ -97,8 +121,12 @@ def convert(variable: str, values: np.ndarray, unit: Unit, markers: bool = True)
     """`values` in the store's unit, with NaN for markers. A run of nines is a marker only where it is no reading."""
     values = np.where(np.abs(values) < _FILL, values, np.nan)
     converted = values if unit == Unit() else np.round(values * unit.scale + unit.offset, 9)
+    if unit.reciprocal:
+        converted = np.round(1 / np.where((values > 0) & (values < 9), values, np.nan), 6)
     if unit.offset and VARIABLES[variable].kind == "angle":
-        converted = np.where(np.abs(values * unit.scale) <= 360, converted % 360, values)
+        # -99.9 and the like are markers, which turning would make into directions.
+        angle = (np.abs(values * unit.scale) <= 360) & ~(markers & np.isin(np.round(values, 4), _NEGATIVE_NINES))
+        converted = np.where(angle, converted % 360, values)
     if not markers:
         return converted
     rounded = np.round(values, 4)  # single precision blurs a marker's last digits

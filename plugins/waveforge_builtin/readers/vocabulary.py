@@ -12,48 +12,55 @@ NO_COLUMN = "-"
 ISSUE_NAMES = """forecast_reference_time issue_time issued issued_at issue_date issue_datetime reference_time init_time
     initialisation_time initialization_time base_time"""
 
+Meaning = tuple[str, int]
+"""A variable, and a name's rank among that variable's. Of two columns, the one of lower rank is read."""
+
+SPECTRAL, PLAIN, COUNTED, VAGUE = 0, 100, 200, 300
+"""Where the ranks start for names that say "from the spectrum", that name just the variable, that say "from single
+waves", and that leave open which height, period or direction is meant."""
+
 _NAMES = {
-    # Of two columns for one variable, the one named earlier here is read: spectral heights before counted ones.
-    "hs": """hs hm0 hmo vhm0 wvht vcar sea_surface_wave_significant_height significant_wave_height swh hsig
+    # Bars part the four classes of rank.
+    "hs": """hm0 hmo vhm0 wssh wvht vcar | hs sea_surface_wave_significant_height significant_wave_height swh hsig hsign
         sig_wave_height significant_height significant_height_of_combined_wind_waves_and_swell wave_height_significant
-        sig_wave_ht wave_hs vghs vtdh swht vavh h13 h13d h1_3 vwh wave_height wave_ht wvhgt hauteur_significative
-        altura_significativa signifikante_wellenhohe""",
-    "hmax": """hmax vzmx vcmx vemh hmaxd max_wave_height maximum_wave_height wave_height_max max_height maximum_height
-        wave_hmax""",
-    "tz": """tz tm02 t02 vtm02 apd avp tm2 vtza tz_tm zero_crossing_period zero_upcrossing_period
+        sig_wave_ht wave_hs vghs vtdh htsgw htsgwsfc | vavh whth h13 h13d h1_3 h1d3 vwh | wave_height wave_ht wvhgt
+        swht""",
+    "hmax": """| hmax vzmx vcmx wmxh vemh hmaxd max_wave_height maximum_wave_height wave_height_max max_height
+        maximum_height wave_hmax""",
+    "tz": """tm02 t02 vtm02 wpsm tm2 mp2 | tz apd avp tz_tm zero_crossing_period zero_upcrossing_period
         zero_up_crossing_period mean_zero_crossing_period zero_crossing_wave_period
-        sea_surface_wave_zero_upcrossing_period wave_tz mp2 average_wave_period average_period average_wpd""",
-    "tm01": """tm01 t01 vtm01 tm1 mp1 mean_period mean_wave_period sea_surface_wave_mean_period tm tmean wave_ta
-        vgta""",
-    "te": "te tm10 tmm10 tm_10 vtm10 energy_period wave_energy_period",
-    "tp": """tp tpeak vtpk dpd peak_period peak_wave_period wave_peak_period dominant_period dominant_wave_period
-        dominant_wpd pp1d wave_tp vtp""",
-    "dp": """dp dirp dir_tp pdir vped mwd thetap theta_p peak_direction peak_dir peak_wave_direction
-        wave_peak_direction dominant_direction dominant_wave_direction wave_dp pwd thtp""",
-    "dm": """dm dirm mdir vmdr thetam theta_m mean_direction mean_dir mean_wave_direction mean_wave_dir wave_direction
-        wave_dir sea_surface_wave_mean_from_direction""",
-    "spread": """spread vpsp sigmap peak_directional_spread peak_spread directional_spread wave_spread spr spr_tp
-        sea_surface_wave_directional_spread_at_variance_spectral_density_maximum""",
-    "wspd": "wspd wind_speed wind_spd ws mean_wind_speed average_wind_speed",
-    "wdir": "wdir wd wind_direction wind_dir",
-    "gust": "gust gst gspd wind_gust gust_speed wind_gust_speed",
-    "pres": """pres atms bar baro air_pressure_at_sea_level sea_level_pressure mslp slp air_pressure
+        sea_surface_wave_zero_upcrossing_period wave_tz | vtza wpmh tavd | average_wave_period average_period
+        average_wpd""",
+    "tm01": """tm01 t01 vtm01 wpfm tm1 mp1 | wave_ta | | mean_period mean_wave_period sea_surface_wave_mean_period tm
+        tmean vgta""",
+    "te": "| te tm10 tmm10 tm_10 t0m1 tm0m1 vtm10 energy_period wave_energy_period",
+    "tp": """| tp tpeak vtpk wppe dpd peak_period peak_wave_period wave_peak_period dominant_period dominant_wave_period
+        dominant_wpd pp1d wave_tp vtp rtpeak tpsmoo fp""",
+    "dp": """| dp dirp dir_tp pdir pkdir dpm vped wpdi thetap theta_p peak_direction peak_dir peak_wave_direction
+        wave_peak_direction dominant_direction dominant_wave_direction wave_dp pwd thtp | | mwd""",
+    "dm": """| dm dirm mdir vmdr sswmd thetam theta_m mean_direction mean_dir sea_surface_wave_mean_from_direction | |
+        mean_wave_direction mean_wave_dir wave_direction wave_dir sea_surface_wave_from_direction""",
+    "spread": """| spread vpsp wpds sigmap sprp peak_directional_spread peak_spread directional_spread wave_spread spr
+        spr_tp sea_surface_wave_directional_spread_at_variance_spectral_density_maximum dspr wmds""",
+    "wspd": "| wspd wind_speed wind_spd ws mean_wind_speed average_wind_speed",
+    "wdir": "| wdir wd wind_direction wind_dir",
+    "gust": "| gust gst gspd wind_gust gust_speed wind_gust_speed",
+    "pres": """| pres atms bar baro air_pressure_at_sea_level sea_level_pressure mslp slp air_pressure
         atmospheric_pressure barometric_pressure pressure""",
-    "atmp": "atmp dryt air_temp",
-    "sst": """sst wtmp sstp sea_temperature sea_temp sea_surface_temp water_temperature water_temp surface_temperature
-        sea_water_temperature""",
-    "dewp": "dewp dewt dew_point dewpt_temperature",
-    "flux": "flux wave_energy_flux energy_flux wave_power",
+    "atmp": "| atmp dryt air_temp",
+    "sst": """| sst wtmp sstp tsea sea_temperature sea_temp sea_surface_temp water_temperature water_temp
+        surface_temperature sea_water_temperature""",
+    "dewp": "| dewp dewt dew_point dewpt_temperature",
+    "flux": "| flux wave_energy_flux energy_flux wave_power",
 }
 _MODEL_NAMES = {
     # WAVEWATCH III, SWAN and ECMWF. In a buoy's file these could be anything: `dir` is as often the wind's.
-    "hs": "hsign htsgw htsgwsfc",
-    "te": "t0m1 mwp",  # ECMWF's "mean wave period" is the energy period
-    "tp": "tps rtp perpw perpwsfc fp",
+    "te": "mwp",  # ECMWF's "mean wave period" is the energy period
+    "tp": "tps rtp perpw perpwsfc",
     "dp": "dirpw dirpwsfc",
     "dm": "dir mwd theta0 thq",
-    "spread": "dspr",
 }
+_WAVE_MODEL_MARKS = {"t0m1", "fp", "hsign", "rtpeak", "tpsmoo", "pkdir", "dspr", "htsgw", "htsgwsfc", "uwnd", "phs0"}
 
 
 def words(text: str) -> list[str]:
@@ -67,19 +74,49 @@ def key(text: str) -> str:
     return "".join(words(text))
 
 
-NAMES: dict[str, tuple[str, int]] = {
-    key(name): (variable, rank)
-    for variable, names in _NAMES.items()
-    for rank, name in reversed(list(enumerate([*names.split(), VARIABLES[variable].standard_name])))
+def split_name(text: str) -> list[str]:
+    """`words`, with DateTimeUTC and waveHs parted at their capitals."""
+    return words(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text))
+
+
+NAMES: dict[str, Meaning] = {key(each.standard_name): (name, PLAIN + 50) for name, each in VARIABLES.items()} | {
+    key(name): (variable, start + place)
+    for variable, classes in _NAMES.items()
+    for start, names in zip((SPECTRAL, PLAIN, COUNTED, VAGUE), classes.split("|"))
+    for place, name in enumerate(names.split())
 }
-"""For a name's key: the variable, and the name's rank among that variable's, where 0 is preferred."""
+"""By a name's key."""
 MODEL_NAMES = NAMES | {
-    name: (variable, rank) for variable, names in _MODEL_NAMES.items() for rank, name in enumerate(names.split(), 50)
+    name: (variable, rank)
+    for variable, names in _MODEL_NAMES.items()
+    for rank, name in enumerate(names.split(), PLAIN + 60)
 }
 
 
-def names_beside(labels: Iterable[str]) -> dict[str, tuple[str, int]]:
-    """`NAMES` for a file with these labels. NDBC's MWD is the direction at the peak, but ECMWF's mwd is the mean."""
-    keys = {key(label[:20]) for label in labels}
-    ecmwf = keys & {"swh", "mwp", "pp1d"} and "wvht" not in keys
-    return NAMES | {name: MODEL_NAMES[name] for name in ("mwd", "mwp")} if ecmwf else NAMES
+def _without(name: str) -> dict[str, Meaning]:
+    return {other: meaning for other, meaning in NAMES.items() if other != name}
+
+
+_ECMWF = {name: MODEL_NAMES[name] for name in ("mwd", "mwp")}
+DIALECTS = {
+    "": NAMES,
+    # NDBC's "mean wave direction" is that at the peak, and its SwH is the swell.
+    "ndbc": _without("swh") | dict.fromkeys(("mwd", "meanwavedir"), ("dp", PLAIN + 60)),
+    "model": MODEL_NAMES,
+    "ecmwf": _without("tp") | _ECMWF,  # its tp is the total precipitation
+    "swh": NAMES | _ECMWF,
+    "peak named": NAMES | {"mwd": MODEL_NAMES["mwd"]},
+}
+"""`NAMES` as different providers mean them."""
+
+
+def dialect_of(labels: Iterable[str]) -> str:
+    """Which of `DIALECTS` a file with these labels is in."""
+    keys = {key(re.split(r"[(\[]", label[:60])[0]) for label in labels}
+    if keys & {"wvht", "dominantwpd"}:
+        return "ndbc"
+    if keys & _WAVE_MODEL_MARKS or {"hs", "t02", "dir"} <= keys:
+        return "model"
+    if keys & {"swh", "mwp", "pp1d"}:
+        return "ecmwf" if "pp1d" in keys or ("swh" in keys and keys & {"mwp", "t2m", "u10"}) else "swh"
+    return "peak named" if any(NAMES.get(name, ("",))[0] == "dp" for name in keys - {"mwd"}) else ""

@@ -10,7 +10,7 @@ _MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
 
 class NetCdf(HindcastReader, GuidanceReader):
     name = "netcdf"
-    summary = "NetCDF: CF time series, Copernicus in situ, guidance, and models' fields, which may also be Zarr"
+    summary = "NetCDF: CF time series and trajectories, spectra, guidance, and models' fields, also as Zarr"
     priority = -10
 
     def recognises(self, document: Document) -> bool:
@@ -28,14 +28,14 @@ class NetCdf(HindcastReader, GuidanceReader):
         return open_field(path)
 
     def read(self, document: Document) -> list[Records]:
-        from waveforge_builtin.readers.netcdf.series import opened, read_series
+        from waveforge_builtin.readers.netcdf.series import opened, read_groups
 
-        with opened(document) as dataset:
-            return list(read_series(dataset, self.options.columns, document))
+        with opened(document) as groups:
+            return list(read_groups(groups, self.options.columns, document, self.options.timezone))
 
     def read_guidance(self, document: Document, stations: Mapping[str, tuple[float, float]]) -> list[GuidanceRecords]:
         from waveforge_builtin.readers.netcdf.forecasts import read_forecasts
         from waveforge_builtin.readers.netcdf.series import opened
 
-        with opened(document) as dataset:
-            return list(read_forecasts(dataset, self.options.columns, stations, document))
+        with opened(document) as groups:
+            return list(read_forecasts(groups[""], self.options.columns, stations, document))

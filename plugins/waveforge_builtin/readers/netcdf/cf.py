@@ -1,89 +1,19 @@
-"""The CF conventions' ways of giving times, stations, depths and flags."""
+"""The CF conventions' ways of giving positions and depths, and of laying out stations and times."""
 
 import re
 from typing import Any
 
-import netCDF4
 import numpy as np
 import xarray as xr
 
 from waveforge.plugin import InputError
-from waveforge.plugin.reading import EARLIEST, LATEST
-from waveforge_builtin.readers.calendar import since
 
-UNCHECKED, FAIL = 2, 4
-
-_ID_VARIABLES = ("station", "station_id", "station_name", "platform_code")
-_ID_ATTRIBUTES = (*_ID_VARIABLES[:2], "platform_code", "cdip_station_id", "wmo_platform_code", "wmo_id", "site_code")
-_MEANINGS = (
-    # The first that matches a word of `flag_meanings` wins.
-    (r"not?_(qc|eval|qual)|unknown|missing", UNCHECKED),
-    (r"correctable|probably_bad|suspect|questionable|doubtful|interpolated", 3),
-    (r"bad|fail|erroneous", FAIL),
-    (r"good|pass", 1),
-)
+_LEVEL = re.compile("(?i)dep|height|alt|lev|z$")
 
 
-def time_axes(dataset: xr.Dataset, chosen: str | None) -> list[xr.DataArray]:
-    """One time variable for each time dimension. Some providers give every sensor its own."""
-
-    def preference(array: xr.DataArray) -> tuple[bool, bool]:
-        usual = array.name in array.dims or str(array.name).lower() in ("time", "valid_time")
-        return array.name != chosen, not usual
-
-    timed = [
-        dataset[name] for name, v in dataset.variables.items() if v.ndim and " since " in str(v.attrs.get("units"))
-    ]
-    axes: list[xr.DataArray] = []
-    for array in sorted(timed, key=preference):
-        if not any(set(axis.dims) <= set(array.dims) for axis in axes):
-            axes.append(array)
-    if not axes:
-        raise InputError('no time axis with units such as "hours since 2020-01-01". Add them, or save it as CSV.')
-    return axes
-
-
-def axis_of(array: xr.DataArray, axes: list[xr.DataArray]) -> xr.DataArray:
-    """The time axis that a variable lies along."""
-    for axis in axes:
-        if set(axis.dims) <= set(array.dims):
-            return axis
-    raise InputError(f"{array.name} has no time dimension. Name another with --column.")
-
-
-def decode_time(axis: xr.DataArray) -> xr.DataArray:
-    """To the second, with NaT where a time is missing or outside the span allowed."""
-    units, calendar = str(axis.attrs["units"]), str(axis.attrs.get("calendar", "standard")).lower()
-    if calendar not in ("standard", "gregorian", "proleptic_gregorian"):
-        raise InputError(f'its calendar is "{calendar}", which no buoy uses. Convert it to the standard one.')
-    # The time library stops at microseconds, and xarray writes nanoseconds.
-    counts = axis.to_numpy() / (1000 if units.startswith("nano") else 1)
-    limits = netCDF4.date2num([EARLIEST.item(), LATEST.item()], re.sub("^nano", "micro", units), calendar)
-    low, high = np.asarray(limits, float)
-    time = since(EARLIEST, (counts - low) * ((LATEST - EARLIEST).astype(float) / (high - low)))
-    return xr.DataArray(time, dims=axis.dims)
-
-
-def station_ids(dataset: xr.Dataset) -> xr.DataArray | None:
-    """The variable that names the file's stations."""
-    roles = [name for name, v in dataset.variables.items() if v.attrs.get("cf_role") == "timeseries_id"]
-    # A dimension named "station" that just counts from 0 or 1 names nothing.
-    named = [
-        name
-        for name, v in dataset.variables.items()
-        if str(name).lower() in _ID_VARIABLES and not (v.dtype.kind in "iuf" and v.size and v.min() <= 1)
-    ]
-    return next((dataset[name] for name in [*roles, *named]), None)
-
-
-def as_text(ids: xr.DataArray) -> xr.DataArray:
-    """Station ids as plain text, whatever their type in the file."""
-    return ids.copy(data=np.vectorize(_text, [object])(ids.to_numpy()))
-
-
-def station_attribute(dataset: xr.Dataset) -> str:
-    """The station that the file's attributes name, or an empty text."""
-    return next(filter(None, (_text(dataset.attrs.get(name, "")) for name in _ID_ATTRIBUTES)), "")
+def described(array: xr.DataArray, *attributes: str) -> str:
+    """Those of the attributes that a variable has, as one text."""
+    return "; ".join(str(array.attrs[name]) for name in attributes if name in array.attrs)
 
 
 def coordinate(dataset: xr.Dataset, name: str, by_unit: bool = False) -> xr.DataArray | None:
@@ -96,52 +26,31 @@ def coordinate(dataset: xr.Dataset, name: str, by_unit: bool = False) -> xr.Data
     return dataset[found[0]] if found else None
 
 
-def refuse_field(dataset: xr.Dataset, array: xr.DataArray, axis: xr.DataArray, ids: xr.DataArray | None) -> None:
-    """Many places with no station ids are a model's grid or mesh."""
-    places = [coordinate(dataset, name) for name in ("latitude", "longitude")]
-    across = {dim for place in places if place is not None for dim in place.dims} - set(axis.dims)
-    across |= {dim for dim in array.dims if re.match("(?i)station|point|site|node", str(dim))} - set(axis.dims)
-    if any(array.sizes.get(dim, 1) > 1 for dim in across - set(() if ids is None else ids.dims)):
-        raise InputError("it holds a field over many places, not a station's record. Add --hindcast NAME.")
+def crowded(array: xr.DataArray, dims: set[Any]) -> str | None:
+    """A dimension besides `dims` and depth along which a variable has several values at a time."""
+    further = (dim for dim, size in array.sizes.items() if size > 1 and dim not in dims and not _LEVEL.match(str(dim)))
+    return next((str(dim) for dim in further if _present(array, dim).sum() > 1), None)
 
 
-def surface(array: xr.DataArray, dims: tuple[Any, ...]) -> dict[Any, int]:
-    """Along depth, or any other further dimension, the first level that holds readings."""
-    level = {}
-    for dim in set(array.dims) - set(dims):
-        present = array.notnull().any([other for other in array.dims if other != dim]).to_numpy()
-        if present.sum() > 1 and not re.match("(?i)dep|height|alt|lev|z$", str(dim)):
-            raise InputError(f"{array.name} has several values at each time, along {dim}. Save one of them alone.")
-        level[dim] = int(present.argmax())
-    return level
+def levels(array: xr.DataArray, dims: tuple[Any, ...]) -> list[dict[Any, int]]:
+    """The levels that hold readings, first to last along depth or any other further dimension."""
+    further = [dim for dim in array.dims if dim not in dims]
+    if all(array.sizes[dim] == 1 for dim in further):
+        return [dict.fromkeys(further, 0)]
+    present = array.notnull().any([dim for dim in array.dims if dim in dims]).to_numpy()
+    return [dict(zip(further, map(int, at))) for at in np.argwhere(present)] or [dict.fromkeys(further, 0)]
 
 
-def flags_of(dataset: xr.Dataset, array: xr.DataArray) -> xr.DataArray | None:
-    """The provider's flags of a variable as QARTOD flags, read by what the file says each code means."""
-    names = [f"{array.name}_QC", f"{array.name}_qc", *str(array.attrs.get("ancillary_variables", "")).split()]
-    for provided in (dataset[name] for name in names if name in dataset.variables):
-        meanings = str(provided.attrs.get("flag_meanings", "")).lower().split()
-        codes = np.ravel(provided.attrs.get("flag_values", []))
-        if codes.dtype.kind == "U":
-            codes = np.array(re.findall(r"\d+", " ".join(codes)), dtype=int)
-        if not meanings and str(provided.name).lower().endswith("_qc"):
-            meanings, codes = ["good", "suspect", "bad"], np.array([1, 3, 4])
-        given = {
-            code: next((f for words, f in _MEANINGS if re.search(words, m)), UNCHECKED)
-            for code, m in zip(codes, meanings)
-        }
-        if 1 in given.values() and set(provided.dims) <= set(array.dims):
-            flags = np.select([provided.to_numpy() == code for code in given], list(given.values()), UNCHECKED)
-            return xr.DataArray(flags.astype(np.int8), dims=provided.dims)
-    return None
+def _present(array: xr.DataArray, dim: Any) -> np.ndarray:
+    return array.notnull().any([other for other in array.dims if other != dim]).to_numpy()
 
 
 class Rows:
     """Lays the variables of one time axis out as rows, whether stations are a dimension or a ragged array."""
 
     def __init__(self, dataset: xr.Dataset, axis: xr.DataArray, ids: xr.DataArray | None) -> None:
-        self._dataset, self._ids = dataset, ids
-        self._owners = _ragged(dataset, axis)
+        self._dataset = dataset
+        self._owners = ragged(dataset, axis)
         stations = [dim for dim in (() if ids is None else ids.dims) if dim not in self._owners]
         self.dims = tuple(dict.fromkeys([*stations, *axis.dims]))
         self._sizes = {dim: dataset.sizes[dim] for dim in self.dims}
@@ -150,12 +59,6 @@ class Rows:
         """A variable as one value for each row."""
         variable = array.variable.isel({dim: owner for dim, owner in self._owners.items() if dim in array.dims})
         return variable.set_dims(self._sizes).transpose(*self.dims).to_numpy().ravel()
-
-    def stations(self) -> np.ndarray:
-        """The station id of each row, which is empty if the file gives none."""
-        if self._ids is not None:
-            return self.of(as_text(self._ids))
-        return self.of(xr.DataArray(np.array(station_attribute(self._dataset), object)))
 
     def coordinate(self, name: str) -> np.ndarray:
         """The "latitude" or "longitude" of each row."""
@@ -170,19 +73,22 @@ class Rows:
         return np.round(numbers.astype(float), 5) if numbers.dtype == np.float32 else numbers.astype(float)
 
 
-def _ragged(dataset: xr.Dataset, axis: xr.DataArray) -> dict[Any, xr.Variable]:
+def ragged(dataset: xr.Dataset, axis: xr.DataArray) -> dict[Any, xr.Variable]:
     """For a ragged array, the station dimension and the station of each row."""
     for variable in dataset.variables.values():
-        if variable.attrs.get("sample_dimension") in axis.dims:
-            counts = np.clip(variable.to_numpy().astype(int), 0, axis.size)
-            if counts.sum() != axis.size:
-                raise InputError("the stations' row counts do not add up to the number of times. Get the file again.")
-            return {variable.dims[0]: xr.Variable(axis.dims, np.repeat(np.arange(variable.size), counts))}
-        if "instance_dimension" in variable.attrs and variable.dims == axis.dims:
-            return {variable.attrs["instance_dimension"]: xr.Variable(axis.dims, variable.to_numpy().astype(int))}
+        if variable.attrs.get("sample_dimension") in axis.dims and variable.ndim == axis.ndim == 1:
+            counts = np.clip(np.nan_to_num(variable.to_numpy()), 0, axis.size).astype(int)
+            owners = np.repeat(np.arange(variable.size), counts) if counts.sum() <= axis.size else np.arange(0)
+            spare = np.full(axis.size - len(owners), -1)
+            return {variable.dims[0]: _owners(np.concatenate([owners, spare]), variable.size, axis)}
+        if (dim := variable.attrs.get("instance_dimension")) in dataset.dims and variable.dims == axis.dims:
+            return {dim: _owners(np.nan_to_num(variable.to_numpy(), nan=-1).astype(int), dataset.sizes[dim], axis)}
     return {}
 
 
-def _text(value: object) -> str:
-    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-    return re.sub(r"^urn:.*:|(?<=\d)\.0$", "", text.strip("\0 "))
+def _owners(index: np.ndarray, stations: int, axis: xr.DataArray) -> xr.Variable:
+    """CF allows rows that are set aside for later, which belong to no station and have no time."""
+    stray = (index < 0) | (index >= stations)
+    if (stray & (np.abs(axis.to_numpy()) < 1e30)).any():
+        raise InputError("the stations' row counts or indices do not fit the times. Ask the provider for a new file.")
+    return xr.Variable(axis.dims, np.where(stray, 0, index))

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from waveforge.plugin import VARIABLES, InputError
+from waveforge.plugin import VARIABLES, InputError, log
 from waveforge.plugin.netcdf import require_readable
 from waveforge.plugin.reading import WAVES, FieldFile, Grid, NoWavesError, unbroken
 from waveforge_builtin.readers.bad_lines import listing
 from waveforge_builtin.readers.netcdf import cf
+from waveforge_builtin.readers.netcdf.times import decode_time
 from waveforge_builtin.readers.netcdf.variables import conversion, find_variables
 from waveforge_builtin.readers.units import Unit
 from waveforge_builtin.readers.vocabulary import MODEL_NAMES
@@ -38,7 +39,10 @@ def open_field(path: Path) -> FieldFile:
         require_readable(path, most_values=10**6)  # its description and axes; the field may be huge
     with xr.open_dataset(path, decode_times=False, cache=False, **options) as dataset:
         numeric = [array for array in dataset.data_vars.values() if array.ndim and array.dtype.kind in "iuf"]
-        sources = {ours: name for ours, name in find_variables(numeric, MODEL_NAMES).items() if ours in _KEPT}
+        found = {ours: each for ours, each in find_variables(numeric, MODEL_NAMES).items() if ours in _KEPT}
+        sources = {ours: each.name for ours, each in found.items()}
+        for ours in (ours for ours, each in found.items() if each.doubt):
+            log.warning("%s: %s is read as %s, though its description disagrees.", path, sources[ours], ours)
         if not set(sources) - {"spread", "wspd", "wdir"}:
             names = listing([str(array.name) for array in numeric]) or "nothing"
             raise NoWavesError(f"no wave height, period or direction among {names}. Give them a CF standard_name.")
@@ -105,7 +109,7 @@ def _times(dataset: xr.Dataset) -> tuple[tuple[Any, ...], np.ndarray]:
     axis = axis.squeeze() if axis.ndim > 1 else axis
     if axis.ndim > 1:
         raise InputError("it holds several forecasts for each time. Save one lead of each as a series in time.")
-    time = cf.decode_time(axis).to_numpy().ravel()
+    time = decode_time(axis).to_numpy().ravel()
     if not len(time) or np.isnat(time).any():
         raise InputError("some of its times are missing, or outside 1900 to 2100. Check the time axis and its units.")
     return axis.dims, time

@@ -6,12 +6,15 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import xarray as xr
 
-from waveforge.plugin import InputError
+from waveforge.plugin import VARIABLES, InputError
 from waveforge.plugin.reading import MAX_BYTES, Document, GuidanceRecords
-from waveforge_builtin.readers.bad_lines import listing, quoted
+from waveforge_builtin.readers.bad_lines import quoted
 from waveforge_builtin.readers.netcdf import cf
 from waveforge_builtin.readers.netcdf.fields import convert_field
-from waveforge_builtin.readers.netcdf.variables import conversion, find_variables, with_chosen
+from waveforge_builtin.readers.netcdf.selection import variables_found
+from waveforge_builtin.readers.netcdf.stations import as_text, station_attribute, station_ids
+from waveforge_builtin.readers.netcdf.times import decode_time
+from waveforge_builtin.readers.netcdf.variables import chosen_variables, conversion, find_variables
 from waveforge_builtin.readers.place import by_station, position_of
 from waveforge_builtin.readers.sea_points import Position, nearest_sea_points
 from waveforge_builtin.readers.units import SECONDS, describe
@@ -38,16 +41,16 @@ def forecast_times(dataset: xr.Dataset) -> tuple[xr.DataArray | None, xr.DataArr
         issue = named(("time",), [array for array in others if array.name != valid.name])
     if issue is None and valid is not None and step is not None and not set(step.dims) <= set(valid.dims):
         issue, valid = valid, None  # `time` × `step`
-    issued = None if issue is None else cf.decode_time(issue)
+    issued = None if issue is None else decode_time(issue)
     if valid is not None and (issue is not None or step is None):
-        return issued, cf.decode_time(valid)
+        return issued, decode_time(valid)
     if step is None:
         return issued, None
     if (unit := SECONDS.get(key(str(step.attrs.get("units"))))) is None:
         raise InputError(f'{step.name} is in {quoted(str(step.attrs.get("units")))}. Give it units such as "hours".')
     seconds = step.to_numpy() * float(unit)
     lead = xr.DataArray(np.where(np.abs(seconds) < 1e9, np.round(seconds), np.nan).astype("m8[s]"), dims=step.dims)
-    return (issued, lead) if valid is None else (cf.decode_time(valid) - lead, cf.decode_time(valid))
+    return (issued, lead) if valid is None else (decode_time(valid) - lead, decode_time(valid))
 
 
 def holds_forecasts(dataset: xr.Dataset) -> bool:
@@ -70,14 +73,27 @@ def read_forecasts(
         raise InputError("it has neither valid times nor steps. Add `valid_time`, or `step` with units of hours.")
     time_dims = {*time.dims, *(() if issued is None else issued.dims)}
     arrays = [a for a in dataset.data_vars.values() if a.dtype.kind in "iuf" and time_dims <= set(a.dims)]
-    if not (sources := with_chosen(find_variables(arrays, MODEL_NAMES), dataset, chosen)):
-        names = listing([str(array.name) for array in arrays]) or "its variables"
-        raise InputError(f"no wave or wind variable among {names}. Name it, as in --column hs=NAME.")
-    given = {v: chosen.get(v, "").removeprefix(name).removeprefix(":") for v, name in sources.items()}
-    units = {v: conversion(v, dataset, name, given[v]) for v, name in sources.items()}
+    named = chosen_variables(dataset, chosen)
+    found = find_variables((a for a in arrays if a.name not in {name for name, _ in named.values()}), MODEL_NAMES)
+    sources, units = {}, {}
+    given = {v: named.get(v, ("", ""))[1] for v in VARIABLES}
+    for v in (v for v in VARIABLES if v in named or (v in found and v not in chosen)):
+        name = named[v][0] if v in named else found[v].name
+        try:
+            if v not in named and found[v].doubt:
+                raise InputError(f"{found[v].doubt}.")
+            units[v], sources[v] = conversion(v, dataset, name, given[v]), name
+        except InputError as error:
+            if v in named or v == "hs":
+                raise
+            document.warnings.append(f"left out: {error}")
+    if not sources:
+        raise InputError(
+            f"no wave or wind variable. Name it, as in --column hs=NAME. Its variables: {variables_found(dataset)}."
+        )
     read = (describe(v, name, given[v] or dataset[name].attrs.get("units"), units[v]) for v, name in sources.items())
     document.notes.append(f"read: {', '.join(read)}")
-    first, ids = dataset[next(iter(sources.values()))], cf.station_ids(dataset)
+    first, ids = dataset[next(iter(sources.values()))], station_ids(dataset)
     north, east = (cf.coordinate(dataset, name, by_unit=True) for name in ("latitude", "longitude"))
 
     def at(point: dict[str, int]) -> Iterator[GuidanceRecords]:
@@ -94,7 +110,7 @@ def read_forecasts(
 
         values = {v: convert_field(v, rows(dataset[name]), units[v]) for v, name in sources.items()}
         valid, issue = rows(time), None if issued is None else rows(issued)
-        labels = np.full(len(valid), cf.station_attribute(dataset), object) if ids is None else rows(cf.as_text(ids))
+        labels = np.full(len(valid), station_attribute(dataset), object) if ids is None else rows(as_text(ids))
         for station, own in by_station(labels, ~np.isnat(valid) & ~np.isnat(valid if issue is None else issue)).items():
             position = position_of(rows(north)[own], rows(east)[own], valid[own])
             part = {name: column[own] for name, column in values.items()}

@@ -1,10 +1,12 @@
-"""Station NetCDF: CF time series in any layout, Copernicus in situ, and plain files with a time axis."""
+"""Station NetCDF: CF time series and trajectories in any layout, and plain files with a time axis."""
 
 import math
 import re
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import product
+from typing import Any
 
 import netCDF4
 import numpy as np
@@ -13,13 +15,12 @@ import xarray as xr
 from waveforge.plugin import InputError
 from waveforge.plugin.netcdf import require_readable
 from waveforge.plugin.reading import MAX_BYTES, WAVES, Document, Records, needs_guidance
-from waveforge_builtin.readers.bad_lines import listing
-from waveforge_builtin.readers.netcdf import cf
+from waveforge_builtin.readers.netcdf import stations, times
 from waveforge_builtin.readers.netcdf.forecasts import holds_forecasts
-from waveforge_builtin.readers.netcdf.variables import conversion, find_variables, with_chosen
-from waveforge_builtin.readers.place import by_station, position_of
-from waveforge_builtin.readers.units import Unit, convert, describe
-from waveforge_builtin.readers.vocabulary import NO_COLUMN, names_beside
+from waveforge_builtin.readers.netcdf.records import AxisReader
+from waveforge_builtin.readers.netcdf.selection import note_left_out, offered, select, variables_found
+from waveforge_builtin.readers.netcdf.spectra import find_spectrum
+from waveforge_builtin.readers.vocabulary import NO_COLUMN
 
 _MAX_VALUES = MAX_BYTES // 4
 _MAX_PADDING = 30
@@ -30,126 +31,132 @@ _MODEL = re.compile(
 
 
 @contextmanager
-def opened(document: Document) -> Iterator[xr.Dataset]:
-    """The file with nothing decoded but its packing. What the library raises in the block is put down to damage."""
+def opened(document: Document) -> Iterator[dict[str, xr.Dataset]]:
+    """The file's root, as "", and its groups, with nothing decoded but their packing."""
     require_readable(document.content, _MAX_VALUES)
     try:
         with netCDF4.Dataset("in-memory", memory=document.content) as file:
-            if sum(math.prod(each.shape) for each in file.variables.values() if each.ndim < 2) > _MAX_VALUES:
+            groups: dict[str, Any] = {"": file, **file.groups}
+            shapes = (each.shape for group in groups.values() for each in group.variables.values())
+            if sum(math.prod(shape) for shape in shapes if len(shape) < 2) > _MAX_VALUES:
                 raise _too_large()
-            store = xr.backends.NetCDF4DataStore(file)
-            yield xr.open_dataset(store, decode_times=False, decode_timedelta=False, decode_coords=False)
-    except (OSError, RuntimeError, ValueError, TypeError, AttributeError, IndexError, KeyError) as error:
+            raw: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "decode_coords": False}
+            yield {
+                name: stations.with_joined_letters(xr.open_dataset(xr.backends.NetCDF4DataStore(group), **raw))
+                for name, group in groups.items()
+            }
+    except (OSError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise InputError(f"the NetCDF is cut off, damaged or not CF ({reason}). Get the file again.") from None
+        raise InputError(f"the NetCDF is cut off or damaged ({reason}). Get the file again.") from None
+    except (ValueError, TypeError, AttributeError, LookupError, OverflowError) as error:
+        raise InputError(
+            f"the NetCDF is damaged, or laid out in a way that is not understood ({error}). "
+            "If it opens in other programs, save its readings as CSV."
+        ) from None
 
 
-def read_series(dataset: xr.Dataset, chosen: dict[str, str], document: Document) -> Iterator[Records]:
-    """The records of each station. `chosen` is from --column."""
+def read_groups(
+    groups: dict[str, xr.Dataset], chosen: dict[str, str], document: Document, timezone: str | None
+) -> Iterator[Records]:
+    """The records of the root or, if that has no waves, of each group that has some."""
+    root = groups[""]
+    waves = {
+        name: xr.merge([group, root], compat="override", join="override", combine_attrs="override")
+        for name, group in groups.items()
+        if name and _has_waves(group, chosen)
+    }
+    if not waves or _has_waves(root, chosen):
+        document.warnings += [f"the waves of its group {name} are not read. Save it as a file." for name in waves]
+        yield from read_series(root, chosen, document, timezone)
+        return
+    for name, group in waves.items():
+        group.attrs = (root.attrs if len(waves) == 1 else {}) | groups[name].attrs
+        for records in read_series(group, chosen, document, timezone):
+            yield records if len(waves) == 1 else replace(records, station=records.station or name)
+
+
+def _has_waves(dataset: xr.Dataset, chosen: dict[str, str]) -> bool:
+    named = any(text.partition(":")[0] in dataset.data_vars for option, text in chosen.items() if option in WAVES)
+    return named or any(each.variable in WAVES for each in offered(dataset, list(dataset.data_vars.values()), {}))
+
+
+def read_series(
+    dataset: xr.Dataset, chosen: dict[str, str], document: Document, timezone: str | None = None
+) -> Iterator[Records]:
+    """The records of each station, from a file or a Dataset in memory. `chosen` is from --column."""
+    dataset = times.with_counted_times(dataset, chosen.get("time"))
     if chosen.get("issued") != NO_COLUMN and holds_forecasts(dataset):
         raise InputError(f"{needs_guidance()} For a grid to nowcast from, add --hindcast NAME.")
-    axes = cf.time_axes(dataset, chosen.get("time"))
-    sources = _sources(dataset, axes, chosen)
-    if not set(sources) & set(WAVES) and not chosen:
-        names = listing([str(name) for name in dataset.data_vars])
-        raise InputError(f"no wave variable among {names or 'its variables'}. Name it, as in --column hs=NAME.")
-    ids = cf.station_ids(dataset)
+    axes = times.time_axes(dataset, chosen.get("time"))
+    timed = [a for a in dataset.data_vars.values() if a.dtype.kind in "fiu" and times.axis_of(a, axes) is not None]
+    found = offered(dataset, timed, chosen)
+    if not axes or chosen.get("time", axes[0].name) != axes[0].name:
+        raise InputError(
+            f"{chosen.get('time', 'no variable')} {'lacks' if 'time' in chosen else 'has'} units of time such as "
+            f'"hours since 2020-01-01". Add them, or save it as CSV. Its variables: {variables_found(dataset)}.'
+        )
+    spectrum = None if "hs" in chosen else find_spectrum(dataset)
+    bulk = [dataset[each.name] for each in found if not (spectrum and spectrum.frequency in dataset[each.name].dims)]
+    arrays = bulk + ([spectrum.one_band] if spectrum else [])
+    for array in arrays:
+        if times.axis_of(array, axes) is None:
+            raise InputError(f"{array.name} has no time dimension. Name another with --column.")
+    if not arrays:
+        raise _no_waves(dataset, [])
+    labels = stations.station_labels(dataset, arrays[0], _axis(arrays[0], axes), chosen)
     origin = " ".join(str(dataset.attrs.get(name, "")) for name in ("source", "title"))
-    if ids is not None and len(np.unique(ids)) > 1 and not chosen and (model := _MODEL.search(origin)):
+    if len(np.unique(labels)) > 1 and not chosen and (model := _MODEL.search(origin)):
         # Its points are often named for buoys, whose readings it would overwrite.
         raise InputError(
             f"it holds model output ({model[0]}). Add --hindcast NAME, "
-            "or name a variable with --column to take its points as stations."
+            f"or take its points as stations with --column {found[0].variable if bulk else 'tz'}="
+            f"{found[0].name if bulk else NO_COLUMN}."
         )
-    for name in sources.values():
-        cf.refuse_field(dataset, dataset[name], cf.axis_of(dataset[name], axes), ids)
-    parts = _parts(ids, axes, sum(dataset[name].size for name in sources.values()))
-
-    given = {v: chosen.get(v, "").removeprefix(name).removeprefix(":") for v, name in sources.items()}
-    units = {variable: conversion(variable, dataset, name, given[variable]) for variable, name in sources.items()}
-    stated = {v: (name, given[v] or dataset[name].attrs.get("units"), units[v]) for v, name in sources.items()}
-    document.notes += ["times in UTC, as CF has them", "read: " + ", ".join(describe(v, *stated[v]) for v in stated)]
-    _note_left_out(document, dataset, sources)
+    parts = _parts(labels, axes, sum(array.size for array in bulk))
+    dims = {*labels.dims, *(dim for axis in axes for dim in axis.dims)}
+    sources, faults = select(dataset, [f for f in found if any(f.name == a.name for a in bulk)], dims, chosen, document)
+    spectrum = None if "hs" in sources else spectrum
+    if spectrum and spectrum.density.size > _MAX_VALUES:
+        raise _too_large()
+    lost_height = "hs" not in sources and any(each.variable == "hs" for each in found) and faults
+    if not spectrum and (not sources or (not chosen and (lost_height or not set(sources) & set(WAVES)))):
+        raise _no_waves(dataset, faults)
+    document.warnings += [f"left out: {fault}" for fault in faults]
+    if sources:
+        document.notes.append("read: " + ", ".join(source.phrase for source in sources.values()))
+    note_left_out(document, dataset, {*(s.name for s in sources.values()), spectrum and spectrum.density.name})
     count = 0
     for part, axis in product(parts, axes):
-        if here := {v: name for v, name in sources.items() if cf.axis_of(dataset[name], axes) is axis}:
-            some = None if ids is None else ids.isel(part)
-            for records in _on_axis(dataset.isel(part), axis, some, here, units, document):
-                if (count := count + len(records.time) * len(here)) > _MAX_VALUES:
+        here = {v: source for v, source in sources.items() if _axis(dataset[source.name], axes) is axis}
+        banded = spectrum if spectrum and _axis(spectrum.density, axes) is axis else None
+        if here or banded:
+            reader = AxisReader(dataset.isel(part), axis, labels.isel(part), chosen, document)
+            for records in reader.records(here, banded, timezone):
+                if (count := count + len(records.time) * len(records.values)) > _MAX_VALUES:
                     raise _too_large()
                 yield records
 
 
-def _parts(ids: xr.DataArray | None, axes: list[xr.DataArray], cells: int) -> list[dict[Hashable, slice]]:
+def _axis(array: xr.DataArray, axes: list[xr.DataArray]) -> xr.DataArray:
+    axis = times.axis_of(array, axes)
+    return axes[0] if axis is None else axis
+
+
+def _no_waves(dataset: xr.Dataset, faults: list[str]) -> InputError:
+    cause = " ".join(faults[:3]) or "no wave variable was recognised. Name it, as in --column hs=NAME."
+    return InputError(f"{cause} Its variables: {variables_found(dataset)}.")
+
+
+def _parts(labels: xr.DataArray, axes: list[xr.DataArray], cells: int) -> list[dict[Hashable, slice]]:
     """Groups of stations to read in turn. Stations that share a time axis but not their years leave it mostly empty."""
-    shared = ids is not None and ids.ndim == 1 and not any(ids.dims[0] in axis.dims for axis in axes)
-    stations = ids.size if shared and ids is not None else 1
-    if cells > _MAX_VALUES * min(stations, _MAX_PADDING):
+    shared = labels.ndim == 1 and not any(labels.dims[0] in axis.dims for axis in axes)
+    count = labels.size if shared else 1
+    if cells > _MAX_VALUES * min(count, _MAX_PADDING):
         raise _too_large()
-    if ids is None or stations <= 1:
+    size = max(1, count * (_MAX_VALUES // 8) // max(cells, 1))
+    if size >= count or cells < count * axes[0].size:  # a ragged array has no padding
         return [{}]
-    size = max(1, stations * (_MAX_VALUES // 8) // max(cells, 1))
-    return [{ids.dims[0]: slice(first, first + size)} for first in range(0, stations, size)]
-
-
-def _sources(dataset: xr.Dataset, axes: list[xr.DataArray], chosen: dict[str, str]) -> dict[str, str]:
-    """The file's variable for each of ours: by --column, then by standard name, then by its own name."""
-    timed = (array for array in dataset.data_vars.values() if any(set(axis.dims) <= set(array.dims) for axis in axes))
-    found = find_variables((a for a in timed if a.dtype.kind in "fiu"), names_beside(map(str, dataset.data_vars)))
-    return with_chosen(found, dataset, chosen)
-
-
-def _on_axis(
-    dataset: xr.Dataset,
-    axis: xr.DataArray,
-    ids: xr.DataArray | None,
-    sources: dict[str, str],
-    units: dict[str, Unit],
-    document: Document,
-) -> Iterator[Records]:
-    rows = cf.Rows(dataset, axis, ids)
-    time = rows.of(cf.decode_time(axis))
-    if (provided := cf.flags_of(dataset, axis)) is not None:
-        time = np.where(rows.of(provided) == cf.FAIL, np.datetime64("NaT", "s"), time)
-    values, flags = {}, {}
-    for variable, name in sources.items():
-        level = cf.surface(array := dataset[name], rows.dims)
-        exact = _as_written(rows.of(array.isel(level)))
-        declared = {"_FillValue", "missing_value"} & set(array.encoding) and "standard_name" in array.attrs
-        values[variable] = convert(variable, exact, units[variable], markers=not declared)
-        if (provided := cf.flags_of(dataset, array)) is not None:
-            flags[variable] = rows.of(provided.isel(level, missing_dims="ignore"))
-    present = np.any([np.isfinite(column) for column in values.values()], axis=0)
-    if lost := int((present & np.isnat(time)).sum()):
-        document.warnings.append(f"skipped {lost:,} readings whose time is missing, failed or not in 1900 to 2099.")
-    north, east = (rows.coordinate(name) for name in ("latitude", "longitude"))
-    for station, own in by_station(rows.stations(), present & ~np.isnat(time)).items():
-        yield Records(
-            time[own],
-            {name: column[own] for name, column in values.items()},
-            {name: column[own] for name, column in flags.items()},
-            station or None,
-            position_of(north[own], east[own], time[own]),
-        )
-
-
-def _as_written(numbers: np.ndarray) -> np.ndarray:
-    """Single precision goes through text, so that 1.23 is not stored as 1.2300000190734863."""
-    if numbers.dtype != np.float32:
-        return numbers.astype(float)
-    distinct, index = np.unique(numbers, return_inverse=True)
-    return distinct.astype(str).astype(float)[index]
-
-
-def _note_left_out(document: Document, dataset: xr.Dataset, sources: dict[str, str]) -> None:
-    left_out = [
-        str(name)
-        for name, array in dataset.data_vars.items()
-        if array.ndim and array.dtype.kind == "f" and name not in sources.values()
-        if not re.search(r"(?i)_(qc|dm)$|^(lat|lon)", str(name))
-    ]
-    if left_out:
-        document.notes.append(f"left out: {listing(left_out)}")
+    return [{labels.dims[0]: slice(first, first + size)} for first in range(0, count, size)]
 
 
 def _too_large() -> InputError:

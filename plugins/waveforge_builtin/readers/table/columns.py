@@ -7,7 +7,7 @@ from functools import lru_cache
 from waveforge.plugin import VARIABLES, InputError, suggest
 from waveforge_builtin.readers.bad_lines import MAX_COLUMNS, quoted
 from waveforge_builtin.readers.units import Unit, known_units, plain_degrees, unit_of
-from waveforge_builtin.readers.vocabulary import ISSUE_NAMES, NAMES, NO_COLUMN, key, names_beside, words
+from waveforge_builtin.readers.vocabulary import DIALECTS, ISSUE_NAMES, NAMES, NO_COLUMN, dialect_of, key, words
 
 _ROLE_NAMES = {
     "time": """datetime timestamp time date_and_time date_heure datum_zeit datum_tijd fecha_hora epoch_time epoch
@@ -114,12 +114,12 @@ def find_layout(header: list[str], units: list[str], chosen: dict[str, str]) -> 
         raise InputError(f"--column {role}: no such variable. {suggest(role, [*VARIABLES, *_ROLE_NAMES])}")
     layout = Layout({role: _chosen(role, text, header, units) for role, text in chosen.items() if text != NO_COLUMN})
     taken = {column.index for column in layout.columns.values()}
-    mwd = names_beside(header)["mwd"]
+    mwd = DIALECTS[dialect_of(header)]["mwd"]
     for index, label in enumerate(header):
         found = parse_label(label)
         if index in taken or not found:
             continue
-        role, rank, remark = (*mwd, found[2]) if found[:2] == NAMES["mwd"] else found
+        role, rank, remark = (mwd[0], mwd[1], found[2]) if found[:2] == NAMES["mwd"] else found
         if role == "month" and key(label) == "mm" and "month" in layout.columns:
             role = "minute"  # NDBC's MM and mm
         if role in chosen or (role in layout.columns and layout.columns[role].rank <= rank):
