@@ -46,6 +46,12 @@ def test_a_file_is_read_again_with_the_same_options(cli, loopback, held):
     assert loopback.requests == [(path, 304)]
 
 
+def test_an_unchanged_file_does_not_repeat_its_warnings(cli, loopback):
+    loopback.files["/a.csv"] = b"time,hs\n" + b"".join(b"2020-01-01 0%d:00,%d\n" % (h, 150 + h) for h in range(4))
+    assert "impossible" in cli("ingest", f"{loopback.url}/a.csv").stderr
+    assert cli("update", "--quiet").output == ""
+
+
 def test_forecasts_from_an_address_keep_their_delay(cli, loopback, runs):
     loopback.files["/f.csv"] = b"issue_time,lead_h,hs\n2020-01-01 00:00,3,1.5\n"
     cli("ingest", f"{loopback.url}/f.csv", "--guidance", "g", "--station", "buoy", "--delay", "9h")
@@ -166,6 +172,13 @@ def test_another_stations_new_rows_are_not_taken_for_the_chosen_ones(cli, erddap
     cli("update")
     cli("ingest", erddap.address, "--station", "m2")
     assert (STORE.stations(), held("m2").hs.tolist()) == (["m2"], [1])
+
+
+def test_new_rows_without_waves_are_no_error(cli, erddap):
+    cli("ingest", erddap.address)
+    erddap.rows += [("M2", 5, "NaN"), ("M3", 5, "NaN")]
+    cli("update")
+    assert cli("update", "--quiet").output == ""
 
 
 def test_a_station_long_silent_does_not_hold_the_request_back(cli, erddap):

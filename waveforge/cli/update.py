@@ -32,7 +32,8 @@ def command(
         for update in updates:
             show_changes(terminal, update)
             failed = f", of which {len(update.failures):,} failed" * bool(update.failures)
-            terminal.say(line := f"Asked {count(len(update.sources), 'source')} for {update.store}{failed}.")
+            nothing = ": nothing new" * (not (failed or update.changes or update.guidance))
+            terminal.say(line := f"Asked {count(len(update.sources), 'source')} for {update.store}{failed}{nothing}.")
             log.debug("%s", line)
         errors = [source.error for source in updates.failures if source.error]
         for error in errors:

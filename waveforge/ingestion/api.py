@@ -171,6 +171,8 @@ class Ingest:
             try:
                 if isinstance(document, InputError):
                     raise document
+                if self.feed and self.feed.has(document.content):
+                    continue
                 if guidance:
                     read, batches = self.runs.add(guidance, label, document, fetched), list[Batch]()
                 else:

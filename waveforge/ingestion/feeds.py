@@ -1,5 +1,6 @@
 """What the store remembers of its downloads, so that they can be repeated: address, options and stations."""
 
+import hashlib
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import nullcontext, suppress
@@ -33,6 +34,8 @@ class Feed:
     """The store's id for each id in the files. A file that names no station has ""."""
     newest: dict[str, datetime] = field(default_factory=dict)
     """By the store's id, the last row that came from here."""
+    last_file: tuple[str, str] = ("", "")
+    """When the last file was ingested, and its SHA-256."""
 
     @property
     def shared(self) -> bool:
@@ -43,6 +46,10 @@ class Feed:
     def station(self) -> str | None:
         """The store's id, if it feeds one station only."""
         return None if self.shared else next(iter(self.stations.values()))
+
+    def has(self, content: bytes) -> bool:
+        """Whether this is the last file again. Reading it would only repeat its warnings."""
+        return hashlib.sha256(content).hexdigest() == self.last_file[1]
 
     def key(self) -> str:
         """What is the same for the stations that one request serves."""
@@ -95,6 +102,7 @@ def feeds_of(store: Store, stations: Iterable[str] | None, guidance: str | None 
                     feed = Feed(entry["source"], name, options or {}, {named or "": id})
                     feed = feeds.setdefault(feed.key(), feed)
                     feed.stations[named or ""], feed.newest[id] = id, entry["reached"]
+                    feed.last_file = max(feed.last_file, (entry["ingested"], entry.get("sha256", "")))
     return list(feeds.values())
 
 
