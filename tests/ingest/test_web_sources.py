@@ -11,9 +11,11 @@ from urllib.parse import unquote
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
 
 from waveforge.errors import InputError
-from waveforge.plugin.addresses import credentials, redacted
+from waveforge.plugin.addresses import redacted, with_credentials
 from waveforge.plugin.testing import SourceContract
 from waveforge.store import Store
 from waveforge_builtin.sources.cdip import Cdip
@@ -87,7 +89,7 @@ def test_the_size_limit(cli, loopback, monkeypatch):
     ("address", "shown"),
     [
         ("http://me:pw@localhost/a.csv#top", "http://***@localhost/a.csv"),
-        ("http://me:p/w#1@localhost:80/a.csv", "http://***@localhost:80/a.csv"),
+        ("http://me:p/w#1@localhost:80/a.csv", "http://***"),
         ("http://me@work:p@w@localhost/a.csv", "http://***@localhost/a.csv"),
         (
             "http://localhost/a?id=7&apiKey=k&X-Amz-Signature=s",
@@ -102,7 +104,17 @@ def test_the_size_limit(cli, loopback, monkeypatch):
 )
 def test_what_counts_as_a_credential(address, shown):
     assert redacted(address) == (shown or address) == redacted(redacted(address))
-    assert credentials(address).keys() == credentials(shown or address).keys()
+
+
+@given(st.text("ab1:/?#%&=*. é", max_size=12), st.text("ab1:/?@%=*. é", max_size=12))
+def test_a_password_or_token_of_any_letters_is_hidden(password, token):
+    shown = redacted(f"http://me:SECRET{password}SECRET@localhost/a.csv?token=SECRET{token}SECRET")
+    assert "SECRET" not in shown
+
+
+def test_a_password_whose_end_is_unclear_is_refused():
+    with pytest.raises(InputError, match="%2F"):
+        with_credentials("http://me:p/w@localhost/a.csv")
 
 
 @pytest.mark.parametrize(("prefix", "path"), [("", "/pier.csv"), ("erddap:", f"{TABLE}.csv")])

@@ -57,11 +57,13 @@ def ndbc(tmp_path_factory, monkeypatch):
     for folder in ("historical/stdmet", "realtime2"):
         (root / "data" / folder).mkdir(parents=True)
     recent = np.datetime64(datetime.now(UTC).replace(tzinfo=None), "h") - 100
-    for station in ("41040", "41044"):
+    for station in ("41040", "41044", "46214"):
         (root / f"data/realtime2/{station}.txt").write_bytes(ndbc_text(station, recent, 100))
         for year in range(2019, 2024):
             text = ndbc_text(station, f"{year}-06-01", 200)
             (root / f"data/historical/stdmet/{station}h{year}.txt.gz").write_bytes(gzip.compress(text))
+    listed = (f'<station id="{id}" lat="15" lon="{-53 - n}"/>' for n, id in enumerate(("41040", "41044", "46214")))
+    (root / "activestations.xml").write_text(f"<stations>{''.join(listed)}</stations>")
     bulletin = root / "gfs.20250101/00/wave/station/bulls.t00z/gfswave.44097.bull"
     reply = guidance_files.open_meteo(recent + 100, wave_height=[1.5] * 6)
     for path, text in {bulletin: guidance_files.bulletin(datetime(2025, 1, 1)), root / "v1/marine": reply}.items():
@@ -90,7 +92,7 @@ def write_files():
 def prepare(page, cli):
     """What each page takes for granted, simulated."""
     write_files()
-    if page in ("README.md", "tutorial.md"):
+    if page in ("README.md", "tutorial.md", "sources.md"):
         return
     if page == "ingest.md":
         Path("forecasts.csv").write_text("issue_time,lead_h,hs\n2020-01-01 00:00,3,1.5\n")

@@ -48,6 +48,8 @@ def with_credentials(address: str) -> str:
 
     def value_of(variable: str, value: str) -> str:
         login = variable.endswith("_LOGIN")
+        if login and re.search(r"[/?#]", value):  # where it ends is a guess, which could send it to another host
+            raise InputError("the password has a / ? or # in it. Write those as %2F, %3F and %23.")
         if value != MASK:
             value = quote(value, safe=":%") if login else value
         elif not (value := quote(os.environ.get(variable, ""), safe=":" * login)):
@@ -86,6 +88,8 @@ def _rewritten(address: str, rewrite: Callable[[str, str], str]) -> str:
         secret = value == MASK or _SECRET_NAME.search(name) or nested or (_is_random(value) and plain[0] != '"')
         return f"{name}={hidden(name, value)}" if value and secret else item
 
+    if re.search(r"[/?#]", parts["login"] or ""):
+        return parts["scheme"] + hidden("login", address[parts.start("login") :])
     login = f"{hidden('login', parts['login'])}@" if parts["login"] else ""
     folders = parts["path"].split("/")
     path = "/".join(hidden("path", f) if f == MASK or ("." not in f and _is_random(f)) else f for f in folders)

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from waveforge.errors import InputError, WaveforgeError
+from waveforge.errors import InputError, TryLaterError, WaveforgeError
 from waveforge.feedback import log, progress
 from waveforge.ingestion.api import Ingest, ingest
 from waveforge.ingestion.arguments import years_of
@@ -115,5 +115,6 @@ class FirstDownload:
         run.start = start
         run.add([address])
         if summary.refused:
-            log.warning("%s To get the rest later, repeat this command with --force.", summary.refused[0].error)
+            again = " Repeating this command with --force resumes." * (summary.exit_code == TryLaterError.exit_code)
+            log.warning("%s%s", summary.refused[0].error, again)
         return bool(summary.files) or not summary.refused

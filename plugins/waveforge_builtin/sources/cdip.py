@@ -93,6 +93,8 @@ def _table(arrays: dict[str, np.ndarray], after: datetime | None) -> str:
     """As CSV, the rows after a time that CDIP has not flagged as bad or missing. Empty if there are none."""
     import pandas as pd
 
+    if not (np.abs(arrays["waveTime"]) < 2**32).all():
+        raise ValueError("waveTime")
     rows = pd.DataFrame({"time (UTC)": arrays["waveTime"].astype("M8[s]")})
     for name, heading in (_COLUMNS | dict(zip(_POSITION, ("latitude", "longitude")))).items():
         if name in arrays:

@@ -97,7 +97,7 @@ class Server:
         while True:
             try:
                 return self._attempt(path, copy)
-            except (httpx.InvalidURL, UnicodeError):
+            except (httpx.InvalidURL, UnicodeError, OverflowError):
                 raise InputError(f"{self.url(path)} is not a valid web address. Check it.") from None
             except (_Transient, httpx.HTTPError) as error:
                 if attempt == self._retries:
