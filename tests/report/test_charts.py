@@ -63,7 +63,7 @@ def test_a_nowcast_needs_no_readings_evidence_or_scores(job, read, leads):
     site = job([f"point-{number}:hs" for number in range(14)], leads)
     site.history, site.record = site.history.isel(series=[]), {"job": "nowcast", "name": "bay"}
     report = read(site.run_page(evidence={}, maps="<p>The map</p>"))
-    assert report.text.index("at point-0") < report.text.index("The map") < report.text.index("at point-1")
+    assert report.text.index("point-0") < report.text.index("The map") < report.text.index("point-1")
     assert "No reading here has been scored" in report.text and "2 more series" in report.text
     assert len(report.charts) == 12
 

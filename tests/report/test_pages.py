@@ -26,9 +26,9 @@ def test_a_run_opens_with_its_forecast_and_a_warm_one_says_the_same(cli, sea, re
     assert next(iter(warm.charts)).startswith("Significant wave height at east")
     order = [
         "Issued 29 Feb 2020, 23:00 UTC",
-        "Limit, 1.80 m",
-        "In the validation period",
         "Weather window",
+        "Limit, 1.8 m",
+        "In the validation period",
         "Error by lead",
     ]
     places = [warm.text.index(words) for words in [*order, "The worst storms", "Data coverage", 'use = "ridge"']]
@@ -55,7 +55,7 @@ def test_a_reconstruction_names_its_gaps_its_look_ahead_and_its_stale_data(cli, 
     data = {"targets": ["mid:hs"], "inputs": ["west:hs", "east:hs"], "later": "2h"}
     cli("run", write_recipe(job="reconstruct", data=data), "--out", "out", "--at", "2020-03-05T00:00")
     report = read(Path("out/report.html").read_bytes())
-    assert ["21 Jan 2020, 00:00", "25 Jan 2020, 23:00", "120 h"] in report.rows
+    assert ["21 Jan 2020, 00:00 UTC", "25 Jan 2020, 23:00 UTC", "120 h"] in report.rows
     assert report.text.index("Stale data") < report.text.index("Look-ahead") < report.text.index("Rebuilt")
     assert "Where every input station reports" in report.text
 
@@ -84,9 +84,9 @@ def test_a_fleet_has_an_index_with_its_failure_first(cli, read):
 def test_drawing_is_silent_where_the_home_cannot_be_written(tmp_path):
     (home := tmp_path / "a-file").touch()
     kept = {name: value for name, value in os.environ.items() if not name.startswith(("MPL", "XDG"))}
-    script = "from waveforge.report.axis import linear; print(*linear('', [0, 10]).ticks.values())"
+    script = "from waveforge.report.maps import Scale; print(*Scale.compass().ticks)"
     done = subprocess.run(
         [sys.executable, "-c", script], env=kept | {"HOME": str(home)}, capture_output=True, text=True
     )
-    assert "0 2 4 6 8 10" in done.stdout
+    assert "N E S W N" in done.stdout
     assert done.stderr == ""

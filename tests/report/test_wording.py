@@ -1,6 +1,8 @@
 import pytest
 
 from waveforge.report import wording
+from waveforge.report.display import SI
+from waveforge.report.skill import skill_sentence
 
 
 @pytest.mark.parametrize(
@@ -25,7 +27,7 @@ from waveforge.report import wording
 def test_the_skill_sentence_claims_only_what_was_found(skill, interval, ending):
     scores = {"rmse": 0.314, "skill": skill, "skill_interval": interval}
     verification = {"series": {"a:hs": scores}, "baseline": "ar", "lead_hours": [1, 2, 48]}
-    sentence = wording.skill_sentence("a:hs", verification, "test").replace("\N{NO-BREAK SPACE}", " ")
+    sentence = skill_sentence("a:hs", verification, "test").replace("\N{NO-BREAK SPACE}", " ")
     assert sentence == "In the test period the typical error (RMSE over leads of 1 to 48 h) was 0.31 m" + ending
 
 
@@ -39,5 +41,5 @@ def test_a_span_says_what_its_dates_share_once(first, expected):
 
 def test_numbers_at_the_edges():
     assert [wording.number(value, "+.2f") for value in (-0.001, -1, None, float("nan"))] == ["0.00", "−1.00", "–", "–"]
-    assert wording.amount(359.7, "a:dp") == "0°"
+    assert SI.amount(359.7, "a:dp") == "0°"
     assert [wording.chance(each) for each in (0.0, 0.5, 1.0)] == ["1% or less", "50%", "99% or more"]

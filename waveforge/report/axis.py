@@ -1,16 +1,18 @@
-"""The range and the ticks of a chart's axis: quantities, compass directions and UTC times."""
+"""The range and the ticks of a chart's axis: quantities, compass directions and times.
 
-import logging
+A range is in SI units and UTC, as the marks are. Only the ticks and the label follow a page's `Display`.
+"""
+
+import math
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from importlib import import_module
+from datetime import datetime
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 
 from waveforge.ocean import angles
-from waveforge.report.wording import span
+from waveforge.report.display import SI, Display
 
 MOST_TICKS = 7
 COMPASS = ("N", "E", "S", "W")
@@ -21,21 +23,6 @@ TIME_STEPS = {
     "M": (1, 2, 3, 6),
     "Y": (1, 2, 5, 10, 20, 99),
 }
-
-
-@cache
-def load_matplotlib() -> None:
-    """Import it without its remarks on unwritable homes, which would reach a cron job's mail."""
-    logger = logging.getLogger("matplotlib")
-
-    def mute(_: logging.LogRecord) -> bool:
-        return False
-
-    logger.addFilter(mute)
-    try:
-        import_module("matplotlib.ticker")
-    finally:
-        logger.removeFilter(mute)
 
 
 def as_numbers(values: Any) -> np.ndarray:
@@ -63,7 +50,7 @@ class Axis:
 
     @cached_property
     def placed_ticks(self) -> list[tuple[float, str]]:
-        shares = self.share(list(self.ticks)).tolist()
+        shares = [(tick - self.low) / (self.high - self.low) for tick in self.ticks]
         return [(round(100 * at, 2), text) for at, text in zip(shares, self.ticks.values()) if -1e-9 <= at <= 1 + 1e-9]
 
     def unlabelled(self) -> "Axis":
@@ -71,18 +58,22 @@ class Axis:
         return replace(self, ticks=dict.fromkeys(self.ticks, ""), label="")
 
 
-def linear(label: str, *values: Any, zero: bool = False, pad: float = 0.05, count: int = 6) -> Axis:
-    """An axis that holds all of `values`, and 0 if asked, with at most `count` intervals between round ticks."""
-    load_matplotlib()
-    from matplotlib.ticker import MaxNLocator
+def round_numbers(low: float, high: float, count: int) -> list[float]:
+    """Multiples of 1, 2 or 5 times a power of ten that cover a range, which holds at most `count` of their steps."""
+    power = 10.0 ** math.floor(math.log10((high - low) / count))
+    step = next(factor * power for factor in (1, 2, 5, 10, 20) if factor * power * count >= (high - low) * (1 - 1e-9))
+    return [round(step * each, 12) for each in range(math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9) + 1)]
 
+
+def linear(label: str, *values: Any, zero: bool = False, pad: float = 0.05, count: int = 6, scale: float = 1) -> Axis:
+    """An axis that holds all of `values`, and 0 if asked. Its ticks are round once multiplied by `scale`."""
     known = np.concatenate([as_numbers(each).ravel() for each in (*values, [0] * zero)])
     known = known[np.isfinite(known)]
     low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
     margin = pad * (high - low) if high - low > 1e-6 * abs(high) else max(0.1 * abs(high), 0.5)
     low, high = 0.0 if zero and low == 0 else low - margin, high + margin
-    ticks = MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(low, high)
-    return Axis(low, high, {tick: f"{round(tick, 10) + 0:,g}".replace("-", "−") for tick in map(float, ticks)}, label)
+    ticks = round_numbers(low * scale, high * scale, count)
+    return Axis(low, high, {tick / scale: f"{tick + 0:,g}".replace("-", "−") for tick in ticks}, label)
 
 
 def lead(hours: np.ndarray) -> Axis:
@@ -108,31 +99,35 @@ def compass(label: str, directions: np.ndarray) -> Axis:
     return Axis(low, low + 360, {tick: f"{COMPASS[tick // 90 % 4]} {tick % 360}°" for tick in ticks}, label, "compass")
 
 
-def time(first: np.datetime64, last: np.datetime64) -> Axis:
-    """UTC times with round ticks."""
-    label = f"Time (UTC), {span(first, last)}"
-    if first == last:
-        first, last = first - np.timedelta64(1, "h"), last + np.timedelta64(1, "h")
-    unit, ticks = _round_times(first, last)
-    labels = {float(as_numbers(tick)): _time_label(pd.Timestamp(tick), unit) for tick in ticks}
-    return Axis(float(as_numbers(first)), float(as_numbers(last)), labels, label, "time")
+def time(first: np.datetime64, last: np.datetime64, display: Display = SI) -> Axis:
+    """Times, with ticks that are round on the clock of the page's zone."""
+    label = f"Time ({display.zones(first, last)}), {display.span(first, last)}"
+    low, high = as_numbers(np.array([first, last])).tolist()
+    low, high = (low - 3600, high + 3600) if low == high else (low, high)
+    unit, ticks = _round_times(*(display.local(each).replace(tzinfo=None) for each in (low, high)))
+    seconds = [tick.replace(tzinfo=display.zone).timestamp() for tick in ticks]
+    labels = {each: _time_label(display.local(each), unit, high - low < 15 * 86400) for each in seconds}
+    return Axis(low, high, labels, label, "time")
 
 
-def _round_times(first: np.datetime64, last: np.datetime64) -> tuple[str, np.ndarray]:
+def _round_times(first: datetime, last: datetime) -> tuple[str, list[datetime]]:
     """The finest unit, and its round times, that gives few enough ticks."""
+    ends = np.array([first, last], "datetime64[s]")
     choices = (
         (unit, range(-(-low // step) * step, high + 1, step))
         for unit, steps in TIME_STEPS.items()
-        for low, high in [np.array([first, last]).astype(f"datetime64[{unit}]").astype(int).tolist()]
+        for low, high in [ends.astype(f"datetime64[{unit}]").astype(int).tolist()]
         for step in steps
     )
     unit, counts = next(choice for choice in choices if len(choice[1]) <= MOST_TICKS)
-    return unit, np.array(counts, int).astype(f"datetime64[{unit}]")
+    return unit, np.array(counts, int).astype(f"datetime64[{unit}]").astype("datetime64[s]").tolist()
 
 
-def _time_label(tick: pd.Timestamp, unit: str) -> str:
+def _time_label(tick: datetime, unit: str, weekdays: bool) -> str:
     if unit == "Y" or (unit == "M" and tick.month == 1):
         return str(tick.year)
     if unit == "M":
         return f"{tick:%b}"
-    return f"{tick:%H:%M}" if tick.hour or tick.minute else f"{tick.day} {tick:%b}"
+    if tick.hour or tick.minute:
+        return f"{tick:%H:%M}"
+    return f"{tick:%a} {tick.day}" if weekdays else f"{tick.day} {tick:%b}"

@@ -1,13 +1,18 @@
-"""A hindcast's points laid out on a page. The coast is the model's own land mask, so no map is downloaded."""
+"""A grid or a few stations laid out as a map, with the packaged coastline."""
 
 import base64
 import io
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from waveforge.ocean.grid import Grid
+from waveforge.report import coastline, labels
+from waveforge.report.axis import round_numbers
+from waveforge.report.display import Display
+from waveforge.report.wording import SIMULATED, degrees
 
 WIDTH = 400
 """In the drawing's own units, which are about a phone's pixels."""
@@ -15,21 +20,28 @@ PIXELS = 600
 MOST_DOTS = 300
 """More points than this, as in a mesh, are drawn as a surface."""
 ARROW_SPACING = 30
-LAND, OUTSIDE = "#c9c2ad", "#f4f6f8"
+MOST_NAMES = 20
+SITE_RADIUS = 7
+LEAST_COAST = 0.3
+"""Degrees across, about 30 km. A smaller map has only the hindcast's own land."""
+LAND, NO_VALUE, SEA = "#d9d2bd", "#c5ccd2", "#eef5fa"
+
+Sites = Sequence[Mapping[str, Any]]
+"""Each has a `name`, a `role`, a `latitude` and a `longitude`."""
 
 
 class Canvas:
     """A plain projection, true to shape at the middle latitude. x runs east and y south."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, margin: float = 0.25, least_span: float = 0.01) -> None:
         self.grid = grid
         self.dotted = grid.kind == "points" and grid.size <= MOST_DOTS
         low, high = np.nanmin(grid.places, axis=0), np.nanmax(grid.places, axis=0)
         self._middle = (low + high) / 2
         self._stretch = np.array([1, max(0.2, np.cos(np.deg2rad(self._middle[0])))])
         size = (high - low) * self._stretch
-        cells = np.maximum(np.array(grid.shape) - 1, 1) if grid.kind == "regular" else 5 if self.dotted else 25
-        tall, wide = np.maximum(size * (1 + 1 / cells), 0.01)
+        cells = np.maximum(np.array(grid.shape) - 1, 1) if grid.kind == "regular" else 1 / margin if self.dotted else 25
+        tall, wide = np.maximum(size * (1 + 1 / cells), least_span)
         tall, wide = max(tall, 0.4 * wide), max(wide, tall / 1.2)
         self._scale = WIDTH / wide
         self.height = round(tall * self._scale)
@@ -41,34 +53,61 @@ class Canvas:
             latitude - self._middle[0]
         ) * self._scale
 
-    def graticule(self) -> dict[str, list[tuple[float, str]]]:
-        """Round latitudes and longitudes, each with its place along the edge."""
-        from matplotlib.ticker import MaxNLocator
-
-        half = np.array([self.height, WIDTH]) / 2 / self._scale / self._stretch
-        north, east = (
-            [
-                tick
-                for tick in MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(mid - by, mid + by)
-                if abs(tick - mid) < 0.93 * by
-            ]
-            for mid, by in zip(self._middle, half)
-        )
-        return {
-            "latitudes": [
-                (round(self.project(tick, 0)[1], 1), _degrees(tick, "NS")) for tick in north if abs(tick) <= 90
-            ],
-            "longitudes": [
-                (round(self.project(0, tick)[0], 1), _degrees((tick + 180) % 360 - 180, "EW")) for tick in east
-            ],
+    def layers(self, sites: Sites, display: Display, radius: float) -> dict[str, Any]:
+        """What every map has: its land, graticule, markers and names. The grid's own dots have this `radius`."""
+        marks = []
+        for site in sites:
+            x, y = np.clip(self.project(site["latitude"], site["longitude"]), 0, (WIDTH, self.height)).round(1).tolist()
+            marks.append({"name": display.site(site["name"]), "role": site["role"], "x": x, "y": y})
+        markers = [(mark["x"], mark["y"], max(SITE_RADIUS, radius)) for mark in marks]
+        markers += [(x, y, radius) for x, y in zip(self.x, self.y) if np.isfinite(x + y)] if radius else []
+        names = [mark["name"] for mark in marks] if len(marks) <= MOST_NAMES else []
+        # The demo's coast is invented, and the packaged one is too coarse for a harbour.
+        real = not any(site["name"].startswith(SIMULATED) for site in sites) and WIDTH / self._scale >= LEAST_COAST
+        return self._graticule() | {
+            "sea": SEA,
+            "land": LAND,
+            "width": WIDTH,
+            "height": self.height,
+            "coast": self._land() if real else "",
+            "marks": marks,
+            "labels": labels.place(names, np.reshape(markers, (-1, 3)), WIDTH, self.height),
         }
 
-    def image(self, shades: np.ndarray, colours: list[str]) -> str:
-        """A PNG data address, from (point,) indexes into `colours`. An index past the last is land."""
+    @cached_property
+    def _half(self) -> np.ndarray:
+        """Degrees of latitude and longitude from the middle to the edges."""
+        return np.array([self.height, WIDTH]) / 2 / self._scale / self._stretch
+
+    def _graticule(self) -> dict[str, list[tuple[float, str]]]:
+        """Round latitudes and longitudes, each with its place along the edge."""
+        north, east = (
+            [tick for tick in round_numbers(mid - by, mid + by, count) if abs(tick - mid) < 0.88 * by]
+            for mid, by, count in zip(self._middle.tolist(), self._half.tolist(), (self.height // 55 + 2, 5))
+        )
+        return {
+            "latitudes": [(round(self.project(at, 0)[1], 1), degrees(at, "NS")) for at in north if abs(at) <= 90],
+            "longitudes": [(round(self.project(0, at)[0], 1), degrees(at, "EW")) for at in east],
+        }
+
+    def _land(self) -> str:
+        """An SVG path, on whole points of the drawing."""
+        (south, west), (north, east) = self._middle - 1.02 * self._half, self._middle + 1.02 * self._half
+        factors, centre = (self._scale * self._stretch)[::-1] * (1, -1), np.array([WIDTH, self.height]) / 2
+        path = []
+        for ring in coastline.land(west, east, south, north):
+            points = np.rint(centre + (ring.T - self._middle[::-1]) * factors).astype(int)
+            steps = points[1:] - points[:-1]
+            if len(steps := steps[steps.any(axis=1)]) > 1:
+                path.append(f"M{points[0, 0]} {points[0, 1]}l{' '.join(map(str, steps.ravel().tolist()))}z")
+        return "".join(path).replace(" -", "-")
+
+    def image(self, shades: np.ndarray, colours: list[str], blank: str) -> str:
+        """A PNG data address, from (point,) indexes into `colours`. An index past the last is `blank`."""
         from PIL import Image
 
         image = Image.fromarray(np.append(shades, len(colours) + 1).astype(np.uint8)[self._pixels])
-        image.putpalette(bytes.fromhex("".join([*colours, LAND, OUTSIDE]).replace("#", "")))
+        image.putpalette(bytes.fromhex("".join([*colours, blank, SEA]).replace("#", "")))
         image.save(buffer := io.BytesIO(), "png")
         return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
@@ -116,7 +155,3 @@ def _cells(centres: np.ndarray, places: np.ndarray) -> np.ndarray:
     ends = np.diff(centres)[[0, -1]] / 2 if len(centres) > 1 else (10, 10)
     cell = np.searchsorted((centres[1:] + centres[:-1]) / 2, places)
     return np.where((places < centres[0] - ends[0]) | (places > centres[-1] + ends[1]), -1, cell)
-
-
-def _degrees(value: float, sides: str) -> str:
-    return f"{abs(round(value, 6)):g}°{sides[int(value < 0)] if round(value, 6) % 180 else ''}"

@@ -1,7 +1,7 @@
 """A chart: its marks as an SVG that stretches to any width, and its words as plain data for the page to set.
 
 Words are kept out of the picture, so they are the same size on a phone as on a desktop, and are escaped like any other
-text. The marks are written as SVG paths, because building a matplotlib Axes costs more than a whole report.
+text. The marks are written as SVG paths, because matplotlib's axes would cost a fleet many times as much.
 """
 
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ HEAD = (
 DASHES = {"solid": "stroke-linecap: round", "dashed": "stroke-dasharray: 6,4", "dotted": "stroke-dasharray: 2,3"}
 AREAS = ("band", "cells")
 
-Shape = Literal["wide", "half", "square", "strip", "ribbon", "places"]
+Shape = Literal["wide", "half", "square", "strip", "ribbon", "short", "arrows"]
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,8 @@ OBSERVED = Pen("#1d2b36", 1.5)
 ESTIMATE = Pen("#0072b2", 2.5)
 OTHERS = (Pen("#d98e00", 2, "dashed"), Pen("#009e73", 2, "dotted"), Pen("#1d2b36", 1), Pen("#cc79a7", 1.5, "dashed"))
 LIMIT = Pen("#d55e00", 1.5, "dashed")
+LIMITS = (LIMIT, Pen("#8b4f9e", 2, "dotted"), Pen("#8f2a00", 1), Pen("#1d2b36", 2, "dotted"))
+GUIDANCE = (Pen("#e69f00", 1.5), Pen("#009e73", 1.5), Pen("#cc79a7", 1.5), Pen("#66757f", 1.5))
 LEAK = Pen("#8f2a00", 4, "dotted")
 GUIDE = Pen("#66757f", 1, "dashed")
 GRIDLINE = Pen("#e4e9ed", 1)
@@ -46,6 +48,14 @@ class Key(BaseModel):
     label: str
     colour: str = Field(pattern="^#[0-9a-f]{6}$")
     mark: Literal["solid", "dashed", "dotted", "area", "dot"]
+
+
+class Arrow(BaseModel):
+    at: float
+    """Per cent of the way along the x axis."""
+    coming_from: int
+    point: str
+    colour: str = Field(pattern="^#[0-9a-f]{6}$")
 
 
 class Chart(BaseModel):
@@ -63,8 +73,12 @@ class Chart(BaseModel):
     y_ticks: list[tuple[float, str]] = []
     flags: list[tuple[float, str]] = []
     legend: list[Key] = []
-    names: list[tuple[float, float, str]] = []
-    """Per cent of the way along each axis, and the text beside that point."""
+    arrows: list[Arrow] = []
+
+    def minor_ticks(self) -> range:
+        """Those of `x_ticks` that a narrow chart leaves out: of many, every other one, keeping a date before a time."""
+        kept = next((row for row, (_, text) in enumerate(self.x_ticks) if ":" not in text), 0)
+        return range(1 - kept % 2, len(self.x_ticks) if len(self.x_ticks) > 5 else 0, 2)
 
 
 def runs(holds: np.ndarray) -> np.ndarray:
@@ -95,7 +109,6 @@ class Plot:
         self.x, self.y = x, y
         self.marks: list[Mark] = []
         self.flags: list[tuple[float, str]] = []
-        self._names: list[tuple[float, float, str]] = []
 
     def line(self, x: Any, y: Any, pen: Pen, label: str = "") -> None:
         """A value with a gap on both sides becomes a dot."""
@@ -127,14 +140,6 @@ class Plot:
         if flag:
             self.flags.append((round(100 * float(self.x.share(x)), 2), flag))
 
-    def name(self, x: float, y: float, text: str) -> None:
-        """Text beside a point, moved up or down as far as it takes to clear the earlier names."""
-        across, up = 100 * float(self.x.share(x)), 100 * float(self.y.share(y))
-        near = [other for along, other, _ in self._names if abs(along - across) < 16]
-        places = (up + step * sign for step in range(100) for sign in (1, -1))
-        up = next((at for at in places if 0 < at < 100 and all(abs(at - other) >= 5.5 for other in near)), up)
-        self._names.append((round(across, 2), round(up, 2), text))
-
     def chart(self, shape: Shape, title: str, alt: str, caption: str = "") -> Chart:
         return Chart(
             svg=self._svg(),
@@ -148,7 +153,6 @@ class Plot:
             y_ticks=self.y.placed_ticks,
             flags=self.flags,
             legend=list({mark.label: _key(mark) for mark in self.marks if mark.label}.values()),
-            names=self._names,
         )
 
     def _add(self, mark: Mark) -> None:

@@ -10,30 +10,39 @@ import numpy as np
 from waveforge.ocean.series import variable_of
 from waveforge.report import axis
 from waveforge.report.chart import ESTIMATE, GUIDE, LEAK, MID, OTHERS, PALE, Chart, Plot
+from waveforge.report.display import SI, Display
 from waveforge.verification.metrics import QUANTILES
 
 SHADES = (PALE, MID, "#3f93c7", "#084c78")
 
 
 def error_by_lead(
-    series: str, leads: np.ndarray, rmse: Mapping[str, Sequence[float | None]], leaky: Collection[str]
+    series: str,
+    leads: np.ndarray,
+    rmse: Mapping[str, Sequence[float | None]],
+    leaky: Collection[str],
+    display: Display = SI,
 ) -> Plot:
     """`rmse` has a value for each lead by method, the recipe's own first. Those in `leaky` used the future."""
     curves = {name: np.array(values, float) for name, values in rmse.items()}
-    plot = Plot(axis.lead(leads), axis.linear(f"RMSE ({variable_of(series).symbol})", *curves.values(), zero=True))
+    y = axis.linear(f"RMSE ({display.symbol(series)})", *curves.values(), zero=True, scale=display.scale(series))
+    plot = Plot(axis.lead(leads), y)
     others = cycle(OTHERS)
     for position, (name, curve) in enumerate(curves.items()):
         plot.line(leads, curve, ESTIMATE if position == 0 else LEAK if name in leaky else next(others), name)
     return plot
 
 
-def scatter(series: str, found: Mapping[str, Any]) -> Chart:
+def scatter(series: str, found: Mapping[str, Any], display: Display) -> Chart:
     """Pairs are counted in cells, so that the picture is as light for a million as for a hundred."""
     variable, counts, ends = variable_of(series), found["counts"], np.array([found["low"], found["high"]])
-    name, label = "Forecast" if found["leads"].any() else "Estimate", f"Observed ({variable.symbol})"
-    x = axis.compass(label, ends[:1] + 180) if variable.kind == "angle" else axis.linear(label, ends, pad=0)
+    name, label = "Forecast" if found["leads"].any() else "Estimate", f"Observed ({display.symbol(series)})"
+    if variable.kind == "angle":
+        x = axis.compass(label, ends[:1] + 180)
+    else:
+        x = axis.linear(label, ends, pad=0, scale=display.scale(series))
     base = next((base for base in (2, 3, 5, 10) if base ** len(SHADES) >= counts.max()), 20)
-    plot = Plot(x, replace(x, label=f"{name} ({variable.symbol})"))
+    plot = Plot(x, replace(x, label=f"{name} ({display.symbol(series)})"))
     for power, colour in enumerate(SHADES):
         plot.cells(counts >= base**power, colour, f"{base**power:,}+" + ("" if power else " pairs"))
     plot.line([x.low, x.high], [x.low, x.high], GUIDE)

@@ -8,10 +8,11 @@ import xarray as xr
 
 from waveforge.errors import InputError, suggest
 from waveforge.ocean.series import variable_of
-from waveforge.report import diagnostics, fans
+from waveforge.report import diagnostics, fans, reconstruction
 from waveforge.report.chart import GRIDLINE, Mark, Plot
+from waveforge.report.display import SI
 from waveforge.report.fans import TimeSeries
-from waveforge.report.wording import heading
+from waveforge.results.datasets import issue_time
 from waveforge.verification.diagnostics import MAX_SERIES
 from waveforge.verification.scores import Pairs
 
@@ -35,9 +36,9 @@ def plot_run(forecast: xr.Dataset, history: xr.Dataset | None = None, series: Se
     def one(row: int) -> Plot:
         estimate = TimeSeries.estimated(forecast, row)
         if "reconstructed" in forecast:
-            return fans.close_up(names[row], estimate, forecast.reconstructed.values[row], slice(None))
+            return reconstruction.close_up(names[row], estimate, forecast.reconstructed.values[row], slice(None))
         readings, name = TimeSeries.observed(history, names[row]), "Forecast" if forecast.lead[0] else "Estimate"
-        return fans.forecast_plot(names[row], readings, estimate, forecast.issued.values[()], name, None)
+        return fans.forecast_plot(names[row], readings, estimate, issue_time(forecast), name)
 
     return _panels(names, series, ax, one, share_x=True)
 
@@ -60,7 +61,7 @@ def plot_backtest(
         if not np.isfinite(pairs.observed + pairs.forecast).any():
             raise InputError(f"{pairs.series} has no reading in the test period to plot. Choose another `series`.")
         if kind == "typical":
-            return fans.typical(pairs, TimeSeries.observed(None, pairs.series), None)[0]
+            return fans.typical(pairs, TimeSeries.observed(None, pairs.series))[0]
         leads = range(len(pairs.leads))
         rmse = {name: [pairs.score("rmse", each, np.s_[:, i]) for i in leads] for name, each in pairs.methods.items()}
         return diagnostics.error_by_lead(pairs.series, pairs.leads, rmse, pairs.look_ahead)
@@ -104,7 +105,7 @@ def _panels(names: list[str], series: Series, ax: Any, plot_of: Callable[[int], 
         shown = ", ".join(names[row] for row in rows)
         raise InputError(f"each of {shown} needs its own axes, and {len(axes)} were given. Choose with `series`.")
     for row, plot, each in zip(rows, plots, axes):
-        draw(plot, each).set_title(heading(names[row]), loc="left", parse_math=False)
+        draw(plot, each).set_title(SI.heading(names[row]), loc="left", parse_math=False)
     for each in axes[:-1] if one_time_axis else ():
         each.set_xlabel("")
     return axes[0] if len(axes) == 1 else axes

@@ -1,4 +1,4 @@
-"""The answer that a report opens with: for each series a few figures, its charts and its table."""
+"""The answer that a report opens with: for each site, or each series, a few figures and its charts."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -7,113 +7,159 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from waveforge.ocean.series import variable_of
-from waveforge.report import fans
+from waveforge.ocean.series import station_of, stations_of, variable_of
+from waveforge.ocean.variables import VARIABLES
+from waveforge.report import chances, fans, reconstruction, tables
 from waveforge.report.chart import Chart, runs
-from waveforge.report.fans import HOUR, TimeSeries
-from waveforge.report.wording import amount, clock, heading, number, reading, with_unit
+from waveforge.report.display import Display
+from waveforge.report.fans import TimeSeries
+from waveforge.report.stack import stack
+from waveforge.report.tables import Table
+from waveforge.report.wording import compass_point, day, number
+from waveforge.results.datasets import issue_time
+from waveforge.verification.diagnostics import HOUR, MAX_SERIES
 from waveforge.verification.scores import Pairs
 
-MOST_ROWS = 12
-LEAD_STEPS = (1, 2, 3, 6, 12, 24, 48, 168)
+PERIODS = ("tp", "tz", "tm01", "te")
+DIRECTIONS = ("dp", "dm")
+DOUBTS = ("suspect_reading", "unusual_reading")
+RECENT = 3 * HOUR
+"""An older reading is not called the sea now."""
+
+Figure = tuple[str, str, list[str]]
+"""What it is, its value, and a line or two more."""
 
 
 @dataclass(frozen=True)
 class Headline:
     series: str
+    """The one that the figures are of."""
+    heading: str
     charts: list[Chart] = field(default_factory=list)
-    figures: list[tuple[str, str, str]] = field(default_factory=list)
-    """What each is, its value, and a few words more."""
-    columns: list[str] = field(default_factory=list)
-    rows: list[list[str]] = field(default_factory=list)
+    figures: list[Figure] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
 
 
-def of_backtest(pairs: Pairs, record: Mapping[str, Any], history: xr.Dataset) -> Headline:
+def of_backtest(pairs: Pairs, record: Mapping[str, Any], history: xr.Dataset, display: Display) -> Headline:
     """A typical forecast of the test period, and its scores."""
+    series, heading = pairs.series, display.heading(pairs.series)
     if not np.isfinite(pairs.observed + pairs.forecast).any():
-        return Headline(pairs.series)
-    plot, caption = fans.typical(pairs, TimeSeries.observed(history, pairs.series), _limit(record, pairs.series))
-    alt = f"{heading(pairs.series)}: estimates and their intervals against readings."
-    chart = plot.chart("wide", "", alt, caption)
-    scores = record.get("verification", {}).get("series", {}).get(pairs.series)
+        return Headline(series, heading)
+    limits = chances.limits(record, series, display)
+    plot, caption = fans.typical(pairs, TimeSeries.observed(history, series), display, limits)
+    chart = plot.chart("wide", "", f"{heading}: estimates and their intervals against readings.", caption)
+    scores = record.get("verification", {}).get("series", {}).get(series)
     if not scores:
-        return Headline(pairs.series, [chart])
+        return Headline(series, heading, [chart])
+    skills = {pairs.baseline: scores} | {f"raw {name}": raw for name, raw in scores.get("guidance", {}).items()}
     figures = [
-        ("RMSE", with_unit(number(scores.get("rmse")), pairs.series), f"{scores['n']:,} pairs"),
-        ("Skill", number(scores.get("skill"), "+.1%"), f"against {pairs.baseline}"),
-        ("90% interval held", number(scores.get("coverage_90"), ".1%"), "of the readings"),
+        ("RMSE", display.amount(scores.get("rmse"), series, ".3f"), [f"{scores['n']:,} pairs"]),
+        *(("Skill", number(each.get("skill"), "+.1%"), [f"against {name}"]) for name, each in skills.items()),
+        ("90% interval held", number(scores.get("coverage_90"), ".1%"), ["of the readings"]),
     ]
-    figures[2:2] = [
-        ("Skill", number(raw["skill"], "+.1%"), f"against raw {name}")
-        for name, raw in scores.get("guidance", {}).items()
-    ]
-    return Headline(pairs.series, [chart], figures)
+    return Headline(series, heading, [chart], figures)
 
 
-def of_run(forecast: xr.Dataset, row: int, record: Mapping[str, Any], history: xr.Dataset) -> Headline:
-    """One series of a run."""
-    series = str(forecast.series.values[row])
-    estimate = TimeSeries.estimated(forecast, row)
-    if "reconstructed" in forecast:
-        return _reconstruction(series, estimate, forecast.reconstructed.values[row])
-    if not np.isfinite(estimate.values).any():
-        return Headline(series)
-    issued, leads = forecast.issued.values[()], forecast.lead.values
-    readings = TimeSeries.observed(history, series)
-    name = "Forecast" if leads[0] else "Estimate"
-    plot = fans.forecast_plot(series, readings, estimate, issued, name, _limit(record, series))
-    figures = _figures(series, readings.between(issued - 48 * HOUR, issued), estimate, leads)
-    alt = f"{heading(series)}, with 50% and 90% intervals. " + " ".join(f"{a}: {b}, {c}." for a, b, c in figures)
-    spreads = forecast.quantiles.values[row].tolist()
-    rows = [
-        [clock(estimate.times[lead], year=False), f"{leads[lead]:g} h", reading(float(estimate.values[lead]), series)]
-        + [" to ".join(reading(spreads[lead][end], series) for end in ends) for ends in ((0, 4), (1, 3))]
-        for lead in _few(leads)
-    ]
-    columns = ["Time (UTC)", "Lead", f"{name} ({variable_of(series).symbol})", "90% interval", "50% interval"]
-    return Headline(series, [plot.chart("wide", "", alt)], figures, columns, rows)
+def of_run(
+    forecast: xr.Dataset, record: Mapping[str, Any], history: xr.Dataset, now: np.datetime64, display: Display
+) -> list[Headline]:
+    """One for each site, or for each series of a reconstruction."""
+    names = forecast.variables["series"].values.tolist()[:MAX_SERIES]
+    estimates = {series: TimeSeries.estimated(forecast, row) for row, series in enumerate(names)}
+    if "reconstructed" in forecast.variables:
+        rebuilt = forecast.variables["reconstructed"].values
+        return [_reconstruction(*each, made, display) for each, made in zip(estimates.items(), rebuilt)]
+    issued, leads = issue_time(forecast), forecast.variables["lead"].values
+    found, name = [], "Forecast" if leads[0] else "Estimate"
+    for station in stations_of(names):
+        every = sorted((series for series in names if station_of(series) == station), key=_rank)
+        own = {series: estimates[series] for series in every if np.isfinite(estimates[series].values).any()}
+        if not own:
+            found.append(Headline(every[0], display.site(station)))
+            continue
+        first, readings = next(iter(own)), _readings(list(own), history, issued, with_others=bool(leads[0]))
+        limits = {series: chances.limits(record, series, display) for series in own}
+        present = _present(own if not leads[0] else readings, issued, now, record, display, measured=bool(leads[0]))
+        figures = [present, *_outlook(first, own[first], now, display)] if leads[-1] else [present]
+        numbers = [tables.of_forecast(series, estimate, leads, name, display) for series, estimate in own.items()]
+        for table in (each for each in numbers[1:] if variable_of(each.series).kind == "angle"):
+            plot = fans.forecast_plot(table.series, readings[table.series], own[table.series], issued, name, display)
+            table.charts.append(plot.chart("half", "", f"{display.heading(table.series)}, with its intervals."))
+        charts = stack(own, readings, issued, name, display, limits)
+        found.append(Headline(first, display.site(station), charts, figures, numbers))
+    return found
 
 
-def _figures(series: str, recent: TimeSeries, estimate: TimeSeries, leads: np.ndarray) -> list[tuple[str, str, str]]:
-    def figure(name: str, curve: TimeSeries, position: Any) -> tuple[str, str, str]:
-        return name, amount(float(curve.values[position]), series), f"{clock(curve.times[position], year=False)} UTC"
+def _rank(series: str) -> tuple[bool, int]:
+    """Heights come first in the table of variables, then periods. Directions go last."""
+    return variable_of(series).kind == "angle", list(VARIABLES).index(variable_of(series).name)
 
-    figures = [figure("Last reading", recent, row) for row in np.flatnonzero(np.isfinite(recent.values))[-1:]]
-    if leads[0] == 0:
-        figures = [figure("At issue", estimate, 0)]
-    if len(leads) > 1 and variable_of(series).kind != "angle":
-        figures.append(figure("Highest forecast", estimate, np.nanargmax(estimate.values)))
-    if leads[-1]:
-        figures.append(figure(f"{leads[-1]:g} h after issue", estimate, -1))
+
+def _readings(own: list[str], history: xr.Dataset, issued: np.datetime64, with_others: bool) -> dict[str, TimeSeries]:
+    """Those of a site's series, and beside a height those of a period and a direction even if neither is forecast."""
+    found = {series: TimeSeries.observed(history, series) for series in own}
+    for family in (PERIODS, DIRECTIONS) if with_others and variable_of(own[0]).units == "m" else ():
+        candidates = [f"{station_of(own[0])}:{name}" for name in family]
+        for series in () if set(candidates) & set(own) else candidates:
+            readings = TimeSeries.observed(history, series)
+            if np.isfinite(readings.values[readings.times >= issued - 24 * HOUR]).any():
+                found[series] = readings
+                break
+    return {series: found[series] for series in sorted(found, key=_rank)}
+
+
+def _present(
+    curves: Mapping[str, TimeSeries],
+    issued: np.datetime64,
+    now: np.datetime64,
+    record: Mapping[str, Any],
+    display: Display,
+    measured: bool,
+) -> Figure:
+    """The first series' newest value up to the issue time, with the period and direction of the same slot."""
+    series, curve = next(iter(curves.items()))
+    rows = np.flatnonzero(np.isfinite(curve.values) & (curve.times <= issued))
+    if not len(rows):
+        return "Sea now", "–", ["no recent reading"]
+    time, more = curve.times[rows[-1]], dict[str, str]()
+    for other, each in list(curves.items())[1:]:
+        variable, value = variable_of(other), float(each.values[each.times == time].max(initial=-1))
+        if value >= 0 and variable.name in PERIODS:
+            more.setdefault("period", f"period {display.amount(value, other)}")
+        elif value >= 0 and variable.name in DIRECTIONS:
+            more.setdefault("direction", f"from {compass_point(value)}")
+    doubts = (each for each in record.get("warnings", ()) if each["code"] in DOUBTS)
+    label = "Now" if variable_of(series).units != "m" else "Sea now"
+    label = label if now - time <= RECENT else "Last reading" if measured else "At issue"
+    label += ", doubtful" * any(f"{series} " in each["message"] for each in doubts) + ", estimated" * (not measured)
+    lines = [display.when(time), ", ".join(more.values())]
+    return label, display.amount(float(curve.values[rows[-1]]), series), list(filter(None, lines))
+
+
+def _outlook(series: str, estimate: TimeSeries, now: np.datetime64, display: Display) -> list[Figure]:
+    """The peak and the end of the forecast. Times that have passed count only if all have."""
+    assert estimate.quantiles is not None
+    ahead = np.where(estimate.times >= now, estimate.values, np.nan)
+    values = ahead if np.isfinite(ahead).any() else estimate.values
+    rows = {"Forecast peak": int(np.nanargmax(values))} if variable_of(series).kind != "angle" else {}
+    if len(values) - 1 not in rows.values():
+        rows["At the end"] = len(values) - 1
+    figures = []
+    for label, row in rows.items():
+        low, high = estimate.quantiles[row, [0, -1]].tolist()
+        spread = f"90%: {display.reading(low, series)} to {display.amount(high, series)}"
+        figures.append((label, display.amount(float(values[row]), series), [display.when(estimate.times[row]), spread]))
     return figures
 
 
-def _few(leads: np.ndarray) -> list[int]:
-    """The positions of the first lead, the last, and round ones between."""
-    choices = (np.flatnonzero(leads % step == 0) for step in LEAD_STEPS)
-    chosen = next((rows.tolist() for rows in choices if len(rows) <= MOST_ROWS), [])
-    return list(range(len(leads))) if len(leads) <= MOST_ROWS else sorted({0, *chosen, len(leads) - 1})
-
-
-def _reconstruction(series: str, whole: TimeSeries, rebuilt: np.ndarray) -> Headline:
+def _reconstruction(series: str, whole: TimeSeries, rebuilt: np.ndarray, display: Display) -> Headline:
     gaps = sorted(runs(rebuilt).tolist(), key=lambda gap: gap[0] - gap[1])
-    step = (whole.times[1] - whole.times[0]) / HOUR if len(rebuilt) > 1 else 1
+    table = tables.of_gaps(series, whole.times, gaps, display)
     figures = [
-        ("Observed", f"{(~rebuilt).sum():,}", f"{1 - rebuilt.mean():.1%} of the record"),
-        ("Rebuilt", f"{rebuilt.sum():,}", f"in {len(gaps):,} gap{'s' * (len(gaps) != 1)}"),
+        ("Observed", f"{(~rebuilt).sum():,}", [f"{1 - rebuilt.mean():.1%} of the record"]),
+        ("Rebuilt", f"{rebuilt.sum():,}", [f"in {len(gaps):,} gap{'s' * (len(gaps) != 1)}"]),
     ]
-    rows = [
-        [clock(whole.times[start]), clock(whole.times[end - 1]), f"{(end - start) * step:,g} h"]
-        for start, end in gaps[: MOST_ROWS // 2]
-    ]
-    if rows:
-        figures.append(("Longest gap", rows[0][2], f"from {rows[0][0].partition(',')[0]}"))
-    return Headline(series, fans.record(series, whole, rebuilt), figures, ["From (UTC)", "To (UTC)", "Length"], rows)
-
-
-def _limit(record: Mapping[str, Any], series: str) -> float | None:
-    """The weather window's limit on a series, with alpha applied."""
-    window = record.get("recipe", {}).get("window", {})
-    names = series, variable_of(series).name
-    limits = [limit for name, limit in window.get("limits", {}).items() if name.lower() in names]
-    return min(limits) * window.get("alpha", 1) if limits else None
+    if gaps:
+        figures.append(("Longest gap", table.rows[0][2], [f"from {day(display.local(whole.times[gaps[0][0]]))}"]))
+    charts = reconstruction.charts(series, whole, rebuilt, display)
+    return Headline(series, display.heading(series), charts, figures, [table] * bool(gaps))

@@ -1,8 +1,10 @@
 """A nowcast's maps, as a fragment of HTML for its report. Like the report, it needs no network and no script."""
 
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cache
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -10,16 +12,15 @@ import xarray as xr
 
 from waveforge.ocean.grid import Grid
 from waveforge.ocean.variables import VARIABLES
-from waveforge.report.axis import load_matplotlib
-from waveforge.report.canvas import LAND, OUTSIDE, WIDTH, Canvas
-from waveforge.report.wording import clock
+from waveforge.report.axis import round_numbers
+from waveforge.report.canvas import LAND, NO_VALUE, Canvas, Sites
+from waveforge.report.display import SI, Display
+from waveforge.report.render import render
 
 MOST_LEADS = 25
-MOST_NAMES = 20
 SHADES = 40
-
-Sites = Sequence[Mapping[str, Any]]
-"""Each has a `name`, a `role`, a `latitude` and a `longitude`."""
+WHEEL = ("#c2318c", "#d9432b", "#d97c00", "#6b9a00", "#009e6e", "#008fb8", "#2f62d9", "#8544d1", "#c2318c")
+"""From north, clockwise. All are strong colours, so none can be taken for land or for a gap."""
 
 
 @dataclass(frozen=True)
@@ -34,16 +35,14 @@ class Scale:
 
     @classmethod
     def over(cls, values: np.ndarray, palette: str, zero: bool) -> "Scale":
-        from matplotlib.ticker import MaxNLocator
-
         known = values[np.isfinite(values)]
         low, high = (0 if zero else known.min(), known.max()) if len(known) else (0, 1)
-        ticks = MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]).tick_values(low, max(high, low + 1e-3))
+        ticks = round_numbers(float(low), max(float(high), float(low) + 1e-3), 7)
         return cls(ticks[0], ticks[-1], [f"{tick:.4g}" for tick in ticks], _colours(palette))
 
     @classmethod
     def compass(cls) -> "Scale":
-        return cls(0, 360, ["N", "E", "S", "W", "N"], _colours("twilight"))
+        return cls(0, 360, ["N", "E", "S", "W", "N"], _colours("compass"))
 
     def shades(self, values: np.ndarray) -> np.ndarray:
         """Indexes into `colours`, and one past the last where there is no value."""
@@ -51,71 +50,82 @@ class Scale:
         return np.nan_to_num((share * SHADES).clip(0, SHADES - 1), nan=SHADES).astype(int)
 
 
-def field_maps(grid: Grid, field: xr.Dataset, sites: Sites) -> str:
+def field_maps(grid: Grid, field: xr.Dataset, sites: Sites, display: Display = SI) -> str:
     """A map of each variable of a run's field, under one slider for the lead."""
-    load_matplotlib()
     canvas, count = Canvas(grid), field.sizes["time"]
+    layers = _layers(canvas, sites, display)
     shown = sorted({*range(0, count, -(-(count - 1) // (MOST_LEADS - 1)) or 1), count - 1})
     values = {str(name): array.values[shown].reshape(len(shown), -1) for name, array in field.data_vars.items()}
     direction = next((values[name] for name in ("dm", "dp") if name in values), None)
     panels: list[dict[str, Any]] = []
     for name, frames in values.items():
-        variable = VARIABLES[name]
+        variable, frames = VARIABLES[name], frames * display.scale(name)
         if variable.kind == "angle":
             scale, title = Scale.compass(), f"{variable.long_name.capitalize()} (° coming from)"
         else:
             scale = Scale.over(frames, "plasma" if variable.units == "s" else "viridis", zero=variable.units == "m")
-            title = f"{variable.long_name.capitalize()} ({variable.symbol})"
+            title = display.quantity(name)
         pointing = frames if variable.kind == "angle" else None if panels else direction
         arrows = [] if pointing is None else [canvas.arrows(frame) for frame in pointing]
-        panels.append(_panel(canvas, title, frames, scale) | {"arrows": arrows})
-    leads = [(f"{field.lead.values[row]:.4g}", clock(field.time.values[row])) for row in shown]
-    return _render(canvas, sites, panels=panels, leads=leads)
+        panels.append(_panel(canvas, title, frames, scale, layers["blank"]) | {"arrows": arrows})
+    leads = [(f"{field.lead.values[row]:.4g}", display.when(field.time.values[row])) for row in shown]
+    return render("maps.html", map=layers, panels=panels, leads=leads).decode()
 
 
-def error_maps(grid: Grid, errors: xr.Dataset, sites: Sites, scores: Mapping[str, Mapping[str, float]]) -> str:
+def error_maps(
+    grid: Grid, errors: xr.Dataset, sites: Sites, scores: Mapping[str, Mapping[str, float]], display: Display = SI
+) -> str:
     """A map of each `VARIABLE_rmse` in `errors`, with the `scores` of that variable over the whole sea, by method."""
-    load_matplotlib()
     canvas, panels = Canvas(grid), []
+    layers = _layers(canvas, sites, display)
     for name, rmse in scores.items():
-        variable, values = VARIABLES[name], errors[f"{name}_rmse"].values.reshape(1, -1)
-        scale = Scale.over(values, "YlOrRd", zero=True)
-        rows = {method: f"{value:.3g} {variable.symbol}" for method, value in rmse.items() if np.isfinite(value)}
-        panels.append(
-            _panel(canvas, f"RMSE of {variable.long_name} ({variable.symbol})", values, scale) | {"rows": rows}
+        values = errors[f"{name}_rmse"].values.reshape(1, -1) * display.scale(name)
+        scale, title = (
+            Scale.over(values, "plasma", zero=True),
+            f"RMSE of {VARIABLES[name].long_name} ({display.symbol(name)})",
         )
-    return _render(canvas, sites, panels=panels, leads=[])
+        rows = {
+            method: display.amount(float(value), name, ".3g") for method, value in rmse.items() if np.isfinite(value)
+        }
+        panels.append(_panel(canvas, title, values, scale, layers["blank"]) | {"rows": rows})
+    return render("maps.html", map=layers, panels=panels, leads=[]).decode()
+
+
+@cache
+def _load_matplotlib() -> None:
+    """Import it without its remarks on unwritable homes, which would reach a cron job's mail."""
+    logger = logging.getLogger("matplotlib")
+
+    def mute(_: logging.LogRecord) -> bool:
+        return False
+
+    logger.addFilter(mute)
+    try:
+        import_module("matplotlib")
+    finally:
+        logger.removeFilter(mute)
 
 
 def _colours(palette: str) -> list[str]:
+    _load_matplotlib()
     from matplotlib import colormaps, colors
 
-    return [colors.to_hex(colour) for colour in colormaps[palette](np.linspace(0, 1, SHADES))]
+    ramp = colors.LinearSegmentedColormap.from_list(palette, WHEEL) if palette == "compass" else colormaps[palette]
+    return [colors.to_hex(colour) for colour in ramp(np.linspace(0, 1, SHADES))]
 
 
-def _panel(canvas: Canvas, title: str, frames: np.ndarray, scale: Scale) -> dict[str, Any]:
+def _layers(canvas: Canvas, sites: Sites, display: Display) -> dict[str, Any]:
+    """Where the hindcast has no value is taken for land only if no coastline says better."""
+    radius = 0 if not canvas.dotted else 10 if canvas.grid.size < 60 else 6
+    layers = canvas.layers(sites, display, radius)
+    return layers | {"radius": radius, "blank": NO_VALUE if layers["coast"] else LAND}
+
+
+def _panel(canvas: Canvas, title: str, frames: np.ndarray, scale: Scale, blank: str) -> dict[str, Any]:
     """`frames` are (lead, point)."""
+    panel = {"title": title, "scale": scale, "gaps": bool(np.isnan(frames).any())}
     if not canvas.dotted:
-        return {
-            "title": title,
-            "scale": scale,
-            "frames": [canvas.image(scale.shades(f), scale.colours) for f in frames],
-        }
-    colours = np.array([*scale.colours, LAND])
+        return panel | {"frames": [canvas.image(scale.shades(frame), scale.colours, blank) for frame in frames]}
+    colours = np.array([*scale.colours, blank])
     dots = [list(zip(canvas.x.round(1), canvas.y.round(1), colours[scale.shades(frame)], frame)) for frame in frames]
-    return {"title": title, "scale": scale, "frames": dots}
-
-
-def _render(canvas: Canvas, sites: Sites, **values: Any) -> str:
-    import jinja2
-
-    marks = []
-    for site in sites:
-        x, y = canvas.project(site["latitude"], site["longitude"])
-        marks.append(
-            {**site, "x": round(float(np.clip(x, 0, WIDTH)), 1), "y": round(float(np.clip(y, 0, canvas.height)), 1)}
-        )
-    text = (Path(__file__).with_name("templates") / "maps.html").read_text(encoding="utf-8")
-    template = jinja2.Template(text, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    layout = {"width": WIDTH, "land": LAND, "outside": OUTSIDE, "named": len(marks) <= MOST_NAMES}
-    return template.render(values | layout | canvas.graticule(), canvas=canvas, marks=marks)
+    return panel | {"frames": dots}

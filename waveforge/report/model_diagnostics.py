@@ -10,6 +10,7 @@ from waveforge.ocean.series import SeriesId
 from waveforge.ocean.variables import VARIABLES
 from waveforge.report import axis
 from waveforge.report.chart import ESTIMATE, MID, OTHERS, Chart, Pen, Plot
+from waveforge.report.display import Display
 from waveforge.report.wording import is_number, number
 
 MOST_STRIPS = 16
@@ -27,12 +28,12 @@ SHOWN_ELSEWHERE = (
 )
 
 
-def coverage(found: Mapping[str, Any], periods: Mapping[str, Any]) -> list[Chart]:
+def coverage(found: Mapping[str, Any], periods: Mapping[str, Any], display: Display) -> list[Chart]:
     """A ribbon for each of the first series, as high as the share of slots that hold a reading."""
     if not found:
         return []
     times, names = found["edges"], found["series"][: len(found["shares"])]
-    x, charts = axis.time(times[0], times[-1]), []
+    x, charts = axis.time(times[0], times[-1], display), []
     starts = {name: np.datetime64(period["first"].rstrip("Z")) for name, period in periods.items() if "first" in period}
     for name, shares, overall in zip(names, found["shares"], found["overall"]):
         plot = Plot(x if name == names[-1] else x.unlabelled(), axis.Axis(0, 1, {}, ""))

@@ -1,16 +1,15 @@
 """Numbers, times and verdicts as a report words them. A value that is missing is never an error here."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
+from datetime import date, datetime
 from typing import Any
 
 import pandas as pd
 
-from waveforge.ocean.series import station_of, variable_of
-
 SIMULATED = "sim-"
 """Starts the id of each of the demo's stations."""
-BASELINES = {"persistence": "persistence (assuming no change)", "climatology": "climatology (the usual for the season)"}
+POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW".split()  # noqa: SIM905
 
 
 def is_number(value: Any) -> bool:
@@ -28,7 +27,7 @@ def number(value: Any, form: str = ".3f") -> str:
 
 def clock(time: Any, year: bool = True) -> str:
     """Like 4 Mar 2021, 06:00."""
-    stamp = pd.Timestamp(time)
+    stamp = time if isinstance(time, datetime) else pd.Timestamp(time)
     return f"{stamp.day} {stamp:%b %Y, %H:%M}" if year else f"{stamp.day} {stamp:%b %H:%M}"
 
 
@@ -44,71 +43,40 @@ def span(first: Any, last: Any) -> str:
     return " ".join([*start[:own], "to", *end] if own else end)
 
 
-def chance(probability: Any) -> str:
+def chance(probability: Any, short: bool = False) -> str:
     """A few hundred error paths cannot show that anything is certain."""
     if is_number(probability) and not 0.015 <= probability < 0.985:
-        return "1% or less" if probability < 0.5 else "99% or more"
+        least, most = ("≤1%", "≥99%") if short else ("1% or less", "99% or more")
+        return least if probability < 0.5 else most
     return number(probability, ".0%")
 
 
-def quantity(series: str) -> str:
-    """An axis label."""
-    variable = variable_of(series)
-    return f"{variable.long_name.capitalize()} ({variable.symbol})"
+def weekday(time: date) -> str:
+    """Like Thu 4 Mar."""
+    return f"{time:%a} {time.day} {time:%b}"
 
 
-def heading(series: str) -> str:
-    """A series in words."""
-    station = station_of(series)
-    simulated = " (simulated)" if station.startswith(SIMULATED) else ""
-    return f"{variable_of(series).long_name.capitalize()} at {station}{simulated}"
+def hours(count: float) -> str:
+    """A length of time, in minutes if it is under an hour."""
+    return f"{60 * count:.0f}\N{NO-BREAK SPACE}min" if 0 < count < 1 else f"{round(count, 2):,g}\N{NO-BREAK SPACE}h"
 
 
-def reading(value: Any, series: str) -> str:
-    """A value to the precision that a buoy has."""
-    variable = variable_of(series)
-    if variable.kind == "angle" and is_number(value):
-        return str(round(value) % 360)
-    return number(value, ",.2f" if variable.units == "m" else ",.1f")
+def listed(items: Sequence[str]) -> str:
+    """Like a, b and c."""
+    return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
 
 
-def with_unit(text: str, series: str) -> str:
-    """The text and the series' unit."""
-    symbol = variable_of(series).symbol
-    return text + symbol if symbol == "°" else f"{text}\N{NO-BREAK SPACE}{symbol}"
+def compass_point(degrees: float) -> str:
+    """The nearest of the sixteen."""
+    return POINTS[round(degrees / 22.5) % 16]
 
 
-def amount(value: Any, series: str) -> str:
-    """A reading with its unit."""
-    return with_unit(reading(value, series), series)
+def degrees(value: float, sides: str, form: str = "g") -> str:
+    """A latitude with the `sides` "NS", or a longitude with "EW"."""
+    value = round((value + 180) % 360 - 180, 6)
+    return f"{abs(value):{form}}°{sides[int(value < 0)] if value % 180 else ''}"
 
 
-def skill_sentence(series: str, verification: Mapping[str, Any], period: str) -> str:
-    """The error to expect, and how it compares with the baseline's. It claims no more than the interval allows."""
-    scores = verification.get("series", {}).get(series, {})
-    if not is_number(rmse := scores.get("rmse")):
-        return "No reading here has been scored, so the interval is the only guide to the error to expect."
-    leads = verification.get("lead_hours", [])
-    span = f" over leads of {leads[0]:g} to {leads[-1]:g}\N{NO-BREAK SPACE}h" if len(leads) > 1 else ""
-    error = with_unit(number(rmse, ".3f" if rmse < 0.095 else ".2f" if rmse < 3 else ".1f"), series)
-    start = f"In the {period} period the typical error (RMSE{span}) was {error}"
-    if not is_number(skill := scores.get("skill")):
-        return f"{start}."
-    baseline = verification.get("baseline", "the baseline")
-    baseline = BASELINES.get(baseline, baseline)
-    if skill == 0:
-        return f"{start}, the same as that of {baseline}."
-    change = f"{_share(abs(skill))} {'lower' if skill > 0 else 'higher'} than that of {baseline}"
-    if not scores.get("skill_interval"):
-        return f"{start}, {change}, though the period is too short to say how sure that is."
-    low, high = scores["skill_interval"]
-    if low <= 0 <= high:
-        spread = f"{_share(abs(low))} higher to {_share(high)} lower"
-        return f"{start}, not clearly different from that of {baseline}: the 95% interval runs from {spread}."
-    spread = " to ".join(map(_share, sorted([abs(low), abs(high)])))
-    verdict = ", so the baseline was the better guide" if high < 0 else ""
-    return f"{start}, {change}, with a 95% interval of {spread}{verdict}."
-
-
-def _share(fraction: float) -> str:
-    return format(fraction, ".0%" if fraction >= 0.095 else ".1%")
+def position(place: Sequence[float] | None) -> str:
+    """Like 46.159°N 124.514°W, or nothing if it is not known."""
+    return f"{degrees(place[0], 'NS', '.3f')}\N{NO-BREAK SPACE}{degrees(place[1], 'EW', '.3f')}" if place else ""

@@ -80,6 +80,11 @@ def forecast_dataset(
     )
 
 
+def issue_time(forecast: xr.Dataset) -> np.datetime64:
+    """When a `forecast_dataset` was issued."""
+    return forecast.variables["issued"].values.ravel()[0]
+
+
 def iso(times: np.ndarray) -> np.ndarray:
     """Times as ISO 8601 text in UTC."""
     return np.char.add(np.datetime_as_string(times, unit="s"), "Z")

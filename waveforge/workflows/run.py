@@ -156,6 +156,8 @@ def _issue(inputs: RunInputs, model: SavedModel, frame: Frame, reused: bool) -> 
         charts = page.validation_charts(model.state, record)
         files = {name: csv_bytes(table) for name, table in datasets.tables(forecast).items()} | {
             "result.nc": netcdf_bytes(gridded, [*record["notes"], *(each.message for each in warnings)]),
-            "report.html": page.run_page(forecast, record, output.history, charts, output.maps),
+            "report.html": page.run_page(
+                forecast, record, output.history, charts, output.maps, inputs.positions, inputs.now
+            ),
         }
     return JobResult(files, record | {"timings": job.stopwatch.seconds}, None if reused else model)

@@ -19,6 +19,7 @@ from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.intervals import Prediction
 from waveforge.report import maps
+from waveforge.report.display import Display
 from waveforge.results.datasets import backtest_dataset
 from waveforge.store import Store
 
@@ -43,9 +44,8 @@ def compare_with_hindcast(
         modelled = field.point_series(data.nowcast.points(data.sites), np.arange(first, rows[-1] + 1))
         errors = field_errors(nowcaster, data.nowcast.drivers, field, rows, modelled)
         mapped = _error_dataset(field.grid, errors)
-        html = maps.error_maps(
-            field.grid, mapped, trained.record["sites"], {each.variable: each.rmse for each in errors}
-        )
+        rmse, display = {each.variable: each.rmse for each in errors}, Display.from_table(recipe.report.model_dump())
+        html = maps.error_maps(field.grid, mapped, trained.record["sites"], rmse, display)
 
     scored = [nowcaster.targets.index(series) for series in checks.series]
     forecast, quantiles = prediction.values[scored], prediction.quantiles[scored]

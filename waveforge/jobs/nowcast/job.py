@@ -29,6 +29,7 @@ from waveforge.pipeline.series import SeriesSpec, expand
 from waveforge.pipeline.split import thin_record_notes
 from waveforge.recipe.template import fill_in
 from waveforge.report import maps
+from waveforge.report.display import Display
 from waveforge.results.datasets import forecast_dataset, time_coordinates
 from waveforge.store import Store
 
@@ -131,7 +132,7 @@ class Nowcast(Job):
                 "and the intervals may be too narrow."
             )
         with self.stopwatch("map"):
-            html = maps.field_maps(grid, field, state["about"]["sites"])
+            html = maps.field_maps(grid, field, state["about"]["sites"], Display.from_table(recipe.report.model_dump()))
         warn_of_readings(recipe, frame.pick(nowcaster.surrogate.drivers), [], origin, state)
         for pipeline in (each for each in nowcaster.buoy_forecaster.pipelines if each.guidance):
             warn_of_guidance(pipeline, frame, origin)

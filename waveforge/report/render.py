@@ -1,0 +1,63 @@
+"""The templates, with the filters that they use."""
+
+import base64
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+from pydantic import ValidationError
+
+from waveforge.ocean.series import station_of, variable_of
+from waveforge.report import skill, wording
+from waveforge.report.chart import Chart
+from waveforge.report.display import SI
+
+if TYPE_CHECKING:
+    import jinja2
+
+
+def render(template: str, **values: Any) -> bytes:
+    """A page, in which every value is escaped. Without a `display` it is in SI units and UTC."""
+    # A file name that is not UTF-8 reaches here with surrogates in it.
+    return _templates().get_template(template).render(values).encode(errors="replace")
+
+
+def _restored(saved: Any) -> list[Chart]:
+    """The charts among `saved` that are well formed."""
+    charts = []
+    for each in saved if isinstance(saved, list) else []:
+        with suppress(ValidationError):
+            charts.append(Chart.model_validate(each))
+    return charts
+
+
+@cache
+def _templates() -> "jinja2.Environment":
+    import jinja2
+    from markupsafe import Markup
+
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.ChainableUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    worded = "number", "clock", "span", "chance", "hours", "listed", "position"
+    templates.filters |= {name: getattr(wording, name) for name in worded}
+    templates.filters |= {
+        "restored": _restored,
+        "station_of": station_of,
+        "variable_of": variable_of,
+        "image": lambda svg: Markup(
+            "data:image/svg+xml;base64," + base64.b64encode(svg.encode(errors="replace")).decode()
+        ),
+        "link": lambda path: quote(os.fsencode(path.replace(os.sep, "/"))),
+    }
+    templates.tests |= {"known": wording.is_number}
+    templates.globals |= {"display": SI, "skill": skill}
+    return templates
