@@ -19,7 +19,7 @@ from waveforge.store import Batch, Store
 
 HOUR = pd.Timedelta(hours=1)
 DAYS = 120
-RECIPE = {"job": "forecast", "retrain_after": "400d", "data": {"targets": ["buoy:hs"], "horizon": "24h"}}
+RECIPE = {"job": "forecast", "data": {"targets": ["buoy:hs"], "horizon": "24h"}}
 Damage = Callable[[pd.DataFrame, np.random.Generator], pd.DataFrame]
 
 
@@ -139,7 +139,7 @@ def sudden_rises(record: pd.DataFrame) -> np.ndarray:
 
 def main() -> None:
     logging.getLogger("waveforge").addHandler(logging.NullHandler())
-    rng, found = np.random.default_rng(2), list(records())
+    rng, found = np.random.default_rng(3), list(records())
     trials = [trial(record, rng) for record in found for _ in range(3)]
     kinds = "refused", "degraded", "within the interval", "wrong in silence"
     rows = [[damage, *(sum(each[damage] == kind for each in trials) for kind in kinds)] for damage in DAMAGES]
@@ -156,7 +156,7 @@ def main() -> None:
         "checks were developed on other draws from the same records.",
         table(["damage", *kinds], rows),
         f"On the same records as they are, {np.mean([bool(each) for each in codes]):.1%} of {len(codes)} runs were "
-        f"degraded ({reasons}). They are at hours with a reading, through a year, with one model for each record.",
+        f"degraded ({reasons}). They are at hours with a reading, through a year, with the monthly retraining that is the default.",
         f"These records have {len(rises)} rises of `hs` that fail the spike test and are still more than half there "
         f"two readings later. In {rises.sum()} of them the very next reading reaches the model.",
     )

@@ -79,9 +79,17 @@ def test_a_wrong_unit_midway_is_told(buoy, hours):
 
 def test_a_drop_to_another_unit_is_told_while_the_sea_is_building(buoy):
     buoy.hs[-200:] /= 3.28
-    buoy.hs[-200:-190] = buoy.hs[-201] / 3.28 * np.linspace(1.6, 2, 10)
+    buoy.hs[-200:-190] = buoy.hs[-201] / 3.28 * np.linspace(1.4, 2, 10)
     buoy.store()
     assert "level_shift" in buoy.run()["codes"]
+
+
+def test_a_front_on_the_day_of_training_does_not_degrade_later_runs(buoy):
+    buoy.hs[1190:1200] *= 0.3
+    buoy.store()
+    assert "level_shift" in buoy.run(1205)["codes"]
+    later = buoy.run()
+    assert later["model"]["reused"] and later["codes"] == []
 
 
 @pytest.mark.parametrize("value", [0, 26])

@@ -41,7 +41,8 @@ def warn_of_record(recipe: Recipe, known: Frame, targets: Sequence[str]) -> None
                 "short_record",
                 f"the model has learned from {series} on only {days} days, so it knows little of this site.",
             )
-    warn_of_level_shifts(known.pick(targets))
+    # This warning stays with the model, so it must not be of a front that will have passed in days. Runs tell of those.
+    warn_of_level_shifts(known.pick(targets), min_days=20)
 
 
 def warn_of_readings(
@@ -72,10 +73,10 @@ def warn_of_readings(
     warn_of_level_shifts(inputs.pick([series for series in inputs.series if series in targets or not targets]))
 
 
-def warn_of_level_shifts(frame: Frame) -> None:
+def warn_of_level_shifts(frame: Frame, min_days: int = 0) -> None:
     """Series that jumped to another scale and stayed there, as when the unit is wrong from some time on."""
     for series in frame.series:
-        if shift := level_shift(frame.pick([series])):
+        if shift := level_shift(frame.pick([series]), min_days):
             change = (
                 f"became {shift[1]:.2g} times what it was, from one reading to the next, at {format_time(shift[0])}"
             )

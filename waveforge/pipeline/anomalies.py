@@ -8,12 +8,13 @@ from waveforge.pipeline.frame import Frame
 MIN_READINGS = 48
 JUMP_DEVIATIONS, JUMP_RATIO = 7.0, 1.4
 """A change is unusual beyond both: so many robust standard deviations of the record's changes, and this factor."""
-STUCK_CHANCE = 1e-5
-SHIFT_UP, SHIFT_DOWN, SHIFT_LEVEL = 2.2, 1.8, 1.8
-"""A shift of scale is a step by one of the first two factors, after which the level stays off by the third.
-
-A front can double a calm sea within an hour, but no sea falls as fast.
-"""
+STUCK_CHANCE = 1e-3
+SHIFT_UP, SHIFT_DOWN = 2.6, 2.2
+"""The least factors of a step in scale. A front can double a calm sea within an hour, but no sea falls as fast."""
+SHIFT_NEARBY = 1.8
+"""The least factor between the three readings before the step and the three after."""
+SHIFT_LASTING = {20: 1.4, 365: 2.0}
+"""The least factor between the two sides' medians, by the days on the shorter side. Weather can hide part of it."""
 MISSED_SHARE = 0.4
 DAY = np.timedelta64(1, "D")
 
@@ -57,25 +58,31 @@ def intermittency(own: Frame) -> float | None:
     return share if share > MISSED_SHARE and not alternating else None
 
 
-def level_shift(own: Frame) -> tuple[np.datetime64, float] | None:
-    """The time and factor of a step in a frame of one height, if the level has stayed changed to the frame's end."""
+def level_shift(own: Frame, min_days: int = 0) -> tuple[np.datetime64, float] | None:
+    """The time and factor of a step in a frame of one height, if the level has stayed changed to the frame's end.
+
+    The step must have `min_days` on each side.
+    """
     times, values = _readings(own)
     if variable_of(own.series[0]).units != "m" or len(values) < MIN_READINGS:
         return None
     logs = np.log(values)
     steps = np.diff(logs)
     near = np.diff(times) <= max(np.timedelta64(6, "h"), np.timedelta64(own.step))
-    limits = np.log(np.where(steps > 0, SHIFT_UP, SHIFT_DOWN))
-    for row in np.flatnonzero(near & (np.abs(steps) > limits))[::-1][:200] + 1:
+    abrupt = near & (np.abs(steps) > np.log(np.where(steps > 0, SHIFT_UP, SHIFT_DOWN)))
+    abrupt &= np.abs(np.diff(values)) > 0.05  # metres; a dying sensor's last digit can treble its reading
+    for row in np.flatnonzero(abrupt)[::-1][:200] + 1:
+        days_before, days_after = (times[row] - times[0]) / DAY, (times[-1] - times[row]) / DAY
         # A spike's return is no shift, and neither is a step too near either end to be borne out.
-        if not 12 <= row <= len(values) - 2:
+        if not 3 <= row <= len(values) - 2 or (days := min(days_before, days_after)) < min_days:
             continue
         sign = np.sign(steps[row - 1])
-        close = np.median(logs[row : row + 3]) - np.median(logs[row - 3 : row])
-        before, after = logs[:row][times[:row] >= times[row] - 365 * DAY], logs[row:]
-        lasting = np.median(after[times[row:] >= times[-1] - 365 * DAY]) - np.median(before)
-        # Within days of the step, a calm or a storm can hide the change of level.
-        recent = times[-1] - times[row] < 3 * DAY and sign * close > limits[row - 1]
-        if recent or min(sign * close, sign * lasting) > np.log(SHIFT_LEVEL):
+        nearby = sign * (np.median(logs[row : row + 3]) - np.median(logs[row - 3 : row]))
+        before = logs[:row][times[:row] >= times[row] - 365 * DAY]
+        after = logs[row:][times[row:] >= times[-1] - 365 * DAY]
+        # A sensor that died and came back has a huge step, of which nothing lasts but the season's own change.
+        least = max(np.interp(days, list(SHIFT_LASTING), list(SHIFT_LASTING.values())), np.exp(nearby / 4))
+        lasting = days_after < 3 or sign * (np.median(after) - np.median(before)) > np.log(least)
+        if nearby > np.log(SHIFT_NEARBY) and lasting:
             return times[row], float(np.exp(steps[row - 1]))
     return None
