@@ -18,7 +18,7 @@ import pytest
 import simulated
 import typer
 
-from waveforge import Recipe
+from waveforge import Recipe, api
 from waveforge.cli.app import app
 from waveforge.simulation import coast, demo
 from waveforge.simulation.sea import Buoy, Sea, as_ndbc_text
@@ -126,11 +126,30 @@ def test_a_pages_commands_run(page, cli, ndbc):
             typer.main.get_command(app).commands[words[0]].make_context(words[0], words[1:])
         else:
             cli(*(path for word in words for path in (sorted(Path().glob(word)) if word.endswith("*.nc") else [word])))
+    if page == "tutorial.md":
+        check_the_tutorials_python()
 
 
-def test_the_python_example_runs(cli, capsys):
+def check_the_tutorials_python():
+    """Its forecast and backtest of a DataFrame have the numbers that its last two commands have just written."""
+    exec(blocks("tutorial.md", "python")[0], made := {})
+    made["plt"].close("all")
+    written = pd.read_csv("results/41040/result.csv", dtype={"station": str}, parse_dates=["issued", "time"])
+    pd.testing.assert_frame_equal(made["result"].to_dataframe(), written, check_dtype=False, rtol=1e-6)
+    scores = pd.read_csv("results/41040/backtest/scores.csv")
+    pd.testing.assert_frame_equal(made["tested"].scores, scores, check_dtype=False, rtol=1e-6)
+    assert "Forecast" in [line.get_label() for line in made["upper"].lines]
+    assert Path("41040.png").stat().st_size > 10_000
+
+
+def test_every_public_name_is_described():
+    page = PAGES["python-api.md"].read_text(encoding="utf-8")
+    assert [name for name in api.MODULES if not re.search(rf"`{name}[`(]", page)] == []
+
+
+def test_the_python_examples_run(cli, capsys):
     write_files()
-    exec(blocks("python-api.md", "python")[0], {})
+    exec("\n".join(blocks("python-api.md", "python")), {})
     assert "lead_hours" in Path("issued/result.csv").read_text()
     assert "('hs',)" in capsys.readouterr().out
 

@@ -34,17 +34,19 @@ def test_the_default_model_with_neighbours_guidance_and_a_spike_gives_the_comman
     runs.to_csv("runs.csv", index=False)
     cli("ingest", "long.csv")
     cli("ingest", "runs.csv", "--guidance", "model", "--station", "east")
-    simulated.write_recipe(model={}, window={"limits": {"hs": 2.5}, "duration": "2h"})
+    tables = {"window": {"limits": {"hs": 2.5}, "duration": "2h"}, "exceedance": {"hs": [2.0]}}
+    simulated.write_recipe(model={}, **tables)
     record = json.loads(cli("run", "site.toml", "--at", long.time.max(), "--json").stdout)
-    window = {"limits": {"hs": 2.5}, "duration": "2h"}
-    result = waveforge.forecast(long, "6h", station="east", guidance={"model": runs}, window=window)
+    result = waveforge.forecast(long, "6h", station="east", guidance={"model": runs}, **tables)
     same_numbers(result)
     assert result.status == "degraded"
     assert "suspect_reading" in [each["code"] for each in result.warnings]
     assert result.warnings == record["warnings"]
     assert result.record["neighbours"]["chosen"]
     assert result.record["data"] == record["data"]
-    np.testing.assert_allclose(result.windows.probability, pd.read_csv("results/site/windows.csv").probability, 1e-6)
+    for name in ("windows", "exceedance"):
+        written = pd.read_csv(f"results/site/{name}.csv").probability
+        np.testing.assert_allclose(getattr(result, name).probability, written, 1e-6)
     xr.testing.assert_allclose(result.to_xarray(), xr.load_dataset("results/site/result.nc", decode_timedelta=False))
 
 

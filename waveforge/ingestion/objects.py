@@ -145,7 +145,7 @@ def _storable(variable: "xr.Variable") -> "xr.Variable":
     if values.dtype.hasobject and pd.api.types.infer_dtype(values.ravel()) == "datetime":  # times with a zone
         values = pd.to_datetime(values.ravel(), utc=True).tz_convert(None).to_numpy().reshape(values.shape)
     if values.dtype.kind in "mM":
-        attrs = {key: value for key, value in attrs.items() if key not in ("units", "calendar", "dtype")}
+        attrs = {key: value for key, value in attrs.items() if key not in ("units", "calendar", "dtype", "bounds")}
     return xr.Variable(variable.dims, values, attrs)
 
 

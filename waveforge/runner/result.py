@@ -46,7 +46,12 @@ class JobView(ABC):
     @property
     def windows(self) -> pd.DataFrame | None:
         """The chance of a weather window by start time, as in windows.csv; None if none was asked for."""
-        return None if (table := self._content("windows.csv")) is None else conversions.with_times(table)
+        return self._optional_table("windows.csv")
+
+    @property
+    def exceedance(self) -> pd.DataFrame | None:
+        """The chance of exceeding given values by lead, as in exceedance.csv; None if that file would be absent."""
+        return self._optional_table("exceedance.csv")
 
     def to_dataframe(self, method: str | None = None) -> pd.DataFrame:
         """The columns of result.csv, with UTC times. A backtest adds `observed`, and can give a compared `method`."""
@@ -89,6 +94,9 @@ class JobView(ABC):
     @property
     def _is_backtest(self) -> bool:
         return self.record["command"] == "backtest"
+
+    def _optional_table(self, file: str) -> pd.DataFrame | None:
+        return None if (table := self._content(file)) is None else conversions.with_times(table).reset_index(drop=True)
 
     def _refuse(self, method: str | None) -> None:
         if method is not None:
