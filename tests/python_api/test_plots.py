@@ -26,6 +26,7 @@ def test_a_forecast_among_its_readings_and_guidance(cli, frame, runs):
     outcomes = waveforge.run({"job": "forecast", "data": data, "model": {"use": "ridge"}}, at=frame.index[900])
     result = waveforge.forecast(frame, "6h", guidance=runs, model="ridge", at=frame.index[900])
     raw = np.loadtxt(outcomes[0].out / "guidance.csv", delimiter=",", skiprows=1, usecols=6)
+    figures = pyplot.get_fignums()
     for each in (result, outcomes):
         ax = Figure().subplots()
         assert each.plot(ax=ax) is ax
@@ -33,7 +34,7 @@ def test_a_forecast_among_its_readings_and_guidance(cli, frame, runs):
         np.testing.assert_allclose(drawn["Forecast"], result.to_dataframe().value, rtol=1e-6)
         np.testing.assert_allclose(drawn["Observed"][-12:], frame.hs[895:907], rtol=1e-6)
         np.testing.assert_allclose(drawn["Raw guidance"], raw, rtol=1e-6)
-    assert not pyplot.get_fignums()
+    assert pyplot.get_fignums() == figures
 
 
 def test_a_backtests_errors_by_lead(frame):
