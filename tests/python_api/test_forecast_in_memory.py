@@ -14,6 +14,7 @@ import xarray as xr
 
 import waveforge
 from waveforge.errors import InputError, StaleDataError
+from waveforge.ingestion.python_terms import in_python_terms
 
 QUICK = {"horizon": "6h", "model": "ridge"}
 NUMBERS = ["lead_hours", "value", "q05", "q25", "q50", "q75", "q95"]
@@ -245,3 +246,17 @@ def test_no_file_is_written_not_even_a_temporary_one(cli):
     done = subprocess.run([sys.executable, "-B", "-c", SCRIPT], capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["48", "12"]
     assert list(Path().iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("command", "python"),
+    [
+        ("Add --issued TIME, or --column issued=NAME.", "Add issued='TIME', or columns={'issued': 'NAME'}."),
+        ("Add --position LAT,LON.", "Add position='LAT,LON'."),
+        ("Add --date-order dmy or --date-order mdy.", "Add date_order='dmy' or date_order='mdy'."),
+        ("Add --column hs='Wave height'.", 'Add columns={"hs": "Wave height"}.'),
+        ("lines 2 and 14 have the same time", "rows 0 and 12 have the same time"),
+    ],
+)
+def test_advice_is_given_as_python(command, python):
+    assert in_python_terms(command) == python

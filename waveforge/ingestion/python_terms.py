@@ -11,11 +11,15 @@ from waveforge.feedback import log
 _FIRST_LINE = 2
 """The readers number the header 1."""
 _END = r"(?=[.,;)]?(?:\s|$))"
-_VALUE = rf"(?:[A-Z]{{2,}}[A-Z,]*|dmy|mdy|\S*[\d/]\S*?){_END}"
+_VALUE = rf"(?:[A-Z]{{2,}}(?:,[A-Z]+)?|dmy|mdy|\S*[\d/]\S*?){_END}"
 _FOR_GUIDANCE = ("columns", "timezone", "date_order")
 _PHRASES = {
     r"neither the file nor its name says": "nothing in it says",
-    r"(Repair|Get) the file[^.]*\.": "Correct or drop those rows.",
+    r"Repair the file": "Correct or drop those rows",
+    r" Get the file[^.]*\.": "",
+    r"or save it as CSV": "or give its to_dataframe()",
+    r"`waveforge undo`": "Store.undo()",
+    r"`waveforge (remove|rename|flag) [^`]*`": r"Store.\1()",
     r"Split it into smaller files": "Give less of it",
     r"Split the file where the order changes, and ingest each part": "Convert the column with pandas.to_datetime",
     r"Ingest it with `waveforge ingest FILE --guidance NAME`": "Give it with --guidance",
@@ -56,6 +60,7 @@ def in_python_terms(message: str, prefix: str = "") -> str:
         text = re.sub(rf"--([a-z-]+) ({_VALUE})", lambda match: f"{argument(match[1])}={match[2]!r}", text)
         return re.sub(r"--([a-z][a-z-]+)(:?)", lambda match: argument(match[1]) + (match[2] or "="), text)
 
+    message = re.sub(r"""--column (\w+)=(["'])(.*?)\2""", rf"""{argument("column")}={{"\1": "\3"}}""", message)
     parts = re.split(r'("[^"]*")', message)
     return "".join(part if position % 2 else reworded(part) for position, part in enumerate(parts))
 
