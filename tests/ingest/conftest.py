@@ -5,9 +5,14 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
+from waveforge.ingestion.arguments import reader_options
+from waveforge.ingestion.batches import BatchBuilder
+from waveforge.ingestion.readers import Readers
+from waveforge.plugin.reading import Document, Fetched
 from waveforge.store import Store
 
 SOURCES = ("NDBC", "GFSWAVE", "OPEN_METEO", "CDIP", "WEB", "ERDDAP")
@@ -102,6 +107,33 @@ def table(cli, write, held):
         return held()
 
     return table
+
+
+class Read(dict):
+    """By station, a table of readings and the provider's flags; with the file's `notes` and `warnings` as text."""
+
+
+@pytest.fixture(scope="session")
+def read():
+    """Take a text, a Dataset or a path as far as the store's door, which is many times quicker than going through."""
+
+    def read(given, *columns, timezone=None, name="buoy"):
+        if isinstance(given, Path):
+            name, given = given.name, given.read_bytes()
+        given = bytes(given.to_netcdf(engine="scipy")) if isinstance(given, xr.Dataset) else given
+        document = Document(name, given.encode() if isinstance(given, str) else given)
+        builder = BatchBuilder(Readers(reader_options(timezone, None, columns)), None, (), True)
+        file, batches = builder.build(name, document, Fetched(Path(name)))
+        found = Read()
+        found.notes, found.warnings = "\n".join(file.notes), "\n".join(file.warnings)
+        found.positions = {batch.station: batch.position for batch in batches}
+        for batch in batches:
+            given = {v: np.where(np.isnan(batch.values[v]), np.nan, flags) for v, flags in batch.flags.items()}
+            rows = pd.DataFrame(batch.values | {f"{v}_qc": flags for v, flags in given.items()}, batch.time)
+            found[batch.station] = pd.concat([found.get(batch.station), rows]).groupby(level=0).last()
+        return found
+
+    return read
 
 
 @pytest.fixture

@@ -71,7 +71,7 @@ def test_a_wrong_delay_can_be_put_right_and_a_dry_run_stores_nothing(cli, write,
     [
         (TABLE, "", "--guidance NAME"),
         (bulletin(), "", "--guidance NAME"),
-        (open_meteo(), "", "--guidance NAME"),
+        (open_meteo("2098-02-01T00:00"), "", "--guidance NAME"),
         (grib([[1]]), "", "--guidance NAME"),
         (TABLE, "--guidance g --issued 2022-02-02", "Drop --issued"),
         (TABLE + "2022-02-01 00:00,3,2.7\n", "--guidance g", "ensemble"),

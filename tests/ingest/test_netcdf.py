@@ -134,3 +134,36 @@ def test_cdips_peak_direction_and_ecmwfs_mean_period(cli, held):
     made.assign_coords(time=np.array(["2020-01-01"], "M8[ns]")).to_netcdf("buoy.nc")
     cli("ingest", "buoy.nc")
     assert held()[["dp", "te"]].to_numpy().tolist() == [[270, 8]]
+
+
+@pytest.mark.parametrize(
+    ("units", "directions", "density"),
+    [
+        ("(meter * meter)/Hz", None, 1),
+        ("m2 s degree-1", [0, 90, 180, 270], 1 / 360),
+        ("m2 s rad-1", [0, 180], 0.5 / np.pi),
+    ],
+)
+def test_a_file_of_spectra_gives_their_moments(read, units, directions, density):
+    spectrum = xr.DataArray(np.array([[1.0, 3, 1]]) * density, {"time": TIMES[:1], "frequency": [0.05, 0.1, 0.15]})
+    spectrum = spectrum.expand_dims(direction=directions) if directions else spectrum
+    made = xr.Dataset(
+        {"efth": spectrum.assign_attrs(units=units), "mean_wave_dir": (("time", "frequency"), [[1, 2, 3]])}
+    )
+    row = read(made)["buoy"].iloc[0]
+    # m0 = 5 × 0.05 and m1 = 0.5 × 0.05.
+    assert (row.hs, row.tp, row.tm01, row.dp) == pytest.approx((2, 10, 10, 2))
+
+
+def test_cdips_layout(read):
+    flag = {"flag_values": [1, 4], "flag_meanings": "good bad"}
+    direction = {"standard_name": "sea_surface_wave_from_direction", "units": "degreeT"}
+    variables = {
+        "waveHs": ("waveTime", [1.0, 2, 3], HEIGHT | {"ancillary_variables": "waveFlagPrimary"}),
+        "waveFlagPrimary": ("waveTime", [1, 4, 1], flag),
+        "waveDp": ("waveTime", [270.0] * 3, direction),
+        "waveMeanDirection": (("waveTime", "waveFrequency"), np.ones((3, 2)), direction),
+        "metaStationName": ((), "TEST BAY, CA - 999p1", {"cf_role": "timeseries_id"}),
+    }
+    found = read(xr.Dataset(variables, {"waveTime": TIMES}, {"cdip_station_id": "999"}))
+    assert (found["999"].iloc[1].to_dict(), found.warnings) == ({"hs": 2, "dp": 270, "hs_qc": 4, "dp_qc": 4}, "")

@@ -67,3 +67,30 @@ def test_an_export_ingests_back(cli, write, held, suffix):
     assert list(held("007").hs_qc) == [4, 3, 4]
     for station in ("007", "na"):
         pd.testing.assert_frame_equal(held(station, "copy"), held(station), check_exact=True)
+
+
+def test_datawell_his(read):
+    row = ",12.5,280.1,20.5,7.25,215.0,10.1,8.25,3.9,9.2,12.1,13.1,0.55,0.84,2.2,4.1E-2,25.00,11.5,5\n"
+    rows = read(f"2021-03-13T00:17:59.999Z{row}")["buoy"]
+    expected = {"tp": 12.5, "dp": 280.1, "spread": 20.5, "tz": 7.25, "hs": 2.15, "tm01": 8.25, "sst": 11.5}
+    assert rows.to_dict("index") == {pd.Timestamp("2021-03-13 00:18"): expected}
+
+
+def test_swan(read):
+    text = "%\n% Run:a  Table:b\n%\n%  Time  Hsig  RTpeak  Tm_10  Dspr\n%  [ ]  [cm]  [sec]  [sec]  [degr]\n%\n"
+    found = read(text + "20210313.003000  150.0  -9.0000  7.5  30.0\n")
+    assert (list(found["buoy"].index), found.warnings) == ([pd.Timestamp("2021-03-13 00:30")], "")
+    np.testing.assert_array_equal(found["buoy"][["hs", "tp", "te", "spread"]], [[1.5, np.nan, 7.5, 30]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Date/Time, Hs (m, spectral), Peak direction (deg, true)\n2021-03-13 00:30,1.5,90\n",
+        "Date Time         Wave Height (m)  Peak Direction\n2021-03-13 00:30  1.5              90\n",
+        "Fecha Hm0 Dirp\n2021 03 13 00 30 1.5 90\n",
+        "time hs dp\n(cm) (deg)\n2021-03-13T00:30 150 90\n",
+    ],
+)
+def test_headers_that_come_apart(read, text):
+    assert read(text)["buoy"].to_dict("index") == {pd.Timestamp("2021-03-13 00:30"): {"hs": 1.5, "dp": 90}}

@@ -4,23 +4,40 @@ import pandas as pd
 import pytest
 
 
-def test_every_expected_row(cli, data, held, summary):
-    with (data / "EXPECTED.tsv").open() as file:
+@pytest.mark.parametrize("listing", ["EXPECTED.tsv", "faults/EXPECTED.tsv", "faults/EXPECTED-real.tsv"])
+def test_every_expected_row(cli, data, held, summary, listing):
+    """The invented files count only the heights that pass, and the real ones all that are reported."""
+    invented = listing == "faults/EXPECTED.tsv"
+    with (data / listing).open(encoding="utf-8") as file:
         expected = list(csv.DictReader(file, delimiter="\t"))
     found = []
     for number, row in enumerate(expected):
-        (change,) = summary(data / row["file"], *row["options"].split(), "--store", number)["changes"]
-        heights = held(change["station"], str(number)).query("hs > 0").hs
-        first, last = (f"{time:%Y-%m-%dT%H:%M}" for time in heights.index[[0, -1]])
+        path = data / ("faults" if invented else "") / row["file"]
+        stations = [each["station"] for each in summary(path, *row["options"].split(), "--store", number)["changes"]]
+        assert len(stations) == sum(other["file"] == row["file"] for other in expected), row["file"]
+        rows = held(row.get("station") or stations[0], str(number)).query("hs > 0" + " and hs_qc != 4" * invented)
+        first, last = (f"{time:%Y-%m-%dT%H:%M}" for time in rows.index[[0, -1]])
+        others = [pair.partition("=")[0] for pair in row.get("other_values", "").split()]
         figures = {
-            "readings": str(len(heights)),
+            "readings": str(len(rows)),
             "first_utc": first,
             "last_utc": last,
-            "max_hs": f"{heights.max():.2f}",
+            "max_hs": f"{rows.hs.max():.2f}",
+            "other_values": " ".join(f"{name}={value:g}" for name in others for value in set(rows[name])),
         }
-        found.append(row | figures)
+        found.append({name: figures.get(name, text) for name, text in row.items()})
+        assert not invented or (rows.index == rows.index.floor("h")).all(), row["file"]
     assert expected
     assert found == expected
+
+
+def test_real_files_with_no_expected_row(data, read):
+    datawell = read(data / "providers/datawell/buoy}2005-07.his")["buoy"]
+    assert (len(datawell), datawell.index[0], datawell.hs.iloc[0]) == (48, pd.Timestamp("2005-07-01 00:18"), 3.47)
+    erddap = read(data / "providers/erddap/IWBNetwork.json")
+    assert (list(erddap), erddap["m6"].hs.iloc[0]) == (["m2", "m3", "m4", "m5", "m6"], 3.633)
+    cdip = read(data / "providers/cdip/028p0_d24_rt.nc")["028"].dropna(subset="hs")
+    assert (cdip.dp.iloc[0], set(cdip.hs_qc), "dm" in cdip) == (275.375, {4}, False)
 
 
 def test_a_change_of_date_order_is_refused_at_its_line(cli, data):

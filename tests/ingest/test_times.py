@@ -1,5 +1,9 @@
+import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
+
+from waveforge.errors import InputError
 
 TIMES = [pd.Timestamp("2021-03-13 23:30"), pd.Timestamp("2021-03-14 00:00")]
 
@@ -112,3 +116,64 @@ def test_a_time_that_the_clocks_skipped_or_repeated_is_not_guessed(cli, write, h
     text = rows("time", "2021-03-28 00:30", "2021-03-28 01:30", "2021-03-28 02:30", "2021-10-31 01:30")
     assert "2 damaged lines: 3, 5" in cli("ingest", write("buoy.csv", text), "--timezone", "Europe/London").stderr
     assert list(held().index) == [pd.Timestamp("2021-03-28 00:30"), pd.Timestamp("2021-03-28 01:30")]
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        ("time", "2021 03 13 23 30", "2021 03 14 00"),
+        ("time", "20210313.233000", "20210314.000000"),
+        ("time", "2021-03-13-23-30", "2021/03/14/00/00"),
+        ("time", "44268.979", "44269.000"),
+        ("time", "738228.97917", "738229"),
+        ("time", "2459287.47917", "2459287.5"),
+        ("year;doy;hhmm", "2021;72;2330", "2021;73;0000"),
+        ("Year;m;d;h;m", "2021;3;13;23;30", "2021;3;14;0;0"),
+        ("Wann;Uhr", "13.03.2021;23:30", "14.03.2021;00:00"),
+        ("Time (UTC + 9.5)", "2021-03-14 09:00", "2021-03-14 09:30"),
+        ("DateTime;DateTimeUTC", "2021-03-13 15:30;2021-03-13 23:30", "2021-03-13 16:00;2021-03-14 00:00"),
+        ("time;UTC", "2021-03-13 15:30;2021-03-13 23:30", "2021-03-13 16:00;2021-03-14 00:00"),
+        ("time;Date (GMT)", "2021-03-13 15:30;2021-03-13 23:30", "2021-03-13 16:00;2021-03-14 00:00"),
+        ("datetime;epoch", "2021-03-13 15:30;1615678200", "2021-03-13 16:00;1615680000"),
+        ("time;TimeOffset", "2021-03-13 15:30;-8:00", "2021-03-13 17:00;-7:00"),
+        ("time;utc_offset", "2021-03-14 09:30;10", "2021-03-14 05:30;5,5"),
+        ("time;UTC offset (min)", "2021-03-13 18:30;-300", "2021-03-14 10:00;600"),
+        ("time;tz", "2021-03-14 08:30;Asia/Tokyo", "2021-03-14 10:00;AEST"),
+        ("time (UTC);timezone", "2021-03-13 23:30;Asia/Tokyo", "2021-03-14 00:00;Asia/Tokyo"),
+        ("site;utc_offset_seconds;timezone\nx;-25200;America/Denver\n\ntime", "2021-03-13 16:30", "2021-03-13 17:00"),
+        ("Source;Time Zone;Local Time Zone\nx;0;-8\ntime", "2021-03-13 23:30", "2021-03-14 00:00"),
+        ("Station;7\nTime zone;-3\ntime", "2021-03-13 20:30", "2021-03-13 21:00"),
+        ("# UTC offset: +10 h\ntime", "2021-03-14 09:30", "2021-03-14 10:00"),
+        ("All times are local (UTC + 8)\nTime (local)", "2021-03-14 07:30", "2021-03-14 08:00"),
+        ("Zeitzone: MEZ\nZeit", "2021-03-14 00:30", "2021-03-14 01:00"),
+        ("West pier\nDownload time: 2022-01-01 10:00 AEST\ntime", "2021-03-13 23:30", "2021-03-14 00:00"),
+    ],
+    ids=lambda spelling: spelling[0][:30],
+)
+def test_more_spellings_and_zones(read, spelling):
+    found = read(rows(*spelling))
+    assert (list(found["buoy"].index), found.warnings) == (TIMES, "")
+
+
+@pytest.mark.parametrize(
+    "title", ["Time zone: CET (UTC+1) or CEST (UTC+2)", "Local time = UTC+10", "Times are local", "UTC offset: -300"]
+)
+def test_a_title_that_leaves_the_zone_open(read, title):
+    with pytest.raises(InputError, match="Add --timezone"):
+        read(rows(f"{title}\ntime", *TIMES))
+
+
+@pytest.mark.parametrize(
+    ("counts", "attrs"),
+    [
+        (np.float32([26004.979, 26005]), {"units": "days since 1950-01-01"}),
+        (np.float32([1615678200, 1615680000]), {"units": "seconds since 1970-01-01"}),
+        ([17.5, 18], {"units": "hours since 2021-03-13 00:00:00 -6:00"}),
+        ([33.5, 34], {"units": "hours since 2021-03-13 00:00 AEST"}),
+        ([33.5, 34], {"units": "hours since 2021-03-13", "time_zone": "UTC+10"}),
+        (["2021-03-13T23:30:00Z", "2021-03-14T01:00:00+01:00"], {}),
+    ],
+)
+def test_times_in_netcdf(read, counts, attrs):
+    made = xr.Dataset({"hs": ("obs", [1.0, 2]), "time": ("obs", counts, attrs)})
+    assert list(read(made)["buoy"].index) == TIMES

@@ -97,8 +97,6 @@ def _refuse_known_mistakes(document: Document, last_resort: bool) -> None:
         raise InputError("this is an HTML page, not data: the download probably failed. Get the file again.")
     if not last_resort:
         return
-    if top.startswith(("{", "[{")):
-        raise InputError("this is JSON, of which only Open-Meteo's is read. Get the readings as CSV, xlsx or NetCDF.")
     for magic, advice in _CONVERT.items():
         if document.content.startswith(magic):
             raise InputError(f"this is {advice}")

@@ -1,12 +1,12 @@
 """Providers' quality flags as QARTOD's: by what their words say, or by the scheme that their numbers follow."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from waveforge.plugin import VARIABLES, InputError
-from waveforge_builtin.readers.bad_lines import column_option
+from waveforge_builtin.readers.bad_lines import column_option, listing
 from waveforge_builtin.readers.vocabulary import key, split_name
 
 GOOD, UNCHECKED, SUSPECT, FAIL = 1, 2, 3, 4
@@ -64,16 +64,17 @@ def by_scheme(codes: np.ndarray, scheme: Mapping[int, int], otherwise: int = UNC
 def is_unexplained(codes: np.ndarray, scheme: Mapping[int, int]) -> bool:
     """Whether codes may follow another scheme: 0 and 1 alone mean opposite things to different providers."""
     seen = set(np.unique(codes[np.isfinite(codes)]).tolist())
-    return (seen == {0, 1} and 0 not in scheme) or bool(seen - {0, *scheme, 99, -9, -99, -127, -128, -999, 999})
+    return (0 in seen and bool(seen & {1, 2}) and 4 not in seen and 0 not in scheme) or bool(
+        seen - {0, *scheme, 99, -9, -99, -127, -128, -999, 999}
+    )
 
 
-def unexplained(option: str, label: str, codes: np.ndarray) -> str:
-    """The warning for flags that are `is_unexplained`."""
-    seen, counts = np.unique(codes[np.isfinite(codes)], return_counts=True)
+def unexplained(option: str, label: str, codes: Iterable[object]) -> str:
+    """The warning for flags whose codes are not understood."""
+    seen = [f"{code:g}" if isinstance(code, float) else str(code) for code in codes if code == code]
     return (
-        f"the file does not say what the flags of {label} mean ({', '.join(f'{code:g}' for code in seen[:8])}), and "
-        f"bad readings may have passed. Give the codes that fail a reading, as in "
-        f"{column_option(option, f'{label}:{seen[counts.argmin()]:g}')}."
+        f"the file does not say what the flags of {label} mean ({listing(seen, 8)}), and bad readings may have "
+        f"passed. List the codes that fail a reading, with commas: {column_option(option, f'{label}:CODES')}."
     )
 
 

@@ -47,8 +47,8 @@ class OpenMeteo(GuidanceReader):
         return bool(_CSV_HEADER.search(top[:2000])) or (top.startswith(("{", "[")) and '"utc_offset_seconds"' in top)
 
     def read(self, document: Document) -> list[Records]:
-        """One model's past, as CSV, may stand in for a buoy. It is provisional, so that it replaces no archive's."""
-        found = [] if _is_json(document) else list(self.read_guidance(document, {}))
+        """One model's past may stand in for a buoy. It is provisional, so that it replaces no archive's."""
+        found = list(self.read_guidance(document, {}))
         if len(found) != 1 or (found[0].time > np.datetime64("now")).any():
             raise needs_guidance()
         document.warnings.append("a model's values are stored as readings. If it is a forecast, use --guidance NAME.")

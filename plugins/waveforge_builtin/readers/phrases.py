@@ -20,7 +20,7 @@ _WORDS = {
     "pressure": "pressure presion pressao pression pressione druck druk",
     "wave": "wave waves ola olas oleaje onda ondas onde vague vagues houle welle wellen seegang seegangs golf golven",
     "wind": "wind viento vento vent",
-    "swell": "swell swells fondo fundo dunung duenung deining partition windsea infragravity ig sw",
+    "swell": "swell swells fondo fundo dunung duenung deining partition partitions windsea infragravity ig sw",
     "air": "air atmospheric barometric aire ar aria luft lucht atmosferica atmospherique",
     "water": "water sea ocean agua mar eau mer acqua mare wasser zee zeewater",
     "surface": "surface superficie superficial state",
@@ -97,6 +97,13 @@ def is_part_of_the_sea(concepts: set[str]) -> bool:
     if "swell" in concepts:
         return not concepts & {"wind", "combined"}
     return "wind" in concepts and bool(concepts & {"wave", "water", "height", "period"})
+
+
+def may_be_height(label: str) -> bool:
+    """Whether a name that is not understood has a word for a height in it, and none for another kind of height."""
+    concepts, codes = _scan(split_name(label[:200]), strict=False) or (set(), [])
+    height = "height" in concepts or any(variable == "hs" for variable, _ in codes)
+    return height and not is_part_of_the_sea(concepts) and not concepts & {"maximum", "other"}
 
 
 def named(parts: list[str], names: Mapping[str, Meaning] = NAMES) -> Meaning | None:

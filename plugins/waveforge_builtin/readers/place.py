@@ -28,17 +28,27 @@ def by_station(stations: np.ndarray, kept: np.ndarray) -> dict[str, np.ndarray]:
     return {station: np.array(group) for station, group in rows.items()}
 
 
-def clashes(time: np.ndarray, values: dict[str, np.ndarray]) -> np.ndarray:
-    """(pair, 2): the rows that share a time and disagree, so that one would overwrite the other."""
+def clashes(time: np.ndarray, values: dict[str, np.ndarray]) -> tuple[np.ndarray, bool]:
+    """The rows (pair, 2) that share a time and disagree, and whether they are so many that stations were merged."""
     order = np.argsort(time, kind="stable")
-    same = time[order][1:] == time[order][:-1]
-    if not same.any():
-        return np.empty((0, 2), int)
-    at = np.flatnonzero(same & np.any([np.abs(np.diff(column[order])) > 0 for column in values.values()], axis=0))
-    return np.column_stack([order[at], order[at + 1]])
-
-
-def are_merged(time: np.ndarray, pairs: np.ndarray) -> bool:
-    """Whether the `clashes` are too many for stray repeats: a column of stations or hours was missed."""
+    worst, merged = np.empty((0, 2), int), False
+    if (np.diff(time[order]) != np.timedelta64(0)).all():
+        return worst, merged
     daily = (time == time.astype("datetime64[D]")).all()
-    return len(pairs) > max(0 if daily else 1, len(time) / 4)
+    for column in values.values():
+        rows = order[~np.isnan(column[order])]
+        at = np.flatnonzero((time[rows][1:] == time[rows][:-1]) & (np.diff(column[rows]) != 0))
+        merged |= len(at) > max(0 if daily else 1, len(rows) / 4)
+        if len(at) > len(worst):
+            worst = np.column_stack([rows[at], rows[at + 1]])
+    return worst, merged
+
+
+def repeats_warning(time: np.ndarray, pairs: np.ndarray) -> list[str]:
+    """What to say of `clashes` that are too few to refuse a file for. A stray one or two are usual."""
+    if len(pairs) <= max(2, len(time) / 200):
+        return []
+    return [
+        f"{len(pairs):,} rows repeat a time with other readings, first at {time[pairs[0, 0]]}, and the last of each is "
+        "kept. If they are another station's, name what tells them apart, as in --column station=NAME."
+    ]

@@ -39,8 +39,9 @@ def report_second_height(read: Series, other: Series, document: Document) -> Non
 def second_height(read: str, other: str) -> str:
     """The warning for a wave height that may be another station's or sensor's."""
     return (
-        f"{other} is a second series of wave heights, and is not stored: hs is read from {read}. To store it too, "
-        f"ingest the file again with {column_option('hs', other)} and --station ID."
+        f"{'column ' * other.isdigit()}{other} is a second series of wave heights, and is not stored: hs is read from "
+        f"{read}. To store it too, ingest the file again with {column_option('hs', other)} and --station ID, and "
+        "check its other variables."
     )
 
 

@@ -50,7 +50,7 @@ _SPELLINGS = {
 }
 _DEGREES = r"(?:angular|arc|decimal)?(?:degrees|degree|degres|degre|degr|degs|deg|grados|graden|gradi|grad|graus|o)"
 _ANGLE = re.compile(
-    rf"(?:{_DEGREES}|(?P<radians>rad(?:ians?)?)|(?:relative|rel|wrt|withrespect)(?:to)?|true|north|clockwise|cw|naut"
+    rf"(?:{_DEGREES}|(?P<radians>rad(?:ians?)?)|(?:relative|rel|wrt|withrespect)(?:to)?|to(?=true|north)|true|north|clockwise|cw|naut"
     r"|nautical|(?:coming)?from|0n90e|0360|0359|(?P<to>(?:going)?to(?:wards?)?(?!true|north))|(?P<cartesian>cartesian)"
     r"|tn|t|n){1,6}"
 )

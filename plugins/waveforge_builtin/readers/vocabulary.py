@@ -49,7 +49,7 @@ _NAMES = {
         atmospheric_pressure barometric_pressure pressure""",
     "atmp": "| atmp dryt air_temp",
     "sst": """| sst wtmp sstp tsea sea_temperature sea_temp sea_surface_temp water_temperature water_temp
-        surface_temperature sea_water_temperature""",
+        surface_temperature surface_temp sea_water_temperature""",
     "dewp": "| dewp dewt dew_point dewpt_temperature",
     "flux": "| flux wave_energy_flux energy_flux wave_power",
 }

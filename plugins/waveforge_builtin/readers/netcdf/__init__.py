@@ -28,14 +28,15 @@ class NetCdf(HindcastReader, GuidanceReader):
         return open_field(path)
 
     def read(self, document: Document) -> list[Records]:
-        from waveforge_builtin.readers.netcdf.series import opened, read_groups
+        from waveforge_builtin.readers.netcdf.opening import opened
+        from waveforge_builtin.readers.netcdf.series import read_groups
 
         with opened(document) as groups:
             return list(read_groups(groups, self.options.columns, document, self.options.timezone))
 
     def read_guidance(self, document: Document, stations: Mapping[str, tuple[float, float]]) -> list[GuidanceRecords]:
         from waveforge_builtin.readers.netcdf.forecasts import read_forecasts
-        from waveforge_builtin.readers.netcdf.series import opened
+        from waveforge_builtin.readers.netcdf.opening import opened
 
         with opened(document) as groups:
             return list(read_forecasts(groups[""], self.options.columns, stations, document))

@@ -90,7 +90,7 @@ def _decode(
         else flags.scheme_for(subject)
     )
     if flags.is_unexplained(codes.astype(float), usual):
-        document.warnings.append(flags.unexplained(option, str(provided.name), codes.astype(float)))
+        document.warnings.append(flags.unexplained(option, str(provided.name), np.unique(codes.astype(float))))
     return flags.by_scheme(codes, usual)
 
 

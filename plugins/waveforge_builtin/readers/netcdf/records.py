@@ -15,7 +15,7 @@ from waveforge_builtin.readers.netcdf.quality import flags_of
 from waveforge_builtin.readers.netcdf.selection import Source, variables_found
 from waveforge_builtin.readers.netcdf.spectra import Spectrum, spectral_values
 from waveforge_builtin.readers.netcdf.stations import UNNAMED, station_attribute
-from waveforge_builtin.readers.place import are_merged, by_station, clashes, position_of
+from waveforge_builtin.readers.place import by_station, clashes, position_of, repeats_warning
 from waveforge_builtin.readers.table.zones import to_utc
 from waveforge_builtin.readers.units import convert
 
@@ -97,8 +97,9 @@ class AxisReader:
         return flags
 
     def _check_repeats(self, records: Records) -> None:
-        pairs = clashes(records.time, records.values)
-        if are_merged(records.time, pairs) and self._chosen.get("station") != "-":
+        pairs, merged = clashes(records.time, records.values)
+        self._document.warnings += repeats_warning(records.time, pairs)
+        if merged and self._chosen.get("station") != "-":
             coarse = self._axis.dtype == np.float32
             raise InputError(
                 f"{len(pairs):,} readings repeat a time with other values, first at {records.time[pairs[0, 0]]}. "

@@ -1,58 +1,29 @@
 """Station NetCDF: CF time series and trajectories in any layout, and plain files with a time axis."""
 
-import math
 import re
 from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from itertools import product
-from typing import Any
 
-import netCDF4
 import numpy as np
 import xarray as xr
 
 from waveforge.plugin import InputError
-from waveforge.plugin.netcdf import require_readable
-from waveforge.plugin.reading import MAX_BYTES, WAVES, Document, Records, needs_guidance
+from waveforge.plugin.reading import WAVES, Document, Records, needs_guidance
 from waveforge_builtin.readers.netcdf import stations, times
 from waveforge_builtin.readers.netcdf.forecasts import holds_forecasts
+from waveforge_builtin.readers.netcdf.opening import MAX_VALUES, too_large
 from waveforge_builtin.readers.netcdf.records import AxisReader
 from waveforge_builtin.readers.netcdf.selection import note_left_out, offered, select, variables_found
 from waveforge_builtin.readers.netcdf.spectra import find_spectrum
 from waveforge_builtin.readers.vocabulary import NO_COLUMN
 
-_MAX_VALUES = MAX_BYTES // 4
+_MAX_VALUES = MAX_VALUES
 _MAX_PADDING = 30
 """How many times the limit a station × time grid may be, counting its empty cells."""
 _MODEL = re.compile(
     r"(?i)\b(swan|wave ?watch|ww3|(ec|mf)?wam|era5|mike ?21|hindcast|reanalysis|wave model|model output)"
 )
-
-
-@contextmanager
-def opened(document: Document) -> Iterator[dict[str, xr.Dataset]]:
-    """The file's root, as "", and its groups, with nothing decoded but their packing."""
-    require_readable(document.content, _MAX_VALUES)
-    try:
-        with netCDF4.Dataset("in-memory", memory=document.content) as file:
-            groups: dict[str, Any] = {"": file, **file.groups}
-            shapes = (each.shape for group in groups.values() for each in group.variables.values())
-            if sum(math.prod(shape) for shape in shapes if len(shape) < 2) > _MAX_VALUES:
-                raise _too_large()
-            raw: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "decode_coords": False}
-            yield {
-                name: stations.with_joined_letters(xr.open_dataset(xr.backends.NetCDF4DataStore(group), **raw))
-                for name, group in groups.items()
-            }
-    except (OSError, RuntimeError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"the NetCDF is cut off or damaged ({reason}). Get the file again.") from None
-    except (ValueError, TypeError, AttributeError, LookupError, OverflowError) as error:
-        raise InputError(
-            f"the NetCDF is damaged, or laid out in a way that is not understood ({error}). "
-            "If it opens in other programs, save its readings as CSV."
-        ) from None
 
 
 def read_groups(
@@ -117,7 +88,7 @@ def read_series(
     sources, faults = select(dataset, [f for f in found if any(f.name == a.name for a in bulk)], dims, chosen, document)
     spectrum = None if "hs" in sources else spectrum
     if spectrum and spectrum.density.size > _MAX_VALUES:
-        raise _too_large()
+        raise too_large(_MAX_VALUES)
     lost_height = "hs" not in sources and any(each.variable == "hs" for each in found) and faults
     if not spectrum and (not sources or (not chosen and (lost_height or not set(sources) & set(WAVES)))):
         raise _no_waves(dataset, faults)
@@ -133,7 +104,7 @@ def read_series(
             reader = AxisReader(dataset.isel(part), axis, labels.isel(part), chosen, document)
             for records in reader.records(here, banded, timezone):
                 if (count := count + len(records.time) * len(records.values)) > _MAX_VALUES:
-                    raise _too_large()
+                    raise too_large(_MAX_VALUES)
                 yield records
 
 
@@ -152,12 +123,8 @@ def _parts(labels: xr.DataArray, axes: list[xr.DataArray], cells: int) -> list[d
     shared = labels.ndim == 1 and not any(labels.dims[0] in axis.dims for axis in axes)
     count = labels.size if shared else 1
     if cells > _MAX_VALUES * min(count, _MAX_PADDING):
-        raise _too_large()
+        raise too_large(_MAX_VALUES)
     size = max(1, count * (_MAX_VALUES // 8) // max(cells, 1))
     if size >= count or cells < count * axes[0].size:  # a ragged array has no padding
         return [{}]
     return [{labels.dims[0]: slice(first, first + size)} for first in range(0, count, size)]
-
-
-def _too_large() -> InputError:
-    return InputError(f"more than the limit of {_MAX_VALUES:,} values. Split it, or for a field add --hindcast.")

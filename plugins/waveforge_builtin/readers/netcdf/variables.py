@@ -63,7 +63,9 @@ def _identify(array: xr.DataArray, names: Mapping[str, Meaning]) -> Candidate | 
             return None
         advice = f"If it is of the whole sea, add {column_option(variable, name)}"
         return Candidate(variable, name, VAGUE + 99, f"{name} is described as {quoted(part)}. {advice}")
-    by_long = by_long or phrases.hinted(f"{long_name} {described(array, 'method')}")
+    if method := described(array, "method"):
+        by_long = phrases.hinted(f"{long_name or standard} {method}") or by_long
+    by_long = by_long or phrases.hinted(long_name)
     evidence = [
         each if each and phrases.related(each[0], variable) else None for each in (by_standard, by_long, by_name)
     ]

@@ -7,8 +7,9 @@ import numpy as np
 
 from waveforge.plugin import InputError
 from waveforge_builtin.readers.bad_lines import BadLines, quoted
-from waveforge_builtin.readers.table.body import Body, Header
+from waveforge_builtin.readers.table.body import Body
 from waveforge_builtin.readers.table.columns import Column, Layout
+from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.table.numbers import clean, each, number
 from waveforge_builtin.readers.units import SECONDS
 from waveforge_builtin.readers.vocabulary import key, words

@@ -1,14 +1,14 @@
 """What a provider's tables mean but do not say. A profile applies when a header has all of its signature."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 from waveforge.plugin.reading import WAVES
+from waveforge_builtin.readers.flags import FAIL, GOOD, SUSPECT
+from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.vocabulary import key
-
-GOOD, UNCHECKED, SUSPECT, FAIL = 1, 2, 3, 4
-QARTOD = {1: GOOD, 3: SUSPECT, 4: FAIL}
 
 _DIRECTIONS = ("dp", "dm", "spread")
 
@@ -25,6 +25,8 @@ class Profile:
     markers: bool = True
     """Whether runs of nines stand for missing readings."""
     zero_is_missing: bool = False
+    either_convention: bool = False
+    """Whether its directions may be nautical or Cartesian."""
     flag_column: str | None = None
     codes: Mapping[int, Mapping[str, int]] = field(default_factory=dict)
     """For each code in the flag column, the flag that it gives each variable. Any other is left unchecked."""
@@ -35,18 +37,18 @@ def _on(variables: tuple[str, ...], flag: int) -> dict[str, int]:
 
 
 _MEDS_CODES = {1: GOOD, 3: SUSPECT, 4: FAIL, 5: GOOD, 6: SUSPECT, 7: SUSPECT}
-_QARTOD_ROW = {code: _on(WAVES, flag) for code, flag in QARTOD.items()}
+_QARTOD_ROW = {code: _on(WAVES, flag) for code, flag in {1: GOOD, 3: SUSPECT, 4: FAIL}.items()}
 
 PROFILES = (
     Profile(
         "Channel Coastal Observatory",
         "datetime flag hshm0",
         flag_column="flag",
-        # Only 0, 1 and 9 are certain. The others make it suspect, and never fail a reading.
+        # 0, 1 and 9 are certain, and rows with 8 are off in sea temperature alone. The others fail nothing.
         codes={0: _on(WAVES, GOOD), 1: _on(WAVES, FAIL), 9: _on(WAVES, FAIL)}
         | dict.fromkeys((2, 5), _on(("tp", *_DIRECTIONS), SUSPECT))
         | dict.fromkeys((3, 4, 6), _on(_DIRECTIONS, SUSPECT))
-        | dict.fromkeys((7, 8), _on(WAVES, SUSPECT)),
+        | {7: _on(WAVES, SUSPECT), 8: _on(WAVES, GOOD) | {"sst": FAIL}},
     ),
     Profile(
         "MEDS",
@@ -75,8 +77,18 @@ PROFILES = (
 _EXPORT = Profile("waveforge export", markers=False)
 
 
-def profile_of(names: list[str]) -> Profile:
+def is_swan(header: Header) -> bool:
+    """Whether the title is that of a table that SWAN wrote."""
+    return any(re.match(r"%\s*Run:.*Table:", " ".join(row)) for row in header.above)
+
+
+def profile_of(header: Header) -> Profile:
     """The profile of the provider whose header this is, or an empty one."""
+    names = header.names
+    if header.provider:
+        return Profile(header.provider)
+    if is_swan(header):
+        return Profile("SWAN", either_convention=True)
     if names[:4] == ["station", "time", "latitude", "longitude"] and names[5:6] == [f"{''.join(names[4:5])}_qc"]:
         return _EXPORT
     keys = [key(name) for name in names]

@@ -1,37 +1,45 @@
-"""Any table with a time column, from header to records."""
+"""Any table with a time column: which of a file's sheets hold readings, and whose they are."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from waveforge.plugin import InputError
-from waveforge.plugin.reading import Document, GuidanceReader, GuidanceRecords, Reader, Records, needs_guidance
-from waveforge_builtin.readers.bad_lines import BadLines, listing, quoted
-from waveforge_builtin.readers.place import by_station, position_of
-from waveforge_builtin.readers.table.body import Body, Header, find_header, read_body
-from waveforge_builtin.readers.table.columns import FULL_HEADER, TIME_ROLES, Column, Layout, find_layout, header_score
-from waveforge_builtin.readers.table.forecast_times import find_issue_column, forecast_times
-from waveforge_builtin.readers.table.numbers import UNREADABLE, clean, coordinate, each, is_missing, number, reading
-from waveforge_builtin.readers.table.profiles import FAIL, QARTOD, UNCHECKED, Profile, profile_of
+from waveforge.plugin.reading import Document, GuidanceReader, GuidanceRecords, Records, needs_guidance
+from waveforge_builtin.readers.bad_lines import BadLines
+from waveforge_builtin.readers.phrases import concepts_in
+from waveforge_builtin.readers.place import clashes
+from waveforge_builtin.readers.table.body import valid_rows
+from waveforge_builtin.readers.table.columns import Layout, find_layout
+from waveforge_builtin.readers.table.forecast_times import find_issue_column
+from waveforge_builtin.readers.table.header import Header, find_header
+from waveforge_builtin.readers.table.json_sheets import counting_records, is_json, json_sheets
+from waveforge_builtin.readers.table.labels import FULL_HEADER, TIME_ROLES, header_score, role_of
+from waveforge_builtin.readers.table.long import widened
+from waveforge_builtin.readers.table.records import positions, readings
 from waveforge_builtin.readers.table.sheets import Sheet, is_parquet, is_workbook, sheets
-from waveforge_builtin.readers.table.times import TimeParser, time_columns
-from waveforge_builtin.readers.units import convert, describe
-from waveforge_builtin.readers.vocabulary import key, words
+from waveforge_builtin.readers.table.side_by_side import views
+from waveforge_builtin.readers.table.time_columns import settle_time, time_columns
 
-_NAME_THEM = "Name the columns, as in --column time=NAME --column hs=NAME."
 _PART_OF_A_RECORD = re.compile(
     r"(?i)(sheet|tabelle|feuil|hoja|blad|data|part|q)? ?\d?|.*(19|20)\d\d([-_ ]\d\d)?|"
     r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(uary|ruary|ch|il|e|y|ust|tember|ober|ember)?"
 )
 
 
+class _NoReadingsError(InputError):
+    """A sheet is not understood, and may be one of notes."""
+
+
 class Table(GuidanceReader):
     name = "table"
-    summary = "Any CSV, text, xlsx or Parquet table, with profiles of CCO, Queensland, MEDS, Candhis and Sofar"
+    summary = "Any CSV, text, JSON, xlsx or Parquet table, with profiles of CCO, Queensland, MEDS, SWAN and others"
     priority = -100
 
     def recognises(self, document: Document) -> bool:
@@ -46,191 +54,99 @@ class Table(GuidanceReader):
         return self._read(document, guidance=True)
 
     def _read(self, document: Document, guidance: bool) -> Iterator[Any]:
-        chosen = self.options.columns
-        found: list[tuple[str, list[Any]]] = []
-        skipped: list[tuple[str, InputError]] = []
-        for sheet in sheets(document, partial(header_score, chosen=chosen)):
-            if not (header := find_header(sheet, chosen)):
-                skipped.append((sheet.title, InputError(f"no header with a time and a wave variable. {_NAME_THEM}")))
-                continue
+        if is_json(document):
+            with counting_records(document):
+                yield from self.read_sheets(json_sheets(document), document, guidance)
+        else:
+            score = partial(header_score, chosen=self.options.columns)
+            yield from self.read_sheets(sheets(document, score), document, guidance)
+
+    def read_sheets(self, given: Iterable[Sheet], document: Document, guidance: bool = False) -> list[Any]:
+        """The `Records`, or the `GuidanceRecords`, of sheets from a file or from memory."""
+        found: list[tuple[Sheet, list[Any]]] = []
+        skipped: list[tuple[str, str]] = []
+        for sheet in given:
             try:
-                layout = _layout(header, chosen, guidance)
-            except InputError as error:
-                if header_score(header.names, chosen) >= FULL_HEADER:
-                    raise  # a sheet of readings, and not of notes
-                skipped.append((sheet.title, error))
-                continue
-            if layout.variables:
-                found.append((sheet.title, list(_readings(sheet, header, layout, self.options, document, guidance))))
-            elif not guidance:
-                found.append((sheet.title, _positions(sheet, header, layout, document)))
+                found.append((sheet, self._sheet(sheet, document, guidance)))
+            except _NoReadingsError as error:
+                skipped.append((sheet.title, str(error)))
         if not found:
-            raise skipped[0][1] if skipped else InputError("it has no table of values by time.")
-        document.notes += [f"left out sheet {title}, which has no readings by time" for title, _ in skipped]
-        several = sum(any(len(records.time) for records in group) for _, group in found) > 1
-        for title, group in found:
-            # Sheets named for years or months are parts of one record; others are each a site's.
-            site = title if several and not _PART_OF_A_RECORD.fullmatch(title) else None
-            yield from (replace(records, station=records.station or site) for records in group)
+            # The sheet that is most like a table has the most to say.
+            raise InputError(max((reason for _, reason in skipped), key=len, default="it has no table of values."))
+        for title, reason in skipped:
+            if reason.startswith("no column of times"):
+                document.warnings.append(f"left out {title or 'a table'}: {reason}")
+            else:
+                document.notes.append(f"left out {title or 'a table'}, which has no readings by time")
+        return _by_site(found, document)
+
+    def _sheet(self, sheet: Sheet, document: Document, guidance: bool) -> list[Any]:
+        chosen, bad_lines = self.options.columns, BadLines()
+        if not (header := find_header(sheet, chosen)):
+            raise _NoReadingsError("it has no header and no rows of numbers, and so is no table. Leave it out.")
+        header = replace(header, rows=valid_rows(sheet, header, bad_lines))
+        found: list[Any] = []
+        stations = views(widened(header, chosen, document), chosen, document, guidance)
+        for view in stations:
+            try:
+                layout = _layout(view.header, chosen, guidance)
+            except InputError as error:
+                # JSON has many small tables, and --column is about one of them.
+                elsewhere = sheet.units is not None and str(error).startswith("--column")
+                if header_score(view.header.names, chosen) >= FULL_HEADER and not elsewhere:
+                    raise  # a sheet of readings, and not of notes
+                raise _NoReadingsError(str(error)) from None
+            own = deepcopy(bad_lines) if len(stations) > 1 else bad_lines
+            if layout.variables:
+                read = readings(sheet, view.header, layout, own, self.options, document, guidance)
+                found += [replace(each, station=view.station or each.station, suffix=view.suffix) for each in read]
+            elif guidance:
+                raise _NoReadingsError("it has no table of values by time.")
+            else:
+                found += positions(view.header, layout, bad_lines, document)
+        return found
 
 
 def _layout(header: Header, chosen: dict[str, str], guidance: bool) -> Layout:
-    layout = find_layout(header.names, header.units, chosen)
-    roles = set(layout.columns)
-    if not layout.variables and (roles & set(TIME_ROLES) or not {"station", "latitude", "longitude"} <= roles):
-        raise InputError(
-            f"no wave variable among the columns of line {header.line} ({listing(header.names)}). {_NAME_THEM}"
-        )
+    layout = find_layout(header, chosen)
+    listed = {"station", "latitude", "longitude"} <= set(layout.columns) and not set(layout.columns) & set(TIME_ROLES)
+    settle_time(layout, header, chosen)
+    if not layout.variables:
+        if listed and not set(layout.columns) & set(TIME_ROLES):
+            return layout
+        cause = f"no wave variable among the columns of line {header.line}" if header.line else "it has no header"
+        example = "time=NAME --column hs=NAME" if header.line else "time=1 --column hs=6:cm for the sixth, in cm"
+        advice = f"Name the columns, as in --column {example}."
+        raise InputError(" ".join([f"{cause}.", *layout.faults, advice, header.inventory]))
     if guidance:
         find_issue_column(layout, header, chosen)
-    elif layout.variables and "issued" in roles:
+    elif "issued" in layout.columns:
         raise needs_guidance()
     else:
         layout.columns.pop("lead", None)
-    if layout.variables and not {"issued", "lead"} & set(layout.columns):
-        time_columns(layout.columns, chosen)
+    if not {"issued", "lead"} & set(layout.columns):
+        time_columns(layout.columns, chosen, header)
     return layout
 
 
-def _positions(sheet: Sheet, header: Header, layout: Layout, document: Document) -> list[Records]:
-    bad_lines = BadLines()
-    indices = [layout.columns[role].index for role in ("station", "latitude", "longitude")]
-    body = read_body(sheet, header, indices, bad_lines)
-    stations, north, east = (body.cells[index] for index in indices)
-    listed = []
-    for line, station, *place in zip(body.lines, map(clean, stations), each(north, coordinate), each(east, coordinate)):
-        if station and (position := position_of(np.array(place[:1]), np.array(place[1:]), np.zeros(1))):
-            listed.append(Records(np.array([], "datetime64[s]"), {}, station=station, position=position))
-        else:
-            bad_lines.add(line, "no station, or no position in decimal degrees")
-    bad_lines.report(document, len(listed))
-    document.notes.append("a list of positions")
-    return listed
-
-
-def _readings(
-    sheet: Sheet, header: Header, layout: Layout, options: Reader.Options, document: Document, guidance: bool
-) -> Iterator[Records | GuidanceRecords]:
-    profile, bad_lines = profile_of(header.names), BadLines()
-    row_flags = [Column(i, name) for i, name in enumerate(header.names) if key(name) == profile.flag_column][:1]
-    wanted = [*layout.columns.values(), *layout.flags.values(), *row_flags]
-    body = read_body(sheet, header, {column.index for column in wanted}, bad_lines)
-    if not len(body.lines):
-        bad_lines.report(document, 0)
-        return
-    how = [sheet.description, f"header on line {header.line}", *["then a row of units"] * any(header.units)]
-    document.notes.append(", ".join([f"{profile.name} table"] * bool(profile.name) + how))
-
-    stations = _stations(body, layout)
-    used: list[Column] = []
-
-    def utc(columns: dict[str, Column], role: str = "time") -> np.ndarray:
-        parser = TimeParser(columns, body, profile, options, document, bad_lines, role)
-        parsed = parser.utc(stations, header.title)
-        used.extend(parser.used)
-        return parsed
-
-    dated = not guidance or {"time", "date", "year"} & set(layout.columns)
-    valid_time = utc(time_columns(layout.columns, options.columns)) if dated else None
-    zone = {role: column for role, column in layout.columns.items() if role == "zone"}
-    issued, time = forecast_times(layout, body, bad_lines, valid_time, lambda c: utc({"time": c} | zone, "issued"))
-    values = _values(body, layout, profile, bad_lines)
-    flags = {name: _flags(body.cells[column.index], QARTOD) for name, column in layout.flags.items()}
-    for column in row_flags:
-        for name in values:
-            codes = {code: given[name] for code, given in profile.codes.items() if name in given}
-            flags[name] = _flags(body.cells[column.index], codes)
-    if (stations != "").any():
-        for line in body.lines[stations == ""]:
-            bad_lines.add(line, "the station is blank")
-    valid = ~np.isin(body.lines, list(bad_lines.reasons))
-    bad_lines.report(document, int(valid.sum()))
-    unused = [column for role, column in layout.columns.items() if role in TIME_ROLES and column not in used]
-    _describe(document, header, layout, [column for column in wanted if column not in unused])
-
-    fixes = _fixes(body, layout, profile)
-    if fixes and np.isinf(fixes).mean() > 0.25:
-        document.warnings.append("the positions are not in decimal degrees, and were left out. Add --position LAT,LON.")
-    for station, rows in by_station(stations, valid).items():
-        position = position_of(fixes[0][rows], fixes[1][rows], time[rows]) if fixes else None
-        if guidance:
-            given = {v: np.where(flags.get(v, 0) == FAIL, np.nan, column)[rows] for v, column in values.items()}
-            yield GuidanceRecords(
-                time[rows], given, None if issued is None else issued[rows], station or None, position
-            )
-            continue
-        records = Records(
-            time[rows],
-            {name: column[rows] for name, column in values.items()},
-            {name: column[rows] for name, column in flags.items()},
-            station or None,
-            position,
-            realtime="PTDY" in header.names,
-        )
-        _check_repeats(records, body.lines[rows])
-        yield records
-
-
-def _stations(body: Body, layout: Layout) -> np.ndarray:
-    def station(cell: str) -> str:
-        return "" if is_missing(cell) and not cell.strip().isalpha() else re.sub(r"^(\d+)\.0$", r"\1", clean(cell))
-
-    if "station" not in layout.columns:
-        return np.full(len(body.lines), "", object)
-    return each(body.cells[layout.columns["station"].index], station, object)
-
-
-def _values(body: Body, layout: Layout, profile: Profile, bad_lines: BadLines) -> dict[str, np.ndarray]:
-    values = {}
-    for name, column in layout.variables.items():
-        cells = body.cells[column.index]
-        numbers = each(cells, partial(reading, variable=name, unit=column.unit))
-        for row in np.flatnonzero(numbers == UNREADABLE):
-            bad_lines.add(body.lines[row], f"{quoted(clean(cells[row]))} under {quoted(column.label)} is not a number")
-        values[name] = convert(name, numbers, column.unit, profile.markers)
-    if profile.zero_is_missing:
-        # Waves can come from due north, so a direction of 0 is missing only beside another zero.
-        blank = np.any([column == 0 for name, column in values.items() if name != "dp"], axis=0)
-        values = {name: np.where(blank & (column == 0), np.nan, column) for name, column in values.items()}
-    return values
-
-
-def _flags(cells: np.ndarray, codes: dict[int, int]) -> np.ndarray:
-    return each(cells, lambda cell: next((codes[code] for code in codes if code == number(cell)), UNCHECKED), np.int8)
-
-
-def _fixes(body: Body, layout: Layout, profile: Profile) -> tuple[np.ndarray, np.ndarray] | None:
-    if not {"latitude", "longitude"} <= set(layout.columns):
-        return None
-    north, east = (layout.columns[role] for role in ("latitude", "longitude"))
-    south = bool({"s", "south"} & set(words(north.remark)))
-    west = profile.west_positive or bool({"w", "west"} & set(words(east.remark)))
-    latitude, longitude = (each(body.cells[column.index], coordinate) for column in (north, east))
-    return -latitude if south else latitude, -longitude if west else longitude
-
-
-def _check_repeats(records: Records, lines: np.ndarray) -> None:
-    """Rows that share times and disagree would overwrite each other: a column of stations or hours was missed."""
-    order = np.argsort(records.time, kind="stable")
-    same = records.time[order][1:] == records.time[order][:-1]
-    clash = same & np.any([np.abs(np.diff(column[order])) > 0 for column in records.values.values()], axis=0)
-    daily = (records.time == records.time.astype("datetime64[D]")).all()
-    if clash.sum() > max(0 if daily else 5, len(order) / 4):
-        first, second = lines[order][clash.argmax() :][:2]
-        raise InputError(
-            f"lines {first} and {second} have the same time and different readings, as do {clash.sum() - 1:,} more. "
-            "Name the column that tells them apart, as in --column station=NAME or --column time=NAME."
-        )
-
-
-def _describe(document: Document, header: Header, layout: Layout, used: list[Column]) -> None:
-    read = {name: column for name, column in layout.columns.items() if name not in (*TIME_ROLES, "issued")}
-    document.notes.append("read: " + ", ".join(describe(name, c.label, c.remark, c.unit) for name, c in read.items()))
-    if flags := [column.label for column in used if column not in layout.columns.values()]:
-        document.notes.append(f"quality flags from {listing(flags)}")
-    taken = {column.index for column in used}
-    left_out = [name for index, name in enumerate(header.names) if name and index not in taken]
-    if left_out:
-        document.notes.append(f"left out: {listing(left_out)}")
-    if estimates := [name for name in left_out if re.fullmatch(r"power_\d{5}", name)]:
-        document.notes.append(f"{listing(estimates)} is an estimate from hs and tz; only true flux is stored")
+def _by_site(found: list[tuple[Sheet, list[Any]]], document: Document) -> list[Any]:
+    """Sheets named for years, months or quantities are parts of one record; others are each a site's."""
+    held = [{name for records in group for name in records.values} for _, group in found]
+    shared = any(one & other for one, other in combinations(held, 2))
+    named: list[tuple[str, Any]] = []
+    for sheet, group in found:
+        quantity = sheet.units is not None or concepts_in(sheet.title) or role_of(sheet.title)
+        part = _PART_OF_A_RECORD.fullmatch(sheet.title) or (quantity and not shared)
+        site = sheet.title if sum(map(bool, held)) > 1 and not part else None
+        named += [(sheet.title, replace(records, station=records.station or site)) for records in group]
+    heights: dict[tuple[Any, Any], list[Any]] = {}
+    for _, records in named if len(found) > 1 else ():
+        if isinstance(records, Records) and "hs" in records.values:
+            heights.setdefault((records.station, records.suffix), []).append(records)
+    split = set()
+    for id, group in heights.items():
+        time, height = np.concatenate([each.time for each in group]), np.concatenate([r.values["hs"] for r in group])
+        if len(group) > 1 and clashes(time, {"hs": height})[1]:
+            split.add(id)
+            document.warnings.append("its tables give different heights for the same times, so each is a station.")
+    return [replace(each, suffix=title) if (each.station, each.suffix) in split else each for title, each in named]

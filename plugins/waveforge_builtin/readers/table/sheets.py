@@ -12,12 +12,13 @@ from typing import Any
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import MAX_BYTES, Document
 from waveforge_builtin.readers.bad_lines import check_width
-from waveforge_builtin.readers.table.columns import FULL_HEADER
+from waveforge_builtin.readers.table.labels import FULL_HEADER
 
 Row = tuple[int, list[str]]
 
 HEADER_WITHIN = 500
-_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+_WIDE = "  "
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces", _WIDE: "runs of spaces"}
 _MAX_CELLS = 50_000_000
 
 
@@ -30,6 +31,10 @@ class Sheet:
     separator: str = ""
     last_line: int = 0
     """The line that the text ends in, if it has no line end."""
+    units: list[str] | None = None
+    """Given only if the first row is known to be the header: a unit or a blank for each column."""
+    remarks: tuple[str, ...] = ()
+    """With `units`, what stands for a title."""
 
 
 def is_workbook(document: Document) -> bool:
@@ -59,13 +64,28 @@ def _separator(top: list[str], header_score: Callable[[list[str]], int]) -> str:
     """Spaces come last, since they also part the words of a title and of a column's name."""
     worded = [line for line in top if re.search(r"[^\W\d]{2}", line)]
     best = {mark: max((header_score(row) for _, row in _split(worded, mark)), default=0) for mark in _SEPARATORS}
-    spaces, mark = best.pop(" "), max(best, key=lambda mark: (best[mark], sum(mark in line for line in top)))
-    return " " if spaces >= FULL_HEADER > best[mark] or best[mark] < min(spaces, 2) else mark
+    numeric = [line for line in top if sum(map(str.isdigit, line[:200])) > len(line[:200].replace(" ", "")) / 2]
+    share = {mark: sum(mark in line for line in numeric or top) / len(numeric or top) for mark in _SEPARATORS}
+    spaces, wide = best.pop(" "), best.pop(_WIDE)
+    if max(best.values()) >= FULL_HEADER:
+        return max(best, key=lambda mark: (best[mark], share[mark]))
+    # With no header to go by, a comma beside another separator marks decimals.
+    mark = max(best, key=lambda mark: (share[mark] > 0.5, best[mark], round(share[mark], 1), mark != ","))
+    if share[mark] > 0.5 and (spaces < FULL_HEADER or mark in ";|"):
+        return mark
+    if wide >= max(spaces, FULL_HEADER) and numeric:
+        header = max((row for _, row in _split(worded, _WIDE)), key=header_score)
+        if all(len(row) == len(header) for _, row in _split(numeric[-20:-1] or numeric, _WIDE)):
+            return _WIDE if len(header) != len(numeric[-1].split()) or wide > spaces else " "
+    return " " if numeric or spaces > best[mark] else mark
 
 
 def _split(lines: list[str], separator: str) -> Iterator[Row]:
     numbered = enumerate(lines, 1)
     for number, line in numbered:
+        if separator == _WIDE:
+            yield number, re.split(r"\s\s+", line.strip())
+            continue
         if '"' not in line:
             yield number, line.split() if separator == " " else line.split(separator)
             continue

@@ -32,7 +32,8 @@ _MONTH_NAMES = (
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b")
 _CLOCK_START = re.compile(r"(?<![\d:])\d{1,2}(?::\d\d|h\d\d| ?[ap]\.?m\b)", re.IGNORECASE)
 _TRAILING_CLOCK = re.compile(r"(\d{8}|\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ t_-]+(\d[\d.]*(?: ?[a-z+-].*)?)", re.IGNORECASE)
-_COMPACT = re.compile(r"(\d{8})(\d\d(?:\d\d){0,2}z?)", re.IGNORECASE)
+_COMPACT = re.compile(r"(\d{8})\.?(\d\d(?:\d\d){0,2}z?)", re.IGNORECASE)
+_IN_PARTS = re.compile(r"(\d{4}[-/ _.] ?\d\d?[-/ _.] ?\d\d?)[-/ _.T] ?(\d\d?(?:[-/ _] ?\d\d?){0,2})( ?[A-Z]{1,4})?")
 _CLOCK = re.compile(
     r"(\d{1,2})(?:[:h.]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)?h? ?(?:([ap])\.?m\b\.?)? ?([a-z+(\[-].*)?", re.IGNORECASE
 )
@@ -43,6 +44,8 @@ def split(cell: str) -> tuple[str, str]:
     if len(cell) > 15 and cell[13] == ":" and cell[10] in "T " and cell[4] == "-":
         return cell[:10], cell[11:]
     text = clean(cell)
+    if match := _IN_PARTS.fullmatch(text):  # 2022 05 01 00 30
+        return match[1], ":".join(part.zfill(2) for part in re.findall(r"\d+", match[2])) + (match[3] or "")
     if match := _TRAILING_CLOCK.fullmatch(text) or _COMPACT.fullmatch(text):
         return match[1], match[2]
     if not (match := _CLOCK_START.search(text)):

@@ -2,44 +2,39 @@
 
 import re
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, timedelta, tzinfo
 
 import numpy as np
 
 from waveforge.plugin import InputError
-from waveforge.plugin.reading import Document, Reader, offset_of, zone_named
+from waveforge.plugin.reading import Document, Reader, zone_named
 from waveforge_builtin.readers.bad_lines import BadLines, quoted
-from waveforge_builtin.readers.calendar import clock, compose, since
+from waveforge_builtin.readers.calendar import clock, compose, roundest, since
 from waveforge_builtin.readers.table import stamps
 from waveforge_builtin.readers.table.body import Body
-from waveforge_builtin.readers.table.columns import TIME_ROLES, Column
+from waveforge_builtin.readers.table.columns import Column
+from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.table.numbers import clean, each, number
 from waveforge_builtin.readers.table.order import PHRASES, Dates, date_order
 from waveforge_builtin.readers.table.profiles import Profile
-from waveforge_builtin.readers.table.zones import is_local, to_utc, zone_in
+from waveforge_builtin.readers.table.time_columns import name_the_time
+from waveforge_builtin.readers.table.title import zone_in_title
+from waveforge_builtin.readers.table.zones import is_local, to_utc, uses_offset, zone_in, zone_of_cell
 from waveforge_builtin.readers.units import SECONDS
 
 _UNIX = np.datetime64("1970-01-01", "s")
 _COUNTS = (
     # What a plain number is, by its size: the name, its range, its origin, and seconds to the unit.
     ("spreadsheet serial days", 18_264, 73_051, np.datetime64("1899-12-30", "s"), 86400),
+    ("MATLAB serial days", 712_224, 767_011, np.datetime64("0000-01-01", "s") - np.timedelta64(1, "D"), 86400),
+    ("Julian dates", 2_415_020.5, 2_488_069.5, _UNIX - np.timedelta64(2_440_587 * 86400 + 43200, "s"), 86400),
     ("seconds since 1970", 1e8, 4.1e9, _UNIX, 1),
     ("milliseconds since 1970", 1e11, 4.1e12, _UNIX, 1e-3),
     ("microseconds since 1970", 1e14, 4.1e15, _UNIX, 1e-6),
     ("nanoseconds since 1970", 1e17, 4.1e18, _UNIX, 1e-9),
 )
-_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}")
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d((\d\d){0,3}|\.\d{6})")
 _SINCE = re.compile(r"(second|minute|hour|day)s? since (\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d(?::\d\d)?))?")
-
-
-def time_columns(columns: dict[str, Column], chosen: dict[str, str]) -> dict[str, Column]:
-    """The columns that the time is read from: a whole date if there is one, or else its parts."""
-    found = {role: column for role, column in columns.items() if role in TIME_ROLES}
-    if "year" in chosen:
-        found = {role: column for role, column in found.items() if role in chosen or role not in ("time", "date")}
-    if not {"time", "date"} & set(found) and not {"year", "month", "day"} <= set(found):
-        raise InputError("no column of times was recognised. Name it, as in --column time=NAME.")
-    return found
 
 
 @dataclass
@@ -47,6 +42,7 @@ class TimeParser:
     """Reads the times of one table, and notes how."""
 
     columns: dict[str, Column]
+    header: Header
     body: Body
     profile: Profile
     options: Reader.Options
@@ -55,45 +51,61 @@ class TimeParser:
     role: str = "time"
     used: list[Column] = field(default_factory=list)
 
-    def utc(self, stations: np.ndarray, title: list[str]) -> np.ndarray:
-        """NaT for a damaged row. `title` is the text above the header, which may name the zone."""
+    def utc(self, stations: np.ndarray) -> np.ndarray:
+        """NaT for a damaged row."""
         local, offset = self._local()
+        advice = name_the_time(self.header) if np.isnat(local).any() else ""
         for row in np.flatnonzero(np.isnat(local)):
             text = " ".join(clean(self.body.cells[column.index][row]) for column in self.used)
-            self.bad_lines.add(self.body.lines[row], f"{quoted(text)} is not a date and time between 1900 and 2099")
+            reason = f"{quoted(text)} is not a date and time between 1900 and 2099"
+            self.bad_lines.add(self.body.lines[row], reason, advice)
         how = f"{self.role} = {' + '.join(column.label for column in self.used)}"
-        if "zone" in self.columns:
-            named = each(self._take("zone"), lambda cell: offset_of(clean(cell)))  # None becomes NaN
-            offset = np.where(np.isnan(offset), named, offset)
-        naive = np.isnan(offset) & ~np.isnat(local)
-        time = local - np.nan_to_num(offset).astype("timedelta64[s]")
+        remarks = " ".join(column.remark for column in self.used)
+        time, naive = local - np.nan_to_num(offset).astype("timedelta64[s]"), np.isnan(offset) & ~np.isnat(local)
+
+        def place(rows: np.ndarray, zone: tzinfo) -> None:
+            time[rows], naive[rows] = to_utc(local[rows], zone, stations[rows]), False
+            for line in self.body.lines[rows][np.isnat(time[rows])]:
+                reason = f"the clocks of {zone} skipped or repeated this time"
+                self.bad_lines.add(
+                    line, reason, "If the clock never changed, give its offset, as in --timezone +01:00."
+                )
+
+        # Beside times that name their zone, a column of zones only says where the station is.
+        if "zone" in self.columns and naive.any() and not zone_in(remarks):
+            label, cells = self.columns["zone"].remark, self._take("zone")
+            how += f" + {self.columns['zone'].label}"
+            zones = each(cells, lambda cell: zone_of_cell(clean(cell), label), object)
+            for zone in set(zones[naive].tolist()) - {None}:
+                place(np.flatnonzero(naive & (zones == zone)), zone)
         if not naive.any():
             self.document.notes.append(f"{how}, which fixes the zone{self._unused_note()}")
             return time
-        zone, reason = self._zone(title)
+        zone, reason = self._zone(remarks)
         self.document.notes.append(f"{how}, in {zone} ({reason})")
-        time[naive] = to_utc(local[naive], zone, stations[naive])
-        for line in self.body.lines[naive & np.isnat(time)]:
-            self.bad_lines.add(line, f"the clocks of {zone} skipped or repeated this time")
+        place(np.flatnonzero(naive), zone)
         return time
 
     def _take(self, role: str) -> np.ndarray:
         self.used.append(self.columns[role])
         return self.body.cells[self.columns[role].index]
 
-    def _zone(self, title: list[str]) -> tuple[tzinfo, str]:
-        remarks = " ".join(column.remark for column in self.used)
+    def _zone(self, remarks: str) -> tuple[tzinfo, str]:
         given = zone_named(self.options.timezone) if self.options.timezone else None
         stated = zone_in(remarks) or (UTC if self.profile.utc else None)
         # A header that says CET is often loose about summer time, so a zone that uses CET may refine it.
-        if stated and not (given and stated.utcoffset(None) and _uses_offset(given, stated)):
+        if stated and not (given and stated.utcoffset(None) and uses_offset(given, stated)):
             return stated, ("as the file says" if zone_in(remarks) else "the provider's zone") + self._unused_note()
         if given:
             return given, "from --timezone"
-        about_zone = [line for line in title if re.search(r"(?i)time ?zone|times? (are|is|in)\b", line)]
-        if not is_local(remarks) and (titled := zone_in(re.sub(r"(?i)\b(west|wet|tu)\b", "", " ".join(about_zone)))):
+        titled, doubt = zone_in_title(self.header.above)
+        if titled and not (is_local(remarks) and titled.utcoffset(None) == timedelta()):
             return titled, "as the title says"
-        if "zone" in self.columns or is_local(" ".join([remarks, *about_zone])):
+        if doubt:
+            raise InputError(
+                f"the zone of the times cannot be told from its title ({quoted(doubt)}). Add --timezone ZONE."
+            )
+        if "zone" in self.columns or is_local(remarks):
             raise InputError("the times are local, in a zone that cannot be told from the file. Add --timezone ZONE.")
         if self.profile.usual_zone:
             self.document.warnings.append(
@@ -117,9 +129,15 @@ class TimeParser:
         elif {"year", "month", "day"} <= set(self.columns):
             year, month = each(self._take("year"), number), each(self._take("month"), _month)
             time = compose(year, month, each(self._take("day"), number))
+        elif {"year", "yearday"} <= set(self.columns):
+            year, day = each(self._take("year"), number), each(self._take("yearday"), number)
+            seconds = np.where((day >= 1) & (day < 367), (day - 1) * 86400, np.nan)
+            time = compose(year, np.ones(len(year)), np.ones(len(year)), seconds)
+            if (day % 1 > 0).any():
+                return roundest(time, _half_digit(self.body.cells[self.used[-1].index])), offset
         else:
             cell = quoted(clean(self.body.cells[self.columns["time"].index][0]))
-            raise InputError(f"line {self.body.lines[0]}: {cell} has no date. Name its column with --column date=NAME.")
+            raise InputError(f"line {self.body.lines[0]}: {cell} has no date. {name_the_time(self.header)}")
         if "time" in self.columns and not whole:
             seconds, offset = self._clock_column(self._take("time"))
         elif "hour" in self.columns and "minute" not in self.columns:
@@ -134,7 +152,7 @@ class TimeParser:
     def _has_dates(self, role: str) -> bool:
         sample = [clean(cell) for cell in _sample(self.body.cells[self.columns[role].index])]
         days = [stamps.split(cell)[0] for cell in sample]
-        if not {"date", "day"} & set(self.columns):
+        if not {"date", "day", "yearday"} & set(self.columns):
             return any(days)
         dated = [not np.isnan(stamps.date(day)[1]) or 240_000 < number(day) < np.inf for day in days]
         # Excel gives a bare time of day the date on which its calendar starts.
@@ -159,17 +177,18 @@ class TimeParser:
         if match := _SINCE.search(self.used[-1].remark):
             year, month, day = np.array(stamps.date(match[2])[1:])[:, None]
             origin = compose(year, month, day, stamps.time_of_day(match[3] or "0")[0])[0]
-            return since(origin, counts * SECONDS[match[1]]), unzoned, True
+            time = since(origin, counts * SECONDS[match[1]])
+            return roundest(time, _half_digit(cells)) if match[1] == "day" else time, unzoned, True
         for name, low, high, origin, unit in _COUNTS:
             if (inside := (counts >= low) & (counts < high)).mean() > 0.5:
                 self.document.notes.append(f"times are {name}")
                 time = since(origin, np.where(inside, counts, np.nan) * unit)
                 if origin == _UNIX:
                     return time, np.zeros(len(cells)), True
-                return time, unzoned, bool((counts[inside] % 1).any())
+                return roundest(time, _half_digit(cells)), unzoned, bool((counts[inside] % 1).any())
         raise InputError(
             f"line {self.body.lines[0]}: {quoted(clean(cells[0]))} is not a date, a spreadsheet serial or an epoch "
-            "time. Name the column of times, as in --column time=NAME."
+            f"time. {name_the_time(self.header)}"
         )
 
     def _clock_column(self, cells: np.ndarray, hours: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -202,9 +221,10 @@ class TimeParser:
         return order
 
 
-def _uses_offset(zone: tzinfo, offset: tzinfo) -> bool:
-    """Whether `zone` is at that offset in winter or in summer."""
-    return offset.utcoffset(None) in {zone.utcoffset(datetime(2020, month, 1)) for month in (1, 7)}
+def _half_digit(days: np.ndarray) -> float:
+    """How many seconds off a count of days may be, if it was written with three decimals or more."""
+    decimals = max(len(match[1]) if (match := re.search(r"[.,](\d+)\s*$", cell)) else 0 for cell in _sample(days))
+    return 43200 / 10**decimals if 3 <= decimals < 9 else 0
 
 
 def _month(cell: str) -> float:

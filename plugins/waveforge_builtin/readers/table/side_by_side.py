@@ -1,0 +1,161 @@
+"""Stations side by side: under a two-row header, or in columns with names such as hs_north and hs_2."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import accumulate
+
+from waveforge.plugin import VARIABLES
+from waveforge.plugin.reading import WAVES, Document
+from waveforge_builtin.readers.bad_lines import column_option, listing
+from waveforge_builtin.readers.flags import subject_of
+from waveforge_builtin.readers.phrases import concepts_in
+from waveforge_builtin.readers.table.header import HIDDEN, Header
+from waveforge_builtin.readers.table.labels import TIME_ROLES, bare, parse_label, role_of
+from waveforge_builtin.readers.table.numbers import clean
+from waveforge_builtin.readers.units import unit_of
+from waveforge_builtin.readers.vocabulary import key, words
+
+_NO_STATION = re.compile(
+    r"(s|p|q|sw|swell|part|partition|band)\d+|\d+(st|nd|rd|th|pct|h|d)|(lag|lead|diff|delta|log|norm|ratio|var)\d*"
+    r"|lf|hf|low|high|median|sum|n|unit|units|source|type|method|time|date|depth|limit|trend|dm|raw|pred\w*|forecast"
+    r"|fc|fcst|model\w*|sim\w*|obs|hindcast|in|inch|inches|yd|yards"
+)
+_PARTS_OF_THE_SEA = re.compile(r"(total|combined|wind|primary|secondary)? ?(sea|swell|waves?)? ?\d?")
+_STATISTICS = {"mean", "min", "max", "median", "std", "count", "sum"}
+
+
+@dataclass(frozen=True)
+class View:
+    """The columns of one station."""
+
+    header: Header
+    station: str | None = None
+    suffix: str | None = None
+
+
+def views(header: Header, chosen: dict[str, str], document: Document, guidance: bool) -> list[View]:
+    """A view for each station that has columns of its own, or one of the whole table."""
+    header, owners = _two_rows(_with_groups(header))
+    unnamed = r"\d\d?"
+    if not owners and (tag := tag_of_height(chosen.get("hs", "").partition(":")[0])):
+        return [View(_tagged_alone(header, tag, chosen))]
+    # Forecasts' columns such as hs_01 are the members of an ensemble.
+    if not owners and not guidance and not chosen.keys() & set(WAVES):
+        (header, owners), unnamed = _tagged(header, document), r"\d{1,4}|\w\w?"
+    stations = list(dict.fromkeys(owner for name, owner in zip(header.names, owners) if role_of(name) in VARIABLES))
+    if not (stations := list(filter(None, stations))):
+        return [View(header)]
+    rows, found = list(header.rows), []
+    for station in stations:
+        names = [name if owner in ("", station) else HIDDEN for name, owner in zip(header.names, owners)]
+        view = View(replace(header, names=names, rows=iter(rows)), station)
+        if re.fullmatch(unnamed, station):
+            view = View(view.header, suffix=station if len(stations) > 1 else None)
+        found.append(view)
+    return found
+
+
+def _spread(header: Header, row: list[str]) -> list[str]:
+    """A row's label for each column but the shared ones. A spreadsheet writes a merged cell in its first column."""
+    cells = [clean(cell) for cell in row[: len(header.names)]] + [""] * (len(header.names) - len(row))
+    filled: Iterator[str] = accumulate(
+        cells, lambda last, cell: cell if cell and not cell.startswith("Unnamed:") else last
+    )
+    first = next((index for index, name in enumerate(header.names) if role_of(name) in VARIABLES), 0)
+    counts = Counter(map(key, header.names))
+
+    def is_shared(index: int, name: str) -> bool:
+        timed = role_of(name) in (*TIME_ROLES, "issued", "lead")
+        return not name or ((timed or index < first) and counts[key(name)] == 1)
+
+    return ["" if is_shared(*column) else label for column, label in zip(enumerate(header.names), filled)]
+
+
+def _with_groups(header: Header) -> Header:
+    """With a row such as "Total, Swell" or "mean, max" added to the names, so that a swell's Hs is not the sea's."""
+    for row in (*header.above[-1:], header.units):
+        labels = _spread(header, row)
+        groups = {" ".join(words(label)) for label, name in zip(labels, header.names) if role_of(name) in WAVES}
+        if any(groups) and (groups <= _STATISTICS or all(map(_PARTS_OF_THE_SEA.fullmatch, groups))):
+            if any(group.isdigit() for group in groups) or (row is not header.units and row[0].strip()):
+                continue
+            waves = [role_of(name) in WAVES and label != "mean" for name, label in zip(header.names, labels)]
+            names = [
+                f"{label} {name}".strip() if wave else name for label, name, wave in zip(labels, header.names, waves)
+            ]
+            return replace(header, names=names, units=[""] * len(names) if row is header.units else header.units)
+    return header
+
+
+def _two_rows(header: Header) -> tuple[Header, list[str]]:
+    """Each column's station, where a row above or below the names tells apart columns of the same name."""
+    repeats = Counter(key(name) for name in header.names if role_of(name) in WAVES)
+    twins = [index for index, name in enumerate(header.names) if repeats[key(name)] > 1]
+    in_units = any(unit_of(role_of(header.names[index]), header.units[index]) for index in twins)
+    for row in (*header.above[-1:], *[header.units] * (not in_units)) if twins else ():
+        owners = _spread(header, row)
+        pairs = [(owners[index], key(header.names[index])) for index in twins]
+        if len(set(pairs)) == len(pairs) and all(owner for owner, _ in pairs):
+            if row is header.units:
+                return replace(header, units=[""] * len(owners)), owners
+            return replace(header, above=header.above[:-1]), owners
+    return header, []
+
+
+def _tagged(header: Header, document: Document) -> tuple[Header, list[str]]:
+    """Each column's station, where no height has a plain name and some have a number or a word added."""
+    heights = {name: tag for name in header.names if (tag := tag_of_height(name))}
+    tags = list(dict.fromkeys(heights.values()))
+    if any(role_of(name) == "hs" for name in header.names) or (len(tags) < 2 and not "".join(tags).isdigit()):
+        return header, []
+    if len(tags) > 1:
+        document.warnings.append(
+            f"{listing(list(heights), 4)} are taken as {len(tags)} stations. If they are not, read one alone, as in "
+            f"{column_option('hs', next(iter(heights)))}."
+        )
+    names, owners = zip(*(_untagged(name, tags) for name in header.names))
+    return replace(header, names=list(names)), list(owners)
+
+
+def _tagged_alone(header: Header, tag: str, chosen: dict[str, str]) -> Header:
+    """With --column hs=hs_2, the period is tp_2, and not the tp of another station."""
+    given = {key(text.partition(":")[0]) for text in chosen.values()}
+    several = sum(bool(role_of(name) == "hs" or tag_of_height(name)) for name in header.names) > 1
+
+    def seen_as(name: str) -> str:
+        if key(name) in given or key(bare(name)) in given or subject_of(name) is not None:
+            return name
+        return HIDDEN if several and role_of(name) in WAVES else _untagged(name, [tag])[0]
+
+    return replace(header, names=list(map(seen_as, header.names)))
+
+
+def _untagged(label: str, tags: list[str]) -> tuple[str, str]:
+    cuts = () if parse_label(label) else _cuts(label)
+    return next(((rest, tag) for rest, tag in cuts if tag in tags), (label, ""))
+
+
+def tag_of_height(label: str) -> str | None:
+    """What a name such as `hs_2` or `North Hs (m)` adds to that of the wave height, if that may be a station."""
+    if subject_of(label) is not None or parse_label(label):
+        return None
+    for rest, tag in _cuts(label):
+        known = concepts_in(tag) or role_of(tag) in VARIABLES or any(map(_NO_STATION.fullmatch, words(tag)))
+        if key(tag) and not known and role_of(rest) == "hs":
+            return tag
+    return None
+
+
+def _cuts(label: str) -> Iterator[tuple[str, str]]:
+    """Each way to take up to three words off an end of a name: what is left, and what was taken."""
+    name = bare(label[:200])
+    brackets = label[len(name) : 200]
+    joints = list(re.finditer(r"[\s_:.-]+", name))
+    for joint in reversed(joints[-3:]):
+        yield name[: joint.start()] + brackets, name[joint.end() :]
+    for joint in joints[:3]:
+        yield name[joint.end() :] + brackets, name[: joint.start()]
+    if match := re.fullmatch(r"(.*[a-zA-Z])(\d)", name):
+        yield match[1] + brackets, match[2]
