@@ -62,3 +62,8 @@ def progress(items: Iterable[T], description: str, total: int | None = None) -> 
     if track is None:
         return iter(items)
     return track(items, description, len(items) if isinstance(items, Sized) else total)
+
+
+def count(number: int, noun: str) -> str:
+    """A number with its noun, as in "1 row" or "1,200 rows"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

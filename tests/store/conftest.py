@@ -1,14 +1,17 @@
+import re
+
 import numpy as np
 import pytest
 
 from waveforge.ingestion.quality import flag
-from waveforge.store import Batch, Store, station
+from waveforge.store import Batch, GuidanceBatch, Runs, Store, guidance, station
 
 
 @pytest.fixture
 def store(tmp_path, monkeypatch):
     """The store that `cli` uses, with chunks so small that a few rows cross their edges."""
     monkeypatch.setattr(station, "CHUNK_ROWS", 16)
+    monkeypatch.setattr(guidance, "CHUNK_RUNS", 4)
     return Store(tmp_path / "waveforge.zarr")
 
 
@@ -60,3 +63,29 @@ def put_hindcast(store):
             field.to_zarr(folder, consolidated=False, encoding={"hs": {"chunks": (2, points)}})
 
     return write
+
+
+@pytest.fixture
+def put_runs(store, at):
+    """Invented runs, whose values tell their issue hour."""
+
+    def write(issued, leads=(0, 3), name="model", id="buoy", variables=("hs",), level=1):
+        values = {v: level + np.array(issued)[:, None] / 100 + np.zeros(len(leads)) for v in variables}
+        runs = Runs(at(issued), at(issued), np.array(leads, "m8[h]"), values)
+        file = {"file": "runs.csv", "sha256": repr((issued, level)), "reader": "simulated", "source": "gfswave:1"}
+        return store.merge_guidance([GuidanceBatch(name, id, runs, file)])[0]
+
+    return write
+
+
+@pytest.fixture
+def content(store, snapshot):
+    """Every file of the store but its locks and its history, and the groups that it names."""
+
+    def read():
+        files = {
+            file: each for file, each in snapshot(store.path).items() if not re.search(r"\.lock$|/\.changes/", file)
+        }
+        return files, store.stations(), store.hindcasts(), store.guidance()
+
+    return read

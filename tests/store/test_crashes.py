@@ -28,7 +28,7 @@ class Faults:
     def __init__(self, monkeypatch):
         self.left, self.error, self.fatal, self.struck, self.seen = None, None, False, False, set()
         self._counting = threading.Lock()
-        for name in ("mkdir", "replace", "unlink", "rmdir"):
+        for name in ("mkdir", "replace", "unlink", "rmdir", "link"):
             monkeypatch.setattr(os, name, self._wrap(name, getattr(os, name)))
         monkeypatch.setattr(os, "fsync", self._wrap("fsync", lambda descriptor: None))
         write = Path.write_bytes
@@ -65,7 +65,19 @@ def state(store, snapshot):
     except InputError:
         return None
     files = {file: content for file, content in snapshot(store.path).items() if not file.startswith(".waveforge")}
-    return files, [[source["file"] for source in store.provenance(id)] for id in store.stations()]
+    sources = [[source["file"] for source in store.provenance(id)] for id in store.stations()]
+    edits = [[edit["summary"] for edit in store.edits(id)] for id in store.stations()]
+    return files, sources, edits, [change.description for change in store.changes()]
+
+
+CORRECTIONS = {
+    "remove a part": lambda store: store.remove("buoy", end="2020-01-01T02:00"),
+    "remove a station": lambda store: store.remove("buoy"),
+    "remove a hindcast": lambda store: store.remove(hindcast="sea"),
+    "rename": lambda store: store.rename("buoy", "pier"),
+    "flag": lambda store: store.flag("buoy", "fail", start="2020", end="2020-01-01T02:00"),
+    "undo": Store.undo,
+}
 
 
 def write_hindcast(store, text):
@@ -74,15 +86,21 @@ def write_hindcast(store, text):
         (folder / text).write_bytes(b"simulated")
 
 
-@pytest.mark.parametrize("change", ["create", "merge", "hindcast", "guidance"])
+MERGES = ["create", "merge", "hindcast", "guidance"]
+
+
 @pytest.mark.parametrize(
-    ("error", "fatal"),
-    [(OSError(errno.ENOSPC, "No space left on device"), True), (KeyboardInterrupt(), False)],
-    ids=["full disk", "ctrl-c"],
+    ("change", "fault"),
+    [*((each, "full disk") for each in (*MERGES, *CORRECTIONS)), *((each, "ctrl-c") for each in (*MERGES, "undo"))],
 )
-def test_a_failure_at_every_file_operation(store, batch, snapshot, monkeypatch, tmp_path, change, error, fatal):
+def test_a_failure_at_every_file_operation(store, batch, snapshot, monkeypatch, tmp_path, change, fault):
+    fatal = fault == "full disk"
+    error = OSError(errno.ENOSPC, "No space left on device") if fatal else KeyboardInterrupt()
+
     def write():
-        if change == "hindcast":
+        if change in CORRECTIONS:
+            CORRECTIONS[change](store)
+        elif change == "hindcast":
             write_hindcast(store, "new")
         elif change == "guidance":
             issued = batch([0]).time
@@ -95,7 +113,10 @@ def test_a_failure_at_every_file_operation(store, batch, snapshot, monkeypatch, 
     store.path.mkdir()
     if change != "create":
         store.merge([batch(range(10))], flag)
+    if "hindcast" in change:
         write_hindcast(store, "old")
+    if change == "undo":
+        store.remove("buoy", end="2020-01-01T02:00")
     original = shutil.copytree(store.path, tmp_path / "original")
     before = state(store, snapshot)
     write()
@@ -123,9 +144,14 @@ def test_a_failure_at_every_file_operation(store, batch, snapshot, monkeypatch, 
         else:
             with store.writing():
                 pass
-            assert state(store, snapshot) in (before, after), number
-        write()
-        assert state(store, snapshot) == after, number
+            found = state(store, snapshot)
+            assert found in (before, after), number
+        if found != after:
+            write()
+            assert state(store, snapshot) == after, number
+        else:
+            with store.writing():
+                pass
         assert {path.name for path in (store.path / ".waveforge").iterdir() if path.is_dir()} <= {
             "stations",
             "hindcasts",
@@ -196,6 +222,42 @@ def test_200_kills_at_random_moments_lose_and_tear_nothing(store, batch, monkeyp
         assert number in (acknowledged, acknowledged + 1)
         assert integrity.find_damage(store) == []
     assert unfinished, "no kill fell between a commit and its last move"
+
+
+def test_kills_during_corrections_and_their_undoing_leave_one_of_their_states(store, batch, snapshot, monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
+    store.merge([batch(range(20))], flag)
+    write_hindcast(store, "old")
+    names = ["flag", "remove a part", "remove a hindcast", "rename"]
+    steps = [*(CORRECTIONS[name] for name in names), lambda store: store.remove("pier")]
+    started, states = time.perf_counter(), [state(store, snapshot)]
+    for step in steps:
+        step(store)
+        states.append(state(store, snapshot))
+    span, chance, seen = (time.perf_counter() - started) / len(steps), random.Random(0), set()
+
+    def walk(done, report):
+        """Each call makes the next correction or undoes the last."""
+        os.write(report, b"-")
+        while True:
+            undo = done == len(steps) or (done and chance.random() < 0.5)
+            (Store.undo if undo else steps[done])(store)
+            done += -1 if undo else 1
+
+    done = len(steps)
+    for _ in range(40):
+        heard, report = os.pipe()
+        child = fork.Process(target=walk, args=(done, report))
+        child.start()
+        os.read(heard, 1)
+        time.sleep(chance.uniform(0, 3 * span))
+        child.kill()
+        child.join()
+        os.close(report)
+        os.close(heard)
+        assert child.exitcode == -signal.SIGKILL
+        seen.add(done := states.index(state(store, snapshot)))
+    assert len(seen) > 2
 
 
 def test_eight_concurrent_ingests_with_a_reader_beside_them(store, batch, at):

@@ -2,6 +2,8 @@
 
 import atexit
 import gc
+import os
+import sys
 from importlib import import_module
 from typing import Annotated
 
@@ -15,6 +17,10 @@ COMMANDS = (
     "update",
     "stations",
     "export",
+    "remove",
+    "rename",
+    "flag",
+    "undo",
     "init",
     "backtest",
     "run",
@@ -48,6 +54,9 @@ def _root(
 
 def main() -> None:
     """The console script."""
+    if sys.getfilesystemencoding() == "ascii" and sys.executable and "utf8" not in sys._xoptions:
+        # Stations are folders, and their names are UTF-8. Python fixes the encoding of paths when it starts.
+        os.execve(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]], os.environ | {"PYTHONUTF8": "1"})
     # Importing the scientific libraries makes a great many lasting objects. Sweeping them for cycles, again and again
     # and once more at exit, would take a third of a warm run.
     gc.set_threshold(50_000, 20, 20)

@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from waveforge.cli.ingest import count
 from waveforge.cli.options import DEFAULT_STORE, Json, LogFile, Quiet, StorePath
 from waveforge.cli.terminal import session
 from waveforge.errors import WaveforgeError
-from waveforge.feedback import log
+from waveforge.feedback import count, log
 
 if TYPE_CHECKING:
     from waveforge.store.integrity import Damage

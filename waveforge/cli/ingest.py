@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 
 from waveforge.cli.options import DEFAULT_STORE, Json, LogFile, Quiet, StorePath
 from waveforge.cli.terminal import Terminal, session
-from waveforge.feedback import log
+from waveforge.feedback import count, log
 
 if TYPE_CHECKING:
     from waveforge.ingestion.summary import Change, FileRead, Summary
@@ -107,6 +107,7 @@ def show_changes(terminal: Terminal, summary: "Summary | Update") -> None:
     for merged in summary.guidance:
         parts = [f"{count(merged.runs_added, 'run')} added, {count(merged.values_changed, 'value')} new or changed"]
         parts = parts * bool(merged.values_changed) + [f"{count(merged.retimed, 'run')} retimed"] * bool(merged.retimed)
+        parts += [f"{count(merged.runs_removed, 'run')} of an earlier reading removed"] * bool(merged.runs_removed)
         phrase = ", ".join(parts) or "nothing new"
         terminal.say(line := f"Guidance {merged.name} at {merged.station} in {summary.store}: {phrase}.", "bold")
         log.debug("%s", line)
@@ -136,11 +137,15 @@ def _phrase(change: "Change") -> str:
             f"{count(change.rows_added, 'row')} added",
             f"{count(change.values_changed, 'value')} new or changed",
         ]
+    if change.rows_removed:
+        parts.append(f"{count(change.rows_removed, 'row')} removed")
+    if change.flags_changed:
+        parts.append(f"{count(change.flags_changed, 'flag')} changed")
+    if change.relabelled and not parts:
+        parts.append(f"{count(change.relabelled, 'value')} confirmed")
+    if change.reread and parts:
+        files = list(dict.fromkeys(change.reread))
+        parts.append(f"in place of the earlier reading of {files[0] if len(files) == 1 else count(len(files), 'file')}")
     if change.position:
         parts.append(f"position set to {change.position[0]},{change.position[1]}")
     return ", ".join(parts) or "nothing new"
-
-
-def count(number: int, noun: str) -> str:
-    """A number with its noun, as in "1 row" or "1,200 rows"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

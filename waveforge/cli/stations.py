@@ -42,7 +42,7 @@ def command(
 
 
 def _overview(terminal: Terminal, found: "Inventory", store: Path) -> None:
-    terminal.json({key: part for key, part in asdict(found).items() if key != "provenance"})
+    terminal.json({key: part for key, part in asdict(found).items() if key not in ("provenance", "edits")})
     if found.stations:
         header = ["station", "first", "last", "variables", "refined years", "hs readings", "coverage"]
         terminal.table(header, map(_row, found.stations), left=5)
@@ -66,7 +66,8 @@ def _station(terminal: Terminal, found: "Inventory") -> None:
     from waveforge.plugin.text import printable
 
     summary, sources = found.stations[0], found.provenance
-    terminal.json(asdict(summary) | {"provenance": sources, "guidance": list(map(asdict, found.guidance))})
+    guidance = list(map(asdict, found.guidance))
+    terminal.json(asdict(summary) | {"provenance": sources, "guidance": guidance, "edits": found.edits})
     terminal.say(f"Station {summary.id}", "bold")
     facts = {
         "span": f"{summary.first} to {summary.last}, {summary.rows:,} rows" if summary.rows else "no readings yet",
@@ -80,9 +81,22 @@ def _station(terminal: Terminal, found: "Inventory") -> None:
         rows = [
             [name, of.units, _day(of.first), _day(of.last), f"{of.coverage:.0%}", f"{of.readings:,}"]
             + [f"{of.flags[flag]:,}" for flag in ("suspect", "fail")]
+            + ["-" if figure is None else f"{figure:.2f}" for figure in (of.minimum, of.mean, of.maximum)]
             for name, of in summary.variables.items()
         ]
-        header = ["variable", "units", "first", "last", "coverage", "readings", "suspect", "failed"]
+        header = [
+            "variable",
+            "units",
+            "first",
+            "last",
+            "coverage",
+            "readings",
+            "suspect",
+            "failed",
+            "min",
+            "mean",
+            "max",
+        ]
         terminal.table(header, rows, left=4)
     _guidance(terminal, found.guidance)
     rows = [
@@ -94,6 +108,8 @@ def _station(terminal: Terminal, found: "Inventory") -> None:
     title = f"The latest {len(rows)} of {len(sources):,} files; --json lists all" if len(rows) < len(sources) else ""
     if rows:
         terminal.table(["file", "reader", "first", "last", "ingested", "rows"], rows, title, left=5)
+    if rows := [[_day(edit["time"]), f"{edit['action']} {edit['summary']}"] for edit in found.edits[-_FILES_SHOWN:]]:
+        terminal.table(["edited", "correction by hand"], rows, left=2)
 
 
 def _hindcasts(terminal: Terminal, hindcasts: list["Hindcast"]) -> None:

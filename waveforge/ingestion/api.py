@@ -11,7 +11,7 @@ from waveforge.errors import InputError, PluginError, TryLaterError, WaveforgeEr
 from waveforge.feedback import log, progress
 from waveforge.ingestion.arguments import parse_delay, parse_issued, parse_position, reader_options, years_of
 from waveforge.ingestion.batches import BatchBuilder
-from waveforge.ingestion.commits import CommitBuffer, Position
+from waveforge.ingestion.commits import CommitBuffer, Position, as_one_change
 from waveforge.ingestion.downloads import ADDRESS, Download, is_address
 from waveforge.ingestion.feeds import Feed
 from waveforge.ingestion.guidance import GuidanceIngest
@@ -26,6 +26,7 @@ from waveforge.store import Batch, Location, Store, open_store, station_id
 
 
 @taking_objects
+@as_one_change
 def ingest(
     sources: Any,
     store: Store | Location | None = None,
@@ -147,6 +148,9 @@ class Ingest:
             self._read(name, fetched)
             self.runs.commit(when_full=True)
         self.summary.guidance = self.runs.commit()
+        for file, reason in (self.commits.refused | self.runs.refused).items():
+            self.summary.files = [read for read in self.summary.files if read.file != file]
+            self.summary.refuse(file, InputError(reason))
         for name in dict.fromkeys(fetched.hindcast for fetched in readings if fetched.hindcast):
             try:
                 _add_hindcast([str(f.path) for f in readings if f.hindcast == name], name, self.store, self.summary)

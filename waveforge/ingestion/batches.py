@@ -8,6 +8,7 @@ import numpy as np
 
 from waveforge.errors import InputError
 from waveforge.ingestion.feeds import Downloaded, feed_entry
+from waveforge.ingestion.future import failing_future
 from waveforge.ingestion.naming import station_in
 from waveforge.ingestion.readers import Readers
 from waveforge.ingestion.summary import FileRead, StationRead
@@ -35,7 +36,7 @@ class BatchBuilder:
         if not listed and (origin.chosen or not origin.url):
             self._require_readings(found)
             found = self._within_years(found, document)
-        provenance = provenance_of(label, document, reader, origin)
+        provenance = provenance_of(label, document, reader, origin, self.years)
         batches = [
             Batch(
                 station,
@@ -49,6 +50,7 @@ class BatchBuilder:
             for station, records in assign(found, document, self.station, origin)
         ]
         by_station: dict[str, list[Batch]] = {}
+        batches = [failing_future(batch, document.warnings) for batch in batches]
         for batch in batches:
             by_station.setdefault(batch.station, []).append(batch)
             document.warnings += _misreading_warnings(batch)
@@ -78,11 +80,15 @@ class BatchBuilder:
         return kept
 
 
-def provenance_of(label: str, document: Document, reader: Reader, origin: Fetched) -> dict[str, Any]:
+def provenance_of(
+    label: str, document: Document, reader: Reader, origin: Fetched, years: tuple[int, ...] = ()
+) -> dict[str, Any]:
     """What the store records of a file."""
     return {
         "file": label,
+        **({"years": list(years)} if years else {}),
         "sha256": hashlib.sha256(document.content).hexdigest(),
+        "options": reader.options.model_dump(mode="json", exclude_defaults=True),
         "reader": reader.name,
         "reader_version": reader.version,
         "notes": list(dict.fromkeys(map(scrubbed, document.notes))),
@@ -139,8 +145,6 @@ def _misreading_warnings(batch: Batch) -> list[str]:
                 f"most {name} values (median {np.median(given):g}) are impossible in {VARIABLES[name].symbol}, and are "
                 f"flagged as failed. If they are in another unit, give it, as in --column {name}=NAME:UNIT."
             )
-    if (last := batch.time.max()) > np.datetime64("now") + np.timedelta64(1, "D"):
-        warnings.append(f"its times run to {last.astype('M8[m]')}, which is in the future. Check the dates.")
     return warnings
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from waveforge.errors import InputError
 from waveforge.feedback import log
 from waveforge.ingestion.batches import BatchBuilder, assign, distinct_lines, provenance_of
-from waveforge.ingestion.commits import COMMIT_VALUES, Position
+from waveforge.ingestion.commits import COMMIT_VALUES, Position, merging
 from waveforge.ingestion.feeds import feed_entry
 from waveforge.ingestion.summary import FileRead, RunsRead
 from waveforge.ocean.grid import distance_km
@@ -21,6 +21,7 @@ from waveforge.store.times import iso_time
 DEFAULT_DELAY = np.timedelta64(6, "h")
 MAX_LEAD = np.timedelta64(366, "D")
 _SAME_SITE_KM, _FAR_KM = 25, 100
+_COUNTS = ("runs_added", "values_changed", "retimed", "runs_removed")
 _HOUR = np.timedelta64(1, "h")
 
 
@@ -34,6 +35,8 @@ class GuidanceIngest:
     issued: np.datetime64 | None
     delay: np.timedelta64 | None
     dry_run: bool
+    refused: dict[str, str] = field(default_factory=dict)
+    """As in `CommitBuffer`."""
     _pending: list[GuidanceBatch] = field(default_factory=list)
     _pending_values: int = 0
     _changes: dict[tuple[str, str], GuidanceMerged] = field(default_factory=dict)
@@ -66,8 +69,9 @@ class GuidanceIngest:
         batches = [batch for batch in batches if len(batch.runs.issued)]
         if not batches and not self.builder.years:
             raise InputError(f"it has no usable forecast: {(document.warnings or ['check its values.'])[-1]}")
+        provenance = provenance_of(label, document, reader, origin, self.builder.years)
+        provenance["options"] |= {} if self.issued is None else {"issued": iso_time(self.issued)}
         summaries = [self._summarise(batch, document) for batch in batches]
-        provenance = provenance_of(label, document, reader, origin)
         self._pending += [replace(batch, provenance=provenance | batch.provenance) for batch in batches]
         self._pending_values += sum(values.size for batch in batches for values in batch.runs.values.values())
         notes, warnings = distinct_lines(document.notes), distinct_lines(document.warnings)
@@ -77,12 +81,13 @@ class GuidanceIngest:
         """Merge what is pending, and say what has changed so far."""
         if not when_full or self._pending_values > COMMIT_VALUES:
             pending, self._pending, self._pending_values = self._pending, [], 0
-            for new in [] if self.dry_run else self.store.merge_guidance(pending):
+            merged = merging(self.store.merge_guidance, pending, self.store, self.dry_run, self.refused)
+            for new in [] if self.dry_run else merged:
                 if (old := self._changes.get((new.name, new.station))) is None:
                     old = GuidanceMerged(new.name, new.station)
                     if new.runs_added and new.station not in self.store.stations():
                         log.info("The store has no readings of %s yet. If its id differs, add --station.", new.station)
-                counts = {n: getattr(old, n) + getattr(new, n) for n in ("runs_added", "values_changed", "retimed")}
+                counts = {n: getattr(old, n) + getattr(new, n) for n in _COUNTS}
                 self._changes[new.name, new.station] = replace(new, **counts)
         return list(self._changes.values())
 

@@ -7,6 +7,7 @@ from typing import Any
 from waveforge.errors import InputError, WaveforgeError
 from waveforge.plugin.addresses import redacted, scrubbed
 from waveforge.plugin.text import printable
+from waveforge.store import Merged
 from waveforge.store.guidance_merge import GuidanceMerged
 
 
@@ -53,6 +54,16 @@ class Change:
     values_changed: int = 0
     position: tuple[float, float] | None = None
     """Only if this ingest set or moved it."""
+    flags_changed: int = 0
+    relabelled: int = 0
+    rows_removed: int = 0
+    reread: list[str] = field(default_factory=list)
+    """These four are as in the store's `Merged`."""
+
+    def add(self, merged: Merged) -> None:
+        """Count in one more commit."""
+        for name in ("rows_added", "values_changed", "flags_changed", "relabelled", "rows_removed", "reread"):
+            setattr(self, name, getattr(self, name) + getattr(merged, name))
 
 
 @dataclass(frozen=True)

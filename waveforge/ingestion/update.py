@@ -12,6 +12,7 @@ from waveforge.ingestion.feeds import Feed, feeds_of, source_name
 from waveforge.ingestion.summary import Change, Refusal, Summary
 from waveforge.store import DamageError, Store
 from waveforge.store.guidance_merge import GuidanceMerged
+from waveforge.store.history import one_change
 
 PATIENCE_SECONDS = 180
 """A server's other addresses are passed over once it has failed for this long without a success."""
@@ -52,6 +53,7 @@ class Updater:
         self._done: set[str] = set()
         self._failing_for: dict[str, float] = {}
 
+    @one_change("update")
     def update(self, stations: Iterable[str], guidance: Iterable[tuple[str, str]] = ()) -> None:
         """Fetch for these stations, in one commit, and for the guidance of each name and station."""
         self._update_readings(self._feeds(stations, None))

@@ -49,3 +49,12 @@ class Merged:
     station: str
     rows_added: int
     values_changed: int
+    flags_changed: int = 0
+    """Of the values that stayed as they were."""
+    relabelled: int = 0
+    """Values that came again from an archive, or with another flag from their provider."""
+    rows_removed: int = 0
+    revised: dict[str, int] = field(default_factory=dict)
+    """By variable, how many readings were replaced by very different values."""
+    reread: list[str] = field(default_factory=list)
+    """The files whose earlier rows were withdrawn, because they are now read in another way."""

@@ -2,19 +2,22 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
 from waveforge.ocean.variables import VARIABLES
-from waveforge.store import chunks, metadata
+from waveforge.store import chunks, deltas, metadata
 from waveforge.store.commit import Commit
 from waveforge.store.metadata import PRIVATE
 from waveforge.store.read_cache import cached
 
 ABSENT = "-" * chunks.DIGEST_LENGTH
 """In place of a checksum: the chunk holds only fill values and, as usual in Zarr, has no file."""
+_SETTINGS = ("position", "attrs", "leads")
 
 
 @dataclass
@@ -71,12 +74,16 @@ class ChunkedGroup:
         size = chunks.DIGEST_LENGTH
         return self.index.digests.get(array, "")[number * size : (number + 1) * size] or ABSENT
 
+    def stored_chunks(self) -> list[tuple[str, int]]:
+        """The array and number of each chunk that has a file."""
+        return [
+            (a, number) for a in self.index.digests for number in self.covering() if self.digest(a, number) != ABSENT
+        ]
+
     def digests(self) -> dict[str, str]:
         """The checksum of every file but the index."""
         files = {f"{self.group}/{file}": digest for file, digest in self.index.documents.items()}
-        for array in self.index.digests:
-            files |= {self.file(array, number): self.digest(array, number) for number in self.covering()}
-        return {file: digest for file, digest in files.items() if digest != ABSENT}
+        return files | {self.file(*chunk): self.digest(*chunk) for chunk in self.stored_chunks()}
 
     def chunk(self, array: str, number: int) -> np.ndarray:
         """The rows of one chunk, verified."""
@@ -95,6 +102,11 @@ class ChunkedGroup:
         """The rows of consecutive chunks."""
         parts = [self.chunk(array, number) for number in numbers]
         return np.concatenate(parts) if parts else self.filled(array, 0)
+
+    def columns(self, first: int) -> dict[str, np.ndarray]:
+        """Every array, from the chunk numbered `first` to the end."""
+        numbers = range(first, len(self.index.starts))
+        return {array: self.column(array, numbers) for array in dict.fromkeys([self.axis, *self.index.digests])}
 
     def read_rows(
         self, arrays: Iterable[str], start: int | None = None, end: int | None = None
@@ -116,26 +128,73 @@ class ChunkedGroup:
     def stage_rows(self, commit: Commit, first: int, columns: dict[str, np.ndarray]) -> None:
         """Replace everything from the chunk numbered `first` to the end, writing only the chunks that differ."""
         index, time = self.index, columns[self.axis]
+        last = time if len(time) or not first else self.chunk(self.axis, first - 1)
         for array, column in columns.items():
             digests = [self.digest(array, number) for number in range(first)]
             digests += [self._stage_chunk(commit, array, *part) for part in enumerate(self._split(column), first)]
+            for number in range(len(digests), len(index.starts)):
+                commit.drop(self.file(array, number))
             index.digests[array] = "".join(digests)
             if array in VARIABLES:
                 counts = [int(part.sum()) for part in self._split(self._usable(array, columns))]
                 index.usable[array] = index.usable.get(array, [0] * first)[:first] + counts
         index.rows = first * index.chunk_rows + len(time)
         index.starts[first:] = time[:: index.chunk_rows].tolist()
-        index.last = int(time[-1])
+        index.last = int(last[-1]) if len(last) else None
+        for name in [name for name in self.variables if not index.digests[name].strip("-")]:
+            del index.usable[name]
+            for array in {name, f"{name}_qc", f"{name}_origin"}.intersection(index.digests):
+                del index.digests[array]
+                commit.drop(self.file(array, 0).rpartition("/c/")[0])
+        if commit.undoable:
+            self._note_rows(commit, first, {array: columns[array] for array in index.digests})
 
     def stage_documents(self, commit: Commit, documents: Mapping[str, bytes]) -> None:
         """Stage the index, and those of the group's other files that changed."""
+        if commit.dry_run:
+            self.index.documents = dict.fromkeys(documents, "")
+            return
+        if commit.undoable:
+            note = commit.deltas.get(self.group) or self._note(commit, self._committed())
+            note["rows"] = self.index.rows
         if commit.holds(file := f"{self.group}/zarr.json") and commit.read(file) != documents["zarr.json"]:
             self.index.documents.pop("zarr.json", None)  # a user may have consolidated this group's metadata into it
+        for file in self.index.documents.keys() - documents:
+            del self.index.documents[file]
+            commit.drop(f"{self.group}/{file.partition('/')[0]}")
         for file, content in documents.items():
             if self.index.documents.get(file) != (digest := chunks.digest(content)):
                 self.index.documents[file] = digest
                 commit.write({f"{self.group}/{file}": content})
-        commit.write({self.index_file: chunks.with_checksum(vars(self.index))})
+        # Sorted, so that the bytes do not depend on the order in which variables came.
+        index = {key: dict(sorted(v.items())) if isinstance(v, dict) else v for key, v in vars(self.index).items()}
+        commit.write({self.index_file: chunks.with_checksum(index)})
+
+    def resettle(self, settings: dict[str, Any], columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Take earlier settings again, and give the columns in the shape that goes with them."""
+        vars(self.index).update(settings)
+        return columns
+
+    def _committed(self) -> Self | None:
+        """The group as it is on disk, which no staging has altered."""
+        if not (self.root / self.index_file).exists():
+            return None
+        old = copy(self)
+        old.index = type(self.index)(**chunks.load_checked(self.root, self.index_file))
+        return old
+
+    def _note(self, commit: Commit, old: Self | None) -> dict[str, Any]:
+        settings = old and {key: value for key, value in vars(old.index).items() if key in _SETTINGS}
+        return commit.deltas.setdefault(self.group, {"before": settings})
+
+    def _note_rows(self, commit: Commit, first: int, columns: dict[str, np.ndarray]) -> None:
+        note = self._note(commit, old := self._committed())
+        note |= {"first": first, "checksum": deltas.checksum(columns)}
+        if old:
+            twin = copy(self)
+            twin.index = copy(self.index)
+            comparable = twin.resettle(note["before"], columns)
+            note["delta"] = deltas.difference(old.columns(first), comparable, self.axis, old.filled)
 
     def index_from_disk(self, arrays: list[str]) -> None:
         """Take the checksums of a lost index from the chunks as they are. Each still has its own CRC."""
@@ -154,7 +213,9 @@ class ChunkedGroup:
 
     def _stage_chunk(self, commit: Commit, array: str, number: int, part: np.ndarray) -> str:
         padded, before = self.filled(array, self.index.chunk_rows), self.digest(array, number)
-        if before == ABSENT and array != self.axis and np.array_equal(part, padded[: len(part)], equal_nan=True):
+        if array != self.axis and np.array_equal(part, padded[: len(part)], equal_nan=True):
+            if before != ABSENT:
+                commit.drop(self.file(array, number))
             return ABSENT
         padded[: len(part)] = part
         content = chunks.encode(padded)

@@ -13,6 +13,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from waveforge.files import sync
 from waveforge.store import locks
@@ -33,6 +34,10 @@ class Commit:
         self.root, self.dry_run = root, dry_run
         self.placed: set[str] = set()
         self.dropped: set[str] = set()
+        self.undoable, self.description = not dry_run, ""
+        self.deltas: dict[str, dict[str, Any]] = {}
+        """By group, what `undo` needs to put its rows and settings back."""
+        self.renamed: list[tuple[str, str]] = []
         self._files = root / STAGED / "files"
         self._written: list[Path] = []
         self._folders: set[Path] = set()

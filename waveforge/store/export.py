@@ -14,8 +14,9 @@ from waveforge.feedback import progress
 from waveforge.files import replacing
 from waveforge.ocean.variables import VARIABLES
 from waveforge.store import metadata
+from waveforge.store.access import Location
 from waveforge.store.station import Station
-from waveforge.store.store import Location, Store, open_store
+from waveforge.store.store import Store, open_store
 from waveforge.store.times import nanoseconds, parse_period
 from waveforge.version import __version__
 

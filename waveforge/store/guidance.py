@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from waveforge.ocean.variables import VARIABLES
-from waveforge.store import chunks, metadata
+from waveforge.store import chunks, metadata, provenance
 from waveforge.store.chunked import ChunkedGroup, Index
 from waveforge.store.commit import Commit
 
@@ -78,7 +78,7 @@ class Guidance(ChunkedGroup):
     def __init__(self, root: Path, name: str, station: str, index: GuidanceIndex | None = None) -> None:
         super().__init__(root, f"guidance/{name}/{station}")
         self.name, self.station = name, station
-        self.provenance_key = f".{self.group}"  # no station id starts with a dot
+        self.provenance_key = provenance.key_of(self.group)
         self.index = index or GuidanceIndex(**chunks.load_checked(root, self.index_file))
 
     @classmethod
@@ -116,6 +116,10 @@ class Guidance(ChunkedGroup):
         columns = self.read_rows(["available", *variables], start, end)
         lead = np.array(self.index.leads, "m8[s]").astype("m8[ns]")
         return Runs(columns.pop("issued"), columns.pop("available").view("M8[ns]"), lead, columns)
+
+    def resettle(self, settings: dict[str, Any], columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        kept = np.searchsorted(self.index.leads, settings["leads"])
+        return super().resettle(settings, {a: c[:, kept] if c.ndim > 1 else c for a, c in columns.items()})
 
     def stage_metadata(self, commit: Commit) -> None:
         """Stage the index, the leads, and the Zarr documents that changed."""

@@ -7,10 +7,11 @@ import numpy as np
 
 from waveforge.errors import InputError, suggest
 from waveforge.ocean.variables import VARIABLES
-from waveforge.store import provenance
+from waveforge.store import provenance, rereading
 from waveforge.store.commit import Commit
 from waveforge.store.guidance import Guidance, GuidanceBatch, Runs
 from waveforge.store.names import station_id
+from waveforge.store.rereading import Rereading
 
 MAX_LEADS = 2_000
 MAX_CELLS = 50_000_000
@@ -26,6 +27,8 @@ class GuidanceMerged:
     runs_added: int = 0
     values_changed: int = 0
     retimed: int = 0
+    runs_removed: int = 0
+    """Those that a file gave when it was read in another way."""
 
 
 def checked_runs(batch: GuidanceBatch) -> GuidanceBatch:
@@ -62,13 +65,16 @@ def check_size(where: str, runs: int, leads: int) -> None:
         )
 
 
-def merge_runs(guidance: Guidance, batches: Sequence[GuidanceBatch], commit: Commit) -> GuidanceMerged:
+def merge_runs(
+    guidance: Guidance, batches: Sequence[GuidanceBatch], commit: Commit, reread: Rereading | None = None
+) -> GuidanceMerged:
     """Stage the guidance as it is after `batches`, taken in order. Nothing is staged if they bring nothing new."""
-    index = guidance.index
+    index, reread = guidance.index, reread or Rereading()
     incoming = np.concatenate([batch.runs.issued for batch in batches])
     lead = np.unique(np.concatenate([index.leads, *(batch.runs.lead.astype("m8[s]").view("i8") for batch in batches)]))
     # A new lead widens every chunk. Otherwise start at the run before the earliest, which a download is compared with.
-    first = guidance.covering(int(incoming.view("i8").min()) - 1).start if len(lead) == len(index.leads) else 0
+    earliest = min([int(incoming.view("i8").min()), *reread.earliest])
+    first = guidance.covering(earliest - 1).start if len(lead) == len(index.leads) else 0
     names = [name for name in VARIABLES if name in index.usable or any(name in b.runs.values for b in batches)]
     stored = guidance.read(names, index.starts[first] if index.rows else None)
     issued = np.union1d(stored.issued, incoming)
@@ -76,10 +82,15 @@ def merge_runs(guidance: Guidance, batches: Sequence[GuidanceBatch], commit: Com
 
     before = _on_axes(stored, issued, lead.astype("i8").astype("m8[s]").astype("m8[ns]"))
     after = replace(before, available=before.available.copy(), values={v: a.copy() for v, a in before.values.items()})
+    if reread.withdrawn:
+        for name, values in after.values.items():
+            values[reread.rows(issued, name)] = np.nan
+        after.available[np.isnan(list(after.values.values())).all(axis=(0, 2))] = np.datetime64("NaT")
     used = [batch for batch in batches if _merge_batch(batch, after)]
-    changed = sum(int((~np.isnan(after.values[v]) & (after.values[v] != before.values[v])).sum()) for v in names)
+    missing = {name: np.isnan(after.values[name]) & np.isnan(before.values[name]) for name in names}
+    changed = sum(int(((after.values[name] != before.values[name]) & ~missing[name]).sum()) for name in names)
     old, kept = ~np.isnat(before.available), ~np.isnat(after.available)
-    retimed = int((after.available != before.available)[old].sum())
+    retimed = int((after.available != before.available)[old & kept].sum())
     sources = [batch.provenance["source"] for batch in batches if batch.provenance.get("source")]
     attrs = index.attrs | ({"source": sources[-1]} if sources else {})
     if changed or retimed:
@@ -87,12 +98,16 @@ def merge_runs(guidance: Guidance, batches: Sequence[GuidanceBatch], commit: Com
         index.position = next((list(map(float, b.position)) for b in reversed(used) if b.position), index.position)
         columns = {"issued": issued.view("i8"), "available": after.available.view("i8"), **after.values}
         guidance.stage_rows(commit, first, {array: column[kept] for array, column in columns.items()})
-        entries = (provenance.entry(b.provenance, b.runs.issued, b.runs.values) for b in used if b.provenance)
-        provenance.record(guidance.root, guidance.provenance_key, entries, commit)
+    if changed or retimed or reread.outdated:
+        again = {entry["sha256"] for entry in reread.outdated}
+        recorded = [b for b in batches if b.provenance and (b in used or b.provenance.get("sha256") in again)]
+        entries = (rereading.entry(b.provenance, b.runs.issued, b.runs.values) for b in recorded)
+        provenance.record(guidance.root, guidance.provenance_key, entries, commit, reread.outdated)
     if changed or retimed or attrs != index.attrs:
         index.attrs = attrs
         guidance.stage_metadata(commit)
-    return GuidanceMerged(guidance.name, guidance.station, int((kept & ~old).sum()), changed, retimed)
+    added, removed = int((kept & ~old).sum()), int((old & ~kept).sum())
+    return GuidanceMerged(guidance.name, guidance.station, added, changed, retimed, removed)
 
 
 def _on_axes(runs: Runs, issued: np.ndarray, lead: np.ndarray) -> Runs:

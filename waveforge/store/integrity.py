@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from waveforge.feedback import progress
-from waveforge.store import chunks, hindcasts, listing, provenance
+from waveforge.store import chunks, edits, hindcasts, history, listing, provenance
 from waveforge.store.chunks import DamageError
 from waveforge.store.commit import Commit
 from waveforge.store.guidance import Guidance
@@ -31,6 +31,7 @@ def find_damage(store: Store) -> list[Damage]:
         # The files above the groups have no checksums, because they can be worked out from the groups.
         expected = listing.files(Commit(root, dry_run=True))
         errors = list(chunks.damage(root, {file: chunks.digest(content) for file, content in expected.items()}))
+        errors += [error for steps in history.changes(root) for error in history.damage(root, steps)]
         written = (root / "zarr.json").read_bytes() if (root / "zarr.json").is_file() else None
     found = []
     for family, name in progress(groups, "Checking"):
@@ -71,5 +72,6 @@ def _group_damage(root: Path, family: str, name: str) -> Iterator[DamageError]:
         else:
             yield from chunks.damage(root, Station(root, name).digests())
             provenance.entries(root, name)
+            edits.entries(root, name)
     except DamageError as error:
         yield error

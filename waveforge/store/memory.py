@@ -1,6 +1,6 @@
 """A store that lives in memory, for jobs on data that no file holds."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -18,11 +18,6 @@ from waveforge.store.merge import checked, merge
 from waveforge.store.names import station_id
 from waveforge.store.station import Station
 from waveforge.store.store import Store
-
-
-class _NoFiles(Commit):
-    def write(self, files: Mapping[str, bytes]) -> None:
-        pass
 
 
 class _Arrays(ChunkedGroup):
@@ -56,6 +51,7 @@ class MemoryStore(Store):
 
     def __init__(self) -> None:
         super().__init__("data")
+        self._no_files = Commit(self.path, dry_run=True)
         self._stations: dict[str, Station] = {}
         self._runs: dict[str, dict[str, Guidance]] = {}
 
@@ -69,21 +65,21 @@ class MemoryStore(Store):
     def reading(self) -> Iterator[None]:
         yield
 
-    def merge(self, batches: Iterable[Batch], flag: Flagger) -> list[Merged]:
+    def merge(self, batches: Iterable[Batch], flag: Flagger, dry_run: bool = False) -> list[Merged]:
         by_station: dict[str, list[Batch]] = {}
         for batch in map(checked, batches):
             by_station.setdefault(batch.station, []).append(batch)
         return [
-            merge(self._stations.setdefault(id, _Station.empty(self.path, id)), incoming, flag, _NoFiles(self.path))
+            merge(self._stations.setdefault(id, _Station.empty(self.path, id)), incoming, flag, self._no_files)
             for id, incoming in by_station.items()
         ]
 
-    def merge_guidance(self, batches: Iterable[GuidanceBatch]) -> list[GuidanceMerged]:
+    def merge_guidance(self, batches: Iterable[GuidanceBatch], dry_run: bool = False) -> list[GuidanceMerged]:
         merged = []
         for batch in map(checked_runs, batches):
             empty = _Guidance.empty(self.path, batch.name, batch.station)
             guidance = self._runs.setdefault(batch.name, {}).setdefault(batch.station, empty)
-            merged.append(merge_runs(guidance, [replace(batch, provenance={})], _NoFiles(self.path)))
+            merged.append(merge_runs(guidance, [replace(batch, provenance={})], self._no_files))
         return merged
 
     def _members(self, family: str) -> list[str]:

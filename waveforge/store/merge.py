@@ -1,5 +1,6 @@
 """Merging batches into a station, by time and variable."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,12 +12,12 @@ from waveforge.store import metadata
 from waveforge.store.batch import LOOK_BACK, Batch, Flag, Flagger, Merged
 from waveforge.store.commit import Commit
 from waveforge.store.names import station_id
-from waveforge.store.station import Station
+from waveforge.store.rereading import Rereading
+from waveforge.store.revised import differs_greatly
+from waveforge.store.station import REALTIME, Station
 from waveforge.store.superseded import LONGEST_INTERVAL, superseded
 
 Columns = dict[str, np.ndarray]
-REALTIME = 16
-"""The origin of a value is its provider's flag, plus this if it came from a realtime file."""
 
 
 def batch_fault(time: np.ndarray, values: Columns, flags: Columns, position: tuple[float, float] | None) -> str | None:
@@ -44,7 +45,9 @@ def checked(batch: Batch) -> Batch:
     return replace(batch, station=station_id(batch.station), time=given.astype("M8[ns]"), values=values)
 
 
-def merge(station: Station, batches: Sequence[Batch], flag: Flagger, commit: Commit) -> Merged:
+def merge(
+    station: Station, batches: Sequence[Batch], flag: Flagger, commit: Commit, reread: Rereading | None = None
+) -> Merged:
     """Stage the station as it is after `batches`, taken in order. Nothing is staged if they bring nothing new."""
     index = station.index
     before = index.position, index.attrs
@@ -53,15 +56,18 @@ def merge(station: Station, batches: Sequence[Batch], flag: Flagger, commit: Com
             index.position = [float(degrees) for degrees in batch.position]
         index.attrs = index.attrs | {key: str(text) for key, text in batch.attrs.items()}
     filled = [batch for batch in batches if len(batch.time)]
-    merged = _merge_rows(station, filled, flag, commit) if filled else None
+    merged = _merge_rows(station, filled, flag, commit, reread or Rereading()) if filled else None
     if merged or before != (index.position, index.attrs) or not index.documents:
         station.stage_metadata(commit)
     return merged or Merged(station.id, 0, 0)
 
 
-def _merge_rows(station: Station, batches: Sequence[Batch], flag: Flagger, commit: Commit) -> Merged | None:
+def _merge_rows(
+    station: Station, batches: Sequence[Batch], flag: Flagger, commit: Commit, reread: Rereading
+) -> Merged | None:
     incoming = np.concatenate([batch.time for batch in batches]).view("<i8")
-    earliest = int(incoming.min()) - LONGEST_INTERVAL  # as far back as an archive value can supersede a realtime one
+    # An archive value can supersede a realtime one a little before it.
+    earliest = min([int(incoming.min()), *reread.earliest]) - LONGEST_INTERVAL
     numbers = station.covering(earliest - int(LOOK_BACK / np.timedelta64(1, "ns")))
     stored = station.column("time", numbers)
     time = np.sort(np.concatenate([stored, incoming]), kind="stable")
@@ -74,29 +80,45 @@ def _merge_rows(station: Station, batches: Sequence[Batch], flag: Flagger, commi
         column[stored_rows] = station.column(array, numbers)
         return column
 
-    columns, names, changed, relabelled = {"time": time}, [], 0, False
+    columns, unchanged, revised, tally = {"time": time}, {}, {}, Counter(values_changed=0)
+    emptied = reread.rows(time)
+    emptied[np.concatenate(rows)] = False
     offered = {name for batch in batches for name, values in batch.values.items() if not np.isnan(values).all()}
     for name in sorted(offered.union(station.variables)):
         old_values, old_origin = reindexed(name), reindexed(f"{name}_origin")
-        values, origin = old_values.copy(), old_origin.copy()
+        values, origin, withdrawn = old_values.copy(), old_origin.copy(), reread.rows(time, name)
+        values[withdrawn], origin[withdrawn] = np.nan, metadata.fill_value(f"{name}_origin")
         for batch, batch_rows in zip(batches, rows):
             if name in batch.values:
                 _merge_variable(name, batch, batch_rows, values, origin)
         _drop_superseded(name, time, earliest, values, origin)
-        changed += int(((values != old_values) & ~(np.isnan(values) & np.isnan(old_values))).sum())
-        relabelled |= not np.array_equal(origin, old_origin)
+        unchanged[name], missing = values == old_values, np.isnan(values)
+        differs = ~unchanged[name] & ~(missing & np.isnan(old_values))
+        tally["values_changed"] += int(differs.sum())
+        tally["relabelled"] += int((unchanged[name] & (origin != old_origin)).sum())
+        revised[name] = int(differs_greatly(name, old_values[differs & ~withdrawn], values[differs & ~withdrawn]).sum())
         columns |= {name: values, f"{name}_origin": origin}
-        names.append(name)
-    if len(time) == len(stored) and not changed and not relabelled:
+        emptied &= missing
+    if len(time) == len(stored) and not tally.total() and not emptied.any():
         return None
 
-    provider = {name: columns[f"{name}_origin"] % REALTIME for name in names}
-    flags = flag(time.view("M8[ns]"), {name: columns[name] for name in names}, provider)
-    for name in names:
+    provider = {name: columns[f"{name}_origin"] % REALTIME for name in unchanged}
+    flags = flag(time.view("M8[ns]"), {name: columns[name] for name in unchanged}, provider)
+    for name, same in unchanged.items():
         # Older rows were read only as context. Their own look-back is not here, so their flags must stand.
-        columns[f"{name}_qc"] = np.where(time < earliest, reindexed(f"{name}_qc"), flags[name]).astype("u1")
+        columns[f"{name}_qc"] = np.where(time < earliest, old := reindexed(f"{name}_qc"), flags[name]).astype("u1")
+        tally["flags_changed"] += int((same & (columns[f"{name}_qc"] != old)).sum())
+    if emptied.any():
+        columns = {array: column[~emptied] for array, column in columns.items()}
     station.stage_rows(commit, numbers.start, columns)
-    return Merged(station.id, len(time) - len(stored), changed)
+    return Merged(
+        station.id,
+        rows_added=len(time) - len(stored),
+        rows_removed=int(emptied.sum()),
+        revised={name: number for name, number in revised.items() if number},
+        reread=[entry["file"] for entry in reread.withdrawn],
+        **tally,
+    )
 
 
 def _merge_variable(name: str, batch: Batch, rows: np.ndarray, values: np.ndarray, origin: np.ndarray) -> None:

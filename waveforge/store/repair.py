@@ -11,16 +11,15 @@ import numpy as np
 
 from waveforge.feedback import log
 from waveforge.ocean.variables import VARIABLES
-from waveforge.store import chunks, integrity, listing, provenance
+from waveforge.store import chunks, edits, history, integrity, listing, provenance
 from waveforge.store.batch import Flag, Flagger
 from waveforge.store.chunked import ABSENT, Index
 from waveforge.store.chunks import DamageError
 from waveforge.store.commit import Commit
 from waveforge.store.guidance_repair import rebuild_guidance
 from waveforge.store.losses import UNREADABLE, Loss, chunk_span, loss_of, readable_provenance
-from waveforge.store.merge import REALTIME
 from waveforge.store.metadata import PRIVATE
-from waveforge.store.station import Station
+from waveforge.store.station import REALTIME, Station
 from waveforge.store.store import Store
 
 
@@ -29,6 +28,8 @@ def repair_store(store: Store, damage: list[integrity.Damage], flag: Flagger) ->
     root, losses = store.path, []
     damaged = {(found.family, found.name) for found in damage}
     with store.writing() as commit:
+        commit.undoable = False
+        _drop_damaged_history(commit)
         for family, name in integrity.members(store):
             if family == "stations" and (family, name) in damaged:
                 losses += _rebuild(store, name, flag, commit)
@@ -38,6 +39,15 @@ def repair_store(store: Store, damage: list[integrity.Damage], flag: Flagger) ->
                 commit.drop(f"{PRIVATE}/{family}/{name}")  # a hindcast whose folder was deleted
         listing.stage(commit, afresh=True)
     return losses
+
+
+def _drop_damaged_history(commit: Commit) -> None:
+    """A change that cannot be undone stands in the way of all before it."""
+    lost = False
+    for steps in history.changes(commit.root):
+        lost = lost or any(history.damage(commit.root, steps))
+        for step in steps if lost else ():
+            commit.drop(step)
 
 
 def _rebuild(store: Store, id: str, flag: Flagger, commit: Commit) -> list[Loss]:
@@ -54,9 +64,14 @@ def _rebuild(store: Store, id: str, flag: Flagger, commit: Commit) -> list[Loss]
         commit.drop(provenance.folder(id))
         return [loss("all", None)]
 
-    parts, losses = [], []
+    parts, losses, by_hand = [], [], []
+    try:
+        by_hand = edits.entries(root, id)
+    except DamageError:
+        commit.drop(edits.file(id))
+        log.warning("station %s: the record of flags set by hand is lost. Fails stand; set the others again.", id)
     for number in old.covering():
-        part, lost = _recover(old, number)
+        part, lost = _recover(old, number, by_hand)
         parts += [part] if part else []
         losses += [loss(variable, chunk_span(old, number, part.get("time"))) for variable in lost]
     new.index.position, new.index.attrs = old.index.position, old.index.attrs
@@ -64,13 +79,13 @@ def _rebuild(store: Store, id: str, flag: Flagger, commit: Commit) -> list[Loss]
         columns = {array: np.concatenate([part[array] for part in parts]) for array in parts[0]}
         values = {name: columns[name] for name in old.variables}
         provider = {name: columns[f"{name}_origin"] % REALTIME for name in values}
-        flags = flag(columns["time"].view("M8[ns]"), values, provider)
+        flags = edits.honouring(by_hand, flag)(columns["time"].view("M8[ns]"), values, provider)
         new.stage_rows(commit, 0, columns | {f"{name}_qc": flags[name] for name in values})
     new.stage_metadata(commit)
     return losses
 
 
-def _recover(station: Station, number: int) -> tuple[dict[str, np.ndarray], list[str]]:
+def _recover(station: Station, number: int, by_hand: list[dict[str, Any]]) -> tuple[dict[str, np.ndarray], list[str]]:
     """The times, values and origins that survive in one row of chunks, and the variables that do not."""
 
     def chunk(array: str) -> np.ndarray | None:
@@ -92,6 +107,7 @@ def _recover(station: Station, number: int) -> tuple[dict[str, np.ndarray], list
             # If the provider's flag is lost, the flags still show which possible values it failed.
             origin = unknown if origin is None else origin
             failed = (flags == Flag.FAIL) & VARIABLES[name].possible(values)
+            failed &= edits.set_by_hand(by_hand, name, time) != Flag.FAIL
             origin = np.where(failed, origin - origin % REALTIME + np.uint8(Flag.FAIL), origin)
         part |= {name: values, f"{name}_origin": unknown if origin is None else origin}
     return part, lost

@@ -11,6 +11,8 @@ from waveforge.store.chunked import ChunkedGroup, Index
 from waveforge.store.commit import Commit
 
 CHUNK_ROWS = 16_384
+REALTIME = 16
+"""The origin of a value is its provider's flag, plus this if it came from a realtime file."""
 
 
 @dataclass(frozen=True)

@@ -1,59 +1,38 @@
 """The store as the rest of waveforge sees it."""
 
-import json
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from functools import lru_cache, partial
-from pathlib import Path
+from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from waveforge.errors import InputError, TryLaterError, suggest
-from waveforge.ocean.variables import VARIABLES
-from waveforge.store import chunks, commit, hindcasts, listing, locks, metadata, provenance
+from waveforge.errors import InputError, suggest
+from waveforge.store import chunks, edits, hindcasts, metadata, provenance, rereading
+from waveforge.store.access import Location
 from waveforge.store.batch import Batch, Flagger, Merged
+from waveforge.store.corrections import Corrections
 from waveforge.store.guidance import Guidance, GuidanceBatch, GuidanceInfo, Runs
 from waveforge.store.guidance_merge import GuidanceMerged, checked_runs, merge_runs
 from waveforge.store.hindcasts import Hindcast
 from waveforge.store.merge import checked, merge
-from waveforge.store.metadata import FORMAT, PRIVATE
-from waveforge.store.names import station_id
-from waveforge.store.read_cache import cached
+from waveforge.store.names import station_id, variable_names
+from waveforge.store.read_cache import cached, sharing_reads
 from waveforge.store.station import Station, StationInfo, usable
 from waveforge.store.times import nanoseconds, span
 
 if TYPE_CHECKING:
     import xarray as xr
 
-Location = str | os.PathLike[str]
 
-_reading: ContextVar[frozenset[Path]] = ContextVar("reading", default=frozenset())
-
-
-class Store:
+class Store(Corrections):
     """A folder of buoy records, guidance and hindcasts. Times are UTC, and `start` and `end` are inclusive."""
 
     on_disk = True
 
-    def __init__(self, path: Location) -> None:
-        self.path = Path(path)
-
     def __repr__(self) -> str:
         return f"Store({str(self.path)!r})"
-
-    def exists(self) -> bool:
-        """Whether anything was ever committed here."""
-        marks = (commit.COMMITTED, "zarr.json", *(f"{PRIVATE}/{family}" for family in (*metadata.FAMILIES, "guidance")))
-        return any((self.path / mark).exists() for mark in marks)
-
-    def beside(self, suffix: str) -> Path:
-        """A path next to the store, such as `waveforge.zarr.models`."""
-        path = self.path.resolve() if self.path.name in ("", "..") else self.path
-        return path.with_name(f"{path.name}.{suffix}")
 
     def stations(self) -> list[str]:
         """The ids of the stations, sorted."""
@@ -109,7 +88,7 @@ class Store:
         self, station: str, variables: Iterable[str], start: Any = None, end: Any = None
     ) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """As `readings`, with their flags."""
-        names = _known(variables)
+        names = variable_names(variables)
         with self.reading():
             columns = self._station(station).read_rows(_with_flags(names), *span(start, end))
         good = {name: usable(columns[name], columns[f"{name}_qc"]) for name in names}
@@ -130,7 +109,7 @@ class Store:
         with self.reading():
             return self._station(station).last_reading(variable, nanoseconds(until))
 
-    def merge(self, batches: Iterable[Batch], flag: Flagger) -> list[Merged]:
+    def merge(self, batches: Iterable[Batch], flag: Flagger, dry_run: bool = False) -> list[Merged]:
         """Merge the batches, in their order, in one commit. The store is created if need be."""
         by_station = defaultdict(list)
         for batch in map(checked, batches):
@@ -138,16 +117,22 @@ class Store:
         if not by_station:
             return []
         results = []
-        with self.writing() as staged:
+        entries = {
+            f"stations/{id}": [
+                rereading.entry(batch.provenance, batch.time, batch.values) | {"realtime": bool(batch.realtime)}
+                for batch in incoming
+                if len(batch.time)
+            ]
+            for id, incoming in by_station.items()
+        }
+        with self.writing(dry_run) as staged:
+            plans = rereading.plans(self.path, entries)
             for id, incoming in by_station.items():
                 station = Station(self.path, id) if self._has("stations", id) else Station.empty(self.path, id)
-                results.append(merge(station, incoming, flag, staged))
-                entries = (
-                    provenance.entry(batch.provenance, batch.time, batch.values) | {"realtime": bool(batch.realtime)}
-                    for batch in incoming
-                    if len(batch.time)
-                )
-                provenance.record(self.path, id, entries, staged)
+                plan, flagger = plans[station.group], edits.honouring(edits.entries(self.path, id), flag)
+                with sharing_reads():  # the merge and its delta read the same chunks
+                    results.append(merge(station, incoming, flagger, staged, plan))
+                provenance.record(self.path, id, entries[station.group], staged, plan.outdated)
         return results
 
     def guidance(self, station: str | None = None) -> list[str]:
@@ -175,9 +160,9 @@ class Store:
     def runs(self, name: str, station: str, variables: Iterable[str], start: Any = None, end: Any = None) -> Runs:
         """The runs issued from `start` to `end`, available yet or not. A variable that they lack is all NaN."""
         with self.reading():
-            return self._guidance(name, station).read(_known(variables), nanoseconds(start), nanoseconds(end))
+            return self._guidance(name, station).read(variable_names(variables), nanoseconds(start), nanoseconds(end))
 
-    def merge_guidance(self, batches: Iterable[GuidanceBatch]) -> list[GuidanceMerged]:
+    def merge_guidance(self, batches: Iterable[GuidanceBatch], dry_run: bool = False) -> list[GuidanceMerged]:
         """Merge runs, in the batches' order, in one commit. The store is created if need be."""
         by_group = defaultdict(list)
         for batch in map(checked_runs, batches):
@@ -186,107 +171,17 @@ class Store:
         if not by_group:
             return []
         results = []
-        with self.writing() as staged:
+        entries = {
+            f"guidance/{name}/{id}": [rereading.entry(b.provenance, b.runs.issued, b.runs.values) for b in incoming]
+            for (name, id), incoming in by_group.items()
+        }
+        with self.writing(dry_run) as staged:
+            plans = rereading.plans(self.path, entries)
             for (name, id), incoming in by_group.items():
                 guidance = (Guidance if self._has(f"guidance/{name}", id) else Guidance.empty)(self.path, name, id)
-                results.append(merge_runs(guidance, incoming, staged))
+                with sharing_reads():
+                    results.append(merge_runs(guidance, incoming, staged, plans[guidance.group]))
         return results
-
-    @contextmanager
-    def staging(self, group: str) -> Iterator[Path]:
-        """Yield an empty folder. The Zarr 3 group written there replaces `hindcasts/NAME` if the block finishes."""
-        family, _, text = group.partition("/")
-        if family != "hindcasts":
-            raise ValueError(f"only hindcasts/NAME can be staged, not {group}")
-        name = station_id(text, "hindcast name")
-        self._create()
-        with hindcasts.scratch(self.path) as folder:
-            yield folder
-            index = hindcasts.build_index(folder)
-            with self.writing() as staged:
-                staged.replace_folder(folder, f"hindcasts/{name}")
-                staged.write({hindcasts.index_file(name): chunks.with_checksum(index)})
-
-    @contextmanager
-    def reading(self) -> Iterator[None]:
-        """Hold off commits, so that all reads in the block see one state of the store."""
-        if self.path in _reading.get():
-            yield
-            return
-        self._check_format()
-        while self.exists():
-            with locks.read_write_lock(self.path):
-                if not commit.pending(self.path):
-                    token = _reading.set(_reading.get() | {self.path})
-                    try:
-                        yield
-                    finally:
-                        _reading.reset(token)
-                    return
-            if not os.access(self.path, os.W_OK):
-                raise TryLaterError(
-                    f"{self.path}: an interrupted ingest must be completed, and you cannot write here. "
-                    "Run `waveforge check` as a user who can."
-                )
-            commit.complete(self.path)
-        raise InputError(f"{self.path}: there is no store here. Run `waveforge ingest FILE` first, or give --store.")
-
-    @contextmanager
-    def writing(self) -> Iterator[commit.Commit]:
-        """Be the one writer, and commit what the block stages."""
-        self._create()
-        with locks.writer_lock(self.path):
-            self._check_format()  # a newer release may have had the lock before us
-            hindcasts.remove_stale_scratch(self.path)
-            try:
-                with commit.transaction(self.path) as staged:
-                    yield staged
-                    listing.stage(staged)
-            except OSError as error:
-                if error.errno and not error.filename:  # as from a full disk
-                    error.filename = str(self.path)
-                raise
-
-    sibling_path, read_lock = beside, reading
-
-    def _create(self) -> None:
-        if self.path in _reading.get():
-            raise RuntimeError("a commit cannot be made inside Store.reading(), which holds commits off")
-        self._check_format()
-        if not (self.path / PRIVATE).is_dir():
-            (self.path / PRIVATE).mkdir(parents=True, exist_ok=True)
-            commit.flush([self.path, self.path.parent])
-
-    def _check_format(self) -> None:
-        """Refuse, before touching it, anything but a store of our format or a place for one."""
-        if not self.path.exists():
-            return
-        if not self.path.is_dir():
-            raise InputError(f"{self.path}: this is a file, not a waveforge store. Choose another --store.")
-        occupied = {entry.name for entry in self.path.iterdir()} - {"lost+found", ".DS_Store"}
-        found = None
-        if "zarr.json" in occupied:
-            status = (self.path / "zarr.json").stat()
-            found = _format(self.path, (status.st_ino, status.st_ctime_ns, status.st_size))
-        if found is not None and found != FORMAT:
-            raise InputError(
-                f"{self.path}: the store has format {found}, and this waveforge reads format {FORMAT}. "
-                "Upgrade to a newer waveforge."
-            )
-        if found is None and occupied and PRIVATE not in occupied:
-            raise InputError(f"{self.path}: this folder is not a waveforge store. Choose a new or empty --store.")
-
-    def _members(self, family: str) -> list[str]:
-        return listing.members(self.path, family)
-
-    def _has(self, family: str, name: str) -> bool:
-        return listing.has(self.path, f"{family}/{name}")
-
-    def _require(self, kind: str, text: str) -> str:
-        if not self._has(f"{kind}s", id := station_id(text, "station id" if kind == "station" else f"{kind} name")):
-            known = self._members(f"{kind}s")
-            raise InputError(f'{self.path}: no {kind} "{text}". {suggest(id, known)} See `waveforge stations`.')
-        return id
 
     def _station(self, text: str) -> Station:
         """For reading only: its index may be shared."""
@@ -310,24 +205,5 @@ def open_store(store: Store | Location | None) -> Store:
     return store if isinstance(store, Store) else Store(store or os.environ.get("WAVEFORGE_STORE") or "waveforge.zarr")
 
 
-@lru_cache(maxsize=16)
-def _format(root: Path, version: tuple[int, int, int]) -> object:
-    """The root's format number. Cached by the file's `version`, because the root grows with the number of stations."""
-    with (root / "zarr.json").open("rb") as file:
-        if file.read(len(listing.HEAD)) == listing.HEAD:
-            return FORMAT
-    try:
-        return json.loads((root / "zarr.json").read_bytes())["attributes"][metadata.FORMAT_KEY]
-    except (ValueError, KeyError, TypeError):
-        return None
-
-
-def _known(variables: Iterable[str]) -> list[str]:
-    for name in (names := variables.replace(",", " ").split() if isinstance(variables, str) else list(variables)):
-        if name not in VARIABLES:
-            raise InputError(f'no variable "{name}". {suggest(name, VARIABLES)}')
-    return names
-
-
 def _with_flags(variables: Iterable[str]) -> list[str]:
-    return [array for name in _known(variables) for array in (name, f"{name}_qc")]
+    return [array for name in variable_names(variables) for array in (name, f"{name}_qc")]

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from waveforge.feedback import progress
+from waveforge.ocean.angles import from_vector, to_vector
 from waveforge.ocean.variables import VARIABLES
+from waveforge.store.access import Location
 from waveforge.store.batch import Flag
 from waveforge.store.chunks import DamageError
 from waveforge.store.hindcasts import Hindcast
 from waveforge.store.names import station_id
 from waveforge.store.station import Station, usable
-from waveforge.store.store import Location, Store, open_store
+from waveforge.store.store import Store, open_store
 from waveforge.store.times import iso_time
 
 REFINED_READINGS = 1000
@@ -33,6 +35,10 @@ class VariableSummary:
     last: str | None
     coverage: float
     flags: dict[str, int]
+    minimum: float | None = None
+    mean: float | None = None
+    """Of a direction, the circular mean, and it has no minimum or maximum."""
+    maximum: float | None = None
 
 
 @dataclass(frozen=True)
@@ -65,13 +71,14 @@ class GuidanceSummary:
 
 @dataclass(frozen=True)
 class Inventory:
-    """`damaged` names what could not be read. `provenance` lists the files of a station that was asked for by id."""
+    """`damaged` names what could not be read. `provenance` and `edits` are of a station asked for by id."""
 
     stations: list[StationSummary] = field(default_factory=list)
     hindcasts: list[Hindcast] = field(default_factory=list)
     guidance: list[GuidanceSummary] = field(default_factory=list)
     damaged: list[str] = field(default_factory=list)
     provenance: list[dict[str, Any]] = field(default_factory=list)
+    edits: list[dict[str, Any]] = field(default_factory=list)
 
 
 def stations(station: str | None = None, store: Store | Location | None = None) -> Inventory:
@@ -89,6 +96,7 @@ def stations(station: str | None = None, store: Store | Location | None = None) 
             elif wanted in ids or not guidance:
                 found.stations.append(_summarise(store, station))
                 found.provenance.extend(store.provenance(station))
+                found.edits.extend(store.edits(station))
         return found
 
     @contextmanager
@@ -124,16 +132,30 @@ def _summarise(store: Store, station: str) -> StationSummary:
         variables, refined = {}, []
         for name in stored.variables:
             flags = stored.column(f"{name}_qc", stored.covering())
-            times = time[usable(stored.column(name, stored.covering()), flags)]
+            values = stored.column(name, stored.covering())
+            times, values = time[good := usable(values, flags)], values[good]
             counts = np.bincount(flags, minlength=max(Flag) + 1)
             tally = {flag.name.lower(): int(counts[flag]) for flag in Flag}
-            coverage = _coverage(times.view("i8"), time.view("i8"))
-            variables[name] = VariableSummary(VARIABLES[name].units, len(times), *_span(times), coverage, tally)
+            # A row that is dated in the future, and failed, does not stretch the span.
+            spanned = time[time <= max([np.datetime64("now", "ns"), *times[-1:]])]
+            coverage, figures = _coverage(times.view("i8"), spanned.view("i8")), statistics(name, values)
+            variables[name] = VariableSummary(
+                VARIABLES[name].units, len(times), *_span(times), coverage, tally, *figures
+            )
             if name == "hs":
                 years, readings = np.unique(times.astype("M8[Y]").astype(int) + 1970, return_counts=True)
                 refined = years[readings >= REFINED_READINGS].tolist()
     latitude, longitude = info.position or (None, None)
     return StationSummary(info.id, *_span(time), info.rows, latitude, longitude, variables, refined, info.attrs)
+
+
+def statistics(variable: str, values: np.ndarray) -> tuple[float | None, float | None, float | None]:
+    """The minimum, mean and maximum. A direction has only a mean: that of its unit vectors."""
+    if not len(values):
+        return None, None, None
+    if VARIABLES[variable].kind == "angle":
+        return None, round(float(from_vector(*(part.mean() for part in to_vector(values)))), 4) % 360, None
+    return float(values.min()), round(float(values.mean()), 4), float(values.max())
 
 
 def _span(times: np.ndarray) -> tuple[str | None, str | None]:

@@ -1,12 +1,15 @@
 """Times as users write them, and as the store keeps them."""
 
 import re
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
 from waveforge.errors import InputError
+
+_SECOND = 10**9
 
 
 def parse_period(option: str, given: object) -> tuple[np.datetime64, np.datetime64]:
@@ -46,3 +49,42 @@ def span(start: Any, end: Any) -> tuple[int | None, int | None]:
 def iso_time(time: np.datetime64) -> str:
     """To the second, and marked as UTC."""
     return f"{time.astype('M8[s]')}Z"
+
+
+@dataclass(frozen=True)
+class Span:
+    """Whole seconds as inclusive bounds in nanoseconds. None is open, and a span with no bound is false."""
+
+    first: int | None
+    last: int | None
+
+    @classmethod
+    def of(cls, start: Any, end: Any) -> "Span":
+        """From --start and --end."""
+        first = None if start is None else _seconds(parse_period("--start", start)[0])
+        last = None if end is None else _seconds(parse_period("--end", end)[1])
+        if first is not None and last is not None and first > last:
+            raise InputError(f"--start {start} is after --end {end}. Swap them.")
+        return cls(None if first is None else first * _SECOND, None if last is None else (last + 1) * _SECOND - 1)
+
+    def __bool__(self) -> bool:
+        return self.first is not None or self.last is not None
+
+    def __str__(self) -> str:
+        return "".join(f" {word} {time}" for word, time in zip(("from", "to"), self.bounds().values()) if time)
+
+    def bounds(self) -> dict[str, str | None]:
+        """`start` and `end` as text."""
+        times = {"start": self.first, "end": self.last}
+        return {key: None if time is None else iso_time(np.datetime64(time, "ns")) for key, time in times.items()}
+
+    def rows(self, time: np.ndarray) -> slice:
+        """Where sorted times, as nanoseconds or datetime64[ns], lie in it."""
+        time = time.view("i8")
+        start = 0 if self.first is None else int(time.searchsorted(self.first))
+        return slice(start, len(time) if self.last is None else int(time.searchsorted(self.last, "right")))
+
+
+def _seconds(time: np.datetime64) -> int:
+    """Since 1970, within what nanoseconds can hold."""
+    return int(np.clip(time.astype("M8[s]").astype("i8"), -9 * 10**9, 9 * 10**9))

@@ -1,0 +1,59 @@
+"""Flagging a span of a station's readings by hand."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from waveforge.errors import InputError
+from waveforge.feedback import count
+from waveforge.store import edits
+from waveforge.store.batch import Flag
+from waveforge.store.commit import Commit
+from waveforge.store.edits import Edit
+from waveforge.store.station import Station
+from waveforge.store.times import Span
+
+
+def flag_span(commit: Commit, station: Station, span: Span, variables: Sequence[str] | None, flag: str) -> Edit:
+    """Stage the flags, and the entry that keeps them through later ingests."""
+    names, earlier = list(variables or station.variables), edits.entries(commit.root, station.id)
+    first, old = edits.read_from(station, span)
+    rows = span.rows(old["time"])
+    present = {name: ~np.isnan(old[name][rows]) for name in names}
+    what = f"{', '.join(variables) + ' at ' if variables else ''}station {station.id}{span}"
+    if not (total := sum(int(each.sum()) for each in present.values())):
+        raise InputError(f"{commit.root}: no readings of {what}. See `waveforge stations {station.id}`.")
+
+    entry = edits.entry("flag", "", span, variables) | {"flag": flag}
+    new = edits.reflagged(station, old, span, [*earlier, entry])
+    before, after = (np.concatenate([each[f"{v}_qc"][rows][present[v]] for v in names]) for each in (old, new))
+    changed = int((before != after).sum())
+    beside = sum(int((old[f"{name}_qc"] != new[f"{name}_qc"]).sum()) for name in station.variables) - changed
+    how = "to quality control's flags" if flag == "auto" else f"as {flag}"
+    summary = f"{count(total, 'value')} of {what} {how} ({count(changed, 'flag')} changed)"
+
+    notes = []
+    if beside:
+        notes.append(f"Quality control gives {count(beside, 'neighbouring value')} another flag as a result.")
+    if flag in ("good", "suspect") and (failed := int((after == Flag.FAIL).sum())):
+        why = "impossible" if flag == "good" else "impossible, or failed on ingest"
+        notes.append(f"Still failed: {count(failed, 'value')} ({why}).")
+    if lifted := int(((before == Flag.FAIL) & (after != Flag.FAIL)).sum()):
+        notes.append(f"No longer failed, and so used by jobs: {count(lifted, 'value')}.")
+    if flag == "suspect":
+        notes.append(
+            "Jobs use suspect readings, unless they fail the spike or flat-line test. --as fail keeps all out."
+        )
+    if flag != "auto" and (span.last is None or span.last > np.datetime64("now", "ns").astype(int)):
+        notes.append("The span reaches into the future, and readings that arrive in it get this flag too.")
+
+    if (
+        not changed
+        and earlier
+        and all(earlier[-1].get(key) == entry[key] for key in entry.keys() - {"time", "summary"})
+    ):
+        return Edit(summary, [], notes=["They were flagged so already, and there is no change to undo."])
+    station.stage_rows(commit, first, new)
+    station.stage_metadata(commit)
+    edits.stage(commit, station.id, [*earlier, entry | {"summary": summary}])
+    return Edit(summary, [station.group], rows.stop - rows.start, changed, notes)
