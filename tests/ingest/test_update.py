@@ -166,6 +166,23 @@ def test_a_server_that_keeps_failing_is_left_alone(cli, network, monkeypatch):
     assert set(asked(network)) == {"90001"}
 
 
+def test_an_update_follows_a_rename_and_both_it_and_init_can_be_undone(cli, network):
+    cli("init", "ndbc:90002", "--neighbours", "1", "--guidance-days", "1")
+    cli("rename", "90002", "pier")
+    before = STORE.info("pier").last
+    network.report(0)
+    cli("update")
+    assert (STORE.stations(), STORE.guidance_stations("gfswave")) == (["90003", "pier"], ["pier"])
+    assert STORE.info("pier").last > before
+    cli("undo")
+    assert STORE.info("pier").last == before
+    cli("update")
+    assert STORE.info("pier").last > before
+    for _ in ("update", "rename", "init"):
+        cli("undo")
+    assert (STORE.stations(), STORE.guidance()) == ([], [])
+
+
 def test_a_store_of_the_first_release_is_updated_where_it_shows_a_download(cli, network):
     time = np.array([np.datetime64("now") - np.timedelta64(5, "D")])
     for station, file in {"pier": network.url + realtime("90001"), "local": "data/realtime2/90002.txt"}.items():

@@ -186,6 +186,25 @@ def test_another_stations_new_rows_are_not_taken_for_the_chosen_ones(cli, erddap
     assert (STORE.stations(), held("m2").hs.tolist()) == (["m2"], [1])
 
 
+def test_a_table_follows_a_rename_and_does_not_bring_a_removed_station_back(cli, erddap, held):
+    cli("ingest", erddap.address)
+    cli("rename", "m2", "pier")
+    cli("remove", "m3")
+    erddap.rows += [("M2", 5, 3), ("M3", 5, 4)]
+    cli("update")
+    assert (STORE.stations(), held("pier").hs.tolist()) == (["pier"], [1, 3])
+
+
+def test_a_real_erddap_reply_and_a_real_cdip_file(cli, loopback, data):
+    loopback.files[f"{TABLE}.json"] = (data / "providers/erddap/IWBNetwork.json").read_bytes()
+    loopback.files[REALTIME] = (data / "providers/cdip/028p0_d24_rt.nc").read_bytes()
+    cli("ingest", f"erddap:{loopback.url}{TABLE}.json", "cdip:028")
+    assert STORE.read("028").dropna("time", subset=["hs"]).hs_qc.values.tolist() == [4] * 7  # as CDIP flags them
+    loopback.requests.clear()
+    assert "Asked 2 sources" in cli("update").stdout
+    assert ["time%3E" in path for path, _ in loopback.requests] == [False, True]
+
+
 def test_new_rows_without_waves_are_no_error(cli, erddap):
     cli("ingest", erddap.address)
     erddap.rows += [("M2", 5, "NaN"), ("M3", 5, "NaN")]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from waveforge.errors import TryLaterError, WaveforgeError, explain
-from waveforge.feedback import progress
+from waveforge.feedback import log, progress
 from waveforge.ingestion.api import Ingest
 from waveforge.ingestion.commits import CommitBuffer
 from waveforge.ingestion.feeds import Feed, feeds_of, source_name
@@ -76,6 +76,8 @@ class Updater:
                 message, outcome.exit_code = explain(error)
                 outcome.error = f"{outcome.address}: {message}"
         self.result.sources += outcomes
+        for file, reason in commits.refused.items():
+            log.warning("%s: %s", file, reason)
 
     def _feeds(self, stations: Iterable[str], guidance: str | None) -> list[Feed]:
         """Those not yet fetched. One that several stations share is fetched for all, so that none falls behind."""

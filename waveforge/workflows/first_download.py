@@ -17,6 +17,7 @@ from waveforge.ingestion.summary import Summary
 from waveforge.plugin.addresses import redacted
 from waveforge.plugin.reading import Request, Source
 from waveforge.store import Store
+from waveforge.store.history import one_change
 
 YEARS = 5
 """Calendar years, counting this one. A search for neighbours looks at the last four."""
@@ -69,6 +70,7 @@ class FirstDownload:
         limits = " --years, --neighbours and --guidance-days limit it." * bool(self._neighbours or self._guidance)
         log.info("To download: %s%s.%s", what, f": about {max(megabytes, 1):,.0f} MB" * bool(megabytes), limits)
 
+    @one_change("init")
     def fetch(self) -> str:
         """Download it all, and give the station's id."""
         summary = ingest(self._address, self._store, years=self._years or None)
