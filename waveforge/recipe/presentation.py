@@ -73,7 +73,7 @@ def _named(table: Any) -> Any:
 
 
 Positive = Annotated[float, Field(gt=0)]
-Text = Annotated[str, Field(min_length=1, max_length=200), BeforeValidator(_text)]
+Text = Annotated[str, Field(max_length=200), BeforeValidator(_text)]
 
 
 class WeatherWindow(Options):

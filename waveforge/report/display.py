@@ -39,7 +39,7 @@ class Display:
 
     def site(self, station: str) -> str:
         """A station's name. One that is simulated says so, whatever it is called."""
-        return self.names.get(station.lower(), station) + " (simulated)" * station.startswith(SIMULATED)
+        return (self.names.get(station.lower()) or station) + " (simulated)" * station.startswith(SIMULATED)
 
     def heading(self, series: str) -> str:
         """A series in words."""

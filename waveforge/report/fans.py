@@ -55,6 +55,9 @@ class TimeSeries:
         rows = np.flatnonzero((self.times >= first) & (self.times <= last))
         steps = np.diff(self.times[rows])
         gaps = np.flatnonzero(steps > steps.min()) + 1 if len(steps) else np.array([], int)
+        if not len(gaps):
+            quantiles = None if self.quantiles is None else self.quantiles[rows]
+            return TimeSeries(self.times[rows], self.values[rows].astype(float), quantiles)
         return TimeSeries(
             np.insert(self.times[rows], gaps, self.times[rows[gaps]]),
             np.insert(self.values[rows].astype(float), gaps, np.nan),

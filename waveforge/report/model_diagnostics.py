@@ -37,7 +37,8 @@ def coverage(found: Mapping[str, Any], periods: Mapping[str, Any], display: Disp
     starts = {name: np.datetime64(period["first"].rstrip("Z")) for name, period in periods.items() if "first" in period}
     for name, shares, overall in zip(names, found["shares"], found["overall"]):
         plot = Plot(x if name == names[-1] else x.unlabelled(), axis.Axis(0, 1, {}, ""))
-        plot.band(times.repeat(2)[1:-1], 0, shares.repeat(2), MID)
+        changes = np.flatnonzero(np.append(True, shares[1:] != shares[:-1]))
+        plot.band(times[np.append(changes, -1)].repeat(2)[1:-1], 0, shares[changes].repeat(2), MID)
         for period, start in starts.items():
             if period != "train" and times[0] < start < times[-1]:
                 plot.moment(start, period.capitalize() if name == names[0] else "")
