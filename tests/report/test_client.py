@@ -134,9 +134,10 @@ def test_slots_are_graded_cut_at_local_midnight_and_greyed_once_past():
     nepal = Display(zone=ZoneInfo("Asia/Kathmandu"))
     (first, second), notes = days("2021-06-01T12", [0.99, 0.8, 0.2, 0.19], nepal, step=3, now="2021-06-01T13:05")
     assert spells(first) == ["passed 17:45 to 18:50", "workable 18:50 to 23:45", "marginal 23:45 to 24:00"]
-    assert spells(second) == ["marginal 00:00 to 02:45", "unworkable 02:45 to 05:45"] and not notes
+    assert spells(second) == ["marginal 00:00 to 02:45", "unworkable 02:45 to 05:45"]
+    assert "one value every 3" in notes[0]
     assert nepal.zone_at("2021-06-01") == "UTC+5:45"
-    assert days("2021-01-01", [0.5] * 40, SI, step=24)[1] == ["Only the first 16 days are shown."]
+    assert days("2021-01-01", [0.5] * 40, SI, step=24)[1][-1] == "Only the first 16 days are shown."
 
 
 def test_ticks_stand_at_local_midnight_and_at_round_feet():

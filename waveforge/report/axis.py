@@ -78,7 +78,7 @@ def linear(label: str, *values: Any, zero: bool = False, pad: float = 0.05, coun
 
 def lead(hours: np.ndarray) -> Axis:
     """Lead times from 0."""
-    last = float(hours.max())
+    last = float(hours.max()) or 1.0
     step = next((step for step in (0.25, 0.5, 1, 2, 3, 6, 12) if last <= 5 * step), 24 * np.ceil(last / 120))
     return Axis(
         0, 1.01 * last, {tick: f"{tick:g}" for tick in np.arange(0, last + step, step).tolist()}, "Lead time (h)"

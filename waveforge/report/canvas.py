@@ -58,7 +58,8 @@ class Canvas:
         marks = []
         for site in sites:
             x, y = np.clip(self.project(site["latitude"], site["longitude"]), 0, (WIDTH, self.height)).round(1).tolist()
-            marks.append({"name": display.site(site["name"]), "role": site["role"], "x": x, "y": y})
+            name = display.names.get(site["name"].lower()) or site["name"]
+            marks.append({"name": name, "role": site["role"], "x": x, "y": y})
         markers = [(mark["x"], mark["y"], max(SITE_RADIUS, radius)) for mark in marks]
         markers += [(x, y, radius) for x, y in zip(self.x, self.y) if np.isfinite(x + y)] if radius else []
         names = [mark["name"] for mark in marks] if len(marks) <= MOST_NAMES else []

@@ -9,7 +9,7 @@ import xarray as xr
 from waveforge.errors import InputError, suggest
 from waveforge.ocean.series import variable_of
 from waveforge.report import diagnostics, fans, reconstruction
-from waveforge.report.chart import GRIDLINE, Mark, Plot
+from waveforge.report.chart import GRIDLINE, GUIDE, Mark, Plot
 from waveforge.report.display import SI
 from waveforge.report.fans import TimeSeries
 from waveforge.results.datasets import issue_time
@@ -70,8 +70,9 @@ def plot_backtest(
 
 
 def draw(plot: Plot, ax: "Axes") -> "Axes":
-    """Put a chart's marks, labels and legend on `ax`. The ticks are matplotlib's, except on a compass."""
+    """Put a chart's lines, dots and bands on `ax`, labelled. The ticks are matplotlib's, except on a compass."""
     from matplotlib import dates
+    from matplotlib.lines import Line2D
 
     handles = {mark.label: _artist(mark, plot, ax) for mark in plot.marks}
     handles.pop("", None)
@@ -83,8 +84,8 @@ def draw(plot: Plot, ax: "Axes") -> "Axes":
     ax.set(xlim=_along(plot, np.array([plot.x.low, plot.x.high])), ylim=(plot.y.low, plot.y.high))
     ax.set(xlabel="Time (UTC)" if plot.x.kind == "time" else plot.x.label, ylabel=plot.y.label, axisbelow=True)
     ax.grid(color=GRIDLINE.colour)
-    for at, flag in plot.flags:
-        ax.annotate(flag, (at / 100, 1), (3, -3), "axes fraction", "offset points", va="top", size="small")
+    for _, flag in plot.flags:
+        handles[flag] = Line2D([], [], color=GUIDE.colour, linewidth=POINTS * GUIDE.width, linestyle=GUIDE.dash)
     if handles:
         legend = ax.legend(handles.values(), handles, loc="best", ncols=1 + (len(handles) > 3), fontsize="small")
         for text in legend.get_texts():
@@ -137,11 +138,4 @@ def _artist(mark: Mark, plot: Plot, ax: "Axes") -> Any:
         return ax.plot(x, mark.y, linewidth=POINTS * pen.width, linestyle=pen.dash, **style)[0]
     if mark.kind == "dots":
         return ax.plot(x, mark.y, "o", markersize=POINTS * pen.width, markeredgewidth=0, **style)[0]
-    if mark.kind == "band":
-        return ax.fill_between(x, mark.y[0], mark.y[1], linewidth=POINTS, **style)
-    column, row = np.nonzero(np.diff(mark.y, axis=1, prepend=False, append=False))
-    low, high = (plot.y.low + (plot.y.high - plot.y.low) * row / mark.y.shape[1]).reshape(-1, 2).T
-    left, right = x[column[::2]], x[column[::2] + 1]
-    corners = np.column_stack([left, right, right]).ravel()
-    low, high = (np.column_stack([edge, edge, np.nan * edge]).ravel() for edge in (low, high))
-    return ax.fill_between(corners, low, high, linewidth=POINTS * pen.width, **style)
+    return ax.fill_between(x, mark.y[0], mark.y[1], linewidth=POINTS, **style)

@@ -29,7 +29,14 @@ def close_up(series: str, whole: TimeSeries, rebuilt: np.ndarray, rows: slice, d
     times, values, made = whole.times[rows], whole.values[rows], rebuilt[rows]
     quantiles = np.where(made[:, None], whole.quantiles[rows], np.nan)
     estimate = TimeSeries(times, np.where(made, values, np.nan), quantiles)
-    return fan(series, TimeSeries(times, np.where(made, np.nan, values)), estimate, "Rebuilt", display)
+    return fan(
+        series,
+        TimeSeries(times, np.where(made, np.nan, values)),
+        estimate,
+        "Rebuilt",
+        display,
+        fine=len(times) > MOST_POINTS,
+    )
 
 
 def _overview(series: str, whole: TimeSeries, rebuilt: np.ndarray, display: Display) -> Plot:

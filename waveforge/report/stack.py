@@ -40,7 +40,7 @@ def stack(
         if estimate:
             plot = fans.fan(series, observed, estimate, name, display, limits.get(series, ()), x=x, short=bool(charts))
         else:
-            plot = Plot(x, fans.vertical(series, display, observed.values, count=3, zero=False))
+            plot = Plot(x, fans.vertical(series, display, observed.values, count=3))
             plot.line(observed.times, observed.values, OBSERVED, "Observed")
         if start < issued < last:
             plot.moment(issued, "" if charts else "Issued")

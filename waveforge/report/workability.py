@@ -8,7 +8,7 @@ import numpy as np
 
 from waveforge.report.axis import as_numbers
 from waveforge.report.display import Display
-from waveforge.report.wording import weekday
+from waveforge.report.wording import hours, weekday
 
 WORKABLE = 0.8
 MARGINAL = 0.2
@@ -18,6 +18,8 @@ GRADES = {
     "marginal": f"{MARGINAL:.0%} to {WORKABLE:.0%}",
     "unworkable": f"under {MARGINAL:.0%}",
 }
+FORWARD = "The clocks go forward on {}, which leaves a gap in that day."
+BACK = "The clocks go back on {}. The time that comes twice is split, with the earlier on top."
 MOST_DAYS = 16
 DAY = 86400
 QUARTER = 900
@@ -72,15 +74,12 @@ class Calendar:
             repeat = 2 if clock.fold else int(clock.replace(fold=1).utcoffset() != clock.utcoffset())
             pieces.append((clock.date(), start, min(start + length, DAY), repeat, slot))
         notes = [
-            f"The clocks go {'back' if after.fold else 'forward'} on {weekday(after)}, so "
-            + (
-                "an hour comes twice. Its first time is drawn above its second."
-                if after.fold
-                else "an hour is left out."
-            )
+            (BACK if after.fold else FORWARD).format(weekday(after))
             for before, after in pairwise(clocks)
             if before.utcoffset() != after.utcoffset()
         ]
+        if step > 3600:
+            notes.append(f"The forecast has one value every {hours(step / 3600)}, which stands for all of that time.")
         return cls(pieces, notes + [f"Only the first {MOST_DAYS} days are shown."] * bool(end < starts[-1] + step))
 
     def days(self, chances: np.ndarray) -> list[Day]:
