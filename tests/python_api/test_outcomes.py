@@ -106,6 +106,13 @@ def test_ingest_takes_objects(cli, frame):
     assert store.hindcasts() == ["model"]
 
 
+def test_a_frame_replaces_its_own_rows_when_read_in_another_zone_and_never_anothers(cli, frame):
+    for part, zone in ((frame[:300], None), (frame[500:], None), (frame[500:], "+00:30")):
+        waveforge.ingest(part, station="pier", timezone=zone)
+    expected = frame.index[:300].append(frame.index[500:] - pd.Timedelta("30min"))
+    np.testing.assert_array_equal(waveforge.Store("waveforge.zarr").read("pier").time, expected)
+
+
 def test_the_store_is_read_by_whole_periods_and_by_one_name(store):
     def rows(start, end):
         return store.read("east", "hs", start, end).sizes["time"]
