@@ -95,7 +95,7 @@ Exceedance = Annotated[
 
 class Report(Options):
     title: Text | None = None
-    """The page's heading. Default: the kind of job, and the site."""
+    """The page's heading. Default: the site."""
     names: dict[str, Text] = Field(default_factory=dict)
     """What to call each station, like `{ 46029 = "Columbia River Bar" }`."""
     timezone: str = "UTC"
