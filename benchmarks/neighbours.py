@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks import cases
 from benchmarks.harness import publish, table
+from benchmarks.nowcast import north_sea
 from waveforge import Recipe, Store
 from waveforge.ingestion.quality import flag
 from waveforge.ocean.series import station_of
@@ -125,5 +126,26 @@ def tenfold() -> list[str]:
     ]
 
 
+def reconstructions() -> list[str]:
+    year, rows, ratios = {"test": "2021-01-01"}, [], []
+    stores = [(network(), station, year) for station in list(REFERENCE)[::2]]
+    stores += [(north_sea(), station, {"test": "2023-01-01"}) for station in ("k13a", "os11")]
+    stores += [(cases.store("features", "refined/features/*"), "44008", {"test": "2018-07-14T07:00"})]
+    stores += [(cases.store("reconstruction", "refined/reconstruction/*"), "46069", {"test": "2010-01-01"})]
+    for path, station, split in stores:
+        given = {"job": "reconstruct", "data": {"targets": [f"{station}:hs"]}, "split": split}
+        both = [cases.backtest(path, given, *each) for each in (("data.neighbours=0",), ())]
+        rows.append([station, *(f"{each.score():.3f} ({len(each.record['model']['inputs'])})" for each in both)])
+        ratios.append(both[1].score() / both[0].score())
+        print(rows[-1], [cost(each) for each in both], flush=True)
+    return [
+        "### Reconstructions\n\nRMSE of Hs in metres from `auto` with no inputs listed, and in brackets the number of "
+        "series that it was given. The first six are tested on 2021 in the store of 139 stations, and the North Sea "
+        "stations on 2023. The last two have the [paper's](#reconstruction) stations and splits, scored at all hours. "
+        f"On average the search has {np.mean(ratios):.3f} of the error. This table is why it is the default.",
+        table(["station", "by correlation", "by the search"], rows),
+    ]
+
+
 if __name__ == "__main__":
-    publish("neighbours", "Neighbours", *twelve_buoys(), *tenfold())
+    publish("neighbours", "Neighbours", *twelve_buoys(), *tenfold(), *reconstructions())

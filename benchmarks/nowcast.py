@@ -29,6 +29,7 @@ NORTH_SEA = {
     "split": {"test": "2023-01-01"},
 }
 SURROGATES = ("auto", "linear", "random-forest")
+NOISE = ((), ("data.input_noise=0",), ("data.input_noise=1",))
 AS_BUOYS = {
     "era5_brazil.nc": ("1h", [(-33.0, -51.0), (-30.0, -47.0), (-26.0, -47.5)]),
     "ww3_vietnam_points.nc": ("3h", [(20.0, 107.0), (16.5, 108.5), (12.0, 109.5), (9.0, 106.5)]),
@@ -68,6 +69,19 @@ def at_buoys() -> str:
     for name, overrides in variants.items():
         rows.append(row(name, cases.backtest(store, NORTH_SEA, "data.horizon=0h", *overrides), ahead=False))
     return table(["", "OS11, 0 h", "L91, 0 h", "OS11, 12 h", "L91, 12 h", "90% interval covered"], rows)
+
+
+def leave_one_out() -> str:
+    store, rows = north_sea(), []
+    for station in STATIONS:
+        data = {"inputs": ["*:hs"], "validate": [station], "horizon": "0h"}
+        recipe = NORTH_SEA | {"data": NORTH_SEA["data"] | data}
+        chosen, *fixed = (cases.backtest(store, recipe, *each) for each in NOISE)
+        errors = [chosen.score(model="hindcast"), *(each.score() for each in fixed), chosen.score()]
+        factor, held = chosen.record["model"]["input_noise"], chosen.score("coverage_90")
+        rows.append([STATIONS[station][0], *(f"{each:.3f}" for each in errors), f"{factor:g}", f"{held:.0%}"])
+    header = ["left out", "SWAN itself", "`input_noise = 0`", "`input_noise = 1`", "the default", "it chose", "in 90%"]
+    return table(header, rows)
 
 
 def points_as_buoys(file: str, positions: list[tuple[float, float]]) -> Store:
@@ -120,6 +134,9 @@ def main() -> None:
         "leads that the row was run for. The method's handling of bias and scatter was designed on these stations' "
         "readings of 2022.",
         at_buoys(),
+        "Each of the five stations from the other four, at lead 0 in 2023. The amount of "
+        "[noise](nowcast.md#noise-on-the-inputs) is chosen on the four inputs' readings of 2022.",
+        leave_one_out(),
         "RMSE on the last fifth of two hindcasts, with a few of their own points as buoys, over all the other sea "
         "points. ERA5 off Brazil is one month of `hs` on a grid. WAVEWATCH III off Vietnam is one year at 33 points, "
         "tested on its last ten weeks. Inverse distance weights the buoys by 1/d², and averages directions as vectors.",

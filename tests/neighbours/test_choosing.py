@@ -149,7 +149,7 @@ def test_a_neighbours_spike_is_withheld_and_its_wrong_unit_degrades_the_run(cli)
         fill_store(name, stations)
         do(cli, "run", "--at", at(TEST), store=name)
         found[name] = codes(do(cli, "run", "--at", at(TEST + 39), store=name)), Path("run/result.csv").read_text()
-    assert found["spike"][1] == found["late"][1]
+    assert found["spike"] == found["late"]
     assert (found["late"][0], found["feet"][0]) == ([], ["level_shift"])
 
 

@@ -16,6 +16,8 @@ SILENT_SHARE = 0.9
 """The share of the neighbours' gain that must be lost to outages."""
 MOVED = 0.25
 """How far a doubtful neighbour must move the result at some lead, as a share of the 90% interval's width."""
+WRONG = ("suspect_reading", "unusual_reading", "level_shift")
+"""The warnings that say a value may be wrong, and not merely missing."""
 
 
 def warn_of_neighbours(pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> None:
@@ -23,7 +25,8 @@ def warn_of_neighbours(pipeline: Pipeline, frame: Frame, origin: np.datetime64) 
     series = [label for label in pipeline.kept if station_of(label) in pipeline.neighbours]
     if not series:
         return
-    out = silent(frame.pick(series), np.array([origin]))[0]
+    seen = pipeline.screened(frame.pick(series))  # a reading that is withheld does no harm
+    out = silent(seen, np.array([origin]))[0]
     reporting = [label for label, gone in zip(series, out) if not gone]
     gains = {station: pipeline.neighbours[station] for station in stations_of(series)}
     lost = [station for station in gains if station not in stations_of(reporting)]
@@ -35,9 +38,9 @@ def warn_of_neighbours(pipeline: Pipeline, frame: Frame, origin: np.datetime64) 
         )
     for label in reporting:
         with collecting_warnings([]) as doubts:
-            warn_of_readings(pipeline.recipe, frame.pick([label]), [label], origin, {})
-        if doubts and _moves_result(pipeline, frame, origin, label):
-            for doubt in doubts:
+            warn_of_readings(pipeline.recipe, seen.pick([label]), [label], origin, {})
+        if (wrong := [each for each in doubts if each.code in WRONG]) and _moves_result(pipeline, frame, origin, label):
+            for doubt in wrong:
                 degrade(*doubt)
 
 

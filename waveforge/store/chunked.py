@@ -91,12 +91,9 @@ class ChunkedGroup:
         fill = self.empty_row(array)
         if (digest := self.digest(array, number)) == ABSENT:
             return self.filled(array, rows)
-        content = cached(
-            lambda: (self.root, self.group, array, number, digest),
-            lambda: chunks.decode(chunks.load(self.root, self.file(array, number), digest)),
-            len,
-        )
-        return np.frombuffer(content, fill.dtype).reshape(self.index.chunk_rows, *fill.shape)[:rows]
+        file = self.file(array, number)
+        packed = cached(lambda: (self.root, file, digest), lambda: chunks.load(self.root, file, digest), len)
+        return np.frombuffer(chunks.decode(packed), fill.dtype).reshape(self.index.chunk_rows, *fill.shape)[:rows]
 
     def column(self, array: str, numbers: range) -> np.ndarray:
         """The rows of consecutive chunks."""

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
-MAX_BYTES = 400_000_000
-"""About 2,500 years of hourly heights. Beyond it, what was used longest ago is dropped."""
+MAX_BYTES = 200_000_000
+"""Of files as they are stored, compressed. Beyond it, what was used longest ago is dropped."""
 
 
 @dataclass
