@@ -14,7 +14,7 @@ from waveforge.ocean.series import station_of, stations_of, variable_of
 from waveforge.pipeline.frame import Frame, channels_of, to_channels
 from waveforge.pipeline.series import DEFAULT_INPUTS, SeriesSpec, expand
 from waveforge.plugin import Task
-from waveforge.plugin.neighbours import MIN_DAYS, Candidate, Choice, NeighbourSearch
+from waveforge.plugin.neighbours import MIN_DAYS, MIN_ROWS, Candidate, Choice, NeighbourSearch
 from waveforge.recipe import Recipe
 from waveforge.store import DamageError, Store
 
@@ -73,7 +73,8 @@ def with_neighbours(
     frame = Frame.align(spec.readings(store, spec.targets, None, until, trusted), recipe.data.step)
     observed = frame.observed()
     if not NeighbourSearch.possible(observed):
-        return replace(spec, neighbours=_record(f"No neighbours: choosing them takes {MIN_DAYS} days of readings."))
+        days = max(MIN_DAYS, (MIN_ROWS * recipe.data.step).days)
+        return replace(spec, neighbours=_record(f"No neighbours: choosing them takes {days} days of readings."))
     reader = _Reader(store, recipe, observed, until)
     distances = distances_km(store, stations_of(spec.targets), candidates)
     first = {station: _first_series(candidates[station], spec.targets) for station in distances}

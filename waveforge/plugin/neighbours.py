@@ -18,7 +18,7 @@ Candidate = tuple[str, np.ndarray, np.ndarray]
 """A series' label, its ascending times and its values. A direction is in degrees."""
 
 HOUR = np.timedelta64(3600, "s")
-MIN_DAYS = 80
+MIN_DAYS, MIN_ROWS = 80, 120
 ROWS, FOLDS, LEADS = 4200, 12, 8
 EDGES = (0, 1, 3, 7, 14, 26, 48)
 """Hours before the origin, between which a candidate is averaged."""
@@ -71,7 +71,7 @@ class NeighbourSearch:
     @staticmethod
     def possible(origins: np.ndarray) -> bool:
         """Whether a record with these origins is long enough to tell a neighbour from chance."""
-        return len(np.unique(origins.astype("datetime64[D]"))) >= MIN_DAYS and len(origins) >= 10 * FOLDS
+        return len(np.unique(origins.astype("datetime64[D]"))) >= MIN_DAYS and len(origins) >= MIN_ROWS
 
     def offer(self, candidates: Iterable[Candidate]) -> None:
         """Each is summarised as it comes and only the most promising are kept, so there may be any number."""
