@@ -1,6 +1,7 @@
 """What chosen neighbours gain and cost at twelve NDBC buoys, through outages, and in a store ten times the size."""
 
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ LATE_EVERY = 7
 COPIES = 9
 
 
+@cache
 def network() -> Path:
     """The 139 stations, with heights alone."""
     return cases.store("139-stations", "network/ndbc-hs-2019-2021.nc")
