@@ -15,7 +15,7 @@ from benchmarks.neighbours import network
 
 RECIPE = """\
 job = "forecast"
-retrain_after = "400d"
+retrain_after = "800d"
 
 [data]
 targets = ["*:hs"]
@@ -78,6 +78,11 @@ def workers() -> list[str]:
     ]
 
 
+def about_a_neighbour(record: dict[str, Any]) -> bool:
+    stations = [each["station"] for each in record["neighbours"]["chosen"]]
+    return any(station in warning["message"] for warning in record["warnings"] for station in stations)
+
+
 def warm_runs() -> list[str]:
     stations, costs, runs = list(records(FOLDER / "backtest")), [], []
     for at in RUNS:
@@ -95,8 +100,9 @@ def warm_runs() -> list[str]:
         f"times through 2021, and the median wall time was {wall:.1f} s.",
         f"In {len(fresh)} of these forecasts the station itself was reporting. {silent:.0%} of those had a silent "
         f"neighbour, and {np.mean([each['status'] == 'degraded' for each in fresh]):.1%} were degraded "
-        f"({', '.join(f'`{code}` {count}' for code, count in codes.most_common())}). The models were never trained "
-        "again, so they kept neighbours that had since stopped.",
+        f"({', '.join(f'`{code}` {count}' for code, count in codes.most_common())}). "
+        f"A neighbour was a cause in {np.mean(list(map(about_a_neighbour, fresh))):.1%}. The models were never "
+        "trained again, so they kept neighbours that had since stopped.",
     ]
 
 
