@@ -4,6 +4,7 @@ PIP := $(BIN)/python -m pip
 # Two test processes fill two cores, so more threads in each would only get in each other's way.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 BENCHMARKS := first_download guided_forecasts forecasts short_records default_speed networks decomposition reconstruction \
+	neighbours network_fleet \
 	imputers nowcast training_speed emd_speed nowcast_scale ingest store guidance_store in_memory operations reports stress release
 
 .PHONY: install demo lint check test docs bench wheel constraints
