@@ -84,7 +84,6 @@ def twelve_buoys() -> list[str]:
         lateness.append(without["late"][0] / without["prompt"][0] - 1)
         one = [f"{chosen[0]['gain']:.1%}", f"{without['first'][0] / ours.score() - 1:+.1%}"] if chosen else ["", ""]
         silent.append([station, *one, f"{without['all'][0] / alone.score() - 1:+.2%}", f"{without['all'][1]:.1%}"])
-        print(rows[-1], silent[-1], flush=True)
     (to_reference, to_alone), worst = np.mean(ratios, axis=0), np.max(ratios, axis=0)[1]
     header = ["station", "buoy alone", "reference", "`auto`", "in 90%", "neighbours", "first chosen", "CPU, memory"]
     return [
@@ -136,16 +135,15 @@ def reconstructions() -> list[str]:
     stores += [(cases.store("reconstruction", "refined/reconstruction/*"), "46069", {"test": "2010-01-01"})]
     for path, station, split in stores:
         given = {"job": "reconstruct", "data": {"targets": [f"{station}:hs"]}, "split": split}
-        both = [cases.backtest(path, given, *each) for each in (("data.neighbours=0",), ())]
+        both = [cases.backtest(path, given, *each) for each in ((), ("data.neighbours=8",))]
         rows.append([station, *(f"{each.score():.3f} ({len(each.record['model']['inputs'])})" for each in both)])
         ratios.append(both[1].score() / both[0].score())
-        print(rows[-1], [cost(each) for each in both], flush=True)
     return [
         "### Reconstructions\n\nRMSE of Hs in metres from `auto` with no inputs listed, and in brackets the number of "
         "series that it was given. The first six are tested on 2021 in the store of 139 stations, and the North Sea "
         "stations on 2023. The last two have the [paper's](#reconstruction) stations and splits, scored at all hours. "
-        f"On average the search has {np.mean(ratios):.3f} of the error. This table is why it is the default.",
-        table(["station", "by correlation", "by the search"], rows),
+        f"On average the search has {np.mean(ratios):.3f} of the error. So correlation stays the default.",
+        table(["station", "by correlation", "by the search, `neighbours = 8`"], rows),
     ]
 
 

@@ -74,7 +74,7 @@ def test_later_readings_help_upstream_and_the_outputs_say_so(cli, sea):
     assert "Look-ahead" in Path("out/report.html").read_text()
 
 
-def test_on_a_short_record_neighbours_are_proposed_by_overlap_and_correlation(cli):
+def test_neighbours_are_proposed_by_overlap_and_correlation(cli):
     stations = simulated.readings()
     stations["unrelated"] = {"hs": np.random.default_rng(0).uniform(1, 3, 1440)}
     stations["brief"] = {"hs": np.where(np.arange(1440) < 100, stations["east"]["hs"], np.nan)}

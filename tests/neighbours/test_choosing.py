@@ -337,9 +337,10 @@ def test_shared_reads_still_see_a_commit(cli):
         assert len(Store("waveforge.zarr").readings("east", ["hs"])["hs"][1]) == 3
 
 
-def test_without_the_search_a_reconstruction_goes_by_correlation(cli):
+@pytest.mark.parametrize("data", [{}, {"neighbours": 0}])
+def test_unless_it_asks_for_the_search_a_reconstruction_goes_by_correlation(cli, data):
     fill_store("waveforge.zarr", heights())
-    recipe("reconstruct", neighbours=0)
+    recipe("reconstruct", {"use": "ridge"}, **data)
     assert do(cli, "run")["notes"][0].startswith("Neighbours chosen by overlap and correlation: mid")
     recipe(neighbours=-1)
     assert "data.neighbours" in cli("run", "site.toml", code=2).stderr

@@ -55,7 +55,7 @@ class Reconstruct(StationJob):
         # Neighbours are judged on the time before the default test period, like every other choice.
         chosen = job.select(store, times[len(times) * 3 // 4])
         text = fill_in(STARTER, targets=[target], inputs=chosen.inputs, step=step, later=max(timedelta(hours=6), step))
-        return text.replace("PROPOSAL", chosen.neighbours.get("summary") or chosen.notes[0])
+        return text.replace("PROPOSAL", chosen.notes[0])
 
     def searches_store(self) -> bool:
         return not self.recipe.data.inputs
@@ -77,7 +77,7 @@ class Reconstruct(StationJob):
         candidates = candidates if data.inputs else in_store(store, targets)
         spec = SeriesSpec.of(store, targets, inputs, data.flux, until)
         comparison = Comparison(store, spec, data.step, until)
-        if data.neighbours != 0:
+        if data.inputs or data.neighbours:  # by default correlation chooses, which does as well at lead 0
             spec = with_neighbours(store, spec, self.recipe, candidates, until, comparison.is_duplicate)
         if not spec.inputs:  # also if the record is too short for the search, or no station that helps still reports
             stations, note = comparison.correlated(candidates, data.neighbours or MAX_NEIGHBOURS)
