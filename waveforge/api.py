@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from waveforge.ingestion.api import ingest as ingest
     from waveforge.ingestion.check import check as check
     from waveforge.recipe import Recipe as Recipe
+    from waveforge.report.record import record_page as record_page
     from waveforge.runner.outcome import Outcome as Outcome
     from waveforge.runner.outcome import Outcomes as Outcomes
     from waveforge.runner.result import Result as Result
@@ -31,6 +32,7 @@ _NAMES = {
     "ingestion.api": ["ingest"],
     "ingestion.check": ["check"],
     "recipe": ["Recipe"],
+    "report.record": ["record_page"],
     "runner.outcome": ["Outcome", "Outcomes"],
     "runner.result": ["Result", "Results"],
     "store": ["Store"],

@@ -124,3 +124,25 @@ def test_a_netcdf_export_of_stations_from_different_years_is_not_too_large_to_in
     assert Path("first.csv").read_text() == Path("second.csv").read_text()
     monkeypatch.setattr("waveforge_builtin.readers.netcdf.series._MAX_VALUES", 100)
     assert "more than the limit" in cli("ingest", "all.nc", "--store", "third.zarr", code=2).stderr
+
+
+def test_flux_is_estimated_labelled_and_flagged_as_its_parts_are(cli, store, put):
+    """One record is split over two rows, one period is suspect, and one height is failed."""
+    nan, provider = np.nan, {"tz": [2, 2, 2, 3, 2]}
+    put([0, 1, 1 + 1 / 6, 2, 3], hs=[2, 2, nan, 1, 97], tz=[5, nan, 6, 6, 6], flags=provider)
+    put([0], id="spectral", hs=[2], tz=[5], te=[7], flux=[15])
+    put([0], id="dry", hs=[1])
+    assert "buoy:flux is an estimate: 0.49 Hs² Tz" in cli("export", "buoy", "-o", "a.csv", "--variables", "flux").stdout
+    table = pd.read_csv("a.csv")
+    np.testing.assert_allclose(table.flux, [9.8, nan, 11.76, 2.94, nan])
+    assert table.flux_qc.tolist() == [1, 9, 1, 3, 9]
+    cli("export", "buoy", "-o", "a.parquet", "--flux", "auto", "--start", "2020-01-01T01:10")
+    assert pd.read_parquet("a.parquet").flux[0] == pytest.approx(11.76)
+    assert "dry: flux is not estimated" in cli("export", "*", "-o", "a.nc", "--flux", "auto").stderr
+    with xr.open_dataset("a.nc") as exported:
+        np.testing.assert_allclose(exported.flux[:, 0], [9.8, nan, 15])
+        assert exported.flux.comment.startswith("buoy:flux is an estimate")
+    cli("export", "spectral", "-o", "a.csv", "--flux", "te")
+    assert pd.read_csv("a.csv").flux[0] == pytest.approx(13.72)
+    assert "flux needs" in cli("export", "dry", "-o", "a.csv", "--variables", "flux", code=2).stderr
+    assert "auto, te or tz" in cli("export", "buoy", "-o", "a.csv", "--flux", "tp", code=2).stderr

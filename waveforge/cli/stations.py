@@ -5,11 +5,12 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
+from waveforge import api
 from waveforge.cli.options import DEFAULT_STORE, Json, LogFile, Quiet, StorePath
 from waveforge.cli.terminal import Terminal, session
-from waveforge.errors import WaveforgeError
+from waveforge.errors import InputError, WaveforgeError
 
 if TYPE_CHECKING:
     from waveforge.store import Hindcast
@@ -22,6 +23,10 @@ def command(
     station: Annotated[
         str | None, Argument(metavar="[ID]", help="Show only this station, hindcast or guidance.")
     ] = None,
+    html: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Also write a page of the station: series, flags, gaps, months and a wave rose."),
+    ] = None,
     store: StorePath = DEFAULT_STORE,
     as_json: Json = False,
     quiet: Quiet = False,
@@ -31,6 +36,9 @@ def command(
     with session(quiet, as_json, log_file) as terminal:
         from waveforge import stations
 
+        if html and station is None:
+            raise InputError("--html shows one station. Add its ID.")
+        page = html and api.record_page(str(station), html, store)
         found = stations(station, store)
         if station is None or not (found.stations or found.hindcasts):
             _overview(terminal, found, store)
@@ -38,7 +46,7 @@ def command(
             _hindcasts(terminal, found.hindcasts)
             terminal.json(asdict(found.hindcasts[0]))
         else:
-            _station(terminal, found)
+            _station(terminal, found, page)
 
 
 def _overview(terminal: Terminal, found: "Inventory", store: Path) -> None:
@@ -62,12 +70,12 @@ def _row(summary: "StationSummary") -> list[str]:
     return [summary.id, _day(summary.first), _day(summary.last), names or "-", _years(summary.refined_years), *waves]
 
 
-def _station(terminal: Terminal, found: "Inventory") -> None:
+def _station(terminal: Terminal, found: "Inventory", page: Path | None) -> None:
     from waveforge.plugin.text import printable
 
     summary, sources = found.stations[0], found.provenance
     guidance = list(map(asdict, found.guidance))
-    terminal.json(asdict(summary) | {"provenance": sources, "guidance": guidance, "edits": found.edits})
+    terminal.json(asdict(summary) | {"provenance": sources, "guidance": guidance, "edits": found.edits, "html": page})
     terminal.say(f"Station {summary.id}", "bold")
     facts = {
         "span": f"{summary.first} to {summary.last}, {summary.rows:,} rows" if summary.rows else "no readings yet",
@@ -110,6 +118,8 @@ def _station(terminal: Terminal, found: "Inventory") -> None:
         terminal.table(["file", "reader", "first", "last", "ingested", "rows"], rows, title, left=5)
     if rows := [[_day(edit["time"]), f"{edit['action']} {edit['summary']}"] for edit in found.edits[-_FILES_SHOWN:]]:
         terminal.table(["edited", "correction by hand"], rows, left=2)
+    if page:
+        terminal.say(f"Wrote {page}.")
 
 
 def _hindcasts(terminal: Terminal, hindcasts: list["Hindcast"]) -> None:

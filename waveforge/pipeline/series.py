@@ -10,19 +10,16 @@ import numpy as np
 
 from waveforge.errors import InputError, suggest
 from waveforge.feedback import degrade
-from waveforge.ocean.flux import deep_water_flux
+from waveforge.ocean.flux import FLUX_NOTES, deep_water_flux, same_record
 from waveforge.ocean.series import SeriesId, station_of, stations_of
 from waveforge.pipeline.frame import Frame, Readings
 from waveforge.pipeline.guidance import with_runs
 from waveforge.pipeline.screening import Screened, suspect_slots
 from waveforge.store import LOOK_BACK, DamageError, Store
+from waveforge.store.flux import flux_source
 
 DEFAULT_INPUTS = ("hs", "tz", "tm01", "te", "tp", "dp", "dm", "wspd", "wdir", "pres")
 """The variables that are read at a station when the recipe lists no inputs."""
-FLUX_NOTES = {
-    "te": "{} is an estimate: 0.49 Hs² Te, which assumes deep water.",
-    "tz": "{} is an estimate: 0.49 Hs² Tz, as Pirhooshyaran and Snyder define it. True flux is about a quarter higher.",
-}
 
 
 def match_stations(store: Store, pattern: str, key: str) -> list[str]:
@@ -196,23 +193,11 @@ def _joined(parts: Sequence[Screened], trusted: bool = False) -> Readings:
 
 def _derive_flux(height: Readings, period: Readings) -> Readings:
     """Pair each period with the height of its record, which NDBC may have put on the row ten minutes earlier."""
-    times = np.union1d(height[0], period[0])
-    if not (len(height[0]) and len(period[0])):
-        return times[:0], np.empty(0)
-    rows = [np.searchsorted(part[0], times, side="right") - 1 for part in (height, period)]
-    apart = np.abs(height[0][rows[0]] - period[0][rows[1]])
-    paired = (np.minimum(*rows) >= 0) & (apart <= np.timedelta64(10, "m"))
-    return times[paired], deep_water_flux(height[1][rows[0]], period[1][rows[1]])[paired]
+    times, of_height, of_period = same_record(height[0], period[0])
+    return times, deep_water_flux(height[1][of_height], period[1][of_period])
 
 
 def _flux_source(store: Store, station: str, asked: str, until: Any) -> str:
-    stored = store.info(station).variables
-    sources = [name for name in (("flux", "te", "tz") if asked == "auto" else (asked,)) if name in stored]
-    sources = [name for name in sources if name == "flux" or "hs" in stored]
-    if not sources:
-        raise InputError(f'data.flux: {station} needs "hs" and "{asked}" readings for that. Remove data.flux.')
-    if len(sources) == 1:
-        return sources[0]
-    # One year of spectra should not displace twenty of bulk parameters.
-    counts = {name: len(times) for name, (times, _) in store.readings(station, sources, None, until).items()}
-    return next(name for name in sources if counts[name] >= max(counts.values()) / 2)
+    if source := flux_source(store, station, asked, until):
+        return source
+    raise InputError(f'data.flux: {station} needs "hs" and "{asked}" readings for that. Remove data.flux.')

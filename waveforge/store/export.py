@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from waveforge.errors import InputError, suggest
-from waveforge.feedback import progress
+from waveforge.feedback import log, progress
 from waveforge.files import replacing
+from waveforge.ocean.flux import FLUX_NOTES
 from waveforge.ocean.variables import VARIABLES
 from waveforge.store import metadata
 from waveforge.store.access import Location
+from waveforge.store.flux import estimated_flux, flux_source
 from waveforge.store.station import Station
 from waveforge.store.store import Store, open_store
 from waveforge.store.times import nanoseconds, parse_period
@@ -29,6 +31,8 @@ class Exported:
     stations: list[str]
     variables: list[str]
     rows: int
+    notes: list[str] = field(default_factory=list)
+    """How flux was estimated, if it was."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,13 @@ class _Selection:
     arrays: list[str]
     start: int | None
     end: int | None
+    store: Store
+    periods: dict[str, str]
+    """For each station whose flux is estimated, the period that is used."""
+
+    def notes(self) -> list[str]:
+        labels = {period: [f"{id}:flux" for id, own in self.periods.items() if own == period] for period in FLUX_NOTES}
+        return [FLUX_NOTES[period].format(", ".join(series)) for period, series in labels.items() if series]
 
     def times(self) -> Iterator[np.ndarray]:
         return (station.read_rows([], self.start, self.end)["time"] for station in self.stations)
@@ -44,7 +55,10 @@ class _Selection:
     def records(self) -> Iterator[tuple[Station, dict[str, np.ndarray]]]:
         """One station at a time, so that memory does not grow with their number."""
         for station in progress(self.stations, "Exporting"):
-            yield station, station.read_rows(self.arrays, self.start, self.end)
+            columns = station.read_rows(self.arrays, self.start, self.end)
+            if period := self.periods.get(station.id):
+                columns |= estimated_flux(self.store, station.id, period, columns["time"])
+            yield station, columns
 
 
 def export(
@@ -55,8 +69,14 @@ def export(
     start: object = None,
     end: object = None,
     variables: str | Iterable[str] | None = None,
+    flux: str | None = None,
 ) -> Exported:
-    """Write stations or patterns to a .csv, .nc or .parquet file. `end="2016-06"` runs to the end of June."""
+    """Write stations or patterns to a .csv, .nc or .parquet file. `end="2016-06"` runs to the end of June.
+
+    Flux is estimated if it is among the `variables`, or if `flux` is "auto", "te" or "tz" as in a recipe.
+    """
+    if flux not in (None, "auto", *FLUX_NOTES):
+        raise InputError(f'--flux: "{flux}" is not a choice. Write auto, te or tz.')
     store, path = open_store(store), Path(output)
     first = None if start is None else parse_period("--start", start)[0]
     last = None if end is None else parse_period("--end", end)[1]
@@ -74,9 +94,10 @@ def export(
     with store.reading():
         ids = list(dict.fromkeys(id for text in stations for id in _matching(store, text)))
         stored = [Station(store.path, id) for id in ids]
-        names = _variables(stored, asked)
+        periods = _flux_periods(store, ids, flux or "auto") if flux or "flux" in asked else {}
+        names = _variables(stored, asked, with_flux=bool(flux or periods))
         arrays = [array for name in names for array in (name, f"{name}_qc")]
-        selection = _Selection(stored, arrays, nanoseconds(first), nanoseconds(last))
+        selection = _Selection(stored, arrays, nanoseconds(first), nanoseconds(last), store, periods)
         rows = sum(map(len, selection.times()))
         if not rows:
             raise InputError(f"{', '.join(ids)}: no rows to export in that period. See `waveforge stations`.")
@@ -85,7 +106,7 @@ def export(
                 write(selection, scratch)
         except OSError as error:  # it would name the scratch file, or none
             raise OSError(error.errno, error.strerror or str(error), str(path)) from error
-    return Exported(path, ids, names, rows)
+    return Exported(path, ids, names, rows, selection.notes())
 
 
 def _matching(store: Store, text: str) -> list[str]:
@@ -96,12 +117,22 @@ def _matching(store: Store, text: str) -> list[str]:
     raise InputError(f'{store.path}: no station matches "{text}". See `waveforge stations`.')
 
 
-def _variables(stations: Sequence[Station], asked: Sequence[str] | None) -> list[str]:
+def _flux_periods(store: Store, ids: list[str], asked: str) -> dict[str, str]:
+    sources = {id: flux_source(store, id, asked) for id in ids}
+    period = "te or tz" if asked == "auto" else asked
+    if not any(sources.values()):
+        raise InputError(f"{', '.join(ids[:8])}: flux needs readings of hs, and of {period}. See `waveforge stations`.")
+    if without := [id for id, source in sources.items() if not source]:
+        log.warning("%s: flux is not estimated, for want of hs or %s.", ", ".join(without), period)
+    return {id: source for id, source in sources.items() if source and source != "flux"}
+
+
+def _variables(stations: Sequence[Station], asked: Sequence[str] | None, with_flux: bool) -> list[str]:
     stored = [name for name in VARIABLES if any(name in station.variables for station in stations)]
     for name in asked or ():
-        if name not in stored:
+        if name not in stored and not (with_flux and name == "flux"):
             raise InputError(f'--variables: no "{name}" at the stations to export. {suggest(name, stored)}')
-    return list(dict.fromkeys(asked or stored))
+    return list(dict.fromkeys([*(asked or stored), *["flux"] * with_flux]))
 
 
 def _time_unit(time: np.ndarray) -> Any:
@@ -127,7 +158,7 @@ def _tables(selection: _Selection, time_as_text: bool) -> Iterator[Any]:
 def _write_csv(selection: _Selection, path: Path) -> None:
     from pyarrow import csv
 
-    # A station id has no comma or quote, and cannot start as a paddedsheet formula does.
+    # A station id has no comma or quote, and cannot start as a spreadsheet formula does.
     options = csv.WriteOptions(include_header=False, quoting_style="none")
     with path.open("wb") as file:
         file.write(",".join(["station", "time", "latitude", "longitude", *selection.arrays]).encode() + b"\n")
@@ -140,7 +171,8 @@ def _write_parquet(selection: _Selection, path: Path) -> None:
 
     tables = _tables(selection, time_as_text=False)
     first = next(tables)
-    with path.open("wb") as file, parquet.ParquetWriter(file, first.schema, compression="zstd") as writer:
+    schema = first.schema.with_metadata({"comment": " ".join(notes)} if (notes := selection.notes()) else {})
+    with path.open("wb") as file, parquet.ParquetWriter(file, schema, compression="zstd") as writer:
         writer.write_table(first)
         for table in tables:
             writer.write_table(table)
@@ -168,6 +200,7 @@ def _write_netcdf(selection: _Selection, path: Path) -> None:
 def _define_variables(file: Any, selection: _Selection, time: np.ndarray) -> None:
     """CF's orthogonal layout for time series: every variable is (station, time)."""
     file.setncatts({**metadata.CONVENTIONS, "source": f"waveforge {__version__}"})
+    file.setncatts({"title": "Sea state: readings", "history": f"Written by waveforge {__version__}"})
     file.createDimension("station", len(selection.stations))
     file.createDimension("time", len(time))
     unit = _time_unit(time)
@@ -175,6 +208,7 @@ def _define_variables(file: Any, selection: _Selection, time: np.ndarray) -> Non
     file.createVariable("station", str, "station")[:] = np.array([station.id for station in selection.stations], object)
     file.createVariable("time", "i8", "time", zlib=True)[:] = time.astype(f"M8[{unit}]").view("i8")
     file["time"].setncatts({"units": f"{_TIME_UNITS[unit]} since 1970-01-01", "calendar": "proleptic_gregorian"})
+    file["time"].units_metadata = "leap_seconds: none"
     for name, degrees in zip(("latitude", "longitude"), positions.T):
         file.createVariable(name, "f8", "station", fill_value=np.nan)[:] = degrees
     for array in selection.arrays:
@@ -190,6 +224,10 @@ def _define_variables(file: Any, selection: _Selection, time: np.ndarray) -> Non
     for name, variable in file.variables.items():
         for key, value in metadata.attributes(name).items():
             variable.setncattr(key, np.array(value, "u1") if key == "flag_values" else value)
+        if name in VARIABLES and VARIABLES[name].units == "degree_Celsius":
+            variable.units_metadata = "temperature: on_scale"
+    if notes := selection.notes():
+        file["flux"].comment = " ".join(notes)
 
 
 _WRITERS = {".csv": _write_csv, ".parquet": _write_parquet, ".nc": _write_netcdf}
