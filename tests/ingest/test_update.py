@@ -223,3 +223,18 @@ def test_ndbcs_own_buoys_are_candidates_whatever_their_type(data):
     candidates = afloat((data / "ndbc/stations/activestations.xml").read_text())
     assert {"46005", "46214", "46059", "41009"} <= candidates.keys()
     assert not {"21413", "ftpc1"} & candidates.keys()
+
+
+def test_a_renamed_station_keeps_its_sources_and_a_removed_one_loses_them(cli, network):
+    cli("ingest", "ndbc:90001", "ndbc:90002")
+    cli("ingest", "gfswave:90002")
+    cli("rename", "90002", "harbour")
+    cli("remove", "90001")
+    before = STORE.read("harbour")
+    network.report(0)
+    cli("update")
+    assert set(asked(network)) - {"gfswave"} == {"90002"}
+    assert (STORE.stations(), STORE.guidance_stations("gfswave")) == (["harbour"], ["harbour"])
+    assert STORE.info("harbour").rows == before.sizes["time"] + 2
+    assert "Undid: update" in cli("undo").stdout
+    assert STORE.read("harbour").identical(before)

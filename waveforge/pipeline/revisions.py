@@ -6,6 +6,7 @@ two sketches estimates that between the values (Charikar, Chen and Farach-Colton
 changed chunk on are read and sketched again, which after an append is the newest chunk.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ OLDER_SHARE = 0.25
 
 def summarise(known: Frame) -> dict[str, Any]:
     """What a model saves of the readings that it learned from."""
+    known = known.screened()  # so that a flag that withholds readings, or clears them, counts as a change
     values = to_channels(known.values, known.series)
     counts = np.isfinite(values).sum(axis=0).clip(1)
     mean = np.nansum(values, axis=0, dtype=float) / counts
@@ -42,18 +44,18 @@ def revision(learned: dict[str, Any], spec: SeriesSpec, store: Store, step: Any)
     if not (starts := [start for start in starts if start is not None and start <= last]):
         return None
     skipped = max(0, int(_block(min(starts)) - _block(first)))
-    whole = spec.frame(
-        store, step, last_slot(EPOCH + (_block(first) + skipped) * BLOCK, step) if skipped else None, last, bare=True
-    )
+    start = last_slot(EPOCH + (_block(first) + skipped) * BLOCK, step) if skipped else None
+    whole = replace(spec, guidance={}).frame(store, step, start, last).screened()
     saved, hours = learned["sketch"], np.timedelta64(step) / np.timedelta64(1, "h")
     difference = (_sketch(whole.between(first, last), learned["scaling"], span) - saved)[:, skipped:]
     totals, squares = saved[..., -1].sum(axis=1).clip(1), (difference[..., :-1] ** 2).sum(axis=2)  # by channel, block
-    removed = (-difference[..., -1]).clip(0).sum(axis=1)
+    removed, added = ((sign * difference[..., -1]).clip(0).sum(axis=1) for sign in (-1, 1))
     older = np.isfinite(to_channels(whole.between(None, first - np.timedelta64(step)).values, whole.series)).sum(axis=0)
     faults = {
         "have been flagged or removed": removed > np.minimum(REMOVED_SHARE * totals + 1, REMOVED_HOURS / hours),
         "have changed": (squares.sum(axis=1) > CHANGED_VARIANCE * totals + 3)
         | (squares > CHANGED_VARIANCE * saved[:, skipped:, -1] + CHANGED_HOURS / hours).any(axis=1),
+        "have been filled in or cleared of flags": added > np.maximum(REMOVED_SHARE * totals, REMOVED_HOURS / hours),
         "now go much further back": older > OLDER_SHARE * totals.max(),
     }
     channels = channels_of(whole.series)

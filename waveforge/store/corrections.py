@@ -15,6 +15,7 @@ from waveforge.store.station import Station
 from waveforge.store.times import Span
 
 Names = str | Iterable[str] | None
+_RETRAIN = "A saved model keeps what it learned from that, until `waveforge run --retrain`."
 
 
 class Corrections(Access):
@@ -36,11 +37,13 @@ class Corrections(Access):
         if (hindcast is None) == (station is None and guidance is None):
             raise InputError("Say what to remove: a station's ID, or --hindcast NAME, or --guidance NAME with any ID.")
         if hindcast is not None:
-            return replace(self._remove_hindcast(hindcast, span, names, dry_run), dry_run=dry_run)
+            edit = self._remove_hindcast(hindcast, span, names, dry_run)
+            return replace(edit, notes=[_RETRAIN] * bool(span or names), dry_run=dry_run)
         with self._correcting(dry_run) as commit:
             if guidance is not None:
                 name, ids = self._guidance_at(guidance, station)
                 edit = removal.remove_guidance(commit, name, ids, span, names)
+                edit.notes.extend([_RETRAIN] * bool(span or names))
             elif span or names:
                 edit = removal.remove_readings(commit, self._with_variables(str(station), names), span, names)
             else:
