@@ -5,6 +5,7 @@ import pytest
 from sklearn.ensemble import ExtraTreesRegressor, HistGradientBoostingRegressor, RandomForestRegressor
 from sklearn.svm import SVR
 
+from waveforge_builtin.common import trees
 from waveforge_builtin.common.trees import fit_boosting, from_boosting, from_forest, predict_trees
 from waveforge_builtin.models.classical.svr import fit_svr, predict_svr
 
@@ -51,3 +52,18 @@ def test_svr_fits_each_output_on_its_own_observations():
     for column, seen in enumerate(~np.isnan(y.T)):
         theirs = SVR(C=2, gamma=0.5 / 5).fit(X[:400][seen], y[seen, column]).predict(X[400:])
         assert ours[:, column] == pytest.approx(theirs, abs=0.03)
+
+
+@pytest.mark.parametrize("change", ["renamed", "reinterpreted"])
+def test_boosting_survives_a_change_in_scikit_learns_private_attributes(monkeypatch, caplog, change):
+    usual, flatten = predict_trees(fit_boosting(X[:600], Y[:600, 0], rounds=40), X[600:]), trees.from_boosting
+    assert not caplog.text
+
+    def changed(booster, rounds=None):
+        return booster._gone if change == "renamed" else flatten(booster, rounds) | {"offset": np.array([7.0])}
+
+    monkeypatch.setattr(trees, "from_boosting", changed)
+    slower = predict_trees(fit_boosting(X[:600], Y[:600, 0], rounds=40), X[600:])
+    assert "slower method" in caplog.text
+    errors = [np.std(each[:, 0] - Y[600:, 0]) for each in (slower, usual)]
+    assert errors[0] < 1.2 * errors[1] < 1.2 * np.std(Y[600:, 0]) and abs(np.mean(slower - usual)) < 0.1

@@ -124,13 +124,26 @@ def _stop(pool: ProcessPoolExecutor) -> None:
     pool.shutdown(cancel_futures=True)
 
 
-def _start_worker(threads: int) -> None:
+def _threads_in(variable: str) -> int:
+    """The number of threads that the user has asked for, or 0."""
+    first = os.environ.get(variable, "").partition(",")[0].strip()
+    return int(first) if first.isdecimal() else 0
+
+
+def limit_threads(threads: int) -> None:
+    """Keep this process to so many threads, wherever the user has not set a number."""
     from threadpoolctl import threadpool_limits
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to answer
+    threads = _threads_in("OMP_NUM_THREADS") or threads
+    blas = _threads_in("OPENBLAS_NUM_THREADS") or _threads_in("MKL_NUM_THREADS") or threads
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS", "TF_NUM_INTRAOP_THREADS"):
         os.environ.setdefault(name, str(threads))
-    threadpool_limits(threads)
+    threadpool_limits({"openmp": threads, "blas": blas})  # for the libraries that are loaded already
+
+
+def _start_worker(threads: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to answer
+    limit_threads(threads)
     # The streams are the parent's: its stdout is for results, and libraries' remarks stay off its stderr.
     sys.stdout = sys.stderr
     logging.getLogger().addHandler(logging.NullHandler())

@@ -5,10 +5,13 @@ reaches from each of the `roots`. A node sends a row to its second child if `x[f
 of a leaf are the leaf itself.
 """
 
+import os
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+
+from waveforge.plugin import log
 
 Trees = dict[str, np.ndarray]
 
@@ -34,6 +37,7 @@ def fit_forest(
     """
     from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 
+    threads = os.environ.get("OMP_NUM_THREADS", "")
     forest = (ExtraTreesRegressor if extra else RandomForestRegressor)(
         trees,
         min_samples_leaf=leaf,
@@ -42,7 +46,7 @@ def fit_forest(
         bootstrap=len(x) > samples or not extra,
         max_samples=samples if len(x) > samples else None,
         random_state=seed,
-        n_jobs=-1,
+        n_jobs=int(threads) if threads.isdecimal() and int(threads) else -1,
     )
     return from_forest(forest.fit(x, y[:, 0] if y.shape[1] == 1 else y))
 
@@ -80,19 +84,44 @@ def fit_boosting(
     )
     # OpenMP's threads spin while they wait for each other, which on a shared machine is far slower than one thread.
     with threadpool_limits(1, "openmp"):
-        if held_out is None:
-            return from_boosting(booster.fit(x, y))
-        booster.fit(x, y, X_val=held_out[0], y_val=held_out[1])
-    return from_boosting(booster, max(1, int(booster.validation_score_.argmax())))
+        booster.fit(x, y, **({} if held_out is None else {"X_val": held_out[0], "y_val": held_out[1]}))
+        best = booster.n_iter_ if held_out is None else max(1, int(booster.validation_score_.argmax()))
+        return from_boosting(booster, best) if _agrees(booster, x) else _exact_boosting(booster, x, y, best)
+
+
+def _agrees(booster: Any, x: np.ndarray) -> bool:
+    """Whether its private attributes, which any release may change, still give its own predictions."""
+    x = x[:: max(1, len(x) // 64)].astype(np.float32)
+    try:
+        ours, own = predict_trees(from_boosting(booster), x)[:, 0], booster.predict(x)
+    except (AttributeError, LookupError, TypeError, ValueError):
+        return False
+    return bool(np.allclose(ours, own, rtol=1e-3, atol=1e-3 * np.abs(own).max()))
+
+
+def _exact_boosting(booster: Any, x: np.ndarray, y: np.ndarray, rounds: int) -> Trees:
+    """The same settings in `GradientBoostingRegressor`, which is many times slower but has public trees."""
+    import sklearn
+    from sklearn.ensemble import GradientBoostingRegressor
+
+    log.warning(
+        "scikit-learn %s keeps its boosted trees in a way that waveforge does not know, so a slower method is used. "
+        "Upgrade waveforge, or install an earlier scikit-learn.",
+        sklearn.__version__,
+    )
+    shared = "learning_rate", "max_depth", "max_leaf_nodes", "min_samples_leaf", "max_features", "random_state"
+    exact = GradientBoostingRegressor(n_estimators=rounds, **{key: booster.get_params()[key] for key in shared})
+    grown = [estimator.tree_ for estimator in exact.fit(x, y).estimators_[:, 0]]
+    return _flatten([_nodes(tree, exact.learning_rate) for tree in grown], np.ravel(exact.init_.predict(x[:1])))
+
+
+def _nodes(tree: Any, weight: float) -> tuple[np.ndarray, ...]:
+    return tree.feature, tree.threshold, tree.children_left, tree.children_right, tree.value[..., 0] * weight
 
 
 def from_forest(forest: Any) -> Trees:
     """Flatten a fitted `RandomForestRegressor` or `ExtraTreesRegressor`."""
-    grown = [estimator.tree_ for estimator in forest.estimators_]
-    nodes = [
-        (tree.feature, tree.threshold, tree.children_left, tree.children_right, tree.value[..., 0] / len(grown))
-        for tree in grown
-    ]
+    nodes = [_nodes(estimator.tree_, 1 / len(forest.estimators_)) for estimator in forest.estimators_]
     return _flatten(nodes, np.zeros(forest.n_outputs_))
 
 
