@@ -2,12 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip
 # Two test processes fill two cores, so more threads in each would only get in each other's way.
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+pytest_in = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/pytest --numprocesses 2 --dist loadfile
+PYTEST := $(call pytest_in,$(BIN))
 BENCHMARKS := first_download guided_forecasts forecasts short_records default_speed networks decomposition reconstruction \
 	neighbours network_fleet \
 	imputers nowcast training_speed emd_speed nowcast_scale ingest store guidance_store in_memory operations reports stress release
 
-.PHONY: install demo lint check test docs bench wheel constraints
+.PHONY: install demo lint check test newest lowest docs bench wheel constraints
 
 install: .venv/installed
 
@@ -38,6 +39,37 @@ QUICK := tests/package/test_surface.py tests/pipeline/test_alignment.py tests/pi
 
 check: lint
 	$(PYTEST) $(QUICK)
+
+# What `pip install` gives today on Python 3.12 or newer, whose zarr is one that 3.11 never gets. No test here needs
+# TensorFlow, which would double the time. The tests of crashes and of fuzzing depend on no library's version.
+NEWEST_PYTHON ?= $(shell for name in python3.13 python3.12 python3.14; do $$name -c "" 2>/dev/null && echo $$name && break; done)
+NEWEST_TESTS ?= tests/package/test_wheel.py tests/store tests/ingest \
+	--ignore tests/store/test_crashes.py --ignore tests/ingest/test_fuzz.py -k "not any_sequence"
+DEPENDENCIES := import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["dependencies"], sep="\n")
+
+newest:
+ifeq ($(NEWEST_PYTHON),)
+	@echo "Skipped the newest dependencies: there is no Python 3.12 or newer. Name one with NEWEST_PYTHON=."
+else
+	test -x .venv-newest/bin/python || $(NEWEST_PYTHON) -m venv .venv-newest
+	.venv-newest/bin/python -c '$(DEPENDENCIES)' | grep -Ev '^(tensorflow|keras)' > .venv-newest/requirements.txt
+	.venv-newest/bin/python -m pip install --quiet --no-compile --upgrade --upgrade-strategy eager \
+		--requirement .venv-newest/requirements.txt build eccodes hatchling hypothesis pytest pytest-xdist
+	.venv-newest/bin/python -m pip install --quiet --no-deps --editable .
+	PYTHONDONTWRITEBYTECODE= $(call pytest_in,.venv-newest/bin) $(NEWEST_TESTS)
+endif
+
+# Every direct dependency at the lower bound that pyproject.toml gives it. PYTHON should be 3.11.
+LOWEST_TESTS ?= tests
+
+lowest:
+	test -x .venv-lowest/bin/python || $(PYTHON) -m venv .venv-lowest
+	.venv-lowest/bin/python -m pip install --quiet uv
+	.venv-lowest/bin/uv pip compile --quiet --python .venv-lowest/bin/python --resolution lowest-direct \
+		--extra cluster --extra grib --no-annotate pyproject.toml > .venv-lowest/constraints.txt
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest/bin/python \
+		--constraint .venv-lowest/constraints.txt --editable ".[dev]"
+	PYTHONDONTWRITEBYTECODE= $(call pytest_in,.venv-lowest/bin) $(LOWEST_TESTS)
 
 docs: install
 	$(BIN)/python docs/generate.py

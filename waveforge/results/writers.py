@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from waveforge.results import attributes
 from waveforge.version import __version__
 
-_TIME_ATTRS = {"units": "seconds since 1970-01-01", "calendar": "standard"}
+_TIME_ATTRS = {"units": "seconds since 1970-01-01", "calendar": "standard", "units_metadata": "leap_seconds: none"}
 
 
 def netcdf_bytes(dataset: xr.Dataset, notes: Sequence[str] = ()) -> bytes:
@@ -25,13 +26,13 @@ def netcdf_bytes(dataset: xr.Dataset, notes: Sequence[str] = ()) -> bytes:
     auxiliary = {str(name): set(dataset.variables[name].dims) for name in dataset.coords if name not in dataset.dims}
     with tempfile.TemporaryDirectory() as folder:
         with netCDF4.Dataset(path := Path(folder, "result.nc"), "w") as file:
-            file.setncatts(dataset.attrs | stamp)
+            file.setncatts(attributes.of_file(dataset) | dataset.attrs | stamp)
             for dim, size in dataset.sizes.items():
                 file.createDimension(str(dim), size)
             # Everything is defined before anything is written, since the library flushes at each change between them.
             defined = []
             for name, array in dataset.variables.items():
-                values, attrs = _encoded(array.values, array.attrs)
+                values, attrs = _encoded(array.values, attributes.of_variable(dataset, str(name)) | array.attrs)
                 if name in dataset.data_vars and (
                     own := [key for key in auxiliary if auxiliary[key] <= set(array.dims)]
                 ):
@@ -54,6 +55,8 @@ def _encoded(values: np.ndarray, attrs: dict[Any, Any]) -> tuple[np.ndarray, dic
         return values.astype("M8[s]").astype(np.int64), attrs | _TIME_ATTRS
     if values.dtype.kind == "b":
         return values.astype(np.int8), attrs | {"dtype": "bool"}
+    if attrs.get("units") == "degree_Celsius" and "standard_name" in attrs:
+        attrs = attrs | {"units_metadata": "temperature: on_scale"}
     return values.astype(object) if values.dtype.kind == "U" else values, dict(attrs)
 
 
