@@ -106,16 +106,16 @@ def twelve_buoys() -> list[str]:
 def tenfold() -> list[str]:
     real, large = Store(network()), Store(cases.WORK / "1390-stations.zarr")
     if not large.exists():
-        rng, batches = np.random.default_rng(0), []
+        rng = np.random.default_rng(0)
         for station in real.stations():
             (times, values), place = real.readings(station, ["hs"])["hs"], real.info(station).position
-            batches.append(Batch(station, times, {"hs": values}, position=place))
+            batches = [Batch(station, times, {"hs": values}, position=place)]
             for copy in range(COPIES):
                 delayed = times + rng.integers(0, 13) * np.timedelta64(1, "h")
                 noisy = (values * np.exp(rng.normal(rng.normal(0, 0.1), 0.05, len(values)))).round(2)
                 moved = tuple(np.add(place, rng.uniform(-0.5, 0.5, 2)).tolist())
                 batches.append(Batch(f"simulated-{station}-{copy}", delayed, {"hs": noisy}, position=moved))
-        large.merge(batches, flag)
+            large.merge(batches, flag)  # a few at a time, since a child's peak memory starts from this process's
     results = {station: cases.backtest(large.path, recipe(station)) for station in ("46214", "41009", "44098")}
     wide = cases.backtest(real.path, recipe("46214"), "data.inputs=*:hs")
     rows = [[station, each.record["neighbours"]["screened"], cost(each)] for station, each in results.items()]

@@ -58,7 +58,7 @@ class Data(Options):
     inputs: Names = Field(default_factory=list)
     """The series to learn from; `*` matches any. Default: the target's station, and neighbours."""
     neighbours: int | None = Field(None, ge=0, le=32)
-    """The most other stations to search for if `inputs` is absent or wide; 0 is none. Default: 8 for `auto`'s forecasts."""
+    """The most other stations to search for if `inputs` is absent or wide; 0 is none. Default: 8 for `auto`."""
     guidance: Names | None = None
     """The guidance to use, by name; `[]` is none. Default: for `auto`, all that the store has for the targets."""
     stations: Names = Field(default_factory=list)
