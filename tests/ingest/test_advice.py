@@ -47,6 +47,8 @@ CASES = {
         {"UNIT": "m"},
         {},
     ),
+    "only wind": (text("time,wspd,x", "{t},5,{h}"), "--column hs=NAME", {"NAME": "x"}, {}),
+    "whose direction": (text("time,hs,WDIR", "{t},{h},90"), "--column dp=WDIR", {}, {"dp": 90}),
     "no numbers": (text("time,hs,x", "{t},high,{h}"), "--column hs=NAME", {"NAME": "x"}, {}),
     "no times": (text("time,x,hs", "noon,{t},{h}"), "--column time=NAME", {"NAME": "x"}, {}),
     "no dates": (text("time,a,b,hs", "{t:%H:%M},{t:%F},2000-01-01,{h}"), "--column date=NAME", {"NAME": "a"}, {}),
@@ -94,7 +96,7 @@ def test_following_the_advice(cli, write, held, case):
     said = ingest_said(path)
     assert advice in said
     assert "Repair" not in said
-    options = [re.sub(r"[A-Z]{4,}", lambda match: meant[match[0]], word) for word in shlex.split(advice)]
+    options = [re.sub(r"[A-Z]{4,}", lambda match: meant.get(match[0], match[0]), word) for word in shlex.split(advice)]
     assert cli("ingest", path, *options).stderr == ""
     rows = held()
     assert rows.hs.to_dict() == dict(zip(TIMES, HEIGHTS))

@@ -2,17 +2,22 @@
 
 import gzip
 import io
+import json
 import os
 import random
 import zipfile
 from contextlib import suppress
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xarray as xr
 
 from waveforge.errors import InputError
 from waveforge.ingestion.api import ingest
+from waveforge.plugin.reading import Document
+from waveforge_builtin.readers.netcdf.series import read_series
 
 TRIES = int(os.environ.get("WAVEFORGE_FUZZ", 120))
 PIECES = [
@@ -51,6 +56,13 @@ SAMPLES = {
     "since": lambda: lines("time (days since 2020-01-01)|timezone|hs", "{day}.5|CET|1.5"),
     "positions": lambda: lines("station,lat,lon", "s{day},5.5 N,-6"),
     "stations": lambda: lines("<stations>", '<station id="s{day}" lat="5" lon="6"/>'),
+    "his": lambda: lines("", "2021-03-{day}T00:00Z,9,90,20,6,150,9,7,3,8,9,9,0.5,0.8,2,3E-2,25,11,3"),
+    "swan": lambda: lines("% Run:a Table:b\n% Time Hsig Dir\n% [ ] [m] [degr]", "202103{day}.003000 1.5 90"),
+    "across": lambda: lines("Time zone: UTC+9.5\n,a,,b,\ntime,Hs,flag,Hs,flag", "2021 03 {day} 00,1.5,1,2,4"),
+    "tagged": lambda: lines("time,utc_offset,hs_1,hs_2,fp_1", "2021-03-{day} 00:00,-8:00,1.5,2,0.1"),
+    "long": lambda: lines("Units: feet\nyear;doy;name;value;unit;qc", "2021;{day}.125;Hm0;1,5;;good"),
+    "json lines": lambda: lines("", '{{"t": "2021-03-{day}T00:00Z", "wave": {{"hs": {{"value": 1, "unit": "m"}}}}}}'),
+    "json table": lambda: FRAME.to_json(orient="split", date_format="iso").encode(),
     "zip": archive,
     "xlsx": workbook,
     "parquet": FRAME.to_parquet,
@@ -87,3 +99,71 @@ def test_mangled_files(tmp_path, kind):
         path.write_bytes(mangle(sample, rng))
         with suppress(InputError):
             ingest(path, tmp_path / "store", timezone=rng.choice([None, "Europe/London"]), dry_run=True)
+
+
+KEYS = [
+    "time",
+    "hs",
+    "data",
+    "value",
+    "units",
+    "unit",
+    "id",
+    "name",
+    "columns",
+    "rows",
+    "index",
+    "0",
+    "1",
+    "station",
+    "parameter",
+    "swell",
+    "coordinates",
+    "type",
+]
+LEAVES = [None, True, 1.5, -1, 1615678200, 1e300, "", "hs", "m", "time", "2021-03-13T00:00Z", "2021-03-14", "\ud800"]
+
+
+def tree(rng, depth):
+    size, kind = rng.randrange(5), rng.randrange(4) if depth else 0
+    if kind == 0:
+        return rng.choice(LEAVES)
+    if kind == 1:
+        return [tree(rng, depth - 1) for _ in range(size)]
+    return {rng.choice([*KEYS, *KEYS[:2] * 4, LEAVES[-3]]): tree(rng, depth - 1) for _ in range(size)}
+
+
+def test_json_of_any_shape(read):
+    rng = random.Random(0)
+    for _ in range(3 * TRIES):
+        with suppress(InputError):
+            read(json.dumps({"data": tree(rng, 4), "time": tree(rng, 1), "hs": tree(rng, 1)}))
+
+
+ATTRIBUTES = {
+    "units": ["m", "degreeT", "m2/Hz", "Hz", "hours since 2021-03-13", "days since 0-0-0", "s since 2021-1-1 -6:00", 1],
+    "standard_name": ["sea_surface_wave_significant_height", "sea_surface_wave_to_direction", "latitude", 7],
+    "long_name": ["swell", "local time", "peak period"],
+    "cf_role": ["timeseries_id", "trajectory_id"],
+    "sample_dimension": ["time", "station"],
+    "instance_dimension": ["time", "station", "none"],
+    "ancillary_variables": ["flag", "hs time station"],
+    "flag_meanings": ["good bad", "", 3],
+    "flag_values": [[0, 1], "0, 1", [np.nan]],
+    "flag_masks": [[1, 2], [-1]],
+}
+
+
+def test_netcdf_of_any_layout():
+    """Not through a file, whose reader would put a crash down to damage."""
+    rng = random.Random(0)
+    for _ in range(TRIES):
+        sizes = {"time": 3, "station": rng.randrange(3), "frequency": 2, "depth": 2}
+        made = xr.Dataset({"time": ("time", [0, 1, 2], {"units": "hours since 2021-03-13"})})
+        for name in ["hs", *rng.sample(["flag", "station", "lat", "lon", "efth", "frequency", "mwd", "t"], 3)]:
+            dims = [name] if name in sizes else [dim for dim in sizes if rng.random() < (0.8 if dim == "time" else 0.3)]
+            cells = rng.choice([[0, 1, 2], [1.5, np.nan, -1], ["a", "", "b"], [b"a", b"1"]] + [[1.0, 2]] * 3)
+            attrs = {key: rng.choice(ATTRIBUTES[key]) for key in rng.sample(list(ATTRIBUTES), rng.randrange(3))}
+            made[name] = xr.Variable(dims, np.resize(cells, [sizes[dim] for dim in dims]), attrs)
+        with suppress(InputError):
+            list(read_series(made, rng.choice([{}, {}, {"hs": "hs"}]), Document("buoy", b"")))

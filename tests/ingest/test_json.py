@@ -43,6 +43,7 @@ SHAPES = {
     },
 }
 TEXTS = {name: json.dumps(shape) for name, shape in SHAPES.items()} | {
+    "commented": f"// saved today\n{json.dumps(RECORDS)}",
     "lines": "\n".join(map(json.dumps, RECORDS)),
     "xarray": json.dumps(FRAME.to_xarray().to_dict(), default=str),
     "pandas numbered": FRAME.reset_index().to_json(date_format="iso"),
@@ -110,6 +111,8 @@ def test_guidance(cli, write, runs):
         (TEXTS["records"].replace('"hs"', '"h"').replace('"tp"', '"p"'), "h = 1.25; p = 8.5"),
         (TEXTS["records"].replace("2021-03", "2021-13"), "record 1: .* is not a date"),
         (TEXTS["erddap"].partition('"rows"')[0] + '"rows": []}}', "no rows"),
+        (TEXTS["records"][:-1] + ",]", "is not valid"),
+        (json.dumps([{"time": A, "parameter": "hs", "value": 20, "factor": 100}]), "scaled by factor"),
         ("[" * 100_000, "nested too deeply"),
     ],
     ids=lambda text: text[:20],

@@ -165,3 +165,14 @@ def test_a_few_rows_of_another_station_draw_a_warning(read):
     assert "5 rows repeat a time" in read(text).warnings
     with pytest.raises(InputError, match="same time"):
         read(f"time,hs\n{T0},1\n{T0},2\n{T1},1\n{T1},2\n")
+
+
+def test_stations_that_take_turns_draw_a_warning(read):
+    rows = "".join(f"2021-03-13 0{hour}:00,{50 + hour % 2},3,1\n" for hour in range(8))
+    assert "keeps jumping by 111 km" in read(f"time,lat,lon,hs\n{rows}").warnings
+    drifting = "".join(f"2021-03-1{day} 00:00,{50 + day},3,1\n" for day in range(8))
+    assert read(f"time,lat,lon,hs\n{drifting}").warnings == ""
+
+
+def test_a_name_comes_before_an_index_in_a_table(read):
+    assert list(read(f"time,station,station_name,hs\n{T0},1,North,2\n")) == ["north"]

@@ -34,7 +34,7 @@ class BatchBuilder:
         listed = [records for records in found if not len(records.time) and records.station and records.position]
         found = [records for records in found if len(records.time)]
         if not listed and (origin.chosen or not origin.url):
-            self._require_readings(found)
+            self._require_readings(found, document)
             found = self._within_years(found, document)
         provenance = provenance_of(label, document, reader, origin, self.years)
         batches = [
@@ -59,13 +59,15 @@ class BatchBuilder:
         batches += [Batch(station_id(str(entry.station)), entry.time, {}, position=entry.position) for entry in listed]
         return FileRead(label, reader.name, notes, warnings, stations), batches
 
-    def _require_readings(self, found: list[Records]) -> None:
+    def _require_readings(self, found: list[Records], document: Document) -> None:
         if not found:
             raise InputError("it has a header, but no rows of readings. Get the file again, or leave it out.")
         given = {name for records in found for name, values in records.values.items() if not np.isnan(values).all()}
         if not given or (self.needs_waves and not given.intersection(WAVES)):
             others = f", only {', '.join(sorted(given))}. To take those alone, name one with --column" if given else ""
-            raise InputError(f"it has no wave readings{others or '. Leave it out'}.")
+            named = f" If a column holds them, name it, as in --column hs=NAME. {document.inventory}"
+            advice = named if document.inventory else "" if others else " Leave it out."
+            raise InputError(f"it has no wave readings{others}.{advice}")
 
     def _within_years(self, found: list[Records], document: Document) -> list[Records]:
         if not self.years:

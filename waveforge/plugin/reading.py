@@ -79,6 +79,8 @@ class Document:
     """Append a phrase for each decision made in reading. The user sees them, unless `--quiet`."""
     warnings: list[str] = field(default_factory=list)
     """Append a sentence for anything lost or doubtful. The user always sees them."""
+    inventory: str = ""
+    """A sentence that lists the file's columns. It is shown if the file is refused for having no waves."""
 
     @cached_property
     def head(self) -> list[str]:

@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 import numpy as np
 
 from waveforge.plugin import VARIABLES, InputError
+from waveforge.plugin.reading import WAVES
 from waveforge_builtin.readers.bad_lines import column_option, listing
+from waveforge_builtin.readers.phrases import concepts_in
 from waveforge_builtin.readers.vocabulary import key, split_name
 
 GOOD, UNCHECKED, SUSPECT, FAIL = 1, 2, 3, 4
@@ -25,10 +28,17 @@ _MEANINGS = (
     (r"probably bad|suspect|questionable|doubtful|dubious|indeterminate|warn|dudos|douteu|suspeit", SUSPECT),
     (r"\bno (error|fail|problem)", GOOD),
     (r"bad|fail|erroneous|invalid|reject|wrong|\b(error|mal[oa]|mauvaise?|ruim|schlecht|fout)$", FAIL),
-    (r"good|pass|\b(ok|valid|accepted|buen[oa]|bon|bonne|bom|gut|goed)\b", GOOD),
+    (r"good|pass|\b(ok|valid|accepted|buen[oa]|bon|bonne|bom|gut|goed|normale?)\b", GOOD),
 )
 _MARKS = {"qc", "qf", "flag", "flags", "quality", "qartod", "qual", "calidad", "qualite", "qualidade", "qualita"}
-_MARKS |= {"qualitat", "kwaliteit", "qcflag", "qflag", "qv"}
+_MARKS |= {"qualitat", "kwaliteit", "qcflag", "qflag", "qv", "kvalitet", "kwaliteitsoordeel"}
+_DIRECTIONS = ("dp", "dm", "spread")
+_FAMILIES: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("direction", "directional", "d"), _DIRECTIONS),
+    **dict.fromkeys(("spectral", "energy", "e"), tuple(name for name in WAVES if name not in _DIRECTIONS)),
+    "height": ("hs", "hmax"),
+    "period": ("tz", "tm01", "te", "tp"),
+}
 _BESIDE_MARK = {"control", "agg", "aggregate", "primary", "code", "q", "data", "rollup", "de", "seadatanet"}
 
 
@@ -38,6 +48,7 @@ def flag_meant(meaning: str) -> int | None:
     return next((flag for pattern, flag in _MEANINGS if re.search(pattern, plain)), None)
 
 
+@lru_cache(maxsize=4096)
 def subject_of(label: str) -> str | None:
     """The key of what a column such as `qc_hs` judges: empty for a plain `flag`, and None if it holds no flags."""
     parts = split_name(re.split(r"[(\[]", label[:200])[0])
@@ -45,6 +56,12 @@ def subject_of(label: str) -> str | None:
         return None
     subject = "".join(part for part in parts if part not in _MARKS and part not in _BESIDE_MARK)
     return "" if subject in ("wave", "waves", "record") else subject
+
+
+def judged_by(subject: str) -> tuple[str, ...]:
+    """The variables of a flag such as `period_qc` that is not for one column. qcFlagE and qcFlagD are USACE's."""
+    kind = "".join(concepts_in(subject) - {"wave"}) or subject
+    return _FAMILIES.get(kind, ())
 
 
 def scheme_for(name: str) -> Mapping[int, int]:

@@ -1,4 +1,4 @@
-"""What a description such as "Periodo de pico" or "waveHeightSignificant" names, in seven languages."""
+"""What a description such as "Periodo de pico" or "waveHeightSignificant" names, in the languages of western Europe."""
 
 import re
 from collections.abc import Mapping
@@ -9,27 +9,29 @@ from waveforge.plugin.reading import WAVES
 from waveforge_builtin.readers.vocabulary import COUNTED, NAMES, PLAIN, SPECTRAL, VAGUE, Meaning, split_name
 
 _WORDS = {
-    "height": "height heights ht hgt altura hauteur altezza hohe hoehe hoogte",
-    "period": "period periods periodo periode",
+    "height": "height heights ht hgt altura hauteur altezza hohe hoehe hoogte hojd højde høyde",
+    "period": "period periods per periodo periode",
     "frequency": "frequency freq frecuencia frequencia frequence frequenza frequenz frequentie",
-    "direction": "direction directions dir direc direccion direcao direccao direzione richtung richting",
-    "spread": "spread spreading dispersion dispersao dispersione etalement streuung spreiding",
+    "direction": "direction directions dir direccion direcao direccao direzione richtung richting riktning retning",
+    "spread": "spread spr spreading dispersion dispersao dispersione etalement streuung spreiding",
     "speed": "speed speeds spd velocity vel velocidad velocidade vitesse velocita geschwindigkeit snelheid",
     "gust": "gust gusts racha rafaga rajada rafale rafales raffica boe boen stoot stoten",
     "temperature": "temperature temp temperatura temperatur temperatuur",
     "pressure": "pressure presion pressao pression pressione druck druk",
-    "wave": "wave waves ola olas oleaje onda ondas onde vague vagues houle welle wellen seegang seegangs golf golven",
+    "wave": """wave waves wv ola olas oleaje onda ondas onde vague vagues houle welle wellen seegang seegangs golf
+        golven vag bølge""",
     "wind": "wind viento vento vent",
     "swell": "swell swells fondo fundo dunung duenung deining partition partitions windsea infragravity ig sw",
     "air": "air atmospheric barometric aire ar aria luft lucht atmosferica atmospherique",
     "water": "water sea ocean agua mar eau mer acqua mare wasser zee zeewater",
     "surface": "surface superficie superficial state",
     "dew": "dew dewpoint rocio orvalho rosee rugiada taupunkt dauwpunt",
-    "significant": "significant sig sign signif significante significativa significative significativo signifikante",
+    "significant": """significant sig sign signif significante significativa significative significativo signifikante
+        signifikant""",
     "maximum": "max maximum maximal maxima maximo maximale massima massimo",
     "peak": "peak dominant pico pic picco piek dominante",
     "mean": "mean media medio moyenne moyen moy mittlere gemiddelde gem",
-    "average": "average avg",
+    "average": "average avg ave",
     "zero": "zero crossing crossings upcrossing downcrossing upcross cero ceros cruce nulldurchgang nulldurchgangs",
     "third": "third tercio terco tiers terzo",
     "energy": "energy energia energie energetique",
@@ -63,9 +65,12 @@ def related(one: str, other: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def _concepts(word: str) -> frozenset[str] | None:
-    """Of a word, which may be a compound such as Wellenhöhe. None if it is not known."""
+    """Of a word, which may be a compound such as Wellenhöhe, or cut short as Direcc. is. None if it is not known."""
     parts = [word] if word in _CONCEPTS else _COMPOUND_PART.findall(word)
-    return frozenset(_CONCEPTS[part] for part in parts) if "".join(parts) == word else None
+    if "".join(parts) == word:
+        return frozenset(_CONCEPTS[part] for part in parts)
+    longer = frozenset(concept for full, concept in _CONCEPTS.items() if full.startswith(word) and concept)
+    return longer if len(longer) == 1 and len(word) > 3 and word not in NAMES else None
 
 
 def _scan(parts: list[str], strict: bool) -> tuple[set[str], list[Meaning]] | None:
@@ -113,6 +118,8 @@ def named(parts: list[str], names: Mapping[str, Meaning] = NAMES) -> Meaning | N
     if not parts or not (scanned := _scan(parts, strict=True)) or "other" in scanned[0]:
         return None
     concepts, codes = scanned
+    if "spread" in concepts and len(codes) == 1 and codes[0][0] in ("dp", "dm"):  # DpSpr
+        concepts, codes = concepts | {"peak" if codes[0][0] == "dp" else "mean"}, []
     found = agreed([*codes, *filter(None, [_described(concepts)])])
     if not found or (codes and not _described(concepts) and not concepts <= _beside_code(found[0])):
         return None

@@ -3,9 +3,10 @@
 import numpy as np
 
 from waveforge.plugin import InputError
-from waveforge.plugin.reading import MAX_STATIONS
+from waveforge.plugin.reading import MAX_STATIONS, unit_vectors
 
 _NEWEST = 49
+_EARTH_KM = 6371
 
 
 def position_of(latitude: np.ndarray, longitude: np.ndarray, time: np.ndarray) -> tuple[float, float] | None:
@@ -51,4 +52,19 @@ def repeats_warning(time: np.ndarray, pairs: np.ndarray) -> list[str]:
     return [
         f"{len(pairs):,} rows repeat a time with other readings, first at {time[pairs[0, 0]]}, and the last of each is "
         "kept. If they are another station's, name what tells them apart, as in --column station=NAME."
+    ]
+
+
+def jumps_warning(latitude: np.ndarray, longitude: np.ndarray, time: np.ndarray) -> list[str]:
+    """Fixes that keep going back and forth between far places are those of several stations."""
+    valid = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 360) & ((latitude != 0) | (longitude != 0))
+    rows = np.flatnonzero(valid)[np.argsort(time[valid], kind="stable")[-1000:]]
+    points = unit_vectors(latitude[rows], longitude[rows])  # (fix, 3)
+    step, two_steps = (np.linalg.norm(points[lag:] - points[:-lag], axis=1) * _EARTH_KM for lag in (1, 2))
+    returns = (step[:-1] > 20) & (two_steps < np.maximum(step[:-1], step[1:]))
+    if returns.sum() <= max(1, len(rows) / 5):
+        return []
+    return [
+        f"its position keeps jumping by {np.median(step[:-1][returns]):,.0f} km, as if several stations were read as "
+        "one. Name what tells them apart, as in --column station=NAME."
     ]

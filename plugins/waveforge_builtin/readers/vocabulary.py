@@ -23,10 +23,10 @@ _NAMES = {
     # Bars part the four classes of rank.
     "hs": """hm0 hmo vhm0 wssh wvht vcar | hs sea_surface_wave_significant_height significant_wave_height swh hsig hsign
         sig_wave_height significant_height significant_height_of_combined_wind_waves_and_swell wave_height_significant
-        sig_wave_ht wave_hs vghs vtdh htsgw htsgwsfc | vavh whth h13 h13d h1_3 h1d3 vwh | wave_height wave_ht wvhgt
-        swht""",
+        sig_wave_ht wave_hs vghs vtdh swvht htsgw htsgwsfc | vavh whth h13 h13d h1_3 h1d3 vwh | wave_height wave_ht
+        wvhgt swht""",
     "hmax": """| hmax vzmx vcmx wmxh vemh hmaxd max_wave_height maximum_wave_height wave_height_max max_height
-        maximum_height wave_hmax""",
+        maximum_height wave_hmax mxwvht""",
     "tz": """tm02 t02 vtm02 wpsm tm2 mp2 | tz apd avp tz_tm zero_crossing_period zero_upcrossing_period
         zero_up_crossing_period mean_zero_crossing_period zero_crossing_wave_period
         sea_surface_wave_zero_upcrossing_period wave_tz | vtza wpmh tavd | average_wave_period average_period
@@ -36,12 +36,12 @@ _NAMES = {
     "te": "| te tm10 tmm10 tm_10 t0m1 tm0m1 vtm10 energy_period wave_energy_period",
     "tp": """| tp tpeak vtpk wppe dpd peak_period peak_wave_period wave_peak_period dominant_period dominant_wave_period
         dominant_wpd pp1d wave_tp vtp rtpeak tpsmoo fp""",
-    "dp": """| dp dirp dir_tp pdir pkdir dpm vped wpdi thetap theta_p peak_direction peak_dir peak_wave_direction
+    "dp": """| dp dirp dir_tp pdir pkdir dpm vped wpdi w_pdir thetap theta_p peak_direction peak_dir peak_wave_direction
         wave_peak_direction dominant_direction dominant_wave_direction wave_dp pwd thtp | | mwd""",
     "dm": """| dm dirm mdir vmdr sswmd thetam theta_m mean_direction mean_dir sea_surface_wave_mean_from_direction | |
-        mean_wave_direction mean_wave_dir wave_direction wave_dir sea_surface_wave_from_direction""",
+        mean_wave_direction mean_wave_dir wave_direction wave_dir wvdir sea_surface_wave_from_direction""",
     "spread": """| spread vpsp wpds sigmap sprp peak_directional_spread peak_spread directional_spread wave_spread spr
-        spr_tp sea_surface_wave_directional_spread_at_variance_spectral_density_maximum dspr wmds""",
+        spr_tp sea_surface_wave_directional_spread_at_variance_spectral_density_maximum dspr wmds w_spr wvspread""",
     "wspd": "| wspd wind_speed wind_spd ws mean_wind_speed average_wind_speed",
     "wdir": "| wdir wd wind_direction wind_dir",
     "gust": "| gust gst gspd wind_gust gust_speed wind_gust_speed",

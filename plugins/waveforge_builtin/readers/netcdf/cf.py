@@ -20,7 +20,7 @@ def coordinate(dataset: xr.Dataset, name: str, by_unit: bool = False) -> xr.Data
     """The variable of "latitude" or "longitude". `by_unit` is for fields: a buoy's heading may be in degrees_north."""
     labels = (name, name[:3], f"nav_{name[:3]}", f"{name[:3]}_rho", f"x{name[:3]}")
     unit = "(?i)degrees?_" + ("north" if name == "latitude" else "east")
-    variables = dataset.variables.items()
+    variables = [(label, v) for label, v in dataset.variables.items() if v.dtype.kind in "iuf"]
     found = [label for label, v in variables if str(label).lower() in labels or v.attrs.get("standard_name") == name]
     found += [label for label, v in variables if by_unit and re.fullmatch(unit, str(v.attrs.get("units")))]
     return dataset[found[0]] if found else None
@@ -75,7 +75,7 @@ class Rows:
 
 def ragged(dataset: xr.Dataset, axis: xr.DataArray) -> dict[Any, xr.Variable]:
     """For a ragged array, the station dimension and the station of each row."""
-    for variable in dataset.variables.values():
+    for variable in (each for each in dataset.variables.values() if each.dtype.kind in "iuf"):
         if variable.attrs.get("sample_dimension") in axis.dims and variable.ndim == axis.ndim == 1:
             counts = np.clip(np.nan_to_num(variable.to_numpy()), 0, axis.size).astype(int)
             owners = np.repeat(np.arange(variable.size), counts) if counts.sum() <= axis.size else np.arange(0)

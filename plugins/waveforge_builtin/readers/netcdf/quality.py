@@ -36,7 +36,11 @@ def flags_of(
     own = [name for name, subject in subjects.items() if subject == key(str(array.name)) or name in linked]
     if found := _verdicts(dataset, [dataset[name] for name in own], array, f"{variable}_qc", document):
         return found
-    shared = [dataset[name] for name, subject in subjects.items() if subject == "" and variable in WAVES]
+    others = {key(str(name)) for name in dataset.variables}
+    families = {
+        name: flags.judged_by(s) if s else WAVES for name, s in subjects.items() if s is not None and s not in others
+    }
+    shared = [dataset[name] for name, family in families.items() if variable in family]
     return _verdicts(dataset, shared, array, ROW_FLAG, document)
 
 

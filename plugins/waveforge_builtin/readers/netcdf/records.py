@@ -15,7 +15,7 @@ from waveforge_builtin.readers.netcdf.quality import flags_of
 from waveforge_builtin.readers.netcdf.selection import Source, variables_found
 from waveforge_builtin.readers.netcdf.spectra import Spectrum, spectral_values
 from waveforge_builtin.readers.netcdf.stations import UNNAMED, station_attribute
-from waveforge_builtin.readers.place import by_station, clashes, position_of, repeats_warning
+from waveforge_builtin.readers.place import by_station, clashes, jumps_warning, position_of, repeats_warning
 from waveforge_builtin.readers.table.zones import to_utc
 from waveforge_builtin.readers.units import convert
 
@@ -60,6 +60,7 @@ class AxisReader:
                 suffix=suffix or None,
             )
             self._check_repeats(records)
+            self._document.warnings += jumps_warning(north[own], east[own], records.time)
             yield records
 
     def _time(self, timezone: str | None) -> np.ndarray:

@@ -72,7 +72,10 @@ def read_series(
     for array in arrays:
         if times.axis_of(array, axes) is None:
             raise InputError(f"{array.name} has no time dimension. Name another with --column.")
-    if not arrays:
+    if not all(array.size for array in arrays[:1]):
+        return
+    bulk = [array for array in bulk if array.size]
+    if not arrays or not (chosen or spectrum or any(each.variable in WAVES for each in found)):
         raise _no_waves(dataset, [])
     labels = stations.station_labels(dataset, arrays[0], _axis(arrays[0], axes), chosen)
     origin = " ".join(str(dataset.attrs.get(name, "")) for name in ("source", "title"))

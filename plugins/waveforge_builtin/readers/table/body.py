@@ -49,7 +49,7 @@ def valid_rows(sheet: Sheet, header: Header, bad_lines: BadLines) -> Iterator[Ro
             continue
         if len(cells) == width:
             yield line, cells
-        elif row := fitted(cells, width, sheet.separator, stamp):
+        elif row := fitted(cells, header.names, sheet.separator, stamp):
             yield line, row
         elif header.sample and line == sheet.last_line and len(cells) < width and _starts_a_row(cells):
             raise cut_off(line)

@@ -14,6 +14,8 @@ from waveforge_builtin.readers.table.title import unit_in_title
 from waveforge_builtin.readers.units import TOWARDS, Unit, as_named, known_units, unit_of
 from waveforge_builtin.readers.vocabulary import NO_COLUMN, dialect_of, key, words
 
+_MOST_RIVALS = 10
+
 
 @dataclass(frozen=True)
 class Column:
@@ -69,15 +71,20 @@ def find_layout(header: Header, chosen: dict[str, str]) -> Layout:
     height = layout.columns.get("hs")
     turn = header.names[: height.index].count(height.label) if height else 0
     for role, rivals in layout.rivals.items():
-        # An id that is blank throughout leaves the naming to the next column.
-        rivals.sort(key=lambda column: (role == "station" and not header.cells(column.index), column.rank))
+        rivals.sort(key=lambda column: (role == "station" and _is_index(header.cells(column.index)), column.rank))
         if role in VARIABLES and turn < len(rivals) and rivals[turn].label == rivals[0].label:
             del rivals[:turn]
+        del rivals[_MOST_RIVALS:]
         layout.columns[role] = rivals[0]
     if "hs" in unreadable and "hs" not in layout.columns:
         raise InputError(unreadable["hs"])
     layout.faults = [fault for role, fault in unreadable.items() if role == "hs" or role not in layout.columns]
     return layout
+
+
+def _is_index(ids: list[str]) -> bool:
+    """Ids that are blank, or count from 0 or 1, leave the naming to another column if there is one."""
+    return any(set(ids) == set(map(str, range(first, first + len(set(ids))))) for first in (0, 1))
 
 
 def chosen_column(option: str, text: str, header: Header) -> tuple[int, str]:

@@ -15,7 +15,7 @@ from waveforge_builtin.readers.units import unit_of
 from waveforge_builtin.readers.vocabulary import key
 
 HIDDEN = "\0"
-"""The name of a column that is not to be seen, such as another station's."""
+"""The name of a column that is not to be seen, such as another sensor's."""
 
 _SAMPLE = 200
 _DATAWELL_HIS = [
@@ -86,9 +86,13 @@ def find_header(sheet: Sheet, chosen: dict[str, str]) -> Header | None:
     top += islice(sheet.rows, _SAMPLE)
     header = None if best is None else _at(sheet, top, best)
     numbered = any(map(is_number, chosen.values()))
-    if header and (header.sample or (most >= FULL_HEADER and not numbered)):
+    if header and most >= FULL_HEADER and (header.sample or not numbered):
         return header
-    return _unrecognised(sheet, top) or header
+    # A title may be a small table of its own.
+    other = _unrecognised(sheet, top)
+    if other and header and len(other.sample) <= len(header.sample) + bool(header.sample and not other.line):
+        return header
+    return other or header
 
 
 def _at(sheet: Sheet, top: list[Row], index: int) -> Header:
@@ -104,10 +108,10 @@ def _at(sheet: Sheet, top: list[Row], index: int) -> Header:
         for at in range(1, len(second)):
             merged = not names[at] and key(second[at]) and (role := role_of(names[at - 1])) in VARIABLES
             names[at] = names[at - 1] if merged and not unit_of(role, second[at - 1]) else names[at]
-    while len(names) > 1 and not names[-1]:
+    while len(names) > 1 and not names[-1] and not any("".join(row[len(names) - 1 :]).strip() for _, row in below[:3]):
         names.pop()
     units: list[str] = []
-    if below and _is_units(below[0][1], names, sheet.separator):
+    if below and _is_units(below[0][1], names, sheet.separator) and _index_name(below[0][1], names) is None:
         units = [re.sub(r"^[(\[] ?([^(\[]*)[)\]]$", r"\1", unit) for unit in _labels(below.pop(0)[1], sheet.separator)]
         if sheet.separator == " " and len(units) != len(names):
             # Blank units leave no trace between spaces. Those of times and ids are the ones that are blank.
@@ -115,11 +119,16 @@ def _at(sheet: Sheet, top: list[Row], index: int) -> Header:
             given = dict(zip(measured, units)) if len(measured) == len(units) else {}
             top = [*top[:index], (0, ["units:", *units] * (not given)), *top[index:]]
             units, index = [given.get(at, "") for at in range(len(names))], index + 1
-    if below and role_of(below[0][1][0]) in ("time", "date") and not "".join(below[0][1][1:]).strip():
-        # pandas gives the name of the index a row of its own, under two rows of column names.
-        names[0], units = clean(below.pop(0)[1][0]), ["", *units[1:]]
     units = units[: len(names)] + [""] * (len(names) - len(units))
+    if below and (at := _index_name(below[0][1], names)) is not None:
+        names[at], units[at] = clean(below.pop(0)[1][at]), ""
     return _with_sample(sheet, line, names, units, [cells for _, cells in top[:index]], chain(below, sheet.rows), below)
+
+
+def _index_name(cells: list[str], names: list[str]) -> int | None:
+    """Where a row has just the name of the times, as pandas writes it under two rows of column names."""
+    blank = not any(cell.strip() for cell, name in zip(cells, names) if role_of(name) in VARIABLES)
+    return stamp_column(cells[: len(names)]) if blank else None
 
 
 def _with_sample(
@@ -136,7 +145,7 @@ def _with_sample(
         first = list(islice(rows, _SAMPLE))
         rows = chain(first, rows)
     stamp = stamp_column(names)
-    fitting = (fitted(list(cells), len(names), sheet.separator, stamp) for _, cells in first[:_SAMPLE])
+    fitting = (fitted(list(cells), names, sheet.separator, stamp) for _, cells in first[:_SAMPLE])
     return Header(line, names, units, above, rows, [cells for cells in fitting if cells and has_content(cells)])
 
 
@@ -146,14 +155,20 @@ def _unrecognised(sheet: Sheet, top: list[Row]) -> Header | None:
     if not readings:
         return None
     width = Counter(len(top[index][1]) for index in readings).most_common(1)[0][0]
-    check_width(width)
     first = next(index for index in readings if len(top[index][1]) == width)
+    while first - 1 in readings:
+        first -= 1
+    while width > 2 and not any("".join(top[index][1][width - 1 :]).strip() for index in readings):
+        width -= 1  # a separator at the end of each line
+    check_width(width)
     worded = [index for index in range(first) if sum(bool(key(cell[:50])) for cell in top[index][1]) > 1][-2:]
     for index in worded:
-        if not _is_readings(top[index][1]) and (header := _at(sheet, top, index)).sample:
+        remark = any(cell.endswith(":") for cell in top[index][1][:3]) and sheet.separator == " "
+        header = None if remark or _is_readings(top[index][1]) else _at(sheet, top, index)
+        if header and len(header.sample) > sum(at >= first for at in readings[:_SAMPLE]) / 2:
             return header
     names, units, provider = [str(count) for count in range(1, width + 1)], [""] * width, ""
-    if all(_is_datawell_his(top[index][1]) for index in readings[:3]):
+    if all(_is_datawell_his(top[index][1][:width]) for index in readings[:3]):
         names, provider = _DATAWELL_HIS, "Datawell .his"
         units[names.index("Hm0")] = "cm"
     below = top[first:]
@@ -173,15 +188,18 @@ def stamp_column(names: list[str]) -> int | None:
     return next((index for index, name in enumerate(names) if role_of(name) in ("time", "date")), None)
 
 
-def fitted(cells: list[str], width: int, separator: str, stamp: int | None) -> list[str] | None:
+def fitted(cells: list[str], names: list[str], separator: str, stamp: int | None) -> list[str] | None:
     """A row with as many cells as the header, or None if it cannot have."""
+    width = len(names)
     if (extra := len(cells) - width) == 0:
         return cells
     if separator == " " and stamp is not None and 0 < extra < 6:
         parts = cells[stamp : stamp + extra + 1]
         if re.fullmatch(r"\S+ \d\d?:\S+( [A-Za-z]{1,4})?|\d{4}( \d\d?){3,5}", " ".join(parts)):
             return [*cells[:stamp], " ".join(parts), *cells[stamp + extra + 1 :]]
-    if not separator or (extra > 0 and not "".join(cells[width:]).strip()):
+    # Notes beside a table, after an unnamed column, are on its first rows only.
+    beside = extra < 0 and len(cells) > 1 and not names[len(cells)] and not any(map(parse_label, names[len(cells) :]))
+    if not separator or beside or (extra > 0 and not "".join(cells[width:]).strip()):
         return cells[:width] + [""] * -extra
     return None
 

@@ -18,7 +18,7 @@ _WRAPPER = re.compile(
     "|features|table|params|parameters|variables|datavars|coords|metadata|meta|info|header|response|payload|series"
     "|timeseries|points|geometry|position|coordinates|location|gps|instant|details"
 )
-_INHERITED = {"station", "latitude", "longitude", "zone", "issued", "parameter", "unit", "time", "date"}
+_INHERITED = {"station", "latitude", "longitude", "zone", "issued", "forecast", "parameter", "unit", "time", "date"}
 _NAMES, _ROWS = ("columnNames", "columns", "fields", "header", "headers"), ("rows", "data", "values", "records")
 _UNIT_KEY = re.compile(r"(?i)(.+?)[ _]?(?:units?|unit_?code|uom)")
 

@@ -15,12 +15,19 @@ from waveforge_builtin.readers.table.json_records import Record, tables_in
 from waveforge_builtin.readers.table.sheets import Sheet
 
 MAX_JSON_BYTES = 64 * 2**20
-_START = re.compile(r'\s*(\{\s*("|\}|$)|\[\s*([\[{\]]|$)|\[\s*"[^"]*"\s*,)')
+_FILLER = re.compile(r"(?:[\s\ufeff]++|//[^\n]*|```\w*)*+")
+"""Between values: spaces, comments, and the fence of a Markdown block."""
+_START = re.compile(r'(\{\s*("|\}|$)|\[\s*([\[{\]]|$)|\[\s*"[^"]*"\s*,)')
 
 
 def is_json(document: Document) -> bool:
     """Whether the file starts as JSON or JSON Lines does."""
-    return _START.match("\n".join(document.head[:50]).lstrip("\ufeff")[:2000]) is not None
+    top = "\n".join(document.head[:50])[:5000]
+    return _START.match(top, _skip(top, 0)) is not None
+
+
+def _skip(text: str, at: int) -> int:
+    return match.end() if (match := _FILLER.match(text, at)) else at
 
 
 def json_sheets(document: Document) -> Iterator[Sheet]:
@@ -73,17 +80,14 @@ def _parsed(document: Document) -> Any:
     if len(document.content) > MAX_JSON_BYTES:
         raise InputError(f"the JSON is larger than the limit of {MAX_JSON_BYTES >> 20} MB. Split it, or get it as CSV.")
     text = decode(document.content)[0].rstrip("\x1a")
-    decoder, gap = (
-        json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False),
-        re.compile(r"[\s\ufeff]*"),
-    )
+    decoder = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
     values, at = [], 0
     try:
-        while (at := gap.match(text, at).end()) < len(text):  # type: ignore[union-attr]
+        while (at := _skip(text, at)) < len(text):
             value, at = decoder.raw_decode(text, at)
             values.append(value)
     except json.JSONDecodeError as error:
-        ended = error.pos >= len(text.rstrip()) - 8 or error.msg.startswith("Unterminated")
+        ended = not re.search(r"[\]}]", text[error.pos :]) or error.msg.startswith("Unterminated")
         where = f"line {error.lineno}, column {error.colno}"
         cause = (
             f"is cut off at {where}. Get it again"

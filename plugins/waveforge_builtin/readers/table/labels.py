@@ -11,9 +11,10 @@ from waveforge_builtin.readers.vocabulary import DIALECTS, ISSUE_NAMES, key, spl
 
 ROLE_NAMES = {
     "time": """datetime timestamp time date_and_time date_heure datum_zeit datum_tijd fecha_hora data_hora data_ora
-        fecha_y_hora date_et_heure zeitstempel zeitpunkt tijdstip horodatage epoch_time epoch unix_time unix_timestamp
-        valid_time observation_time obs_time time_index time_of_day heure zeit uhrzeit tijd hora ora hhmm""",
-    "date": "date datum fecha obs_date observation_date yyyymmdd",
+        datum_tid fecha_y_hora date_et_heure zeitstempel zeitpunkt tijdstip horodatage epoch_time epoch unix_time
+        unix_timestamp valid_time observation_time obs_time time_index time_of_day heure zeit uhrzeit tijd hora ora
+        waarnemingtijd hhmm""",
+    "date": "date datum fecha obs_date observation_date waarnemingdatum yyyymmdd",
     "year": "year yyyy yy yr annee jahr ano anno jaar aaaa aa",
     "month": "month mo mon mm mois monat mes mese maand",
     "day": "day dd dy jour tag dia giorno dag",
@@ -30,14 +31,15 @@ ROLE_NAMES = {
     "station": """station_id station stn_id stn station_code buoy_id buoy site_id site platform_code platform_id
         platform spotter_id station_name site_name buoy_name location site_code station_number station_no wmo_id
         location_id location_name platform_name trajectory trajectory_id drifter drifter_id estacion estacao stazione
-        boya boia bouee boa boje boei locatie meetpunt messstelle""",
+        boya boia bouee boa boje boei locatie locatie_code meetpunt meetpunt_identificatie messstelle""",
     "latitude": "latitude lat latitud latitudine breite breedtegraad",
     "longitude": "longitude lon long lng longitud longitudine lange lengtegraad",
+    "forecast": "is_forecast",
     # A long table has a row for each reading, with these three.
     "parameter": """parameter parameter_code parameter_name variable variable_name param quantity observed_property
         element element_id parametro parametre grootheid""",
-    "value": "value result reading measurement valor valeur valore wert messwert waarde meetwaarde",
-    "unit": "unit units uom unit_code unidad unidade unite unita einheit eenheid",
+    "value": "value result reading measurement valor valeur valore wert messwert waarde meetwaarde numerieke_waarde",
+    "unit": "unit units uom unit_code unidad unidade unite unita einheit eenheid eenheid_code",
 }
 ROLES = {key(name): (role, rank) for role, names in ROLE_NAMES.items() for rank, name in enumerate(names.split())}
 TIME_ROLES = ("time", "date", "year", "month", "day", "yearday", "hour", "minute", "second", "zone")
@@ -50,6 +52,7 @@ _ABOUT_TIME = re.compile(
     r"(?:in|utc|gmt|z|locale?|lokal|iso|iso8601|epoch|unix|ms|s|[ymdhs]{2,}|\d+|[a-z]{1,3}[sdem]t|[cew]et|me[s]?z)+"
 )
 _ZONE_FIRST = ("utc", "gmt", "local", "lokale")
+_DATE = re.compile(r"\s*(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})")
 _MAX_NAME = 200
 
 
@@ -91,7 +94,8 @@ def bare(label: str) -> str:
 
 
 def _without_height(variable: str, rest: str) -> str:
-    """The height of an anemometer or a thermometer is no unit, and a depth of a metre or so is still the surface."""
+    """The length of a sample and the height of a sensor are no units. A depth of a metre or so is the surface."""
+    rest = re.sub(r"^\d\d min(utes?)?\b ?", "", rest)
     height = r"[0-2]( \d)?" if variable == "sst" else r"\d\d?( \d)?"
     return re.sub(rf"^{height} ?m\b ?", "", rest) if variable in ("wspd", "wdir", "gust", "atmp", "sst") else rest
 
@@ -117,6 +121,8 @@ def header_score(cells: list[str], chosen: dict[str, str]) -> int:
     keys = {key(cell[:_MAX_NAME]) for cell in cells} - {""} if chosen else set()
     by_name = {role: text for role, text in chosen.items() if not is_number(text)}
     found |= {role for role, text in by_name.items() if {key(text), key(text.rpartition(":")[0])} & keys}
-    if not found.intersection(VARIABLES) and not {"parameter", "value"} <= found:
+    if found and any(_DATE.match(cell) for cell in cells):
+        return 0  # a row of a long table names its variable too
+    if not found.intersection(VARIABLES) and not ("value" in found and found & {"parameter", "unit"}):
         return len(found.difference(LONG_ROLES))
     return len(found) + (FULL_HEADER if found.intersection((*_DATED, "lead")) else FULL_HEADER // 4)

@@ -4,25 +4,35 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from waveforge.plugin import InputError
+from waveforge.plugin import VARIABLES, InputError
 from waveforge.plugin.reading import WAVES, Document
 from waveforge_builtin.readers.flags import subject_of
 from waveforge_builtin.readers.table.columns import chosen_column
 from waveforge_builtin.readers.table.header import HIDDEN, Header
 from waveforge_builtin.readers.table.labels import LONG_ROLES, bare, parse_label, role_of
-from waveforge_builtin.readers.table.numbers import clean
+from waveforge_builtin.readers.table.numbers import clean, number
 from waveforge_builtin.readers.table.sheets import Row
-from waveforge_builtin.readers.vocabulary import NO_COLUMN
+from waveforge_builtin.readers.table.title import quantity_in_title
+from waveforge_builtin.readers.vocabulary import NO_COLUMN, key
 
 _MAX_PARAMETERS = 200
 
 
 def widened(header: Header, chosen: dict[str, str], document: Document) -> Header:
-    """`header` itself, unless it has columns such as `parameter` and `value` and none of a wave variable."""
+    """`header` itself, unless a column of parameters, or the title, says what a column of values holds."""
     at = _roles(header, chosen)
-    if not {"parameter", "value"} <= set(at) or any(role_of(name) in WAVES for name in header.names):
+    if any(role_of(name) in WAVES for name in header.names):
         return header
+    if not {"parameter", "value"} <= set(at):
+        lone = at.get("value", 1 if not header.line and len(header.names) == 2 else None)
+        if lone is None or chosen.keys() & VARIABLES.keys() or not (name := quantity_in_title(header.above)):
+            return header
+        brackets = header.names[lone].removeprefix(bare(header.names[lone]))
+        return replace(header, names=[*header.names[:lone], name + brackets, *header.names[lone + 1 :]])
     rows = list(header.rows)
+    for index, name in enumerate(header.names):
+        if key(name) in ("factor", "scale", "scalefactor") and {number(cell) for cell in header.cells(index)} - {1}:
+            raise InputError(f"its values are scaled by {name}, and it does not say which way. Apply it, and drop it.")
     flag = next((index for index, name in enumerate(header.names) if subject_of(name) == ""), None)
     shared = [index for index in range(len(header.names)) if index not in (*at.values(), flag)]
     stated = "".join(re.findall(r"[(\[](.*)[)\]]", header.names[at["value"]])) or header.units[at["value"]]
@@ -58,4 +68,9 @@ def _roles(header: Header, chosen: dict[str, str]) -> dict[str, int]:
     for _, index, role in sorted(known):
         if role in LONG_ROLES and role not in chosen:
             at.setdefault(role, index)
+    if "value" in at and "parameter" not in chosen:
+        # Whatever its own name, the column of parameters is the one that holds the names of variables.
+        counts = [sum(role_of(cell) in VARIABLES for cell in header.cells(index)) for index in range(len(header.names))]
+        if max(counts) and ("parameter" not in at or not counts[at["parameter"]]):
+            at["parameter"] = counts.index(max(counts))
     return at

@@ -30,6 +30,8 @@ class Profile:
     flag_column: str | None = None
     codes: Mapping[int, Mapping[str, int]] = field(default_factory=dict)
     """For each code in the flag column, the flag that it gives each variable. Any other is left unchecked."""
+    own_codes: Mapping[int, int] | None = None
+    """The flag of each code in the columns that judge one variable each."""
 
 
 def _on(variables: tuple[str, ...], flag: int) -> dict[str, int]:
@@ -71,6 +73,7 @@ PROFILES = (
         Profile("ERDDAP", f"stationid time {column}", flag_column=column, codes=_QARTOD_ROW)
         for column in ("qcflag", "waveflagprimary")
     ),
+    Profile("PNBOIA", "swvht flagswvht", own_codes={0: GOOD} | dict.fromkeys(range(1, 100), FAIL)),
     Profile("Sofar Spotter", "epochtime significantwaveheight"),
     Profile("NDBC", "yy mm dd hh wvht", utc=True),
 )

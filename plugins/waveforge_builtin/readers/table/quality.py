@@ -40,9 +40,13 @@ def flag_columns(
         others = {key(bare(name)) for name in header.names}
         for index, subject in enumerate(subjects):
             by_name = subject and (subject == key(bare(column.label)) or subject == key(column.label))
-            by_meaning = subject and subject not in others and role_of(subject) == variable
+            by_meaning = (
+                subject
+                and subject not in others
+                and (role_of(subject) == variable or (not role_of(subject) and variable in flags.judged_by(subject)))
+            )
             if by_name or by_meaning or (repeated and subject == "" and index == column.index + 1):
-                found.append(FlagColumn(index, own_option))
+                found.append(FlagColumn(index, own_option, profile.own_codes))
     for option in (own_option, *[ROW_FLAG] * (variable in WAVES)):
         if chosen.get(option, NO_COLUMN) != NO_COLUMN:
             index, codes = chosen_column(option, chosen[option], header)
@@ -58,7 +62,7 @@ def flag_columns(
 
 
 def read_flags(cells: np.ndarray, column: FlagColumn, header: Header, document: Document) -> np.ndarray:
-    """A column's cells as QARTOD flags."""
+    """A column's cells, on the lines that can be read, as QARTOD flags."""
     label = header.names[column.index]
     if column.failing:
         listed = {*column.failing, *(f"{code}.0" for code in column.failing)}

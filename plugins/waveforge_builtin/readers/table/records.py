@@ -10,7 +10,7 @@ from waveforge.plugin.reading import Document, GuidanceRecords, Reader, Records
 from waveforge_builtin.readers.bad_lines import BadLines, column_option, listing
 from waveforge_builtin.readers.flags import FAIL, UNCHECKED, worst
 from waveforge_builtin.readers.phrases import may_be_height
-from waveforge_builtin.readers.place import by_station, clashes, position_of, repeats_warning
+from waveforge_builtin.readers.place import by_station, clashes, jumps_warning, position_of, repeats_warning
 from waveforge_builtin.readers.rivals import second_height
 from waveforge_builtin.readers.table.body import Body, read_body
 from waveforge_builtin.readers.table.columns import Column, Layout
@@ -26,7 +26,7 @@ from waveforge_builtin.readers.table.time_columns import time_columns
 from waveforge_builtin.readers.table.times import TimeParser
 from waveforge_builtin.readers.table.values import read_values, report_convention
 from waveforge_builtin.readers.units import describe
-from waveforge_builtin.readers.vocabulary import NO_COLUMN, key, words
+from waveforge_builtin.readers.vocabulary import NO_COLUMN, dialect_of, key, words
 
 
 def positions(header: Header, layout: Layout, bad_lines: BadLines, document: Document) -> list[Records]:
@@ -87,19 +87,23 @@ def readings(
     zone = {role: column for role, column in layout.columns.items() if role == "zone"}
     issued, time = forecast_times(layout, body, bad_lines, valid_time, lambda c: utc({"time": c} | zone, "issued"))
     values = read_values(body, header, layout, profile, bad_lines, document)
-    flags: dict[str, np.ndarray] = {}
-    flagged: dict[int, str] = {}
-    for name, column in layout.variables.items():
-        for flag in judges[name, column.index]:
-            verdicts = read_flags(body.cells[flag.index], flag, header, document)
-            flags[name] = worst(flags.get(name), np.where(np.isnan(values[name]), UNCHECKED, verdicts))
-            flagged[flag.index] = header.names[flag.index]
     if (stations != "").any():
         advice = "If that is not the column of stations, add --column station=- or name another."
         for line in body.lines[stations == ""]:
             bad_lines.add(line, "the station is blank", advice)
     valid = ~np.isin(body.lines, list(bad_lines.reasons))
     bad_lines.report(document, int(valid.sum()))
+    if "forecast" in layout.columns:
+        ahead = each(body.cells[layout.columns["forecast"].index], lambda cell: key(cell) in ("true", "1", "yes"), bool)
+        valid &= ahead == guidance
+        document.notes.append(f"only the rows that are {'forecasts' if guidance else 'not forecasts'}")
+    flags: dict[str, np.ndarray] = {}
+    flagged: dict[int, str] = {}
+    for name, column in layout.variables.items():
+        for flag in judges[name, column.index]:
+            verdicts = read_flags(np.where(valid, body.cells[flag.index], ""), flag, header, document)
+            flags[name] = worst(flags.get(name), np.where(np.isnan(values[name]), UNCHECKED, verdicts))
+            flagged[flag.index] = header.names[flag.index]
     _describe(document, header, layout, used, flagged, chosen)
     if profile.either_convention:
         report_convention(layout, chosen, profile.name, document)
@@ -124,6 +128,7 @@ def readings(
             realtime="PTDY" in header.names,
         )
         _check_repeats(records, body.lines[rows], header, chosen, document)
+        document.warnings += jumps_warning(fixes[0][rows], fixes[1][rows], records.time) if fixes else []
         yield records
 
 
@@ -169,11 +174,16 @@ def _describe(
     flags: dict[int, str],
     chosen: dict[str, str],
 ) -> None:
-    read = {name: column for name, column in layout.columns.items() if name not in (*TIME_ROLES, "issued")}
+    read = {name: column for name, column in layout.columns.items() if name not in (*TIME_ROLES, "issued", "forecast")}
     document.notes.append("read: " + ", ".join(describe(name, c.label, c.remark, c.unit) for name, c in read.items()))
     if flags:
         document.notes.append(f"quality flags from {listing(list(flags.values()))}")
     document.warnings += [f"left out: {fault}" for fault in layout.faults]
+    document.inventory = header.inventory
+    lone = "wdir" in read and "wdir" not in chosen and not {"wspd", "gust", "dp", "dm"} & read.keys()
+    if lone and key(bare(label := read["wdir"].label)) in ("wdir", "wd") and dialect_of(header.names) != "ndbc":
+        options = " or ".join(column_option(variable, label) for variable in ("dp", "dm"))
+        document.warnings.append(f"{label} is taken as the wind's direction. If it is the waves', add {options}.")
     taken = {*flags, *(column.index for column in (*used, *read.values()))}
     left_out = [name for index, name in enumerate(header.names) if name not in ("", HIDDEN) and index not in taken]
     if left_out:

@@ -12,8 +12,9 @@ from waveforge_builtin.readers.bad_lines import column_option, listing
 from waveforge_builtin.readers.flags import subject_of
 from waveforge_builtin.readers.phrases import concepts_in
 from waveforge_builtin.readers.table.header import HIDDEN, Header
-from waveforge_builtin.readers.table.labels import TIME_ROLES, bare, parse_label, role_of
+from waveforge_builtin.readers.table.labels import TIME_ROLES, bare, is_number, parse_label, role_of
 from waveforge_builtin.readers.table.numbers import clean
+from waveforge_builtin.readers.table.sheets import Row
 from waveforge_builtin.readers.units import unit_of
 from waveforge_builtin.readers.vocabulary import key, words
 
@@ -37,6 +38,8 @@ class View:
 
 def views(header: Header, chosen: dict[str, str], document: Document, guidance: bool) -> list[View]:
     """A view for each station that has columns of its own, or one of the whole table."""
+    if any(is_number(text) for role, text in chosen.items() if role in VARIABLES):
+        return [View(header)]
     header, owners = _two_rows(_with_groups(header))
     unnamed = r"\d\d?"
     if not owners and (tag := tag_of_height(chosen.get("hs", "").partition(":")[0])):
@@ -44,17 +47,32 @@ def views(header: Header, chosen: dict[str, str], document: Document, guidance: 
     # Forecasts' columns such as hs_01 are the members of an ensemble.
     if not owners and not guidance and not chosen.keys() & set(WAVES):
         (header, owners), unnamed = _tagged(header, document), r"\d{1,4}|\w\w?"
-    stations = list(dict.fromkeys(owner for name, owner in zip(header.names, owners) if role_of(name) in VARIABLES))
-    if not (stations := list(filter(None, stations))):
+    columns: dict[str, list[int]] = {"": []}
+    for index, owner in enumerate(owners):
+        columns.setdefault(owner, []).append(index)
+    shared = columns.pop("")
+    columns = {owner: own for owner, own in columns.items() if any(role_of(header.names[i]) in VARIABLES for i in own)}
+    if not columns:
         return [View(header)]
     rows, found = list(header.rows), []
-    for station in stations:
-        names = [name if owner in ("", station) else HIDDEN for name, owner in zip(header.names, owners)]
-        view = View(replace(header, names=names, rows=iter(rows)), station)
-        if re.fullmatch(unnamed, station):
-            view = View(view.header, suffix=station if len(stations) > 1 else None)
-        found.append(view)
+    for station, own in columns.items():
+        narrow = _only(header, rows, sorted(shared + own))
+        numbered = re.fullmatch(unnamed, station)
+        found.append(View(narrow, suffix=station if len(columns) > 1 else None) if numbered else View(narrow, station))
     return found
+
+
+def _only(header: Header, rows: list[Row], indices: list[int]) -> Header:
+    def part(cells: list[str]) -> list[str]:
+        return [cells[index] for index in indices]
+
+    return replace(
+        header,
+        names=part(header.names),
+        units=part(header.units),
+        rows=((line, part(cells)) for line, cells in rows),
+        sample=list(map(part, header.sample)),
+    )
 
 
 def _spread(header: Header, row: list[str]) -> list[str]:
@@ -107,7 +125,7 @@ def _two_rows(header: Header) -> tuple[Header, list[str]]:
 def _tagged(header: Header, document: Document) -> tuple[Header, list[str]]:
     """Each column's station, where no height has a plain name and some have a number or a word added."""
     heights = {name: tag for name in header.names if (tag := tag_of_height(name))}
-    tags = list(dict.fromkeys(heights.values()))
+    tags = set(heights.values())
     if any(role_of(name) == "hs" for name in header.names) or (len(tags) < 2 and not "".join(tags).isdigit()):
         return header, []
     if len(tags) > 1:
@@ -127,12 +145,12 @@ def _tagged_alone(header: Header, tag: str, chosen: dict[str, str]) -> Header:
     def seen_as(name: str) -> str:
         if key(name) in given or key(bare(name)) in given or subject_of(name) is not None:
             return name
-        return HIDDEN if several and role_of(name) in WAVES else _untagged(name, [tag])[0]
+        return HIDDEN if several and role_of(name) in WAVES else _untagged(name, {tag})[0]
 
     return replace(header, names=list(map(seen_as, header.names)))
 
 
-def _untagged(label: str, tags: list[str]) -> tuple[str, str]:
+def _untagged(label: str, tags: set[str]) -> tuple[str, str]:
     cuts = () if parse_label(label) else _cuts(label)
     return next(((rest, tag) for rest, tag in cuts if tag in tags), (label, ""))
 

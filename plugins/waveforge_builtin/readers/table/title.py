@@ -5,6 +5,7 @@ from datetime import tzinfo
 
 from waveforge.plugin import VARIABLES
 from waveforge_builtin.readers.phrases import concepts_in, convention
+from waveforge_builtin.readers.table.labels import role_of
 from waveforge_builtin.readers.table.numbers import clean
 from waveforge_builtin.readers.table.zones import is_local, uses_offset, zone_of_cell, zones_in
 from waveforge_builtin.readers.units import Unit, unit_of
@@ -45,6 +46,15 @@ def _are_paired(names: list[str], values: list[str]) -> bool:
     if len(names) != len(values) or sum(map(bool, names)) < 2 or any(map(_ZONE_KEY.match, values)):
         return False
     return not any(re.search(r"\d|:", name) or (zones_in(name) and not _ZONE_KEY.match(name)) for name in names)
+
+
+def quantity_in_title(above: list[list[str]]) -> str | None:
+    """The variable's name, from a line such as "Parameter: Hm0" over a table of just times and values."""
+    for line in statements(above):
+        match = re.fullmatch(r"(?i)\W*(?:unit|parameter|variable|quantity)(?: ?name)?\s*[:= ]\s*(.+)", line)
+        if match and role_of(match[1].lstrip(":= ")) in VARIABLES:
+            return match[1].lstrip(":= ")
+    return None
 
 
 def zone_in_title(above: list[list[str]]) -> tuple[tzinfo | None, str]:
