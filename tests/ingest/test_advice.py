@@ -85,6 +85,13 @@ CASES = {
         {"CODES": "1"},
         {"hs_qc": 4},
     ),
+    "netcdf zone": (netcdf({}).assign_attrs(time_zone="AEST"), "--timezone ZONE", {"ZONE": "UTC"}, {}),
+    "netcdf cartesian": (
+        netcdf({}, mdir=(30, {"comment": "Cartesian"})),
+        "--column dm=mdir:cartesian",
+        {},
+        {"dm": 240},
+    ),
     "netcdf local": (netcdf({}, LOCAL), "--timezone ZONE", {"ZONE": "+10:00"}, {}),
 }
 

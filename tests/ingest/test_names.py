@@ -59,7 +59,7 @@ def test_headers_of_many_providers(read, header):
         ("SST (degree_K)", 283.15, {"sst": 10}),
         *((label, 3, {}) for label in ("Swell height", "Hs (swell)", "wind_wave_height", "Altura mar de fondo")),
         *((label, 3, {}) for label in ("hs_sea", "Hs max", "hs_std", "Mean wave height", "Maximum wave period")),
-        *((label, 3, {}) for label in ("Current direction", "Dir", "Wave period", "Water temp 30 m", "Hs (in)")),
+        *((label, 3, {}) for label in ("Current direction", "Dir", "Wave period", "Water temp 30 m", "hm0_s1")),
     ],
 )
 def test_a_column_is_read_only_as_what_it_is(read, label, cell, expected):
@@ -73,6 +73,8 @@ def test_a_column_is_read_only_as_what_it_is(read, label, cell, expected):
         ("hs,tz,tm02,hm0", {"hs": 4, "tz": 3}),
         ("swh,mwp,mwd,tp", {"hs": 1, "te": 2, "dm": 3}),
         ("hs,PWD,MWD,Tp", {"hs": 1, "dp": 2, "dm": 3, "tp": 4}),
+        ("Hauteur houle,Hauteur mer du vent,Hauteur significative mer totale,Tp", {"hs": 3, "tp": 4}),
+        ("Significant height of combined wind waves and swell,Mean wave period,a,b", {"hs": 1, "te": 2}),
         ("SwH,WVHT,MWD,DPD", {"hs": 2, "dp": 3, "tp": 4}),
     ],
 )
@@ -86,6 +88,7 @@ def test_names_are_read_in_their_company(read, header, expected):
     [
         ("Wave heights in feet, wind in knots", [3.048, 90, 5.144444]),
         ("Hs: significant wave height [cm]", [0.1, 90, 10]),
+        ("Cartesian convention", [10, 180, 10]),
         ("Units: feet", [3.048, 90, 10]),
         ("Wave directions are those towards which the waves travel", [10, 270, 10]),
         ("Current direction: towards. Water depth 30 ft. Anemometer height in feet", [10, 90, 10]),
@@ -152,6 +155,7 @@ def test_copernicus_swht_is_a_last_resort(read):
         ({"WHTH": 1, "WSSH": 2}, 2, "of two estimates of hs, WSSH is read", ""),
         ({"hm0": np.nan, "h13": 2}, 2, "hs = h13", ""),
         ({"hs": 1, "hsig": 2}, 1, "", "hsig is a second series of wave heights"),
+        ({"hs": 1, "hs_model": 2}, 1, "", "hs_model is a second series of wave heights"),
         ({"hs": 1, "hsig": 1}, 1, "left out: hsig", ""),
     ],
 )
@@ -162,6 +166,19 @@ def test_a_second_height_is_never_just_left_out(read, kind, heights, hs, note, w
     assert note in found.notes
     assert found.warnings.startswith(warning)
     assert bool(found.warnings) == bool(warning)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        f"time,hs,unit\n{TIME},10,ft\n",
+        f"time,hs\n{TIME},10 ft\n",
+        f'{{"units": {{"height": "ft"}}, "data": [{{"time": "{TIME}", "wave_height": 10}}]}}',
+        dataset(hs=(10, {"Unit": "ft"})),
+    ],
+)
+def test_a_unit_in_an_unusual_place(read, given):
+    assert values(read(given)) == {"hs": 3.048}
 
 
 def test_what_cannot_be_read_does_not_stop_the_rest(read):

@@ -156,11 +156,34 @@ def test_more_spellings_and_zones(read, spelling):
 
 
 @pytest.mark.parametrize(
-    "title", ["Time zone: CET (UTC+1) or CEST (UTC+2)", "Local time = UTC+10", "Times are local", "UTC offset: -300"]
+    "title",
+    [
+        "Time zone: CET (UTC+1) or CEST (UTC+2)",
+        "Local time = UTC+10",
+        "Times are local",
+        "UTC offset: -300",
+        "Time zone: UTC\nOffset: -7",
+        "Time zone: UTC;offset: +10",
+        "Horário de Brasília",
+    ],
 )
 def test_a_title_that_leaves_the_zone_open(read, title):
     with pytest.raises(InputError, match="Add --timezone"):
         read(rows(f"{title}\ntime", *TIMES))
+
+
+@pytest.mark.parametrize("label", ["Time (Brisbane)", "Time (MET)", "Date (Eastern)", "LocalDateTime"])
+def test_a_header_that_leaves_the_zone_open(read, label):
+    with pytest.raises(InputError, match="Add --timezone"):
+        read(rows(label, *TIMES))
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["2021,3,13,23,30,1\n2021,3,14,0,0,2\n", "1615678200 0 0 0 0 1\n1615680000 0 0 0 0 2\n"],
+)
+def test_times_in_a_table_with_no_header(read, text):
+    assert list(read(text, "hs=6")["buoy"].index) == TIMES
 
 
 @pytest.mark.parametrize(

@@ -55,6 +55,11 @@ _FROM = re.compile(
     r"\b(from dir(ection)?|(coming|comes?|arriving) from|from which|meteorological conv\w*|proced\w*|proven\w+)\b"
     r"|\b(dir|direction) from$"
 )
+_NO_HEIGHT = re.compile(
+    r"(s|p|q|sw|swell|part|partition|band)\d+|\d+(st|nd|rd|th|pct|h|d)|(lag|lead|diff|delta|log|norm|ratio|var)\d*"
+    r"|lf|hf|ww|ws|low|high|median|sum|n|unit|units|source|type|method|time|date|depth|limit|trend|dm|numval"
+)
+"""Words that make a height that of a partition, or a figure derived from it."""
 _FAMILIES = ({"hs", "hmax"}, {"tz", "tm01", "te", "tp"}, {"dp", "dm"})
 
 
@@ -105,10 +110,17 @@ def is_part_of_the_sea(concepts: set[str]) -> bool:
 
 
 def may_be_height(label: str) -> bool:
-    """Whether a name that is not understood has a word for a height in it, and none for another kind of height."""
-    concepts, codes = _scan(split_name(label[:200]), strict=False) or (set(), [])
-    height = "height" in concepts or any(variable == "hs" for variable, _ in codes)
-    return height and not is_part_of_the_sea(concepts) and not concepts & {"maximum", "other"}
+    """Whether a name that is not understood has words for the wave height in it, and none for another height."""
+    parts = split_name(label[:200])
+    concepts, codes = _scan(parts, strict=False) or (set(), [])
+    height = ("height" in concepts and bool(concepts & {"wave", "significant"})) or "hs" in dict(codes)
+    wind_sea = "water" in concepts and not concepts & {"surface", "total", "combined"}
+    other = (
+        is_part_of_the_sea(concepts)
+        or wind_sea
+        or concepts & {"maximum", "other", "mean", "average", "period", "direction"}
+    )
+    return height and not other and not any(map(_NO_HEIGHT.fullmatch, parts))
 
 
 def named(parts: list[str], names: Mapping[str, Meaning] = NAMES) -> Meaning | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from waveforge.plugin.reading import Document
 from waveforge_builtin.readers.bad_lines import column_option
-from waveforge_builtin.readers.vocabulary import COUNTED, PLAIN, VAGUE
+from waveforge_builtin.readers.vocabulary import COUNTED, PLAIN, VAGUE, key
 
 
 @dataclass(frozen=True)
@@ -47,5 +47,7 @@ def second_height(read: str, other: str) -> str:
 
 def report_vague(variable: str, label: str, rank: int, document: Document) -> None:
     """Say what was assumed of a name such as "mean period", which providers use for different things."""
+    if key(label) == "swht" and rank >= VAGUE:
+        document.warnings.append(f"{label} is read as hs for want of another height, but may be the swell alone.")
     if rank >= VAGUE and (other := {"tm01": "tz", "tz": "tm01", "dp": "dm"}.get(variable)):
         document.notes.append(f"{label} is taken as {variable}; if it is {other}, add {column_option(other, label)}")

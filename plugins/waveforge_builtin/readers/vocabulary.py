@@ -98,6 +98,7 @@ def _without(name: str) -> dict[str, Meaning]:
 
 
 _ECMWF = {name: MODEL_NAMES[name] for name in ("mwd", "mwp")}
+_ECMWF_HEIGHT = "significantheightofcombinedwindwavesandswell"
 DIALECTS = {
     "": NAMES,
     # NDBC's "mean wave direction" is that at the peak, and its SwH is the swell.
@@ -105,6 +106,7 @@ DIALECTS = {
     "model": MODEL_NAMES,
     "ecmwf": _without("tp") | _ECMWF,  # its tp is the total precipitation
     "swh": NAMES | _ECMWF,
+    "ecmwf in words": NAMES | {"meanwaveperiod": MODEL_NAMES["mwp"]},
     "peak named": NAMES | {"mwd": MODEL_NAMES["mwd"]},
 }
 """`NAMES` as different providers mean them."""
@@ -113,10 +115,12 @@ DIALECTS = {
 def dialect_of(labels: Iterable[str]) -> str:
     """Which of `DIALECTS` a file with these labels is in."""
     keys = {key(re.split(r"[(\[]", label[:60])[0]) for label in labels}
-    if keys & {"wvht", "dominantwpd"}:
+    if keys & {"wvht", "dominantwpd", "wwh", "swp"}:
         return "ndbc"
     if keys & _WAVE_MODEL_MARKS or {"hs", "t02", "dir"} <= keys:
         return "model"
     if keys & {"swh", "mwp", "pp1d"}:
         return "ecmwf" if "pp1d" in keys or ("swh" in keys and keys & {"mwp", "t2m", "u10"}) else "swh"
+    if _ECMWF_HEIGHT in keys:
+        return "ecmwf in words"
     return "peak named" if any(NAMES.get(name, ("",))[0] == "dp" for name in keys - {"mwd"}) else ""

@@ -16,6 +16,15 @@ def described(array: xr.DataArray, *attributes: str) -> str:
     return "; ".join(str(array.attrs[name]) for name in attributes if name in array.attrs)
 
 
+def with_usual_attributes(dataset: xr.Dataset) -> xr.Dataset:
+    """With `unit`, `Units` and `Long_name` spelled as CF has them."""
+    dataset = dataset.copy()
+    for variable in dataset.variables.values():
+        usual = {re.sub("^unit$", "units", str(name).lower()): value for name, value in variable.attrs.items()}
+        variable.attrs = {name: usual[name] for name in ("units", "long_name") if name in usual} | variable.attrs
+    return dataset
+
+
 def coordinate(dataset: xr.Dataset, name: str, by_unit: bool = False) -> xr.DataArray | None:
     """The variable of "latitude" or "longitude". `by_unit` is for fields: a buoy's heading may be in degrees_north."""
     labels = (name, name[:3], f"nav_{name[:3]}", f"{name[:3]}_rho", f"x{name[:3]}")

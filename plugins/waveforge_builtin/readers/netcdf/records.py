@@ -64,7 +64,7 @@ class AxisReader:
             yield records
 
     def _time(self, timezone: str | None) -> np.ndarray:
-        time, zone = self._rows.of(times.decode_time(self._axis)), times.zone_of(self._axis, timezone)
+        time, zone = self._rows.of(times.decode_time(self._axis)), times.zone_of(self._dataset, self._axis, timezone)
         if zone.utcoffset(None) == UTC.utcoffset(None):
             unused = "; --timezone is not applied" if timezone else ""
             self._document.notes.append(f"times in UTC, as CF has them{unused}")

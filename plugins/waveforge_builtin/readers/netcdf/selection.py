@@ -12,7 +12,8 @@ from waveforge.plugin.reading import Document
 from waveforge_builtin.readers.bad_lines import inventory, listing
 from waveforge_builtin.readers.netcdf import cf
 from waveforge_builtin.readers.netcdf.variables import Candidate, candidates, chosen_variables, conversion
-from waveforge_builtin.readers.rivals import Series, report_second_height, report_vague
+from waveforge_builtin.readers.phrases import may_be_height
+from waveforge_builtin.readers.rivals import Series, report_second_height, report_vague, second_height
 from waveforge_builtin.readers.units import Unit, convert, describe
 from waveforge_builtin.readers.vocabulary import DIALECTS, dialect_of, key
 
@@ -62,11 +63,13 @@ def select(
             faults.append(str(error))
             continue
         usable.setdefault(each.variable, []).append((each, unit))
-        if each.doubt:
-            document.warnings.append(
-                f"{each.name} is read as hs for want of another height, but may be the swell alone."
-            )
     sources = {}
+    if "hs" in usable and "hs" not in given:
+        known = {each.name for each in found}
+        others = [a for a in dataset.data_vars.values() if a.name not in known and a.dtype.kind == "f" and a.ndim]
+        said = {str(a.name): cf.described(a, "standard_name", "long_name") for a in others}
+        heights = [name for name, text in said.items() if may_be_height(name) and (not text or may_be_height(text))]
+        document.warnings += [second_height(usable["hs"][0][0].name, name) for name in heights[:3]]
     for variable, rivals in usable.items():
         best, unit = rivals[0] if len(rivals) == 1 else _best(dataset, rivals, document)
         array = dataset[best.name]

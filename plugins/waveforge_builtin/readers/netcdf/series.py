@@ -11,6 +11,7 @@ import xarray as xr
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import WAVES, Document, Records, needs_guidance
 from waveforge_builtin.readers.netcdf import stations, times
+from waveforge_builtin.readers.netcdf.cf import with_usual_attributes
 from waveforge_builtin.readers.netcdf.forecasts import holds_forecasts
 from waveforge_builtin.readers.netcdf.opening import MAX_VALUES, too_large
 from waveforge_builtin.readers.netcdf.records import AxisReader
@@ -55,7 +56,7 @@ def read_series(
     dataset: xr.Dataset, chosen: dict[str, str], document: Document, timezone: str | None = None
 ) -> Iterator[Records]:
     """The records of each station, from a file or a Dataset in memory. `chosen` is from --column."""
-    dataset = times.with_counted_times(dataset, chosen.get("time"))
+    dataset = times.with_counted_times(with_usual_attributes(dataset), chosen.get("time"))
     if chosen.get("issued") != NO_COLUMN and holds_forecasts(dataset):
         raise InputError(f"{needs_guidance()} For a grid to nowcast from, add --hindcast NAME.")
     axes = times.time_axes(dataset, chosen.get("time"))

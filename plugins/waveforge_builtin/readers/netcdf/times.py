@@ -13,7 +13,7 @@ from waveforge.plugin.reading import EARLIEST, LATEST, offset_of, zone_named
 from waveforge_builtin.readers.bad_lines import quoted
 from waveforge_builtin.readers.calendar import roundest, since
 from waveforge_builtin.readers.netcdf.cf import described
-from waveforge_builtin.readers.table.zones import is_local, zone_in
+from waveforge_builtin.readers.table.zones import is_local, zone_in, zone_of_cell
 
 _UNITS = re.compile(r"(?i)\s*(\w+ since \d{1,4}-\d\d?-\d\d?(?:[ T]+\d\d?(?::\d\d?(?::[\d.]+)?)?)?)\s*(.*)")
 _UNIX = "seconds since 1970-01-01"
@@ -91,7 +91,7 @@ def decode_time(axis: xr.DataArray) -> xr.DataArray:
     return xr.DataArray(time, dims=axis.dims)
 
 
-def zone_of(axis: xr.DataArray, given: str | None) -> tzinfo:
+def zone_of(dataset: xr.Dataset, axis: xr.DataArray, given: str | None) -> tzinfo:
     """The zone of `decode_time`'s times: UTC, unless the variable says otherwise outside its units."""
     _, offset, rest = _parts(axis)
     if offset is not None:
@@ -102,10 +102,16 @@ def zone_of(axis: xr.DataArray, given: str | None) -> tzinfo:
         return timezone(timedelta(seconds=stated))
     if zone := zone_in(text):
         return zone
-    if not (rest or attribute or is_local(text)):
+    # The file's own attribute may be about its times, or only about where the station is.
+    site = str(dataset.attrs.get("time_zone", dataset.attrs.get("timezone", "UTC"))).strip() or "UTC"
+    in_utc = (zone := zone_in(site) or zone_of_cell(site, "")) and zone.utcoffset(None) == timedelta()
+    if in_utc and not (rest or attribute or is_local(text)):
         return UTC
     if not given:
-        raise InputError(f"{axis.name} is local, in a zone that cannot be told from the file. Add --timezone ZONE.")
+        cause = (
+            "is local, in a zone that cannot be told from the file" if in_utc else f"may be in UTC or {quoted(site)}"
+        )
+        raise InputError(f"{axis.name} {cause}. Add --timezone ZONE.")
     return zone_named(given)
 
 

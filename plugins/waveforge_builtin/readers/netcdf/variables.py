@@ -16,6 +16,7 @@ from waveforge_builtin.readers.units import CARTESIAN, TOWARDS, Unit, as_named, 
 from waveforge_builtin.readers.vocabulary import NO_COLUMN, PLAIN, VAGUE, Meaning, key, split_name
 
 _ROLES = ("time", "station", "issued", *FLAG_OPTIONS)
+_CARTESIAN = re.compile("(?i)cartesian|(counter|anti).?clockwise")
 _TRUSTED = ("vtza", "wavedp", "meanwavedir")
 """Codes whose providers define them, whatever standard name the file gives."""
 
@@ -113,6 +114,12 @@ def _conventions(array: xr.DataArray) -> list[str]:
 def _direction_doubt(variable: str, array: xr.DataArray, names: Mapping[str, Meaning]) -> str:
     if VARIABLES[variable].kind != "angle":
         return ""
+    if (
+        _CARTESIAN.search(said := described(array, "long_name", "comment", "convention"))
+        and "nautical" not in said.lower()
+    ):
+        options = " or ".join(column_option(variable, f"{array.name}:{way}") for way in ("cartesian", "from"))
+        return f"{array.name} may be measured anticlockwise from east. Add {options}"
     # NDBC's directions are "from", yet some servers give them the standard name of "to".
     ndbc = key(str(array.name)) == "mwd" and "meanwavedir" in names and names["meanwavedir"][0] == "dp"
     if len({*_conventions(array), *["from"] * ndbc}) < 2:

@@ -8,13 +8,14 @@ from waveforge_builtin.readers.bad_lines import column_option, quoted
 from waveforge_builtin.readers.flags import FLAG_OPTIONS
 from waveforge_builtin.readers.phrases import concepts_in
 from waveforge_builtin.readers.table.header import Header
-from waveforge_builtin.readers.table.labels import LONG_ROLES, ROLE_NAMES, bare, is_number, parse_label
+from waveforge_builtin.readers.table.labels import LONG_ROLES, ROLE_NAMES, bare, is_number, parse_label, role_of
 from waveforge_builtin.readers.table.profiles import is_swan
 from waveforge_builtin.readers.table.title import unit_in_title
 from waveforge_builtin.readers.units import TOWARDS, Unit, as_named, known_units, unit_of
 from waveforge_builtin.readers.vocabulary import NO_COLUMN, dialect_of, key, words
 
 _MOST_RIVALS = 10
+_WITH_UNIT = re.compile(r"[-+\d.,]+ ?([a-zA-Z°][a-zA-Z°/]*)")
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ def find_layout(header: Header, chosen: dict[str, str]) -> Layout:
         {column.index for column in layout.columns.values()},
         "model" if is_swan(header) else dialect_of(header.names),
     )
+    # In French, "houle" is the whole sea unless the wind sea is given too.
+    wind_sea = any("merduvent" in key(name[:200]) for name in header.names)
     unreadable: dict[str, str] = {}
     for index, label in enumerate(header.names):
         if index in taken or not (found := parse_label(label, dialect)):
@@ -59,7 +62,7 @@ def find_layout(header: Header, chosen: dict[str, str]) -> Layout:
         role, rank, remark = found
         if role == "month" and key(label) == "mm" and "month" in layout.rivals:
             role = "minute"  # NDBC's MM and mm
-        if role in chosen or role in LONG_ROLES:
+        if role in chosen or role in LONG_ROLES or (wind_sea and "houle" in words(label)):
             continue
         try:
             column = Column(index, label, rank, f"{remark} {header.units[index]}")
@@ -128,7 +131,7 @@ def _with_unit(variable: str, column: Column, remark: str, header: Header) -> Co
     """`remark` is the unit in the column's name, which comes before the units row and the title."""
     below = header.units[column.index]
     titled = unit_in_title(header.above, variable, bare(column.label))
-    written = remark or (below if key(below) else titled)
+    written = remark or (below if key(below) else _unit_in_rows(variable, column, header) or titled)
     unit = _unit(variable, column.label, written)
     if VARIABLES[variable].kind == "angle" and not unit.offset:
         plain = re.sub(r"(?i)(relative|rel|respect|\d)\W*to|to\W*(true|north|mag)", "", column.label)
@@ -136,6 +139,16 @@ def _with_unit(variable: str, column: Column, remark: str, header: Header) -> Co
         if said == {"to"} or (not said and titled == "to"):
             unit = Unit(unit.scale, TOWARDS.offset)
     return replace(column, remark=written, unit=unit if key(written) else as_named(variable, column.label, unit))
+
+
+def _unit_in_rows(variable: str, column: Column, header: Header) -> str:
+    """From cells such as "4.5 ft", or a column of units."""
+    given = {match[1] for cell in header.cells(column.index) if (match := _WITH_UNIT.fullmatch(cell))}
+    for index, name in enumerate(header.names):
+        if role_of(name) == "unit" and not given:
+            given = set(header.cells(index))
+    units = {unit: text for text in sorted(given) if (unit := unit_of(variable, text))}
+    return " and ".join(units.values()) if set(units) != {Unit()} else ""
 
 
 def _unit(variable: str, label: str, text: str) -> Unit:

@@ -63,7 +63,9 @@ class _Finder:
         arrays: dict[str, list[Any]] = {}
         nested: list[tuple[str, Any]] = []
         _flatten(node, "", flat, arrays, nested)
-        units = units | _take_units(flat, arrays)
+        units = units | (own := _take_units(flat, arrays))
+        if arrays or nested:  # {"height": "ft"} is about more than the member of that name
+            self.remarks |= {f"{name}: {unit}": None for name, unit in own.items() if not _role(name)}
         timed = any(_role(name) in ("time", "date", "year", "issued") for name in flat)
         if not (arrays or nested):
             if timed or (listed and any(_role(name) in ("time", "issued") for name in parents)) or _has_stamp(flat):

@@ -16,6 +16,8 @@ from waveforge_builtin.readers.table.numbers import clean, each, number
 from waveforge_builtin.readers.table.profiles import Profile
 from waveforge_builtin.readers.vocabulary import NO_COLUMN, key
 
+_FALSE = ("0", "false", "no", "n")
+
 
 @dataclass(frozen=True)
 class FlagColumn:
@@ -51,6 +53,13 @@ def flag_columns(
         if chosen.get(option, NO_COLUMN) != NO_COLUMN:
             index, codes = chosen_column(option, chosen[option], header)
             found.append(FlagColumn(index, option, failing=tuple(flags.failing_codes(option, codes))))
+    if ROW_FLAG not in chosen and variable in WAVES:
+        keys = [key(name) for name in header.names]
+        found += [
+            FlagColumn(at, ROW_FLAG, failing=_FALSE) for at, name in enumerate(keys) if name in ("valid", "isvalid")
+        ]
+        for index in (index for index, name in enumerate(keys) if name == "status"):
+            found += [FlagColumn(index, ROW_FLAG)] * any(map(flags.flag_meant, header.cells(index)))
     if ROW_FLAG not in chosen and not repeated:
         for index in plain:
             if key(header.names[index]) == profile.flag_column:

@@ -16,7 +16,7 @@ from waveforge_builtin.readers.table.body import Body, read_body
 from waveforge_builtin.readers.table.columns import Column, Layout
 from waveforge_builtin.readers.table.forecast_times import forecast_times
 from waveforge_builtin.readers.table.header import HIDDEN, Header
-from waveforge_builtin.readers.table.labels import TIME_ROLES, bare
+from waveforge_builtin.readers.table.labels import TIME_ROLES, bare, role_of
 from waveforge_builtin.readers.table.numbers import clean, coordinate, each, is_missing
 from waveforge_builtin.readers.table.profiles import Profile, profile_of
 from waveforge_builtin.readers.table.quality import flag_columns, read_flags
@@ -188,9 +188,10 @@ def _describe(
     left_out = [name for index, name in enumerate(header.names) if name not in ("", HIDDEN) and index not in taken]
     if left_out:
         document.notes.append(f"left out: {listing(left_out)}")
+    heights = [name for name in left_out if not role_of(name) and (may_be_height(name) or tag_of_height(name))]
     if "hs" in read and "hs" not in chosen:
-        document.warnings += [second_height(read["hs"].label, name) for name in left_out if tag_of_height(name)][:3]
-    elif "hs" not in chosen and (heights := [name for name in left_out if may_be_height(name)]):
+        document.warnings += [second_height(read["hs"].label, name) for name in heights[:3]]
+    elif "hs" not in chosen and heights:
         advice = column_option("hs", f"{heights[0]}:UNIT")
         document.warnings.append(f"no column is read as hs. If {heights[0]} is the significant height, add {advice}.")
     for name in left_out:

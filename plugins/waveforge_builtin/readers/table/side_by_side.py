@@ -10,7 +10,7 @@ from waveforge.plugin import VARIABLES
 from waveforge.plugin.reading import WAVES, Document
 from waveforge_builtin.readers.bad_lines import column_option, listing
 from waveforge_builtin.readers.flags import subject_of
-from waveforge_builtin.readers.phrases import concepts_in
+from waveforge_builtin.readers.phrases import concepts_in, may_be_height
 from waveforge_builtin.readers.table.header import HIDDEN, Header
 from waveforge_builtin.readers.table.labels import TIME_ROLES, bare, is_number, parse_label, role_of
 from waveforge_builtin.readers.table.numbers import clean
@@ -18,11 +18,7 @@ from waveforge_builtin.readers.table.sheets import Row
 from waveforge_builtin.readers.units import unit_of
 from waveforge_builtin.readers.vocabulary import key, words
 
-_NO_STATION = re.compile(
-    r"(s|p|q|sw|swell|part|partition|band)\d+|\d+(st|nd|rd|th|pct|h|d)|(lag|lead|diff|delta|log|norm|ratio|var)\d*"
-    r"|lf|hf|low|high|median|sum|n|unit|units|source|type|method|time|date|depth|limit|trend|dm|raw|pred\w*|forecast"
-    r"|fc|fcst|model\w*|sim\w*|obs|hindcast|in|inch|inches|yd|yards"
-)
+_NO_STATION = re.compile(r"raw|pred\w*|forecast|fc|fcst|model\w*|sim\w*|obs|hindcast|in|inch|inches|yd|yards")
 _PARTS_OF_THE_SEA = re.compile(r"(total|combined|wind|primary|secondary)? ?(sea|swell|waves?)? ?\d?")
 _STATISTICS = {"mean", "min", "max", "median", "std", "count", "sum"}
 
@@ -161,7 +157,7 @@ def tag_of_height(label: str) -> str | None:
         return None
     for rest, tag in _cuts(label):
         known = concepts_in(tag) or role_of(tag) in VARIABLES or any(map(_NO_STATION.fullmatch, words(tag)))
-        if key(tag) and not known and role_of(rest) == "hs":
+        if key(tag) and not known and role_of(rest) == "hs" and may_be_height(f"hs {tag}"):
             return tag
     return None
 

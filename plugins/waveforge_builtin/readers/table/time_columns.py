@@ -11,7 +11,7 @@ from waveforge.plugin.reading import offset_of
 from waveforge_builtin.readers.table import stamps
 from waveforge_builtin.readers.table.columns import Column, Layout
 from waveforge_builtin.readers.table.header import Header
-from waveforge_builtin.readers.table.labels import TIME_ROLES
+from waveforge_builtin.readers.table.labels import TIME_ROLES, role_of
 from waveforge_builtin.readers.table.numbers import number
 from waveforge_builtin.readers.table.zones import is_local, zone_in, zone_of_cell
 from waveforge_builtin.readers.vocabulary import key
@@ -68,10 +68,11 @@ def _find_zone(layout: Layout, header: Header, chosen: dict[str, str]) -> None:
     """`tz` is a period unless it holds zones, and `offset` or `zone` may be anything."""
 
     def is_zone(cell: str) -> bool:
-        return bool(np.isinf(number(cell))) and zone_of_cell(cell, "") is not None
+        return bool(np.isinf(number(cell))) and (zone_of_cell(cell, "") is not None or is_local(cell))
 
     for index, label in enumerate(header.names):
-        if key(label) in ("tz", "zone", "offset") and _mostly(header, index, is_zone):
+        after_time = key(label) == "offset" and index and role_of(header.names[index - 1]) == "time"
+        if key(label) in ("tz", "zone", "offset") and (after_time or _mostly(header, index, is_zone)):
             if "zone" not in chosen:
                 layout.columns.setdefault("zone", Column(index, label, remark=label))
             if periods := [each for each in layout.rivals.pop("tz", []) if each.index != index]:
@@ -116,7 +117,9 @@ def _find_parts(layout: Layout, header: Header) -> None:
     keys = [key(name) for name in header.names]
     if not header.line and not set(TIME_ROLES) & set(columns) and len(keys) > len(_LIMITS) and header.sample:
         parts = [_within(header, index, *limits) for index, limits in enumerate(_LIMITS.values())]
-        minute = all(re.fullmatch(r"[0-5]\d", cell) for cell in header.cells(len(_LIMITS)))
+        fifth = set(header.cells(len(_LIMITS)))
+        minute = all(re.fullmatch(r"[0-5]\d|[05]", cell) for cell in fifth)
+        minute &= len(fifth) <= 2 or any(cell[0] == "0" for cell in fifth)
         taken = {column.index for column in columns.values()}
         for index, role in enumerate([*_LIMITS, *["minute"] * minute] if all(parts) else []):
             columns |= {} if index in taken else {role: Column(index, header.names[index])}
@@ -138,6 +141,8 @@ def _unusual_time(layout: Layout, header: Header) -> Column | None:
     unnamed = [each for each in spare if key(header.names[each.index]) in ("", "index", "unnamed0", "indexlevel0")]
     both = [each for each in worded if each in dated]
     found = next((group[0] for group in (both, in_utc, dated, worded) if len(group) == 1), None)
+    if found is None and not header.line and spare and spare[0].index == 0 and _mostly(header, 0, _is_epoch):
+        found = spare[0]
     if found is None and (unnamed or (dated and not header.line)):
         found = (unnamed or dated)[0]
     return found and replace(found, label=found.label or f"column {found.index + 1}")

@@ -33,7 +33,7 @@ _COUNTS = (
     ("microseconds since 1970", 1e14, 4.1e15, _UNIX, 1e-6),
     ("nanoseconds since 1970", 1e17, 4.1e18, _UNIX, 1e-9),
 )
-_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d((\d\d){0,3}|\.\d{6})")
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d((\d\d){0,3}|\.\d{4}(\d\d)?)")
 _SINCE = re.compile(r"(second|minute|hour|day)s? since (\d{4}-\d\d-\d\d)(?:[ T](\d\d:\d\d(?::\d\d)?))?")
 
 

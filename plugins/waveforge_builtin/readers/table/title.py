@@ -16,8 +16,9 @@ _ZONE_KEY = re.compile(
     r"|fuseau( horaire)?)(?P<unit>[ _(\[]*(seconds|minutes|hours|sec|min|hrs?|h|s)\b[)\]]?)?\w*[\s:=]*(is )?"
     r"(?P<value>.*)"
 )
+_BARE_OFFSET = re.compile(r"(?i)\W*offset[\s:=]*([-+]\d[\d:.]*) ?(h\b|hours?|hrs?)?\s*$")
 _ABOUT_TIMES = re.compile(
-    r"(?i)\b(times?|timestamps?|dates?|hora|horas|horario|heures?|zeit(en|angaben)?|tijd(en)?|orari[oa]?)\b"
+    r"(?i)\b(times?|timestamps?|dates?|hora|horas|hor[aá]rio|heures?|zeit(en|angaben)?|tijd(en)?|orari[oa]?)\b"
     r"|(utc|gmt) ?[-+] ?\d|\bin (?-i:[A-Z]{3,4})\b|\((?-i:[A-Z]{3,4})\)"
 )
 _NOT_OF_THE_ROWS = re.compile(r"(?i)generat|creat|download|export|print|updat|retriev|request|issued|erstellt|descarga")
@@ -61,16 +62,21 @@ def zone_in_title(above: list[list[str]]) -> tuple[tzinfo | None, str]:
     """The zone that a title gives the times; or else None, and the line that leaves it in doubt if there is one."""
     claims: list[tuple[tzinfo | None, str]] = []
     asides: list[tuple[tzinfo | None, str]] = []
-    for line in statements(above):
-        if match := _ZONE_KEY.search(line):
+    lines = statements(above)
+    for line in lines:
+        if (bare := _BARE_OFFSET.match(line)) and (bare[2] or any(map(_ZONE_KEY.search, lines))):
+            claims.append((zone_of_cell(bare[1], ""), line))
+        elif match := _ZONE_KEY.search(line):
             first = re.split(r"[\s,;]", match["value"].strip())[0]
             alone = zone_of_cell(first, match["unit"] or "") if re.match(r"[-+\d]", first) else None
             zones = [alone] if alone else zones_in(match["value"])
+            offsets = re.findall(r"(?i)offset(\w*)[\s:=]*([-+]\d[\d:.]*)", match["value"])
+            zones += [zone for unit, text in offsets if (zone := zone_of_cell(text, unit))]
             if re.search(r"[^\W_]", match["value"]):
                 (asides if match[1] else claims).extend((zone, line) for zone in [*zones, None][: len(zones) or 1])
         elif _ABOUT_TIMES.search(line) and not _NOT_OF_THE_ROWS.search(line):
             zones = zones_in(line, capitals=True)
-            local = is_local(line) and re.search(r"(?i)time|hora|heure|zeit|tijd|ora\b", line)
+            local = is_local(line) and re.search(r"(?i)time|hor[aá]|heure|zeit|tijd|ora\b", line)
             # "Local time = UTC+10" does not say which of the two the rows are in.
             claims += [(None, line)] if local and ("=" in line or not zones) else [(zone, line) for zone in zones]
     known = [(zone, line) for zone, line in claims or asides if zone]
@@ -87,11 +93,13 @@ def zone_in_title(above: list[list[str]]) -> tuple[tzinfo | None, str]:
 
 
 def unit_in_title(above: list[list[str]], variable: str, name: str) -> str:
-    """The unit that a title gives a column, if it is not the store's own. For a direction, "to"."""
+    """The unit that a title gives a column, if it is not the store's own. For a direction, "to" or "cartesian"."""
     stored = VARIABLES[variable].units
     own = re.compile(rf"(?i)(?<!\w){re.escape(name)}(?!\w)" if name and not name.isdigit() else "$^")
     for line in statements(above):
         if VARIABLES[variable].kind == "angle":
+            if re.search("(?i)cartesian (conv|dir)", line) and not re.search("(?i)nautical", line):
+                return "cartesian"
             if any(_turns(clause, variable, own) for clause in re.split(r"[;.] |, (?=\w+ \w+ )", line)):
                 return "to"
             continue

@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone, tzinfo
+from zoneinfo import available_timezones
 
 import numpy as np
 
@@ -16,7 +17,9 @@ _STATED = re.compile(
 )
 _DATABASE_NAME = re.compile(r"(?:A[a-z]+|Europe|Indian|Pacific|US|Etc)/[A-Za-z_/]+(?:-[A-Za-z_]+)*(?:[-+]\d+)?")
 _LOCAL = re.compile(
-    r"(?<![a-z])(?i:local|lokale?|locale|ortszeit|lst|ldt|lt|cst|ist|ast|adt|nst|standard time|daylight)(?![a-z])"
+    r"(?<![a-z])(?i:local|lokale?|locale|ortszeit|lst|ldt|lt|cst|ist|ast|adt|nst|standard time|daylight|hor[aá]rio de"
+    r"|hora (?:oficial|legal)|heure l[eé]gale)(?![a-z])"
+    r"|[(\[](?:[A-Z]{2,4}T|WIB|WITA|MSK|Eastern|Central|Mountain|Pacific|Atlantic)[)\]]"
 )
 
 
@@ -65,7 +68,10 @@ def uses_offset(zone: tzinfo, offset: tzinfo) -> bool:
 
 
 def is_local(text: str) -> bool:
-    """Whether a header says that its times are local, without saying where."""
+    """Whether a header says that its times are local, without naming a zone that is understood."""
+    places = re.findall(r"[(\[]([A-Z][a-z]{3,}(?: [A-Z][a-z]+)?)(?: time)?[)\]]", text)
+    if places and any(name.endswith(f"/{places[0].replace(' ', '_')}") for name in available_timezones()):
+        return True
     return _LOCAL.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)) is not None
 
 
