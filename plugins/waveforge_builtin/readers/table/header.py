@@ -120,8 +120,8 @@ def _at(sheet: Sheet, top: list[Row], index: int) -> Header:
             top = [*top[:index], (0, ["units:", *units] * (not given)), *top[index:]]
             units, index = [given.get(at, "") for at in range(len(names))], index + 1
     units = units[: len(names)] + [""] * (len(names) - len(units))
-    if below and (at := _index_name(below[0][1], names)) is not None:
-        names[at], units[at] = clean(below.pop(0)[1][at]), ""
+    if below and (stamp := _index_name(below[0][1], names)) is not None:
+        names[stamp], units[stamp] = clean(below.pop(0)[1][stamp]), ""
     return _with_sample(sheet, line, names, units, [cells for _, cells in top[:index]], chain(below, sheet.rows), below)
 
 
