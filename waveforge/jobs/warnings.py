@@ -7,7 +7,7 @@ import numpy as np
 
 from waveforge.feedback import degrade
 from waveforge.jobs.freshness import format_age
-from waveforge.ocean.series import station_of, variable_of
+from waveforge.ocean.series import station_of, stations_of, variable_of
 from waveforge.pipeline.anomalies import intermittency, level_shift, unusual_newest
 from waveforge.pipeline.frame import Frame, format_time
 from waveforge.pipeline.guidance import split_label
@@ -49,7 +49,11 @@ def warn_of_readings(
     recipe: Recipe, inputs: Frame, targets: Sequence[str], origin: np.datetime64, state: Mapping[str, Any]
 ) -> None:
     """Inputs whose newest reading is suspect, that have died, or that look wrong though no test has flagged them."""
-    for series, out in zip(inputs.series, silent(inputs, np.array([origin]))[0]):
+    silences = dict(zip(inputs.series, silent(inputs, np.array([origin]))[0]))
+    silent_buoys = stations_of([series for series in targets if silences.get(series)])
+    for series, out in silences.items():
+        if out and station_of(series) in silent_buoys:
+            continue  # told once, as old data
         own = inputs.pick([series]).between(None, origin)
         newest = own.observed()[-1:]
         if out and series not in targets:
