@@ -2,6 +2,8 @@
 
 import io
 import json
+import zipfile
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -37,7 +39,10 @@ def dump_state(state: dict[str, Any]) -> bytes:
 
 def load_state(content: bytes) -> dict[str, Any]:
     """The inverse of `dump_state`."""
-    with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+
+        def array(key: str) -> np.ndarray:
+            return _parse_npy(archive.read(f"{key}.npy"))
 
         def build(node: Any) -> Any:
             if isinstance(node, list):
@@ -46,6 +51,20 @@ def load_state(content: bytes) -> dict[str, Any]:
                 return node
             if "dict" in node:
                 return {key: build(item) for key, item in node["dict"].items()}
-            return arrays[node["array"]] if "array" in node else arrays[node["bytes"]].tobytes()
+            return array(node["array"]) if "array" in node else array(node["bytes"]).tobytes()
 
-        return build(json.loads(arrays["outline"].tobytes()))
+        return build(json.loads(array("outline").tobytes()))
+
+
+def _parse_npy(content: bytes) -> np.ndarray:
+    """`np.load` would parse the same few headers again for each model of a fleet, which is a tenth of a warm run."""
+    start = 10 + int.from_bytes(content[8:10], "little")
+    if not content.startswith(np.lib.format.magic(1, 0)) or start == len(content):
+        return np.load(io.BytesIO(content), allow_pickle=False)
+    shape, fortran, dtype = _parse_header(content[8:start])
+    return np.frombuffer(content, dtype, offset=start).reshape(shape, order="F" if fortran else "C").copy("K")
+
+
+@lru_cache(maxsize=256)
+def _parse_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
+    return np.lib.format.read_array_header_1_0(io.BytesIO(header))
