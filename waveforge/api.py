@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from waveforge.workflows.init import init_demo as init_demo
     from waveforge.workflows.plugins import list_plugins as list_plugins
     from waveforge.workflows.pretrain import pretrain as pretrain
+    from waveforge.workflows.reproduce import reproduce as reproduce
     from waveforge.workflows.run import run as run
     from waveforge.workflows.tune.search import tune as tune
     from waveforge.workflows.update import update as update
@@ -44,6 +45,7 @@ _NAMES = {
     "workflows.init": ["init", "init_demo"],
     "workflows.plugins": ["list_plugins"],
     "workflows.pretrain": ["pretrain"],
+    "workflows.reproduce": ["reproduce"],
     "workflows.run": ["run"],
     "workflows.tune.search": ["tune"],
     "workflows.update": ["update"],

@@ -31,7 +31,7 @@ SMALL = {
     "model": {"units": 2, "epochs": 1, "batch_size": 128, "trees": 3, "window": "24h"},
     "decompose": {"components": 2, "window": "24h", "trials": 2},
     "select": {"generations": 2},
-    "impute": {"iterations": 3, "window": "2d"},
+    "impute": {"max_gap": "6h", "iterations": 3, "window": "2d"},
     "surrogate": {"trees": 3},
 }
 
@@ -69,6 +69,8 @@ def reductions(recipe):
     for table, plugin in recipe.stages().items():
         options = plugin.Options.model_fields
         changes |= {f"{table}.{key}": value for key, value in SMALL[table].items() if key in options}
+    if isinstance(units := recipe.model.options.get("units"), list):
+        changes["model.units"] = [2] * len(units)
     two_steps = f"{2 * recipe.data.step.seconds}s"
     changes |= {f"data.{key}": two_steps for key in ("horizon", "lookback") if getattr(recipe.data, key)}
     changes |= {"data.stations": recipe.data.stations[0]} if recipe.data.stations else {}
@@ -86,7 +88,7 @@ def test_a_readme_command_runs(cli, stores, study, command):
     small = [f"--set={key}={value}" for key, value in reductions(recipe).items()]
     arguments = (verb, path, *small, *rest, "--store", stores[study])
     if verb == "imputers":
-        scores = json.loads(cli(*arguments, "--block", "2h", "--gaps", "1", "--json").stdout)["scores"]
+        scores = json.loads(cli(*arguments, "--gaps", "1", "--json").stdout)["scores"]
         assert {row["imputer"] for row in scores} == {recipe.impute.use}
         return
     cli(*arguments, "--out", "out")

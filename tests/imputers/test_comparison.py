@@ -111,3 +111,16 @@ def test_neighbours_beat_a_line_by_a_quarter_in_real_three_day_gaps(cli, data):
     cli("ingest", data / "refined" / "reconstruction")
     long = errors(compare(cli, "46069", "46025", "46042", "--use=linear", "--use=neighbours"), "46069:hs", "72h")
     assert long["neighbours"] < 0.75 * long["linear"]
+
+
+def test_a_share_of_all_readings_is_hidden_at_once(cli):
+    """On a zigzag a line misses a lone gap by the whole swing, and longer gaps by less."""
+    fill_store("waveforge.zarr", {"a": {"hs": 1 + 0.25 * (np.arange(4000) % 2)}})
+    few, many = (compare(cli, "a", "--use", "linear", "--hide", share)["scores"][0] for share in (0.01, 0.2))
+    assert (few["rmse"], few["determination"]) == pytest.approx((0.25, -3), rel=0.1)
+    assert (many["gaps"], many["n"]) == ("20% random", pytest.approx(300, abs=2))  # a gap may never close
+    assert 0.2 < many["rmse"] < 0.24
+    assert many["mape"] == pytest.approx(many["mae"] * (1 + 1 / 1.25) / 2, rel=0.03)
+    assert "MAPE" in cli("imputers", "a", "--use", "linear", "--hide", 0.2).stdout
+    assert "For 20%, give 0.2" in cli("imputers", "a", "--hide", 20, code=2).stderr
+    assert "one or the other" in cli("imputers", "a", "--hide", 0.2, "--block", "3h", code=2).stderr

@@ -1,10 +1,8 @@
 """The networks, on simulated series. One file, because TensorFlow is slow to import."""
 
 import math
-import re
 import subprocess
 import sys
-import tomllib
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -187,6 +185,24 @@ class TestArithmetic:
         for theirs, ours in zip(*results, strict=True):
             np.testing.assert_allclose(ours, theirs, atol=1e-4)
 
+    def test_the_fused_cell_agrees_with_keras(self, tf):
+        from waveforge_builtin.models.networks.recurrent import FusedLSTM, single_step
+
+        rng = np.random.default_rng(0)
+        given = [tf.constant(floats(rng.normal(0, 3, shape))) for shape in ((3, 2), (3, 4), (3, 4))]
+        layer, results = FusedLSTM(4), []
+        layer.build((None, None, 2))
+        layer.set_weights([floats(rng.normal(size=shape)) for shape in ((2, 16), (4, 16), 16)])
+        for fused in (False, True):
+            with tf.GradientTape() as tape:
+                tape.watch(given)
+                step = single_step(layer, training=fused)
+                _, state = step(given[0], step(given[0], given[1:])[1])
+                total = tf.reduce_sum(tf.sin(state[0]) + tf.cos(state[1]))
+            results.append([*state, *tape.gradient(total, [*given, *layer.trainable_weights])])
+        for theirs, ours in zip(*results, strict=True):
+            np.testing.assert_allclose(ours, theirs, atol=1e-4)
+
     @pytest.mark.parametrize(
         ("method", "expected"),
         [
@@ -301,11 +317,29 @@ class TestTraining:
         with pytest.raises(InputError, match=r"diverged.*learning_rate"):
             fitted(Lstm, wild)
 
-    def test_the_papers_settings_in_the_manual_are_valid(self):
-        page = (Path(__file__).parents[2] / "docs" / "networks.md").read_text(encoding="utf-8")
-        tables = [tomllib.loads(block)["model"] for block in re.findall(r"```toml\n(.*?)```", page, re.DOTALL)]
-        models = [{"lstm": Lstm, "seq2seq": Seq2Seq}[table.pop("use")](table, FORECAST) for table in tables]
-        assert sum(model.options.skip == "none" for model in models) == 3
+    def test_each_layer_may_have_its_own_width_and_the_gap_channels_may_go(self):
+        bare = {"skip": "none", "context": False, "stride": 1, "epochs": 1, "units": [3, 5], "gap_channels": False}
+        # An LSTM has 4 × units × (inputs + units + 1) parameters, and the head 10 × (5 + 1).
+        assert fitted(Lstm, bare).describe()["parameters"] == 4 * 3 * 7 + 4 * 5 * 9 + 60
+        attending = fitted(Seq2Seq, bare | {"attention": "bahdanau", "decoder": "output", "gap_channels": True})
+        shapes = [weight.shape for weight in attending.weights_]
+        assert {(6, 12), (2 + 5, 12), (3, 20), (10, 2)} <= set(shapes)
+        assert Lstm.Options(**Lstm.Options(units=[3, 5]).model_dump()).widths == [3, 5]
+        assert Lstm.Options(units=7, layers=2).widths == [7, 7]
+
+    @pytest.mark.parametrize(
+        "options", [{"units": []}, {"units": [4, 0]}, {"units": 2000}, {"units": "wide"}, {"units": [4], "layers": 2}]
+    )
+    def test_bad_widths_are_refused(self, options):
+        with pytest.raises(ValidationError, match=r"neither a width|Leave layers out"):
+            Lstm.Options(**options)
+
+    def test_a_constant_target_takes_one_epoch(self):
+        train, validation = (replace(each, targets=each.targets * 0 + 3) for each in swell())
+        model = Lstm(SMALL | {"epochs": 50, "patience": 0, "skip": "none"}, FORECAST)
+        model.fit(train, validation)
+        assert len(model.describe()["loss"]["train"]) == 1
+        np.testing.assert_allclose(model.predict(validation.windows()), 3, rtol=1e-6)
 
 
 class TestPrediction:

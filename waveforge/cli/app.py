@@ -28,6 +28,7 @@ COMMANDS = (
     "pretrain",
     "verify",
     "imputers",
+    "reproduce",
     "plugins",
     "check",
 )

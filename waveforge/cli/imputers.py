@@ -24,6 +24,10 @@ Step = Annotated[str | None, Option("--step", metavar="LENGTH", help="The time g
 Gaps = Annotated[
     int, Option("--gaps", min=1, max=2000, metavar="N", help="Blocks of each length to hide at each station.")
 ]
+Hide = Annotated[
+    float | None,
+    Option("--hide", metavar="SHARE", help="In place of blocks, hide this share of all readings at random."),
+]
 Seed = Annotated[int, Option("--seed", min=0, max=2**31 - 1, metavar="N", help="Seeds where the gaps fall.")]
 
 
@@ -31,6 +35,7 @@ def command(
     names: Names,
     use: Use = None,
     blocks: Blocks = None,
+    hide: Hide = None,
     step: Step = None,
     gaps: Gaps = 60,
     seed: Seed = 0,
@@ -43,10 +48,18 @@ def command(
     """Compare the imputers by hiding real readings, singly and in blocks."""
     with session(quiet, as_json, log_file) as terminal:
         result = api.compare_imputers(
-            names, store, use=use or (), blocks=blocks or (), step=step, gaps=gaps, seed=seed, overrides=overrides or ()
+            names,
+            store,
+            use=use or (),
+            blocks=blocks or (),
+            step=step,
+            gaps=gaps,
+            seed=seed,
+            overrides=overrides or (),
+            hide=hide,
         )
         terminal.json(result)
-        _show(terminal, result)
+        (_show_random if hide else _show)(terminal, result)
 
 
 def _show(terminal: Terminal, result: dict[str, Any]) -> None:
@@ -66,6 +79,17 @@ def _show(terminal: Terminal, result: dict[str, Any]) -> None:
     fitted, hidden = (f"{clock(result[key]['first'])} to {clock(result[key]['last'])}" for key in ("fitted", "hidden"))
     terminal.say(f"Fitted on {fitted}. Readings were hidden from {hidden}, one station at a time.")
     terminal.say(f'max_gap was set to "{result["max_gap"]}" to cover the blocks; a recipe must set its own.')
+
+
+def _show_random(terminal: Terminal, result: dict[str, Any]) -> None:
+    rows = [
+        [row["series"], unit_of(row["series"]), row["imputer"], f"{row['n']:,}"]
+        + [number(row[metric], ".3f") for metric in ("rmse", "mape", "determination")]
+        for row in result["scores"]
+    ]
+    title = f"Errors in {result['scores'][0]['gaps']} gaps"
+    terminal.table(["series", "unit", "imputer", "readings", "RMSE", "MAPE", "R²"], rows, title, left=3)
+    terminal.say(f"Readings were hidden from {clock(result['hidden']['first'])} to {clock(result['hidden']['last'])}.")
 
 
 def _change(table: list[dict[str, float]], name: str) -> str:

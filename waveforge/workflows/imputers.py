@@ -1,6 +1,6 @@
 """Comparing imputers on real readings that are hidden from them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import timedelta
 from typing import Any
@@ -16,18 +16,19 @@ from waveforge.pipeline.history import RawHistory
 from waveforge.pipeline.impute import ImputedHistory, check_lengths
 from waveforge.pipeline.plugin_errors import call, wrap_plugin_errors
 from waveforge.pipeline.series import SeriesSpec, expand
-from waveforge.plugin import Imputer, Task, installed, next_reading, previous_reading
+from waveforge.plugin import Imputer, Task, installed
 from waveforge.plugin.base import format_duration, parse_duration
 from waveforge.recipe import Recipe
 from waveforge.runner.plan import PathLike, naming_recipe, open_store
 from waveforge.store import Store
 from waveforge.verification.metrics import score
+from waveforge.workflows.hidden_readings import SLACK, hide_at_random, place_gaps, rounds
 
 BLOCKS = (timedelta(hours=12), timedelta(hours=72))
 SCATTERED = "scattered"
+GAPS = 60
 POINTS_PER_BLOCK = 5
-SLACK = 6
-"""Steps by which real gaps beside a hidden one may lengthen it."""
+METRICS = ("rmse", "mae", "mape", "determination")
 FEWEST_SLOTS = 100
 MAX_SERIES = 200
 MAX_BLOCK = 5000
@@ -40,11 +41,16 @@ def compare_imputers(
     use: Sequence[str] = (),
     blocks: Sequence[str] = (),
     step: str | None = None,
-    gaps: int = 60,
+    gaps: int = GAPS,
     seed: int = 0,
     overrides: Sequence[str] = (),
+    hide: float | None = None,
 ) -> dict[str, Any]:
     """Score the imputers on stations, series, patterns or one recipe, by hiding real readings."""
+    if hide is not None and not 0 < hide <= 0.5:
+        raise InputError(f"--hide: {hide} is not a share above 0 and up to 0.5. For 20%, give 0.2.")
+    if hide and blocks:
+        raise InputError("--hide scatters single readings, and --block hides runs of them. Give one or the other.")
     lengths, grid = [_length(block, "--block") for block in blocks] or BLOCKS, _length(step or "1h", "--step")
     options: dict[str, dict[str, Any]] = {name: {} for name in use or installed().usable("imputer")}
     for name in options:
@@ -67,7 +73,7 @@ def compare_imputers(
             series = expand(store, [name.lower() if ":" in name else f"{name.lower()}:*" for name in names], "SERIES")
             _check_count(series)
             frame = SeriesSpec.of(store, series, [], "auto", None).frame(store, grid)
-    return compare(frame, options, lengths, gaps, seed)
+    return compare(frame, options, () if hide else lengths, gaps, seed, hide)
 
 
 def _length(text: str, flag: str) -> timedelta:
@@ -81,11 +87,17 @@ def _length(text: str, flag: str) -> timedelta:
 
 
 def compare(
-    frame: Frame, options: dict[str, dict[str, Any]], blocks: Sequence[timedelta], gaps: int, seed: int
+    frame: Frame,
+    options: dict[str, dict[str, Any]],
+    blocks: Sequence[timedelta],
+    gaps: int,
+    seed: int,
+    hide: float | None = None,
 ) -> dict[str, Any]:
     """Fit each imputer in `options` on the first half of the record, and score it on gaps made in the second.
 
     A gap takes out a whole station and leaves the others as they are. All imputers are scored on the same readings.
+    With `hide`, that share of all the readings goes at once instead, each by itself (Chen et al. 2023, Table 4).
     """
     lengths = {SCATTERED: 1} | {format_duration(each): each // frame.step for each in blocks if each >= 2 * frame.step}
     if short := [format_duration(each) for each in blocks if each < 2 * frame.step]:
@@ -98,19 +110,13 @@ def compare(
     half = int(slots[len(slots) // 2])
     max_gap = (longest + SLACK) * frame.step
     imputers = _fitted(frame, half, options, max_gap, seed)
-    stations = np.array(list(map(station_of, frame.series)))
-    cases = [(pattern, station) for pattern in lengths for station in dict.fromkeys(stations.tolist())]
-    rng, scores, skipped = np.random.default_rng(seed), [], []
-    for pattern, station in progress(cases, "Comparing"):
-        columns, length = stations == station, lengths[pattern]
-        count = gaps * (POINTS_PER_BLOCK if pattern == SCATTERED else 1)
-        starts = place_gaps(frame.values[:, columns], half, length, count, rng)
-        masks = [
-            rows[:, None] & columns & ~np.isnan(frame.values) for rows in rounds(starts, length, len(frame.values))
-        ]
-        found = _score(frame, masks, imputers) if masks else []
-        scores += [{"gaps": pattern, **row} for row in found]
-        skipped += [] if found else [f"{station} ({pattern})"]
+    rng = np.random.default_rng(seed)
+    if hide:
+        hidden, scored = hide_at_random(frame.values, half, hide, gaps * POINTS_PER_BLOCK, rng)
+        found = _score(frame, [scored], imputers, hidden)
+        scores, skipped = [{"gaps": f"{100 * hide:g}% random", **row} for row in found], list[str]()
+    else:
+        scores, skipped = _score_by_station(frame, half, lengths, gaps, imputers, rng)
     if not scores:
         raise InputError(
             f"no gap could be made and filled after {format_time(frame.times[half])}, where the second half of the "
@@ -128,37 +134,24 @@ def compare(
     }
 
 
-def place_gaps(values: np.ndarray, first: int, length: int, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Up to `count` ascending starts, from row `first` on, of gaps in one station's (slot, series) readings.
-
-    Each starts on a reading, has readings close to both its ends, and hides half the usual number or more.
-    """
-    observed = ~np.isnan(values).all(axis=1)
-    marks = np.where(observed, 0.0, np.nan)[None]
-    starts = np.flatnonzero(observed[: max(0, len(observed) - length)])
-    starts = starts[starts >= max(first, 1)]
-    before, after = previous_reading(marks)[0, starts - 1], next_reading(marks)[0, starts + length]
-    starts = starts[(before >= 0) & (after < len(observed)) & (after - before - 1 <= length + SLACK)]
-    if not len(starts):
-        return starts
-    total = np.r_[0, np.cumsum(observed)]
-    hidden = total[starts + length] - total[starts]
-    starts = starts[2 * hidden >= hidden.max()]
-    return np.sort(rng.choice(starts, min(count, len(starts)), replace=False))
-
-
-def rounds(starts: np.ndarray, length: int, slots: int) -> Iterator[np.ndarray]:
-    """(slot,) masks that share out the gaps, so that those hidden together are far enough apart to leave context."""
-    waiting = starts.tolist()
-    while waiting:
-        mask, free, left = np.zeros(slots, bool), 0, []
-        for start in waiting:
-            if start < free:
-                left.append(start)
-            else:
-                mask[start : start + length], free = True, start + 3 * length + 2 * SLACK
-        waiting = left
-        yield mask
+def _score_by_station(
+    frame: Frame, half: int, lengths: dict[str, int], gaps: int, imputers: dict[str, Imputer], rng: np.random.Generator
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """The scores for each length of gap, and the cases that had none."""
+    stations = np.array(list(map(station_of, frame.series)))
+    cases = [(pattern, station) for pattern in lengths for station in dict.fromkeys(stations.tolist())]
+    scores, skipped = [], []
+    for pattern, station in progress(cases, "Comparing"):
+        columns, length = stations == station, lengths[pattern]
+        count = gaps * (POINTS_PER_BLOCK if pattern == SCATTERED else 1)
+        starts = place_gaps(frame.values[:, columns], half, length, count, rng)
+        masks = [
+            rows[:, None] & columns & ~np.isnan(frame.values) for rows in rounds(starts, length, len(frame.values))
+        ]
+        found = _score(frame, masks, imputers) if masks else []
+        scores += [{"gaps": pattern, **row} for row in found]
+        skipped += [] if found else [f"{station} ({pattern})"]
+    return scores, skipped
 
 
 def _check_count(series: Sequence[str]) -> None:
@@ -189,12 +182,14 @@ def _leave_out(error: PluginError, alone: bool) -> None:
     log.warning("%s It is left out.", error)
 
 
-def _score(frame: Frame, masks: list[np.ndarray], imputers: dict[str, Imputer]) -> list[dict[str, Any]]:
-    """Hide each (slot, series) mask in turn. An imputer that fails is taken out of `imputers`."""
-    estimates = {}
+def _score(
+    frame: Frame, masks: list[np.ndarray], imputers: dict[str, Imputer], hidden: np.ndarray | bool = False
+) -> list[dict[str, Any]]:
+    """Hide each (slot, series) mask in turn, along with `hidden`. An imputer that fails is taken out of `imputers`."""
+    estimates, known = {}, replace(frame, values=np.where(hidden, np.nan, frame.values))
     for name, imputer in list(imputers.items()):
         try:
-            estimates[name] = np.concatenate([_refill(frame, mask, imputer) for mask in masks])
+            estimates[name] = np.concatenate([_refill(known, mask, imputer) for mask in masks])
         except PluginError as error:
             _leave_out(error, alone=len(imputers) == 1)
             del imputers[name]
@@ -209,7 +204,7 @@ def _score(frame: Frame, masks: list[np.ndarray], imputers: dict[str, Imputer]) 
         common = np.logical_and.reduce(list(filled.values()))
         for name in filled if common.any() else ():
             pair = estimates[name][common], truth[common]
-            errors = {metric: score(metric, *pair, variable_of(series).kind == "angle") for metric in ("rmse", "mae")}
+            errors = {metric: score(metric, *pair, variable_of(series).kind == "angle") for metric in METRICS}
             rows.append({"series": series, "imputer": name, "n": int(common.sum()), **errors})
     return rows
 

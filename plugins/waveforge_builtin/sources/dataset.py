@@ -3,17 +3,17 @@
 import tomllib
 from collections.abc import Iterator
 from dataclasses import replace
-from importlib.resources import files
 from pathlib import Path, PurePosixPath
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from waveforge.plugin import InputError, Options, log, suggest
+from waveforge.plugin.datasets import MANIFEST as MANIFEST
+from waveforge.plugin.datasets import find_manifest
+from waveforge.plugin.datasets import shipped as shipped
 from waveforge.plugin.reading import Document, Fetched, Request, Source, parse_years
 from waveforge_builtin.sources.ndbc import NdbcSource, copies
-
-MANIFEST = "dataset.toml"
 
 
 def _inside(pattern: str) -> str:
@@ -57,6 +57,8 @@ class Manifest(Options):
     """Anything a user should know, such as where to get the local files. It is printed on ingest."""
     stations: list[StationEntry] = Field(default_factory=list)
     hindcasts: list[HindcastEntry] = Field(default_factory=list)
+    tables: list[dict[str, Any]] = Field(default_factory=list)
+    """What `waveforge reproduce` runs. That command checks them."""
 
 
 def load_manifest(path: Path) -> Manifest:
@@ -82,7 +84,7 @@ class Dataset(Source):
     updatable = False  # its NDBC stations are updated as ndbc:ID
 
     def fetch(self, request: Request) -> Iterator[Fetched]:
-        path = _manifest(request.name)
+        path = find_manifest(request.name)
         manifest = load_manifest(path)
         if request.folder is not None and not request.folder.is_dir():
             raise InputError(f"--from {request.folder} is not a folder. Check the path.")
@@ -105,24 +107,6 @@ class Dataset(Source):
         elif missing:
             remedy = f"Put them under {request.folder}" if request.folder else "Give their folder with --from DIR"
             raise InputError(f"found no files of {'; '.join(missing)}. {remedy}.")
-
-
-def shipped() -> dict[str, Path]:
-    """The manifest of each dataset that comes with waveforge: inside the package, or beside it in a checkout."""
-    package = Path(str(files("waveforge")))
-    home = package / "datasets" if (package / "datasets").is_dir() else package.parent / "datasets"
-    return {path.parent.name: path for path in sorted(home.glob(f"*/{MANIFEST}"))}
-
-
-def _manifest(name: str) -> Path:
-    if path := shipped().get(name.lower()):
-        return path
-    for path in (Path(name).expanduser() / MANIFEST, Path(name).expanduser()):
-        if name and path.is_file():
-            return path
-    raise InputError(
-        f'no dataset named "{name}", and no folder of that name with a {MANIFEST}. {suggest(name, shipped())}'
-    )
 
 
 def _years(station: StationEntry, request: Request) -> tuple[int, ...]:

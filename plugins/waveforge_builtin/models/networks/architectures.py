@@ -1,7 +1,7 @@
 """The networks, as Keras layers. Import this only after `runtime.select_device` has started TensorFlow.
 
 The recurrent layers keep Keras's defaults for everything that cuDNN insists on: dropout lies between the layers,
-gaps come as input features and not as a Keras mask, and nothing is unrolled.
+gaps come as input features and not as a Keras mask, and no layer that it could take is unrolled.
 """
 
 from typing import Any
@@ -13,8 +13,11 @@ import tensorflow as tf
 from waveforge_builtin.models.networks.attention import Bahdanau, luong
 from waveforge_builtin.models.networks.features import Inputs, stride_for
 from waveforge_builtin.models.networks.options import NetworkOptions, Seq2SeqOptions
+from waveforge_builtin.models.networks.recurrent import single_step
 
 CONTEXT_UNITS = 8
+UNROLLED_STEPS = 100
+"""A loop of up to this many steps is written out, which saves its bookkeeping. A longer one would be slow to trace."""
 
 
 class Network(keras.layers.Layer):
@@ -26,7 +29,10 @@ class Network(keras.layers.Layer):
         self.leads, self.targets = example.base.shape[1:]
         self.rng = np.random.default_rng(seed)
         self.summary = self._dense(example.context.shape[1], CONTEXT_UNITS, "tanh") if options.context else None
-        self.encoder = self._stack(example.sequence.shape[2] + CONTEXT_UNITS * options.context, recurrent)
+        _, steps, width = example.sequence.shape
+        looped = recurrent is keras.layers.SimpleRNN or options.activation != "tanh"
+        unroll = looped and steps <= UNROLLED_STEPS
+        self.encoder = self._stack(width + CONTEXT_UNITS * options.context, recurrent, unroll)
         self.dropout = keras.layers.Dropout(options.dropout, seed=self._seed())
 
     def forecast(self, inputs: Inputs, teacher: tf.Tensor, training: bool) -> tf.Tensor:
@@ -63,21 +69,22 @@ class Network(keras.layers.Layer):
         output = self._dense(hidden or width, outputs, zero=self.options.skip != "none")
         self.head = [self._dense(width, hidden, "relu"), output] if hidden else [output]
 
-    def _stack(self, width: int, recurrent: type) -> list[Any]:
+    def _stack(self, width: int, recurrent: type, unroll: bool = False) -> list[Any]:
         layers = []
-        for _ in range(self.options.layers):
+        for units in self.options.widths:
             layer = recurrent(
-                self.options.units,
+                units,
                 activation=self.options.activation,
                 kernel_initializer=self._initializer(),
                 recurrent_initializer=keras.initializers.Orthogonal(seed=self._seed()),
                 return_sequences=True,
                 return_state=True,
+                unroll=unroll,
                 seed=self._seed(),
             )
             layer.build((None, None, width))
             layers.append(layer)
-            width = self.options.units
+            width = units
         return layers
 
     def _dense(self, width: int, units: int, activation: str | None = None, zero: bool = False) -> Any:
@@ -97,7 +104,7 @@ class Stacked(Network):
 
     def __init__(self, options: NetworkOptions, example: Inputs, seed: int, recurrent: type) -> None:
         super().__init__(options, example, seed, recurrent)
-        self._add_head(options.units, self.leads * self.targets)
+        self._add_head(options.widths[-1], self.leads * self.targets)
 
     def forecast(self, inputs: Inputs, teacher: tf.Tensor, training: bool) -> tf.Tensor:
         _, states = self._encode(inputs, training)
@@ -114,15 +121,15 @@ class EncoderDecoder(Network):
         super().__init__(options, example, seed, recurrent)
         self.stride = stride_for(self.leads, options.stride)
         self.steps = -(-self.leads // self.stride)
-        outputs = self.stride * self.targets
-        width = (outputs if options.feeds_back else options.units) + outputs * (options.skip == "linear")
+        outputs, top = self.stride * self.targets, options.widths[-1]
+        width = (outputs if options.feeds_back else top) + outputs * (options.skip == "linear")
         width += self.stride * example.guidance.shape[2]
         self.bahdanau = None
         if options.attention == "bahdanau":
-            self.bahdanau = Bahdanau(options.units, [self._initializer() for _ in range(3)])
-            width += options.units
+            self.bahdanau = Bahdanau(top, [self._initializer() for _ in range(3)])
+            width += top
         self.decoder = self._stack(width, recurrent)
-        self._add_head(options.units * (1 if options.attention == "none" else 2), outputs)
+        self._add_head(top * (1 if options.attention == "none" else 2), outputs)
 
     def forecast(self, inputs: Inputs, teacher: tf.Tensor, training: bool) -> tf.Tensor:
         memory, states = self._encode(inputs, training)
@@ -157,6 +164,7 @@ class EncoderDecoder(Network):
     ) -> tf.Tensor:
         encoded = states[-1][0]
         keys = None if self.bahdanau is None else self.bahdanau.keys(memory)
+        cells = [single_step(layer, training) for layer in self.decoder]
 
         def step(carried: Any, given: Any) -> Any:
             (_, previous, before), (base, gain, truth, *guidance) = carried, given
@@ -166,10 +174,10 @@ class EncoderDecoder(Network):
             fed += guidance
             context = [] if self.bahdanau is None else [self.bahdanau.context(before[-1][0], keys, memory)]
             values, after = tf.concat(fed + context, axis=1), []
-            for depth, (layer, state) in enumerate(zip(self.decoder, before)):
+            for depth, (cell, state) in enumerate(zip(cells, before)):
                 if depth:
                     values = self.dropout(values, training=training)
-                values, state = layer.cell(values, state, training=training)
+                values, state = cell(values, state)
                 after.append(list(state))
             if self.options.attention == "luong":
                 context = [tf.squeeze(luong(values[:, None], memory), axis=1)]
@@ -179,6 +187,12 @@ class EncoderDecoder(Network):
         first = tf.tile(inputs.last, (1, self.stride))
         parts = inputs.base, inputs.gain, teacher, inputs.guidance
         by_step = [tf.transpose(self._fold(part), (1, 0, 2)) for part in parts if part.shape[2]]
+        if training and self.steps <= UNROLLED_STEPS:
+            carried, outputs = (first, first, states), []
+            for given in zip(*(tf.unstack(part, self.steps) for part in by_step)):
+                carried = step(carried, given)
+                outputs.append(carried[0])
+            return tf.stack(outputs, axis=1)
         return tf.transpose(tf.scan(step, by_step, (first, first, states))[0], (1, 0, 2))
 
 

@@ -68,6 +68,8 @@ class NetworkModel(Model):
         self.gain_ = np.ones(train.targets.shape[1:], np.float32)
         examples = self._scale_errors(self._examples(train, features, rng))
         forced = forced_epochs(self.options.epochs, getattr(self.options, "teacher_forcing", 0), rng)
+        if not self._encoding.targets.spread.any():  # such as a mode that no window has: any weights give the constant
+            forced = forced[:1]
         self._trainer, self.weights_ = None, []
         with self._running(examples.inputs) as trainer:
             history = trainer.fit(examples, Examples(self._inputs(held_out), validation.targets), forced, rng)
@@ -149,7 +151,8 @@ class NetworkModel(Model):
     @property
     def _encoding(self) -> Encoding:
         scalers = Scaler(*self.input_scaler_), Scaler(*self.target_scaler_)
-        return Encoding(self.task, *scalers, self._sequence_steps, self.options.stride, self.periods_, self._guidance)
+        steps, stride, gaps = self._sequence_steps, self.options.stride, self.options.gap_channels
+        return Encoding(self.task, *scalers, steps, stride, self.periods_, self._guidance, gaps)
 
     @property
     def _guidance(self) -> CorrectedGuidance | None:

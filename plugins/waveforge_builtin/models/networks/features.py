@@ -22,7 +22,7 @@ class Features(NamedTuple):
     """Scaled float32 arrays without gaps, a row for each origin."""
 
     sequence: np.ndarray
-    """(origin, recurrent step, feature): a stride of readings, then the share of them missing in each channel."""
+    """(origin, recurrent step, feature): a stride of readings, then any shares of them missing, by channel."""
     context: np.ndarray
     """(origin, feature): trailing means and calendar harmonics."""
     lags: np.ndarray
@@ -80,6 +80,7 @@ class Encoding:
     """As the option: 0 is automatic."""
     periods: Sequence[float]
     guidance: Callable[[Windows], np.ndarray] | None = None
+    gap_channels: bool = True
 
     def __call__(self, windows: Windows) -> Features:
         values = self.inputs.scale(windows.values)
@@ -100,6 +101,8 @@ class Encoding:
         stride = stride_for(self.steps, self.stride)
         padding, shape = ((0, 0), (-filled.shape[1] % stride, 0), (0, 0)), (len(filled), -1, stride, filled.shape[2])
         readings = np.pad(filled, padding, "edge").reshape(shape)
+        if not self.gap_channels:
+            return readings.reshape(*readings.shape[:2], -1)
         shares = np.pad(missing, padding, "edge").reshape(shape).mean(axis=2, keepdims=True, dtype=np.float32)
         return np.concatenate([readings, shares], axis=2).reshape(*readings.shape[:2], -1)
 

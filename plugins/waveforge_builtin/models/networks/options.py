@@ -1,21 +1,23 @@
 """The settings of the networks. The defaults are what did best on validation data, not any one paper's."""
 
 import math
-from typing import Literal, Self
+from contextlib import suppress
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from waveforge.plugin import Model
 
 FREE_EPOCHS = 2
 """Teacher forcing leaves this many last epochs to the decoder's own outputs."""
+MAX_UNITS, MAX_LAYERS = 1024, 8
 
 
 class NetworkOptions(Model.Options):
-    units: int = Field(32, ge=1, le=1024)
-    """Width of each recurrent layer."""
-    layers: int = Field(1, ge=1, le=8)
+    units: int | list[int] = 32
+    """Width of each recurrent layer, from 1 to 1,024. A list has a width for each layer, the first layer's first."""
+    layers: int = Field(1, ge=1, le=MAX_LAYERS)
     """Stacked recurrent layers; `seq2seq` has this many in its encoder and again in its decoder."""
     activation: Literal["tanh", "relu"] = "tanh"
     """Activation of the recurrent layers. cuDNN takes only `tanh`."""
@@ -33,6 +35,8 @@ class NetworkOptions(Model.Options):
     """What the network's output is added to: a ridge forecast, the last observation, or nothing."""
     context: bool = True
     """Also give the network the time of day and year, and trailing means of each input."""
+    gap_channels: bool = True
+    """Also give the network a channel for each input that says which of its readings were missing."""
     station_dropout: float = Field(0.15, ge=0, le=1)
     """Share of the training windows that are shown again with one neighbouring station blank."""
 
@@ -68,6 +72,35 @@ class NetworkOptions(Model.Options):
     """Further epochs, at a low rate, when the validation period joins the training data; 0 changes nothing."""
     device: Literal["auto", "cpu", "gpu"] = "auto"
     """Where to compute. `auto` takes a GPU if there is one."""
+
+    @property
+    def widths(self) -> list[int]:
+        """Of each recurrent layer, from the input up."""
+        return self.units if isinstance(self.units, list) else [self.units] * self.layers
+
+    @model_validator(mode="before")
+    @classmethod
+    def _count_layers(cls, given: Any) -> Any:
+        units = given.get("units") if isinstance(given, dict) else None
+        return {"layers": len(units), **given} if isinstance(units, list | tuple) else given
+
+    @field_validator("units", mode="wrap")
+    @classmethod
+    def _check_units(cls, given: Any, parse: Any) -> Any:
+        """One message, where pydantic would give one for each side of the union."""
+        with suppress(ValueError):
+            widths = units if isinstance(units := parse(given), list) else [units]
+            if 1 <= len(widths) <= MAX_LAYERS and all(1 <= width <= MAX_UNITS for width in widths):
+                return units
+        raise ValueError(
+            f"{given!r:.60} is neither a width from 1 to {MAX_UNITS} nor a list of 1 to {MAX_LAYERS}, like [10, 10, 64]"
+        )
+
+    @model_validator(mode="after")
+    def _layers_match_units(self) -> Self:
+        if len(self.widths) != self.layers:
+            raise ValueError(f"units lists {len(self.widths)} layers, and layers is {self.layers}. Leave layers out")
+        return self
 
 
 class Seq2SeqOptions(NetworkOptions):

@@ -1,5 +1,7 @@
 """The recurrent layer that runs fastest on each device. All LSTMs hold the same weights, so a model can move."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import keras
@@ -27,6 +29,42 @@ class FusedLSTM(keras.layers.LSTM):
         )
         last = result.h[-1]
         return last, tf.transpose(result.h, (1, 0, 2)), [last, result.cs[-1]]
+
+
+def single_step(layer: Any, training: bool) -> Callable[[tf.Tensor, Any], Any]:
+    """The layer's cell: from an input and a state to the output and the next state. In training it is one kernel."""
+    if not (training and isinstance(layer, FusedLSTM)):
+        return partial(layer.cell, training=training)
+    cell = layer.cell
+    weights, bias = _swap_gates(tf.concat([cell.kernel, cell.recurrent_kernel], axis=0)), _swap_gates(cell.bias)
+
+    def step(values: tf.Tensor, state: Any) -> Any:
+        output, memory = _fused_cell(values, *state, weights, bias)
+        return output, [output, memory]
+
+    return step
+
+
+@tf.custom_gradient
+def _fused_cell(x: tf.Tensor, h: tf.Tensor, c: tf.Tensor, w: tf.Tensor, b: tf.Tensor) -> Any:
+    """(h, c) after one step, with gates z = [x, h] w + b. TensorFlow has the kernels, and no gradient to join them."""
+    units = h.shape[1]
+    given = {"x": x, "h_prev": h, "cs_prev": c, "w": w, "b": b} | dict.fromkeys(["wci", "wcf", "wco"], tf.zeros(units))
+    new = tf.raw_ops.LSTMBlockCell(**given, forget_bias=0, cell_clip=-1)
+
+    def gradient(dh: tf.Tensor, dc: tf.Tensor) -> tuple[tf.Tensor, ...]:
+        gates = {name: getattr(new, name) for name in ("i", "cs", "f", "o", "ci", "co")}
+        dc_before, dz, *_ = tf.raw_ops.LSTMBlockCellGrad(**given, **gates, cs_grad=dc, h_grad=dh, use_peephole=False)
+        dx, dh_before = tf.split(tf.matmul(dz, w, transpose_b=True), [x.shape[1], units], axis=1)
+        return (
+            dx,
+            dh_before,
+            dc_before,
+            tf.matmul(tf.concat([x, h], axis=1), dz, transpose_a=True),
+            tf.reduce_sum(dz, 0),
+        )
+
+    return (new.h, new.cs), gradient
 
 
 def _swap_gates(weights: Any) -> tf.Tensor:
