@@ -4,19 +4,21 @@ import json
 import re
 import shlex
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from pydantic import ValidationError
 
 import waveforge
 from waveforge.plugin import installed
 from waveforge.recipe import Data, Recipe, Tune
 from waveforge.recipe.schema import STAGES
 from waveforge.simulation.sea import Buoy, Sea
-from waveforge_builtin.sources import dataset, manifest
+from waveforge_builtin.sources import dataset
 
 STUDIES = {name: path.parent for name, path in dataset.shipped().items()}
 COMMANDS = [
@@ -58,7 +60,7 @@ def stores(tmp_path_factory):
         patch.setenv("WAVEFORGE_NDBC_URL", "no server in tests")
         for name, folder in STUDIES.items():
             files = tmp_path_factory.mktemp("simulated")
-            write_files(files, manifest.load(folder / "dataset.toml"))
+            write_files(files, dataset.load_manifest(folder / "dataset.toml"))
             paths[name] = tmp_path_factory.mktemp(name) / "waveforge.zarr"
             waveforge.ingest(f"dataset:{name}", paths[name], folder=files)
     return paths
@@ -109,13 +111,19 @@ def test_there_are_four_studies_and_each_recipe_has_a_command():
 
 @pytest.mark.parametrize("path", RECIPES, ids=lambda path: f"{path.parent.name}/{path.name}")
 def test_a_recipe_keeps_to_its_manifest_and_owns_up_to_look_ahead(path):
-    recipe, study = Recipe.load(path), manifest.load(path.with_name("dataset.toml"))
+    recipe, study = Recipe.load(path), dataset.load_manifest(path.with_name("dataset.toml"))
     data, years = recipe.data, {station.id: station.years for station in study.stations}
     named = {series.rpartition(":")[0] for series in data.targets + data.inputs} - {""}
     for station in named.union(data.stations, data.checked_at):
         assert station in years
         assert not years[station] or {date.year for _, date in recipe.split if date} <= set(years[station])
     assert ("looks ahead" in path.read_text("utf-8")) == recipe.looks_ahead
+
+
+def accepts(options, setting):
+    with suppress(ValidationError):
+        return options.model_validate(setting)
+    return None
 
 
 def test_every_setting_in_the_methods_page_exists():
@@ -129,5 +137,5 @@ def test_every_setting_in_the_methods_page_exists():
             continue
         plugins = installed().usable(STAGES[table]).values() if table in STAGES else []
         classes = [plugin.Options for plugin in plugins] or [{"data": Data, "tune": Tune}[table]]
-        options = next(each for each in classes if key in each.model_fields)
-        options.model_validate({key: value} | ({"targets": ["a:hs"]} if table == "data" else {}))
+        setting = {key: value} | ({"targets": ["a:hs"]} if table == "data" else {})
+        assert any(accepts(each, setting) for each in classes), f"{table}.{key} = {text}"
