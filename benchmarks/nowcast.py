@@ -65,6 +65,7 @@ def at_buoys() -> str:
         "`random-forest`": ["surrogate.use=random-forest"],
         "`random-forest` without history": ["surrogate.use=random-forest", "surrogate.history=0h"],
         "`auto` without bias correction": ["data.correct_bias=false"],
+        "`auto` with `input_noise = 1`": ["data.input_noise=1"],
     }
     for name, overrides in variants.items():
         rows.append(row(name, cases.backtest(store, NORTH_SEA, "data.horizon=0h", *overrides), ahead=False))

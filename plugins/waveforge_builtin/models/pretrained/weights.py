@@ -62,7 +62,7 @@ class Weights:
         span = HOURS - np.isnan(history[:, ::-1]).argmin(axis=1).astype(np.float32)
         persistence = np.log((np.exp(level) - LOG_OFFSET).clip(1e-3)) - level
         shift = (0.05 + 0.5 * np.exp(-span / 120))[:, None] * (persistence[:, None] - change)
-        logs = level[:, None] + (change + shift) @ _interpolation(LEADS, step, leads)
+        logs = level[:, None] + (change + shift) @ _interpolation(tuple(LEADS), step, leads)
         offsets = quantile_offsets(output[:, len(LEADS) :].reshape(len(x), len(QUANTILE_LEADS), 5))
         offsets = offsets * typical_change(QUANTILE_LEADS)[:, None] - shift[:, np.isin(LEADS, QUANTILE_LEADS), None]
         return mean[:, None] * np.exp(logs.clip(-8, 5)), offsets
@@ -108,7 +108,7 @@ class Weights:
 def spread_over_leads(offsets: np.ndarray, step: timedelta, leads: tuple[int, ...]) -> np.ndarray:
     """From (origin, quantile lead, level) offsets to (origin, lead, level)."""
     # Within the first hour most of the error is the reading's own noise, so the interval narrows only a little.
-    return _interpolation(QUANTILE_LEADS, step, leads, at_zero=0.7).T @ offsets
+    return _interpolation(tuple(QUANTILE_LEADS), step, leads, at_zero=0.7).T @ offsets
 
 
 @lru_cache(maxsize=4)
@@ -126,7 +126,8 @@ def read(path: Path | None) -> bytes:
         raise InputError(f"{path or SHIPPED}: {error.strerror}. Make weights with `waveforge pretrain`.") from None
 
 
-def _interpolation(known: np.ndarray, step: timedelta, leads: tuple[int, ...], at_zero: float = 1) -> np.ndarray:
+@lru_cache(maxsize=16)
+def _interpolation(known: tuple[int, ...], step: timedelta, leads: tuple[int, ...], at_zero: float = 1) -> np.ndarray:
     """(known hour, lead) weights of linear interpolation. Lead 0 would get `at_zero` times the first."""
     hours = np.array(leads) * (step / timedelta(hours=1))
     rows = [np.interp(hours, [0, *known], [at_zero * row[0], *row]) for row in np.eye(len(known))]
