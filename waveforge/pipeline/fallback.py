@@ -11,6 +11,8 @@ from waveforge.plugin.neighbours import SILENT_AFTER
 
 MIN_WEIGHT = 0.05
 """Below it, the second model would change a forecast too little to be worth running."""
+SEASONAL_LOSS = 0.1
+"""About how much neighbours that were learned in one season may add to the error in another."""
 
 
 def with_fallback(build: Callable[[Task], Learner], gains: Mapping[str, float], task: Task) -> Learner:
@@ -23,6 +25,7 @@ class Fallback(Learner):
     """The second model's weight is the square of the silent neighbours' share of the gain.
 
     The others largely stand in for one that is silent. With all silent, it is as if none had been chosen.
+    With under a year to learn from, the second model has some weight even when all report.
     """
 
     def __init__(self, build: Callable[[Task], Learner], gains: Mapping[str, float], task: Task) -> None:
@@ -30,6 +33,7 @@ class Fallback(Learner):
         stations = np.array([channel.station for channel in task.inputs])
         self._neighbours = [(stations == station, gain) for station, gain in gains.items() if station in stations]
         self._own = np.flatnonzero(~np.isin(stations, list(gains)))
+        self._least_weight = 0.0
         self._whole = build(task)
         self._alone = build(replace(task, inputs=tuple(task.inputs[index] for index in self._own)))
 
@@ -38,6 +42,9 @@ class Fallback(Learner):
         return self._whole.lookback
 
     def fit(self, train: Samples, validation: Samples) -> None:
+        days = len(np.unique(np.concatenate([train.origins, validation.origins]).astype("datetime64[D]")))
+        loss = SEASONAL_LOSS * max(0, 1 - days / 365)
+        self._least_weight = loss / (loss + sum(gain for _, gain in self._neighbours))
         self._whole.fit(train, validation)
         self._alone.fit(self._without(train), self._without(validation))
 
@@ -49,6 +56,7 @@ class Fallback(Learner):
         out = np.isnan(windows.values[:, -self.task.steps(SILENT_AFTER) - 1 :]).all(axis=1)  # (origin, channel)
         silent = [out[:, channels].all(axis=1) for channels, _ in self._neighbours]
         weight = np.average(silent, axis=0, weights=[gain for _, gain in self._neighbours]) ** 2
+        weight += self._least_weight * (1 - weight)
         forecast = self._whole.predict(windows).copy()
         if (rows := weight >= MIN_WEIGHT).any():
             part = windows.subset(rows)
@@ -60,11 +68,12 @@ class Fallback(Learner):
         return self._whole.predict_quantiles(windows, values)
 
     def state(self) -> dict[str, Any]:
-        return {"whole": self._whole.state(), "alone": self._alone.state()}
+        return {"whole": self._whole.state(), "alone": self._alone.state(), "least_weight": self._least_weight}
 
     def restore(self, state: dict[str, Any]) -> None:
         self._whole.restore(state["whole"])
         self._alone.restore(state["alone"])
+        self._least_weight = state.get("least_weight", 0.0)
 
     def describe(self) -> dict[str, Any]:
         return self._whole.describe()
