@@ -1,10 +1,11 @@
-"""Whether appending an hour, or reading the last month, slows as a station's history grows. The sea is simulated."""
+"""Whether appending an hour, or reading the last month, slows as a store grows, and what undo keeps. The sea is simulated."""
 
 import statistics
 import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from benchmarks import harness
 from waveforge.ingestion.quality import flag
-from waveforge.store import Batch, Store
+from waveforge.store import Batch, Store, history, listing
 
 YEARS = (4, 40)
 NOW = np.datetime64("2025-01-01T00", "h")
@@ -32,6 +33,39 @@ def cpu_seconds(work: Callable[[], object]) -> float:
     start = time.process_time()
     work()
     return time.process_time() - start
+
+
+def by_stations(folder: Path) -> str:
+    """The root lists the arrays of up to `MAX_GROUPS` stations, so an append costs most at that number."""
+    sizes, seconds = (1, listing.MAX_GROUPS, 3 * listing.MAX_GROUPS), defaultdict(list)
+    stores, month = {size: Store(folder / f"{size}-stations.zarr") for size in sizes}, simulated(NOW - np.arange(720))
+    for size, store in stores.items():
+        store.merge([month, *(replace(month, station=f"simulated-{number}") for number in range(1, size))], flag)
+    for hour in range(1, ROUNDS + 1):
+        for size, store in stores.items():
+            seconds[size].append(cpu_seconds(partial(store.merge, [simulated(NOW + np.array([hour]))], flag)))
+    medians = [1000 * statistics.median(seconds[size]) for size in sizes]
+    rows = [[f"{size}", f"{median:.1f}", f"{median / medians[0]:.2f}"] for size, median in zip(sizes, medians)]
+    return harness.table(["stations, with a month each", "`Store.merge` of one hour", "ratio"], rows)
+
+
+def kept_for_undo(store: Store) -> str:
+    def size(folder: Path) -> float:
+        return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1000
+
+    day = {"start": "1990-01-01", "end": "1990-01-01"}
+    changes = {
+        "append an hour": lambda: store.merge([simulated(NOW + np.array([1000]))], flag),
+        "flag a day of 1990": lambda: store.flag("simulated", "fail", **day),
+        "remove that day": lambda: store.remove("simulated", **day),
+        "remove all of 1991": lambda: store.remove("simulated", start=1991, end=1991),
+        "rename the station": lambda: store.rename("simulated", "renamed"),
+    }
+    rows, whole = [], size(store.path / "stations")
+    for name, change in changes.items():
+        change()
+        rows.append([name, f"{size(store.path / history.changes(store.path)[0][0]):,.1f}"])
+    return harness.table([f"change to {YEARS[-1]} years, which take {whole:,.0f} kB", "kB kept for `undo`"], rows)
 
 
 def main() -> None:
@@ -54,6 +88,7 @@ def main() -> None:
                 seconds["`waveforge ingest` of one hour"][years].append(done.cpu_seconds)
         for years, store in stores.items():
             assert store.info("simulated").rows == years * 8766 + ROUNDS + COMMAND_ROUNDS
+        more = by_stations(Path(folder)), kept_for_undo(stores[YEARS[-1]])
 
     rows = []
     for task, by_years in seconds.items():
@@ -66,6 +101,7 @@ def main() -> None:
         f"task. Figures are medians of CPU time in ms, over {ROUNDS} rounds of the calls and {COMMAND_ROUNDS} of the "
         "command. They leave out waiting for the disk.",
         harness.table(["task", *(f"{years} years" for years in YEARS), "ratio"], rows),
+        *more,
     )
 
 
