@@ -86,7 +86,7 @@ class CommitBuffer:
         last, now = info.last, latest_possible()
         if last > now:
             found = (self._store.last_reading(info.id, name, now) for name in info.variables)
-            last = max((time for time in found if time is not None), default=np.datetime64("NaT"))
+            last = max((time for time in found if time is not None), default=np.datetime64("NaT", "ns"))
         return last.astype("M8[us]").item()
 
     def _with_position(self, batch: Batch, position: Position | None) -> Batch:

@@ -128,7 +128,7 @@ def _recent_downloads(store: Store, key: str) -> Iterator[dict[str, Any]]:
         for entry in reversed(chunks.load_checked(store.path, file)):
             address = entry.get("source") or _address_of(entry.get("file", ""))
             if address and _plugin(source_name(address)).updatable:
-                oldest = min(month, present) - _MONTHS_KEPT if oldest is None else oldest
+                oldest = min(month, present) - np.timedelta64(_MONTHS_KEPT, "M") if oldest is None else oldest
                 yield entry | {"source": address}
 
 

@@ -160,7 +160,7 @@ def _by_year(name: str, times: np.ndarray, values: np.ndarray) -> dict[str, Any]
     months, starts = np.unique(times.astype("M8[M]"), return_index=True)
     cells: dict[str, list[str]] = {}
     for month, own_times, own in zip(months, np.split(times, starts[1:]), np.split(values, starts[1:])):
-        days = int(((month + 1).astype("M8[D]") - month.astype("M8[D]")).astype(int))
+        days = int(((month + np.timedelta64(1, "M")).astype("M8[D]") - month.astype("M8[D]")).astype(int))
         enough = len(np.unique(own_times.astype("M8[D]"))) >= LEAST_MONTH * days
         row = cells.setdefault(str(month)[:4], ["–"] * 12)
         row[month.astype(int) % 12] = _figure(name, statistics(name, own)[1] if enough else None)

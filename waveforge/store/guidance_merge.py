@@ -46,7 +46,7 @@ def checked_runs(batch: GuidanceBatch) -> GuidanceBatch:
             raise InputError(f'{where}: the store has no variable "{name}". {suggest(name, VARIABLES)}')
         if np.shape(given) != present.shape:
             raise InputError(f"{where}: {name} has the shape {np.shape(given)}, and (run, lead) is {present.shape}.")
-        if (usable := VARIABLES[name].possible(np.asarray(given)) & (lead >= np.timedelta64(0))).any():
+        if (usable := VARIABLES[name].possible(np.asarray(given)) & (lead >= np.timedelta64(0, "ns"))).any():
             values[name], present = np.where(usable, given, np.nan).astype("<f4"), present | usable
     rows, leads = (np.flatnonzero(present.any(axis)) for axis in (1, 0))
     rows, leads = rows[np.argsort(issued[rows])], leads[np.argsort(lead[leads])]

@@ -17,7 +17,8 @@ def parse_period(option: str, given: object) -> tuple[np.datetime64, np.datetime
     try:
         if re.fullmatch(r"\d{4}(-\d\d){0,2}", text := str(given)):
             whole = np.datetime64(text)
-            return whole.astype("M8[us]"), (whole + 1).astype("M8[us]") - 1
+            following = whole + np.ones((), whole.dtype.str.replace("M", "m", 1))
+            return whole.astype("M8[us]"), following.astype("M8[us]") - np.timedelta64(1, "us")
         time = datetime.fromisoformat(text)
         moment = np.datetime64(time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time)
     except (ValueError, OverflowError):
