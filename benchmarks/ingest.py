@@ -1,10 +1,12 @@
-"""Parsing speed against MHKiT, growth with the number of rows, a long record, and heights from spectra.
+"""Parsing speed against MHKiT, growth with the number of rows, a long record beside 0.1.0, and heights from spectra.
 
 MHKiT is no dependency of waveforge. This installs it, with pip, into a temporary folder.
 """
 
 import gzip
 import runpy
+import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -27,6 +29,11 @@ PARSED = {
     "ten-minute year": "stdmet/46029h2021.txt.gz",
     "2000, rows of two lengths": "stdmet/46026h2000.txt.gz",
     "realtime": "realtime2/44013.txt",
+}
+COMPARED = {
+    "26 years of 46029, NDBC text": "ndbc/stdmet/46029h*",
+    "6 years of Bideford Bay, a table": "cco/Bdf_waves*",
+    "4 years of 41044, NetCDF": "ndbc/hs-2019-2022/41044.nc",
 }
 ROUNDS = 5
 
@@ -113,6 +120,22 @@ def long_record(scratch: Path) -> str:
     )
 
 
+def beside_release(scratch: Path) -> str:
+    from benchmarks import release
+
+    (old := scratch / "release").mkdir()
+    trees, rows = (release.check_out(release.RELEASE, old), harness.ROOT), []
+    for label, pattern in COMPARED.items():
+        files, store, rounds = sorted(harness.DATA.glob(pattern)), scratch / "compared.zarr", []
+        for tree in trees * ROUNDS:
+            rounds.append(release.command(tree, "ingest", *files, "--store", store))
+            for written in scratch.glob("compared.zarr*"):
+                shutil.rmtree(written) if written.is_dir() else written.unlink()
+        before, now = statistics.median(rounds[0::2]), statistics.median(rounds[1::2])
+        rows.append([label, f"{before:.2f}", f"{now:.2f}", f"{now / before:.2f}"])
+    return harness.table(["files", "0.1.0", "now", "ratio"], rows)
+
+
 def spectra(scratch: Path) -> str:
     import pandas as pd
 
@@ -137,6 +160,9 @@ def main() -> None:
             "ingest",
             "Ingest",
             whole,
+            f"CPU seconds of the whole command into a new store, as medians of {ROUNDS} rounds in which the two "
+            "versions take turns.",
+            beside_release(scratch),
             f"Parsing alone, from an unpacked NDBC file to times and values, is the best of {ROUNDS} rounds of CPU "
             f"time in one process. The other reader is `mhkit.wave.io.ndbc.read_file`, which the benchmark gets with "
             f"`pip install --no-deps --target DIR {MHKIT} {' '.join(MHKIT_IMPORTS)}`.",

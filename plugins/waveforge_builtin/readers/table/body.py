@@ -9,9 +9,10 @@ import numpy as np
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import MAX_LINES
 from waveforge_builtin.readers.bad_lines import BadLines, cut_off, inventory, quoted
-from waveforge_builtin.readers.table.header import Header, fitted, has_content, stamp_column
+from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.table.labels import parse_label
 from waveforge_builtin.readers.table.numbers import clean
+from waveforge_builtin.readers.table.rows import fitted, has_content, stamp_column
 from waveforge_builtin.readers.table.sheets import Row, Sheet
 
 _CHUNK = 2_000

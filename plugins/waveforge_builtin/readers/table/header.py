@@ -8,8 +8,9 @@ from itertools import chain, islice
 
 from waveforge.plugin import VARIABLES
 from waveforge_builtin.readers.bad_lines import check_width, inventory
-from waveforge_builtin.readers.table.labels import FULL_HEADER, header_score, is_number, parse_label, role_of
+from waveforge_builtin.readers.table.labels import FULL_HEADER, has_date, header_score, is_number, role_of
 from waveforge_builtin.readers.table.numbers import clean, is_missing, number
+from waveforge_builtin.readers.table.rows import fitted, has_content, header_cells, is_readings, is_units, stamp_column
 from waveforge_builtin.readers.table.sheets import HEADER_WITHIN, Row, Sheet
 from waveforge_builtin.readers.units import unit_of
 from waveforge_builtin.readers.vocabulary import key
@@ -79,7 +80,7 @@ def find_header(sheet: Sheet, chosen: dict[str, str]) -> Header | None:
     best, most = None, 1
     for row in islice(sheet.rows, HEADER_WITHIN):
         top.append(row)
-        if most >= FULL_HEADER and _is_readings(row[1]):
+        if most >= FULL_HEADER and is_readings(row[1]):
             break
         if (named := header_score(row[1], chosen)) >= most:
             best, most = len(top) - 1, named
@@ -98,11 +99,11 @@ def find_header(sheet: Sheet, chosen: dict[str, str]) -> Header | None:
 def _at(sheet: Sheet, top: list[Row], index: int) -> Header:
     line, cells = top[index]
     check_width(len(cells))
-    names = _labels(cells, sheet.separator)
-    below = [row for row in top[index + 1 :] if has_content(row[1]) or _is_units(row[1], names, sheet.separator)]
+    names = header_cells(cells, sheet.separator)
+    below = [row for row in top[index + 1 :] if has_content(row[1]) or is_units(row[1], names, sheet.separator)]
     if len(names) < len(cells) and any(len(row) == len(cells) and "".join(row[-1:]).strip() for _, row in below[-3:]):
-        names = _labels(cells, sheet.separator, rejoin=False)  # a bracket that is never closed
-    if below and sheet.separator != " " and _is_units(second := below[0][1], names, sheet.separator):
+        names = header_cells(cells, sheet.separator, rejoin=False)  # a bracket that is never closed
+    if below and sheet.separator != " " and is_units(second := below[0][1], names, sheet.separator):
         # A cell merged over several stations' columns has its text in the first.
         names += [""] * (len(second) - len(names))
         for at in range(1, len(second)):
@@ -111,8 +112,10 @@ def _at(sheet: Sheet, top: list[Row], index: int) -> Header:
     while len(names) > 1 and not names[-1] and not any("".join(row[len(names) - 1 :]).strip() for _, row in below[:3]):
         names.pop()
     units: list[str] = []
-    if below and _is_units(below[0][1], names, sheet.separator) and _index_name(below[0][1], names) is None:
-        units = [re.sub(r"^[(\[] ?([^(\[]*)[)\]]$", r"\1", unit) for unit in _labels(below.pop(0)[1], sheet.separator)]
+    if below and is_units(below[0][1], names, sheet.separator) and _index_name(below[0][1], names) is None:
+        units = [
+            re.sub(r"^[(\[] ?([^(\[]*)[)\]]$", r"\1", unit) for unit in header_cells(below.pop(0)[1], sheet.separator)
+        ]
         if sheet.separator == " " and len(units) != len(names):
             # Blank units leave no trace between spaces. Those of times and ids are the ones that are blank.
             measured = [at for at, name in enumerate(names) if not re.search("time|date|station", role_of(name))]
@@ -151,7 +154,8 @@ def _with_sample(
 
 def _unrecognised(sheet: Sheet, top: list[Row]) -> Header | None:
     """Where no names are known: the row of words above the readings, or else the columns' numbers."""
-    readings = [index for index, (_, cells) in enumerate(top) if _is_readings(cells)]
+    readings = [index for index, (_, cells) in enumerate(top) if is_readings(cells)]
+    readings = readings or [index for index, (_, cells) in enumerate(top) if len(cells) > 1 and has_date(cells)]
     if not readings:
         return None
     width = Counter(len(top[index][1]) for index in readings).most_common(1)[0][0]
@@ -164,7 +168,7 @@ def _unrecognised(sheet: Sheet, top: list[Row]) -> Header | None:
     worded = [index for index in range(first) if sum(bool(key(cell[:50])) for cell in top[index][1]) > 1][-2:]
     for index in worded:
         remark = any(cell.endswith(":") for cell in top[index][1][:3]) and sheet.separator == " "
-        header = None if remark or _is_readings(top[index][1]) else _at(sheet, top, index)
+        header = None if remark or is_readings(top[index][1]) else _at(sheet, top, index)
         if header and len(header.sample) > sum(at >= first for at in readings[:_SAMPLE]) / 2:
             return header
     names, units, provider = [str(count) for count in range(1, width + 1)], [""] * width, ""
@@ -181,64 +185,3 @@ def _is_datawell_his(cells: list[str]) -> bool:
     if len(cells) != len(_DATAWELL_HIS) or ":" not in cells[0]:
         return False
     return all(0 <= number(cell) <= 2 for cell in cells[12:14]) and number(cells[-1]) in range(8)
-
-
-def stamp_column(names: list[str]) -> int | None:
-    """The first column of dates or times."""
-    return next((index for index, name in enumerate(names) if role_of(name) in ("time", "date")), None)
-
-
-def fitted(cells: list[str], names: list[str], separator: str, stamp: int | None) -> list[str] | None:
-    """A row with as many cells as the header, or None if it cannot have."""
-    width = len(names)
-    if (extra := len(cells) - width) == 0:
-        return cells
-    if separator == " " and stamp is not None and 0 < extra < 6:
-        parts = cells[stamp : stamp + extra + 1]
-        if re.fullmatch(r"\S+ \d\d?:\S+( [A-Za-z]{1,4})?|\d{4}( \d\d?){3,5}", " ".join(parts)):
-            return [*cells[:stamp], " ".join(parts), *cells[stamp + extra + 1 :]]
-    # Notes beside a table, after an unnamed column, are on its first rows only.
-    beside = extra < 0 and len(cells) > 1 and not names[len(cells)] and not any(map(parse_label, names[len(cells) :]))
-    if not separator or beside or (extra > 0 and not "".join(cells[width:]).strip()):
-        return cells[:width] + [""] * -extra
-    return None
-
-
-def has_content(cells: list[str]) -> bool:
-    """Whether a row is more than a blank, a rule or a comment."""
-    if cells and cells[0][:1].isdigit():
-        return True
-    text = "".join(cells).strip()
-    return bool(text.strip("-=_+:` ")) and not text.startswith(("#", "%"))
-
-
-def _is_readings(cells: list[str]) -> bool:
-    filled = [cell for cell in map(clean, cells) if cell]
-    return len(filled) > 1 and sum(cell.lstrip("-+.")[:1].isdigit() for cell in filled) > len(filled) / 2
-
-
-def _is_units(cells: list[str], names: list[str], separator: str) -> bool:
-    """A row with words and no numbers under the names that are known."""
-    if not cells or _is_readings(cells):
-        return False
-    units = _labels(cells, separator)
-    known = [unit for unit, name in zip(units, names) if parse_label(name)]
-    under = known if len(known) > 1 else units
-    numbered = any(re.match(r"[-+.]*\d(?!/s)", unit) for unit in under)
-    comment = cells[0].startswith(("#", "%")) and len(units) != len(names) and not all(u[:1] in "[(" for u in units)
-    return any(map(key, under[1:] or under[: len(units) < len(names)])) and not numbered and not comment
-
-
-def _labels(cells: list[str], separator: str, rejoin: bool = True) -> list[str]:
-    """A header's cells. One with the separator inside its brackets, or before them if a space, has come apart."""
-    labels = [clean(cell) for cell in cells]
-    labels[0] = labels[0].lstrip("#% ")
-    joined: list[str] = []
-    for label in filter(None, labels) if separator == " " else labels:
-        last = joined[-1] if joined else ""
-        unclosed = separator and len(last) < 200 and sum(map(last.count, "([")) > sum(map(last.count, ")]"))
-        if rejoin and (unclosed or (separator == " " and label[0] in "([" and last and last[0] not in "([")):
-            joined[-1] += f"{separator.strip()} {label}"
-        else:
-            joined.append(label)
-    return joined or [""]

@@ -6,21 +6,23 @@ from typing import Any
 
 from waveforge.plugin import VARIABLES, InputError
 from waveforge_builtin.readers.phrases import concepts_in, is_part_of_the_sea
-from waveforge_builtin.readers.table import stamps
+from waveforge_builtin.readers.table.json_members import (
+    NAME_KEYS,
+    ROW_KEYS,
+    WRAPPER,
+    are_scalars,
+    as_text,
+    flatten,
+    is_time,
+    take_units,
+)
 from waveforge_builtin.readers.table.labels import role_of
 from waveforge_builtin.readers.vocabulary import key
 
 Record = dict[tuple[str, str], str]
 """Text by name and unit."""
 
-_WRAPPER = re.compile(
-    "data|values?|properties|fields|attributes|attrs|measurements|observations?|readings|results?|records|items|rows"
-    "|features|table|params|parameters|variables|datavars|coords|metadata|meta|info|header|response|payload|series"
-    "|timeseries|points|geometry|position|coordinates|location|gps|instant|details"
-)
 _INHERITED = {"station", "latitude", "longitude", "zone", "issued", "forecast", "parameter", "unit", "time", "date"}
-_NAMES, _ROWS = ("columnNames", "columns", "fields", "header", "headers"), ("rows", "data", "values", "records")
-_UNIT_KEY = re.compile(r"(?i)(.+?)[ _]?(?:units?|unit_?code|uom)")
 
 
 def tables_in(root: Any) -> tuple[dict[str, list[Record]], tuple[str, ...]]:
@@ -41,10 +43,10 @@ class _Finder:
         """`parents` is what the objects above say of every record, and `units` the units that they list."""
         if isinstance(node, dict):
             self._object(node, title, parents, units, listed)
-        elif isinstance(node, list) and node and all(isinstance(row, list) and _are_scalars(row) for row in node):
+        elif isinstance(node, list) and node and all(isinstance(row, list) and are_scalars(row) for row in node):
             named = all(isinstance(cell, str) and not re.match(r"[-+.]?\d", cell) for cell in node[0])
             names = node[0] if named else ["time", "value"] if len(node[0]) == 2 else range(1, len(node[0]) + 1)
-            if named or (node[0] and _is_time(str(node[0][0]))):
+            if named or (node[0] and is_time(str(node[0][0]))):
                 self._rows(list(map(str, names)), node[named:], title, parents, units)
         elif isinstance(node, list):
             for item in node:
@@ -53,7 +55,7 @@ class _Finder:
     def _object(
         self, node: dict[str, Any], title: str, parents: dict[str, str], units: dict[str, str], listed: bool
     ) -> None:
-        if node and all(map(_is_time, node)):
+        if node and all(map(is_time, node)):
             for time, item in node.items():
                 self._object(
                     {"time": time} | (item if isinstance(item, dict) else {"value": item}), title, parents, units, True
@@ -62,21 +64,21 @@ class _Finder:
         flat: dict[str, str] = {}
         arrays: dict[str, list[Any]] = {}
         nested: list[tuple[str, Any]] = []
-        _flatten(node, "", flat, arrays, nested)
-        units = units | (own := _take_units(flat, arrays))
+        flatten(node, "", flat, arrays, nested)
+        units = units | (own := take_units(flat, arrays))
         if arrays or nested:  # {"height": "ft"} is about more than the member of that name
-            self.remarks |= {f"{name}: {unit}": None for name, unit in own.items() if not _role(name)}
-        timed = any(_role(name) in ("time", "date", "year", "issued") for name in flat)
+            self.remarks |= {f"{name}: {unit}": None for name, unit in own.items() if not role_of(name)}
+        timed = any(role_of(name) in ("time", "date", "year", "issued") for name in flat)
         if not (arrays or nested):
-            if timed or (listed and any(_role(name) in ("time", "issued") for name in parents)) or _has_stamp(flat):
+            if timed or (listed and any(role_of(name) in ("time", "issued") for name in parents)) or _has_stamp(flat):
                 self._add(flat, title, parents, units)
             return
-        if timed and any(_role(name) in VARIABLES for name in flat):
+        if timed and any(role_of(name) in VARIABLES for name in flat):
             self._add(flat, title, parents, units)
-        self.remarks |= {f"{name}: {text}": None for name, text in flat.items() if _role(name) == "unit"}
+        self.remarks |= {f"{name}: {text}": None for name, text in flat.items() if role_of(name) == "unit"}
         parents = _with(parents, _inheritable(flat, timed))
-        names = next((node[name] for name in _NAMES if isinstance(node.get(name), list)), None)
-        rows = next((node[name] for name in _ROWS if isinstance(node.get(name), list)), None)
+        names = next((node[name] for name in NAME_KEYS if isinstance(node.get(name), list)), None)
+        rows = next((node[name] for name in ROW_KEYS if isinstance(node.get(name), list)), None)
         if names and rows is not None and all(isinstance(row, list) for row in rows):
             given = [each if isinstance(each, dict) else {"name": each} for each in names]
             labels = [str(each.get("name", each.get("id"))) for each in given]
@@ -85,7 +87,7 @@ class _Finder:
                 or arrays.get("units")
                 or [each.get("unit", each.get("units")) for each in given]
             )
-            units = units | {label: _text(unit) for label, unit in zip(labels, stated)}
+            units = units | {label: as_text(unit) for label, unit in zip(labels, stated)}
             if len(index := arrays.get("index", [])) == len(rows) and index:
                 labels, rows = ["index", *labels], [[first, *row] for first, row in zip(index, rows)]
             self._rows(labels, rows, title, parents, units)
@@ -93,11 +95,11 @@ class _Finder:
         if times := [
             column
             for name, column in arrays.items()
-            if _role(name) in ("time", "date", "year")
-            or (column and _is_time(str(column[0])) and not str(column[0]).isdigit())
+            if role_of(name) in ("time", "date", "year")
+            or (column and is_time(str(column[0])) and not str(column[0]).isdigit())
         ]:
             for name, column in arrays.items():
-                if len(column) != len(times[0]) and _role(name) in VARIABLES:
+                if len(column) != len(times[0]) and role_of(name) in VARIABLES:
                     raise InputError(
                         f"the JSON has {len(column):,} values of {name} for {len(times[0]):,} times. Get it again."
                     )
@@ -116,119 +118,52 @@ class _Finder:
                 raise InputError(
                     f"the JSON has {len(row)} values in row {count:,}, and {len(names)} names. Get it again."
                 )
-            self._add(dict(zip(names, map(_text, row))), title, parents, units)
+            self._add(dict(zip(names, map(as_text, row))), title, parents, units)
 
     def _add(self, flat: dict[str, str], title: str, parents: dict[str, str], units: dict[str, str]) -> None:
         cells = _with(parents, flat) if parents else flat
-        unit = next((text for name, text in cells.items() if _role(name) == "unit"), "")
+        unit = next((text for name, text in cells.items() if role_of(name) == "unit"), "")
         record: Record = {}
         for name, text in cells.items():
             label = _label(title, name)
-            own = unit if label != name and _role(name) == "value" else ""
+            own = unit if label != name and role_of(name) == "value" else ""
             record[label, units.get(name) or units.get(label) or own] = text
         # Series that are each under their variable's name make one table.
         owner, _, last = title.rpartition("/")
-        self.tables.setdefault(owner if _role(last) in VARIABLES else title, []).append(record)
-
-
-def _flatten(
-    node: dict[str, Any], prefix: str, flat: dict[str, str], arrays: dict[str, list[Any]], nested: list[Any]
-) -> None:
-    """Sort an object's members into single values, lists of values, and what may be tables of their own."""
-    for name, item in node.items():
-        if isinstance(item, str) and not prefix:
-            flat[name] = item
-            continue
-        label = _joined(prefix, name, isinstance(item, dict))
-        if isinstance(item, dict) and item and all(index == str(at) for at, index in enumerate(item)):
-            item = list(item.values())  # as pandas writes a column
-        if not isinstance(item, dict | list):
-            flat[label] = _text(item)
-        elif (
-            isinstance(item, list)
-            and name == "coordinates"
-            and len(item) in (2, 3)
-            and "type" in node
-            and _are_scalars(item)
-        ):
-            flat["longitude"], flat["latitude"] = map(_text, item[:2])
-        elif isinstance(item, list) and _are_scalars(item):
-            arrays[label] = item
-        elif isinstance(item, list) or (item and _is_time(next(iter(item)))) or _has_own_time(name, item):
-            nested.append((label or name, item))
-        else:
-            _flatten(item, label, flat, arrays, nested)
-
-
-def _has_own_time(name: str, item: dict[str, Any]) -> bool:
-    if key(name) in ("properties", "coords", "metadata", "meta") or _lists_units(name):
-        return False
-    return any(_role(each) in ("time", "date") or each in _NAMES for each in item)
-
-
-def _lists_units(name: str) -> bool:
-    return re.search("(?i)units?$", name) is not None
-
-
-@lru_cache(maxsize=4096)
-def _joined(prefix: str, name: str, is_object: bool) -> str:
-    """{"wave": {"height": 1}} gives "wave height", while wrappers such as "data" add nothing."""
-    if _lists_units(name) and is_object:
-        return "\0"
-    if _WRAPPER.fullmatch(key(name)) and (is_object or prefix):
-        return prefix
-    if _role(prefix) == "station" and _role(name) in ("latitude", "longitude", "zone"):
-        return name
-    return f"{prefix} {name}".strip(" ")
-
-
-def _take_units(flat: dict[str, str], arrays: dict[str, list[Any]]) -> dict[str, str]:
-    """Remove the members that give other members' units, and return those."""
-    units = {}
-    for name in list(flat):
-        if name.startswith("\0"):
-            units[name[1:].strip()] = flat.pop(name)
-        elif (owner := _unit_owner(name)) and (owner in flat or owner in arrays):
-            units[owner] = flat.pop(name).rpartition(":")[2] if " since " not in flat[name] else flat.pop(name)
-    return units
-
-
-@lru_cache(maxsize=4096)
-def _unit_owner(name: str) -> str | None:
-    return match[1] if (match := _UNIT_KEY.fullmatch(name)) else None
+        self.tables.setdefault(owner if role_of(last) in VARIABLES else title, []).append(record)
 
 
 def _inheritable(flat: dict[str, str], timed: bool) -> dict[str, str]:
     """What holds for the records below. A plain id or name is the station's, unless it names a variable."""
-    found = {name: text for name, text in flat.items() if _role(name) in _INHERITED}
+    found = {name: text for name, text in flat.items() if role_of(name) in _INHERITED}
     for name in ("id", "code", "name"):
         if (text := flat.get(name)) and not timed:
             role = (
                 "parameter"
-                if _role(text) in VARIABLES or ("unit" in map(_role, flat) and "value" in flat)
+                if role_of(text) in VARIABLES or ("unit" in map(role_of, flat) and "value" in flat)
                 else "station"
             )
-            if role not in map(_role, found):
+            if role not in map(role_of, found):
                 found[role] = text
     return found
 
 
 def _with(parents: dict[str, str], own: dict[str, str]) -> dict[str, str]:
     """A record's own time, station or position comes before its parents'."""
-    roles = {_role(name) for name in own}
+    roles = {role_of(name) for name in own}
     roles |= {"time", "date"} if roles & {"date", "year"} else set()
-    return own | {name: text for name, text in parents.items() if _role(name) not in roles}
+    return own | {name: text for name, text in parents.items() if role_of(name) not in roles}
 
 
 def _title(title: str, name: str) -> str:
-    return title if _WRAPPER.fullmatch(key(name)) else f"{title}/{name}".lstrip("/")
+    return title if WRAPPER.fullmatch(key(name)) else f"{title}/{name}".lstrip("/")
 
 
 @lru_cache(maxsize=4096)
 def _label(title: str, name: str) -> str:
     """A member's name, with its list's where that says what it is: the "speed" of "wind", the "hs" of "swell"."""
-    last, role = title.rpartition("/")[2], _role(name)
-    if role == "value" and _role(last) in VARIABLES:
+    last, role = title.rpartition("/")[2], role_of(name)
+    if role == "value" and role_of(last) in VARIABLES:
         return last
     if role and role not in VARIABLES:
         return name
@@ -239,25 +174,8 @@ def _label(title: str, name: str) -> str:
         or key(last) == "currents"
         or ("wind" in subject and "direction" in concepts_in(name))
     )
-    return longer if other or (not role and _role(longer) in VARIABLES) else name
-
-
-_role = lru_cache(maxsize=4096)(role_of)
+    return longer if other or (not role and role_of(longer) in VARIABLES) else name
 
 
 def _has_stamp(flat: dict[str, str]) -> bool:
-    return any(_is_time(text) for text in flat.values())
-
-
-def _is_time(text: str) -> bool:
-    if not text[:1].isdigit() or len(text) > 40:
-        return False
-    return re.fullmatch(r"\d{9,19}", text) is not None or stamps.date(stamps.split(text)[0]) is not stamps.NO_DATE
-
-
-def _are_scalars(items: list[Any]) -> bool:
-    return not any(isinstance(item, dict | list) for item in items)
-
-
-def _text(value: object) -> str:
-    return "" if value is None or isinstance(value, dict | list) else str(value)
+    return any(is_time(text) for text in flat.values())

@@ -83,6 +83,7 @@ def parse_label(label: str, dialect: str = "") -> tuple[str, int, str] | None:
     return None
 
 
+@lru_cache(maxsize=4096)
 def role_of(label: str, dialect: str = "") -> str:
     """The variable or role that a header cell names, or an empty text."""
     return (parse_label(label, dialect) or ("",))[0]
@@ -114,6 +115,11 @@ def is_number(text: str) -> bool:
     return re.fullmatch(r"[0-9]{1,3}(:.*)?", text) is not None
 
 
+def has_date(cells: list[str]) -> bool:
+    """Whether a cell of a row starts with a date in digits."""
+    return any(map(_DATE.match, cells))
+
+
 def header_score(cells: list[str], chosen: dict[str, str]) -> int:
     """The number of things that a row names, plus `FULL_HEADER` if they include a time and a variable."""
     cells = cells[:MAX_COLUMNS]
@@ -121,7 +127,7 @@ def header_score(cells: list[str], chosen: dict[str, str]) -> int:
     keys = {key(cell[:_MAX_NAME]) for cell in cells} - {""} if chosen else set()
     by_name = {role: text for role, text in chosen.items() if not is_number(text)}
     found |= {role for role, text in by_name.items() if {key(text), key(text.rpartition(":")[0])} & keys}
-    if found and any(_DATE.match(cell) for cell in cells):
+    if found and has_date(cells):
         return 0  # a row of a long table names its variable too
     if not found.intersection(VARIABLES) and not ("value" in found and found & {"parameter", "unit"}):
         return len(found.difference(LONG_ROLES))
