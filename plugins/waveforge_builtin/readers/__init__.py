@@ -6,6 +6,6 @@ from waveforge_builtin.readers.ndbc import Ndbc
 from waveforge_builtin.readers.ndbc_stations import NdbcStations
 from waveforge_builtin.readers.netcdf import NetCdf
 from waveforge_builtin.readers.open_meteo import OpenMeteo
-from waveforge_builtin.readers.table.reader import Table
+from waveforge_builtin.readers.table import Table
 
 PLUGINS: list[type] = [Ndbc, NdbcStations, NetCdf, Bulletin, OpenMeteo, Grib, Table]

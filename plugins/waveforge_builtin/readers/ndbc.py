@@ -102,22 +102,34 @@ def _table(block: _Block, bad_lines: BadLines) -> tuple[np.ndarray, np.ndarray]:
         lines = [line.replace("(", " ").replace(")", " ") for line in lines]
         width = max(width, int(np.bincount([len(line.split()) for line in lines]).argmax()))
         check_width(width)
+    table = _all_numbers(lines, width)
+    if table is None and len(widths := _widths(block, width)) > 1:
+        table = _all_numbers([line + " nan" * (len(line.split()) == min(widths)) for line in lines], max(widths))
+    if table is None:
+        return _line_by_line(block, lines, width, bad_lines)
+    return table[:, :width], np.array(block.numbers)
+
+
+def _all_numbers(lines: list[str], width: int) -> np.ndarray | None:
+    """The quick way, for lines of which none is damaged."""
     try:
-        table = np.loadtxt((line.replace("MM", "nan") for line in lines), comments=None, ndmin=2)
-        if table.shape == (len(lines), width) and not np.isinf(table).any():
-            return table, np.array(block.numbers)
+        marked = "MM" in "".join(lines)
+        table = np.loadtxt([line.replace("MM", "nan") for line in lines] if marked else lines, comments=None, ndmin=2)
     except ValueError:
-        pass
-    return _line_by_line(block, lines, width, bad_lines)
+        return None
+    return table if table.shape == (len(lines), width) and not np.isinf(table).any() else None
+
+
+def _widths(block: _Block, width: int) -> set[int]:
+    """TIDE was added during 2000, so that year's lines may have it or not, whatever the header says."""
+    last = block.names[-1].upper() if block.time_columns == 4 else ""
+    return {width, width + {"TIDE": -1, "VIS": 1}.get(last, 0)}
 
 
 def _line_by_line(block: _Block, lines: list[str], width: int, bad_lines: BadLines) -> tuple[np.ndarray, np.ndarray]:
     names = [name.upper() for name in block.names]
     words = [block.time_columns + index for index, name in enumerate(names) if name in _WORDS]
-    widths = {width}
-    if block.time_columns == 4 and names[-1] in ("TIDE", "VIS"):
-        # TIDE was added during 2000, so that year's lines may have it or not, whatever the header says.
-        widths.add(width - 1 if names[-1] == "TIDE" else width + 1)
+    widths = _widths(block, width)
     table, numbers = np.full((len(lines), max(widths)), np.nan), list[int]()
     for number, line in zip(block.numbers, lines):
         cells = line.split()

@@ -46,7 +46,8 @@ def valid_rows(sheet: Sheet, header: Header, bad_lines: BadLines) -> Iterator[Ro
     for line, cells in header.rows:
         if not has_content(cells):
             continue
-        if not cells[0][:1].isdigit() and _repeats_header(line, cells, header, names):
+        dated = cells[stamp if stamp and stamp < len(cells) else 0].lstrip()[:1].isdigit()
+        if not dated and _repeats_header(line, cells, header, names):
             continue
         if len(cells) == width:
             yield line, cells

@@ -1,7 +1,7 @@
-"""Any table with a time column: which of a file's sheets hold readings, and whose they are."""
+"""Which of a file's sheets hold readings, and whose they are."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from waveforge.plugin import InputError
-from waveforge.plugin.reading import Document, GuidanceReader, GuidanceRecords, Records, needs_guidance
+from waveforge.plugin.reading import Document, Reader, Records, needs_guidance
 from waveforge_builtin.readers.bad_lines import BadLines
 from waveforge_builtin.readers.phrases import concepts_in
 from waveforge_builtin.readers.place import clashes
@@ -23,7 +23,7 @@ from waveforge_builtin.readers.table.json_sheets import counting_records, is_jso
 from waveforge_builtin.readers.table.labels import FULL_HEADER, TIME_ROLES, header_score, role_of
 from waveforge_builtin.readers.table.long import widened
 from waveforge_builtin.readers.table.records import positions, readings
-from waveforge_builtin.readers.table.sheets import Sheet, is_parquet, is_workbook, sheets
+from waveforge_builtin.readers.table.sheets import Sheet, sheets
 from waveforge_builtin.readers.table.side_by_side import views
 from waveforge_builtin.readers.table.time_columns import settle_time, time_columns
 
@@ -37,74 +37,61 @@ class _NoReadingsError(InputError):
     """A sheet is not understood, and may be one of notes."""
 
 
-class Table(GuidanceReader):
-    name = "table"
-    summary = "Any CSV, text, JSON, xlsx or Parquet table, with profiles of CCO, Queensland, MEDS, SWAN and others"
-    priority = -100
+def read_document(document: Document, options: Reader.Options, guidance: bool) -> list[Any]:
+    """The `Records`, or the `GuidanceRecords`, of a file."""
+    if is_json(document):
+        with counting_records(document):
+            return read_sheets(json_sheets(document), options, document, guidance)
+    return read_sheets(sheets(document, partial(header_score, chosen=options.columns)), options, document, guidance)
 
-    def recognises(self, document: Document) -> bool:
-        return bool(document.head) or is_workbook(document) or is_parquet(document)
 
-    def read(self, document: Document) -> Iterator[Records]:
-        return self._read(document, guidance=False)
-
-    def read_guidance(
-        self, document: Document, stations: Mapping[str, tuple[float, float]]
-    ) -> Iterator[GuidanceRecords]:
-        return self._read(document, guidance=True)
-
-    def _read(self, document: Document, guidance: bool) -> Iterator[Any]:
-        if is_json(document):
-            with counting_records(document):
-                yield from self.read_sheets(json_sheets(document), document, guidance)
+def read_sheets(
+    given: Iterable[Sheet], options: Reader.Options, document: Document, guidance: bool = False
+) -> list[Any]:
+    """As `read_document`, from sheets that may never have been a file."""
+    found: list[tuple[Sheet, list[Any]]] = []
+    skipped: list[tuple[str, str]] = []
+    for sheet in given:
+        try:
+            found.append((sheet, _sheet(sheet, options, document, guidance)))
+        except _NoReadingsError as error:
+            skipped.append((sheet.title, str(error)))
+    if not found:
+        # The sheet that is most like a table has the most to say.
+        raise InputError(max((reason for _, reason in skipped), key=len, default="it has no table of values."))
+    for title, reason in skipped:
+        if reason.startswith("no column of times"):
+            document.warnings.append(f"left out {title or 'a table'}: {reason}")
         else:
-            score = partial(header_score, chosen=self.options.columns)
-            yield from self.read_sheets(sheets(document, score), document, guidance)
+            document.notes.append(f"left out {title or 'a table'}, which has no readings by time")
+    return _by_site(found, document)
 
-    def read_sheets(self, given: Iterable[Sheet], document: Document, guidance: bool = False) -> list[Any]:
-        """The `Records`, or the `GuidanceRecords`, of sheets from a file or from memory."""
-        found: list[tuple[Sheet, list[Any]]] = []
-        skipped: list[tuple[str, str]] = []
-        for sheet in given:
-            try:
-                found.append((sheet, self._sheet(sheet, document, guidance)))
-            except _NoReadingsError as error:
-                skipped.append((sheet.title, str(error)))
-        if not found:
-            # The sheet that is most like a table has the most to say.
-            raise InputError(max((reason for _, reason in skipped), key=len, default="it has no table of values."))
-        for title, reason in skipped:
-            if reason.startswith("no column of times"):
-                document.warnings.append(f"left out {title or 'a table'}: {reason}")
-            else:
-                document.notes.append(f"left out {title or 'a table'}, which has no readings by time")
-        return _by_site(found, document)
 
-    def _sheet(self, sheet: Sheet, document: Document, guidance: bool) -> list[Any]:
-        chosen, bad_lines = self.options.columns, BadLines()
-        if not (header := find_header(sheet, chosen)):
-            raise _NoReadingsError("it has no header and no rows of numbers, and so is no table. Leave it out.")
-        header = replace(header, rows=valid_rows(sheet, header, bad_lines))
-        found: list[Any] = []
-        stations = views(widened(header, chosen, document), chosen, document, guidance)
-        for view in stations:
-            try:
-                layout = _layout(view.header, chosen, guidance)
-            except InputError as error:
-                # JSON has many small tables, and --column is about one of them.
-                elsewhere = sheet.units is not None and str(error).startswith("--column")
-                if header_score(view.header.names, chosen) >= FULL_HEADER and not elsewhere:
-                    raise  # a sheet of readings, and not of notes
-                raise _NoReadingsError(str(error)) from None
-            own = deepcopy(bad_lines) if len(stations) > 1 else bad_lines
-            if layout.variables:
-                read = readings(sheet, view.header, layout, own, self.options, document, guidance)
-                found += [replace(each, station=view.station or each.station, suffix=view.suffix) for each in read]
-            elif guidance:
-                raise _NoReadingsError("it has no table of values by time.")
-            else:
-                found += positions(view.header, layout, bad_lines, document)
-        return found
+def _sheet(sheet: Sheet, options: Reader.Options, document: Document, guidance: bool) -> list[Any]:
+    chosen, bad_lines = options.columns, BadLines()
+    if not (header := find_header(sheet, chosen)):
+        raise _NoReadingsError("it has no header and no rows of numbers, and so is no table. Leave it out.")
+    header = replace(header, rows=valid_rows(sheet, header, bad_lines))
+    found: list[Any] = []
+    stations = views(widened(header, chosen, document), chosen, document, guidance)
+    for view in stations:
+        try:
+            layout = _layout(view.header, chosen, guidance)
+        except InputError as error:
+            # JSON has many small tables, and --column is about one of them.
+            elsewhere = sheet.units is not None and str(error).startswith("--column")
+            if header_score(view.header.names, chosen) >= FULL_HEADER and not elsewhere:
+                raise  # a sheet of readings, and not of notes
+            raise _NoReadingsError(str(error)) from None
+        own = deepcopy(bad_lines) if len(stations) > 1 else bad_lines
+        if layout.variables:
+            read = readings(sheet, view.header, layout, own, options, document, guidance)
+            found += [replace(each, station=view.station or each.station, suffix=view.suffix) for each in read]
+        elif guidance:
+            raise _NoReadingsError("it has no table of values by time.")
+        else:
+            found += positions(view.header, layout, bad_lines, document)
+    return found
 
 
 def _layout(header: Header, chosen: dict[str, str], guidance: bool) -> Layout:
