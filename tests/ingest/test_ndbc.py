@@ -1,10 +1,12 @@
 import gzip
+import random
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from waveforge.ocean.spectra import bulk_parameters
+from waveforge_builtin.readers.aligned import aligned_numbers
 
 OLD = "WD   WSPD GST  WVHT  DPD   APD  MWD  BAR    ATMP  WTMP  DEWP  VIS"
 NEW = "WDIR WSPD GST  WVHT   DPD   APD MWD   PRES  ATMP  WTMP  DEWP  VIS"
@@ -112,3 +114,16 @@ def test_a_spectrum_with_a_missing_band_or_no_energy():
 
 def test_directional_files_are_not_taken_for_spectra(refusal):
     assert "directional" in refusal("YY MM DD hh .100 .200\n96 01 01 00 270 280\n", name="41999d1996.txt")
+
+
+def test_aligned_columns_are_read_as_float_reads_them_or_not_at_all():
+    rng, taken = random.Random(0), 0
+    for _ in range(600):
+        letters = [list(f"{rng.randrange(99):2} {rng.uniform(-99, 99):6.2f} {rng.uniform(0, 2000):6.1f}") for _ in "ab"]
+        for _ in range(rng.randrange(3)):
+            rng.choice(letters)[rng.randrange(16)] = rng.choice(" -.7M")
+        lines = ["".join(line) for line in letters[: rng.choice([1, 2])]]
+        if (table := aligned_numbers(lines)) is not None:
+            taken += 1
+            assert table.tolist() == [[float(cell) for cell in line.split()] for line in lines]
+    assert 200 < taken < 600

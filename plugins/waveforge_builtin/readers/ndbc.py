@@ -9,6 +9,7 @@ import numpy as np
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import Document, Reader, Records, bulk_parameters
+from waveforge_builtin.readers.aligned import aligned_numbers
 from waveforge_builtin.readers.bad_lines import BadLines, check_width, cut_off, listing, quoted
 from waveforge_builtin.readers.calendar import clock, compose
 from waveforge_builtin.readers.vocabulary import NAMES
@@ -112,6 +113,8 @@ def _table(block: _Block, bad_lines: BadLines) -> tuple[np.ndarray, np.ndarray]:
 
 def _all_numbers(lines: list[str], width: int) -> np.ndarray | None:
     """The quick way, for lines of which none is damaged."""
+    if (table := aligned_numbers(lines)) is not None:
+        return table if table.shape[1] == width else None
     try:
         marked = "MM" in "".join(lines)
         table = np.loadtxt([line.replace("MM", "nan") for line in lines] if marked else lines, comments=None, ndmin=2)
