@@ -38,7 +38,8 @@ def find_spectrum(dataset: xr.Dataset) -> Spectrum | None:
     for name, array in dataset.data_vars.items():
         if any(_DENSITY.search(key(text)) for text in (str(name), described(array, "standard_name"))):
             dims = [[dim for dim in array.dims if re.search(word, str(dim))] for word in ("(?i)freq|^f$", "(?i)dir")]
-            if dims[0] and array.dtype.kind in "iuf" and all(dim in dataset.variables for dim in dims[0] + dims[1]):
+            numbered = all(dim in dataset.variables and dataset[dim].dtype.kind in "iuf" for dim in dims[0] + dims[1])
+            if dims[0] and numbered and array.dtype.kind in "iuf":
                 return Spectrum(array, dims[0][0], *dims[1][:1])
     return None
 
