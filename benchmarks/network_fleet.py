@@ -73,7 +73,7 @@ def workers() -> list[str]:
         rows.append([jobs, f"{cost.seconds:.0f}", f"{cost.cpu_seconds:.0f}", f"{os.getloadavg()[0]:.1f}"])
     return [
         f"The same backtest at every {TIMED_EVERY}th station, {len(stations)} in all. A load above the number of "
-        "workers is other work on the machine, and then only the CPU times can be compared.",
+        "workers is other work on the machine, and then the wall times say nothing of what a second worker gains.",
         table(["workers", "seconds", "CPU seconds", "load average"], rows),
     ]
 
@@ -97,7 +97,7 @@ def warm_runs() -> list[str]:
     return [
         f"With those models, `run --at` for the whole fleet in one process takes {cpu:.1f} CPU seconds, which is "
         f"{cpu / len(stations):.3f} s a station with start-up and every report. That is the median of {len(RUNS)} "
-        f"times through 2021, and the median wall time was {wall:.1f} s.",
+        f"times through 2021. The median wall time was {wall:.1f} s, at a load average of {os.getloadavg()[0]:.1f}.",
         f"In {len(fresh)} of these forecasts the station itself was reporting. {silent:.0%} of those had a silent "
         f"neighbour, and {np.mean([each['status'] == 'degraded' for each in fresh]):.1%} were degraded "
         f"({', '.join(f'`{code}` {count}' for code, count in codes.most_common())}). "
