@@ -92,6 +92,13 @@ def test_a_front_on_the_day_of_training_does_not_degrade_later_runs(buoy):
     assert later["model"]["reused"] and later["codes"] == []
 
 
+def test_a_sudden_rise_is_no_news_in_a_bay_where_they_are_common(buoy):
+    for end in (900, 1000, 1100, 1200, 1430):
+        buoy.hs[end - 10 : end] *= np.geomspace(1, 0.3, 10)
+    buoy.store()
+    assert "level_shift" not in buoy.run()["codes"]
+
+
 @pytest.mark.parametrize("value", [0, 26])
 def test_a_newest_reading_that_failed_is_told(buoy, value):
     buoy.hs[-1] = value

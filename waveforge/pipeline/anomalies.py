@@ -15,6 +15,8 @@ SHIFT_NEARBY = 1.8
 """The least factor between the three readings before the step and the three after."""
 SHIFT_LASTING = {20: 1.4, 365: 2.0}
 """The least factor between the two sides' medians, by the days on the shorter side. Weather can hide part of it."""
+SHELTERED_SHARE, SHELTERED_LASTING = 0.002, 2.2
+"""In a bay, wind often doubles the sea in an hour. Over this share of such steps, a rise must last by this much."""
 MISSED_SHARE = 0.4
 DAY = np.timedelta64(1, "D")
 
@@ -70,6 +72,7 @@ def level_shift(own: Frame, min_days: int = 0) -> tuple[np.datetime64, float] | 
     steps = np.diff(logs)
     near = np.diff(times) <= max(np.timedelta64(6, "h"), np.timedelta64(own.step))
     abrupt = near & (np.abs(steps) > np.log(np.where(steps > 0, SHIFT_UP, SHIFT_DOWN)))
+    sheltered = np.sum(near & (steps > np.log(SHIFT_NEARBY))) > 1 + SHELTERED_SHARE * len(steps)
     abrupt &= np.abs(np.diff(values)) > 0.05  # metres; a dying sensor's last digit can treble its reading
     for row in np.flatnonzero(abrupt)[::-1][:200] + 1:
         days_before, days_after = (times[row] - times[0]) / DAY, (times[-1] - times[row]) / DAY
@@ -82,7 +85,10 @@ def level_shift(own: Frame, min_days: int = 0) -> tuple[np.datetime64, float] | 
         after = logs[row:][times[row:] >= times[-1] - 365 * DAY]
         # A sensor that died and came back has a huge step, of which nothing lasts but the season's own change.
         least = max(np.interp(days, list(SHIFT_LASTING), list(SHIFT_LASTING.values())), np.exp(nearby / 4))
-        lasting = days_after < 3 or sign * (np.median(after) - np.median(before)) > np.log(least)
+        change = sign * (np.median(after) - np.median(before))
+        lasting = (
+            change > np.log(SHELTERED_LASTING) if sheltered and sign > 0 else days_after < 3 or change > np.log(least)
+        )
         if nearby > np.log(SHIFT_NEARBY) and lasting:
             return times[row], float(np.exp(steps[row - 1]))
     return None
