@@ -131,6 +131,16 @@ def test_a_store_that_0_1_0_left_interleaved_is_put_right(cli, store, ingest, mo
     assert as_if_right_first_time(cli, store, "a.csv", "--timezone", "+05:30")
 
 
+def test_a_file_that_has_grown_is_not_read_in_another_zone_in_silence(cli, store, ingest):
+    write("a.csv")
+    ingest("a.csv")
+    write("a.csv", hours=50)
+    warning = ingest("a.csv", "--timezone", "+05:30").stderr
+    cli(*shlex.split(re.search("those rows stay.*`waveforge (remove .*?)`", warning)[1]))
+    assert ingest("a.csv", "--timezone", "+05:30").stderr == ""
+    assert as_if_right_first_time(cli, store, "a.csv", "--timezone", "+05:30")
+
+
 def test_guidance_read_again_replaces_its_runs(cli, store, ingest, content, at):
     Path("runs.csv").write_text("issue_time,lead_h,hs\n2020-01-01 12:00,3,1.5\n2020-01-02 00:00,3,1.6\n")
     ingest("runs.csv", "--guidance", "model")

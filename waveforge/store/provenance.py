@@ -30,9 +30,8 @@ def record(
     recorded: dict[str, list[dict[str, Any]]] = {}
     changed = set()
     for entry, wanted in [*((entry, False) for entry in outdated), *((entry, True) for entry in new)]:
-        file = f"{folder(key)}/{entry['last'][:7]}.json"
-        if file not in recorded:
-            recorded[file] = chunks.load_checked(root, file) if (root / file).exists() else []
+        if (file := _monthly_file(key, entry["last"])) not in recorded:
+            recorded[file] = of_month(root, key, entry["last"])
         if not wanted:
             recorded[file].remove(entry)
             changed.add(file)
@@ -69,6 +68,15 @@ def of_files(root: Path, key: str, files: Mapping[str, str]) -> list[dict[str, A
         if len(files) > 10 or any(sha256.encode() in content for sha256 in files):
             found += [entry for entry in chunks.load_checked(root, file) if entry.get("sha256") in files]
     return found
+
+
+def of_month(root: Path, key: str, time: str) -> list[dict[str, Any]]:
+    """The entries of the files that end in the month of `time`, in the order of their ingest."""
+    return chunks.load_checked(root, file) if (root / (file := _monthly_file(key, time))).exists() else []
+
+
+def _monthly_file(key: str, time: str) -> str:
+    return f"{folder(key)}/{time[:7]}.json"
 
 
 def _month(time: str) -> int:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from waveforge.errors import InputError
+from waveforge.feedback import log
 from waveforge.store import provenance
 from waveforge.store.times import Span
 
@@ -75,6 +76,8 @@ def _plan(root: Path, group: str, incoming: Sequence[Entry]) -> Rereading:
         if "options" in new:
             files.setdefault(new["sha256"], []).append(new)
     same_file = provenance.of_files(root, key, {sha256: parts[0]["last"] for sha256, parts in files.items()})
+    if len(files) == 1:
+        _warn_of_other_version(root, group, next(iter(files.values()))[0])
     found.outdated = [old for old in same_file if _read_otherwise(old, files[old["sha256"]])]
     if not found.outdated:
         return found
@@ -88,6 +91,20 @@ def _plan(root: Path, group: str, incoming: Sequence[Entry]) -> Rereading:
         elif not _same_times(old, parts):  # otherwise each new value takes the place of an old one
             found.refused[parts[0]["file"]] = _refusal(root, group, old, list(dict.fromkeys(overlapping)))
     return found
+
+
+def _warn_of_other_version(root: Path, group: str, new: Entry) -> None:
+    """A file that has grown since is another file, so its earlier rows are not replaced."""
+    month = provenance.of_month(root, provenance.key_of(group), new["last"])
+    old = next((each for each in reversed(month) if each.get("file") == new["file"] and "options" in each), None)
+    if not old or old["sha256"] == new["sha256"] or not _overlap(old, new):
+        return
+    if any(old["options"].get(key) != new["options"].get(key) for key in ("timezone", "date_order")):
+        log.warning(
+            "%s: an earlier version of it was read with another time zone or date order, and those rows stay. "
+            "If they are wrong, run `%s` and ingest it again.",
+            *(new["file"], _remove_command(root, group, old)),
+        )
 
 
 def _read_otherwise(old: Entry, parts: list[Entry]) -> bool:
@@ -118,14 +135,18 @@ def _overlap(one: Entry, other: Entry) -> bool:
     return bool(shared) and one["first"] <= other["last"] and other["first"] <= one["last"]
 
 
-def _refusal(root: Path, group: str, old: Entry, others: list[str]) -> str:
+def _remove_command(root: Path, group: str, old: Entry) -> str:
     family, *names = group.split("/")
     words = ["waveforge", "remove", names[-1], *(["--guidance", names[0]] if family == "guidance" else [])]
     words += ["--start", old["first"], "--end", old["last"], "--variables", ",".join(old["variables"])]
-    words += [] if str(root) == "waveforge.zarr" else ["--store", str(root)]
+    return shlex.join(words if str(root) == "waveforge.zarr" else [*words, "--store", str(root)])
+
+
+def _refusal(root: Path, group: str, old: Entry, others: list[str]) -> str:
+    station, command = group.rpartition("/")[2], _remove_command(root, group, old)
     files = ", ".join(others[:5]) + (f" and {len(others) - 5:,} more" if len(others) > 5 else "")
     return (
-        f"it was read into {names[-1]} in another way on {old['ingested'][:10]}, and the store cannot tell those rows "
-        f"from the rows of {files}. Run `{shlex.join(words)}`, and ingest all of these files again. "
+        f"it was read into {station} in another way on {old['ingested'][:10]}, and the store cannot tell those rows "
+        f"from the rows of {files}. Run `{command}`, and ingest all of these files again. "
         "Or, if `waveforge undo --list` shows that ingest as the last change, undo it."
     )
