@@ -1,4 +1,4 @@
-"""Whether appending an hour, or reading the last month, slows as a store grows, and what undo keeps. The sea is simulated."""
+"""Whether appends and reads slow as a store grows, and what it keeps for undo. The sea is simulated."""
 
 import statistics
 import tempfile
