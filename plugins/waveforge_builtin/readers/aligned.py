@@ -4,10 +4,22 @@ import numpy as np
 
 _SPACE, _MINUS, _POINT, _ZERO = b" -.0"
 _EXACT_DIGITS = 15
+_LINES_AT_ONCE = 10_000
 
 
 def aligned_numbers(lines: list[str]) -> np.ndarray | None:
     """(line, column), if every line has plain decimals that end, and have their points, in the same places."""
+    table = None
+    for first in range(0, len(lines), _LINES_AT_ONCE):
+        part = _parse(lines[first : first + _LINES_AT_ONCE])
+        if part is None or (table is not None and part.shape[1] != table.shape[1]):
+            return None
+        table = np.empty((len(lines), part.shape[1])) if table is None else table
+        table[first : first + len(part)] = part
+    return table
+
+
+def _parse(lines: list[str]) -> np.ndarray | None:
     text = "".join(lines)
     if len(set(map(len, lines))) != 1 or not text.isascii() or not text.strip():
         return None
