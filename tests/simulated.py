@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-from waveforge.ingestion.quality import flag
 from waveforge.plugin import bridge, installed
 from waveforge.simulation.sea import Buoy, Sea
 from waveforge.store import Batch, GuidanceBatch, Runs, Store
+from waveforge.store.quality import flag
 
 START = np.datetime64("2020-01-01T00", "ns")
 HOUR = np.timedelta64(1, "h")

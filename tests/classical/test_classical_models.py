@@ -61,7 +61,7 @@ def test_forecasts_beat_persistence_and_are_the_same_again_and_after_saving(name
     again, _ = fitted(name, frame, *case, horizon="12h", lookback="48h")
     restored = Pipeline.restore(chain.recipe, load_state(dump_state(again.state())))
     np.testing.assert_array_equal(restored.predict(frame, test).values, forecast)
-    np.testing.assert_allclose(restored.predict(frame, test[-1:]), forecast[:, -1:], rtol=1e-5)
+    np.testing.assert_allclose(restored.predict(frame, test[-1:]).values, forecast[:, -1:], rtol=1e-5)
 
 
 @each_model

@@ -5,8 +5,8 @@ import pytest
 import simulated
 from simulated import HOUR, START
 
-from waveforge.ingestion.quality import flag
 from waveforge.store import Batch, Store
+from waveforge.store.quality import flag
 
 
 @pytest.fixture(autouse=True)

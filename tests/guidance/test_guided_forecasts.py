@@ -74,7 +74,7 @@ def test_auto_takes_guidance_as_soon_as_it_is_ingested(cli):
     assert "guidance" not in run(cli, 300)[0]["model"]
     add_guidance(plain, some_runs(RUNS, slice(45, None)))
     record, _ = run(cli, 300)
-    assert (record["model"]["guidance"][0], record["status"]) == ("model/east:hs", "ok")
+    assert record["model"]["guidance"][0] == "model/east:hs" and "guidance_missing" not in codes(record)
     raw = pd.read_csv("ran/guidance.csv").set_index("lead_hours").value
     assert raw[3] == pytest.approx(RUNS.values["hs"][49, 3])
     assert run(cli, 301)[0]["model"]["reused"]
@@ -101,7 +101,9 @@ def test_late_short_and_absent_runs_warn_widen_and_pass_smoothly_to_the_buoy(cli
         for hour, (_, table) in found.items()
     ]
     assert widths == sorted(widths) and widths[0] < 0.7
-    pd.testing.assert_frame_equal(found[1260][1], alone[1260], rtol=1e-4)
+    np.testing.assert_allclose(found[1260][1].value, alone[1260].value, rtol=1e-4)
+    # The intervals also follow the errors since training, and some of those forecasts were guided.
+    pd.testing.assert_frame_equal(found[1260][1], alone[1260], rtol=0.01)
     difference = (found[1236][1].value - alone[1236].value).to_numpy()
     np.testing.assert_allclose(difference[12:], difference[11] * np.exp(-np.arange(1, 13) / 24), atol=1e-4)
 

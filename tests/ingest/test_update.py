@@ -13,8 +13,8 @@ import simulated
 
 import waveforge
 from waveforge.errors import TryLaterError
-from waveforge.ingestion.quality import flag
 from waveforge.store import Batch, Store
+from waveforge.store.quality import flag
 from waveforge_builtin.sources.ndbc_neighbours import afloat, spread_around
 
 STORE = Store("waveforge.zarr")

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from simulated import HOUR, START, fill_store
 
 import waveforge
-from waveforge.ingestion.quality import flag
 from waveforge.store import Batch, Store, chunks, sharing_reads
+from waveforge.store.quality import flag
 
 HOURS, TEST = 3400, 2900
 SPLIT = {"test": str(START + TEST * HOUR)[:19]}

@@ -4,10 +4,10 @@ import simulated
 import xarray as xr
 
 from waveforge.ingestion.api import ingest
-from waveforge.ingestion.quality import flag
 from waveforge.simulation import coast
 from waveforge.simulation.sea import Buoy, Sea
 from waveforge.store import Batch, Store
+from waveforge.store.quality import flag
 
 BUOYS = (Buoy("north", 50.8, -6.4), Buoy("south", 50.2, -6.0), Buoy("bay", 50.5, -5.2))
 

@@ -35,7 +35,7 @@ class Trial:
         monkeypatch.setattr(workflow, "perform", lambda order: products.append(perform(order)) or products[0])
         site.run("--retrain")
         self.new = self.state()
-        monkeypatch.setattr(workflow, "prepare", lambda *_: replace(products[0]))
+        monkeypatch.setattr(workflow, "prepare", lambda *_, **__: replace(products[0]))
 
     def state(self):
         return {f"{top}/{name}": content for top in FOLDERS for name, content in self._site.files(top).items()}

@@ -9,8 +9,8 @@ import pytest
 import simulated
 from simulated import HOUR, START, write_recipe
 
-from waveforge.ingestion.quality import flag
 from waveforge.store import Batch, Store
+from waveforge.store.quality import flag
 
 AUTO = {"use": "auto"}
 
@@ -29,7 +29,7 @@ def test_one_day_gives_a_forecast_inside_an_interval_that_grows(cli, step, readi
     Store("waveforge.zarr").merge([Batch("east", START + (hours * 60).round().astype("m8[m]"), values)], flag)
     data = {"targets": [f"east:{name}" for name in values], "step": step, "horizon": "120h"}
     write_recipe(data=data, model=AUTO, window={"limits": {"hs": 20}, "duration": "6h"})
-    record, table = run(cli)
+    record, table = run(cli, "--at", "2020-01-02")
     assert record["model"]["pretrained"]["series"] == ["east:hs", "east:tz"]
     assert record["window"]["best"]["probability"] == 0.99
     for name, rows in table.groupby("variable"):

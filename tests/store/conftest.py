@@ -3,8 +3,8 @@ import re
 import numpy as np
 import pytest
 
-from waveforge.ingestion.quality import flag
 from waveforge.store import Batch, GuidanceBatch, Runs, Store, guidance, station
+from waveforge.store.quality import flag
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ import shutil
 import pytest
 import xarray as xr
 
-from waveforge.ingestion.quality import flag
 from waveforge.store import DamageError
+from waveforge.store.quality import flag
 
 
 @pytest.fixture

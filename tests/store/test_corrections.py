@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
 
-from waveforge.ingestion.quality import flag
+from waveforge.store.quality import flag
 
 nan = np.nan
 DAY_TWO = ("--start", "2020-01-02", "--end", "2020-01-02")

@@ -15,8 +15,8 @@ import numpy as np
 import pytest
 
 from waveforge.errors import InputError, TryLaterError
-from waveforge.ingestion.quality import flag
 from waveforge.store import GuidanceBatch, Runs, Store, commit, integrity, metadata
+from waveforge.store.quality import flag
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 fork = multiprocessing.get_context("fork")

@@ -7,8 +7,8 @@ import simulated
 import xarray as xr
 from numpy.testing import assert_array_equal
 
-from waveforge.ingestion.quality import flag
 from waveforge.store import Batch, Store
+from waveforge.store.quality import flag
 
 nan = np.nan
 

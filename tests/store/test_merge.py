@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from waveforge.errors import InputError
-from waveforge.ingestion.quality import flag
 from waveforge.store import Batch, Merged, Store
+from waveforge.store.quality import flag
 
 nan = np.nan
 

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from waveforge.ingestion.quality import LIMITS, flag
 from waveforge.ocean.variables import VARIABLES
 from waveforge.store import LOOK_BACK
+from waveforge.store.quality import LIMITS, flag
 
 nan = np.nan
 

@@ -2,8 +2,8 @@ import json
 
 import numpy as np
 
-from waveforge.ingestion.quality import flag
 from waveforge.store import Batch
+from waveforge.store.quality import flag
 
 
 def test_span_coverage_and_flags(cli, put):

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from waveforge.ingestion.quality import flag
 from waveforge.store import Merged, Store
+from waveforge.store.quality import flag
 
 
 @pytest.mark.parametrize("archive_first", [True, False])
