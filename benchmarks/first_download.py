@@ -10,8 +10,8 @@ from benchmarks import cases
 from benchmarks.harness import publish, table
 from benchmarks.neighbours import REFERENCE, network, recipe
 from waveforge import Store
-from waveforge.ingestion.quality import flag
 from waveforge.store import Batch
+from waveforge.store.quality import flag
 from waveforge.workflows.first_download import NEIGHBOURS
 from waveforge_builtin.sources.ndbc_neighbours import spread_around
 

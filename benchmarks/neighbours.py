@@ -11,13 +11,13 @@ from benchmarks import cases
 from benchmarks.harness import publish, table
 from benchmarks.nowcast import north_sea
 from waveforge import Recipe, Store
-from waveforge.ingestion.quality import flag
 from waveforge.ocean.series import station_of
 from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.series import SeriesSpec
 from waveforge.runner.model_cache import ModelCache
 from waveforge.store import Batch
+from waveforge.store.quality import flag
 
 REFERENCE = {"46214": 0.6653, "46239": 0.5331, "46025": 0.2704, "46248": 0.7134, "46083": 0.8322, "46001": 1.0364}
 REFERENCE |= {"51202": 0.3908, "41009": 0.3499, "44091": 0.4769, "44098": 0.5990, "42019": 0.4872, "42060": 0.2622}

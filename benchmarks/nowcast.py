@@ -7,8 +7,8 @@ import xarray as xr
 from benchmarks import cases
 from benchmarks.harness import DATA, publish, table
 from waveforge.ingestion.api import ingest
-from waveforge.ingestion.quality import flag
 from waveforge.store import Batch, Store
+from waveforge.store.quality import flag
 
 STATIONS = {
     "europlatform": ("Europlatform2", "51.99861,3.27639"),

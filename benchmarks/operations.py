@@ -14,11 +14,11 @@ import numpy as np
 
 import waveforge
 from benchmarks import harness
-from waveforge.ingestion.quality import flag
 from waveforge.runner.fleet import member_recipe
 from waveforge.runner.model_cache import ModelCache, SavedModel
 from waveforge.simulation.sea import Buoy, Sea
 from waveforge.store import Batch, Store
+from waveforge.store.quality import flag
 
 YEAR = 8766
 YEARS = (4, 40)

@@ -41,7 +41,7 @@ def commands(folder: Path, long_record: Path, backtest: dict) -> dict[str, list[
     stations = [f"simulated-{number:04}" for number in range(100)]
     fill(store := Store(folder / "fleet.zarr"), stations, Sea(NOW - FLEET_HOURS + 1, FLEET_HOURS), FLEET_HOURS)
     recipes = {
-        "site": {"job": "forecast", "data": {"targets": [f"{stations[0]}:hs"]}},
+        "site": {"job": "forecast", "data": {"targets": [f"{stations[0]}:hs"], "inputs": [f"{stations[0]}:*"]}},
         "fleet": {"job": "forecast", "data": {"targets": ["*:hs"]}} | RIDGE,
         "backtest": backtest | RIDGE,
     }

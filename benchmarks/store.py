@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import harness
-from waveforge.ingestion.quality import flag
 from waveforge.store import Batch, Store, history, listing
+from waveforge.store.quality import flag
 
 YEARS = (4, 40)
 NOW = np.datetime64("2025-01-01T00", "h")

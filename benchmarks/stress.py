@@ -13,9 +13,9 @@ import waveforge
 from benchmarks import cases
 from benchmarks.harness import publish, table
 from waveforge.errors import InputError, StaleDataError
-from waveforge.ingestion.quality import LIMITS, flag, spikes
 from waveforge.pipeline.screening import Screened
 from waveforge.store import Batch, Store
+from waveforge.store.quality import LIMITS, flag, spikes
 
 HOUR = pd.Timedelta(hours=1)
 DAYS = 120

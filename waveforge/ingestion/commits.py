@@ -11,13 +11,13 @@ import numpy as np
 
 from waveforge.feedback import log
 from waveforge.ingestion.future import latest_possible
-from waveforge.ingestion.quality import flag
 from waveforge.ingestion.summary import Change
 from waveforge.ocean.grid import distance_km
 from waveforge.plugin.addresses import redacted
 from waveforge.plugin.reading import EARLIEST, printable
 from waveforge.store import Batch, Merged, StationInfo, Store
 from waveforge.store.history import one_change
+from waveforge.store.quality import flag
 from waveforge.store.rereading import RereadError
 
 Position = tuple[float, float]

@@ -17,12 +17,12 @@ from waveforge.ingestion.batches import BatchBuilder
 from waveforge.ingestion.guidance import GuidanceIngest
 from waveforge.ingestion.objects import document_of, library_of, netcdf_of
 from waveforge.ingestion.python_terms import in_python_terms, speaking_python
-from waveforge.ingestion.quality import flag
 from waveforge.ingestion.readers import Readers
 from waveforge.ingestion.summary import FileRead, Summary
 from waveforge.plugin.reading import Document, Fetched, GuidanceRecords, Reader, Records
 from waveforge.store import station_id
 from waveforge.store.memory import MemoryStore
+from waveforge.store.quality import flag
 
 F = TypeVar("F", bound=Callable[..., Summary])
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.ingestion.quality import LIMITS, flat_since, spikes
 from waveforge.pipeline.frame import Frame, Readings, Suspect, slot_of
 from waveforge.store import Flag
+from waveforge.store.quality import LIMITS, flat_since, spikes
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Screened:
 def suspect_slots(frame: Frame, label: str, parts: Sequence[Screened], trusted: Readings) -> Suspect:
     """From the variables that make up one of the frame's series, and its readings without the withheld ones."""
     newest = [
-        np.r_[np.diff(slot_of(each.times, frame.step)) > np.timedelta64(0), True] & each.suspect
+        np.r_[np.diff(slot_of(each.times, frame.step)) > np.timedelta64(0, "s"), True] & each.suspect
         for each in parts
         if len(each.times)
     ]

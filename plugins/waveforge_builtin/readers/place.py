@@ -33,7 +33,7 @@ def clashes(time: np.ndarray, values: dict[str, np.ndarray]) -> tuple[np.ndarray
     """The rows (pair, 2) that share a time and disagree, and whether they are so many that stations were merged."""
     order = np.argsort(time, kind="stable")
     worst, merged = np.empty((0, 2), int), False
-    if (np.diff(time[order]) != np.timedelta64(0)).all():
+    if (np.diff(time[order]) != np.timedelta64(0, "s")).all():
         return worst, merged
     daily = (time == time.astype("datetime64[D]")).all()
     for column in values.values():

@@ -85,7 +85,7 @@ def to_utc(local: np.ndarray, zone: tzinfo, stations: np.ndarray) -> np.ndarray:
     both = [index.tz_localize(zone, np.full(len(index), summer), "NaT").tz_convert(None) for summer in (True, False)]
     one, other = (times.to_numpy().astype("datetime64[s]") for times in both)
     earlier, later = np.minimum(one, other), np.maximum(one, other)
-    if (steps := np.diff(local)).size and (steps < np.timedelta64(0)).mean() > 0.5:
+    if (steps := np.diff(local)).size and (steps < np.timedelta64(0, "s")).mean() > 0.5:
         earlier, later = later, earlier  # the newest row is first
     rows = pd.MultiIndex.from_arrays([stations, index])
     utc = np.where(rows.duplicated(), later, earlier)
