@@ -24,7 +24,7 @@ class Nudged(Model):
         self.mean_ = np.nanmean(train.targets, axis=(0, 1))
 
     def predict(self, windows: Windows) -> np.ndarray:
-        newest = latest(windows.values)[:, self.task.own]  # (origin, target)
+        newest = latest(windows.values)[:, np.array(self.task.own)]  # (origin, target)
         forecast = np.where(np.isnan(newest), self.mean_, newest)[:, None].repeat(len(self.task.leads), axis=1)
         if windows.guidance is None:
             return forecast
