@@ -1,6 +1,6 @@
 """The four papers at their own size, by `waveforge reproduce`.
 
-This is between two and three CPU hours. It resumes, and `--no-run` publishes what has finished.
+This is about three CPU hours. It resumes, and `--no-run` publishes what has finished.
 """
 
 import argparse
@@ -43,6 +43,9 @@ def main() -> None:
         "and one seed; nothing is shortened. `auto` gets the same inputs and split, without neighbours or guidance. "
         "The paper column is quoted, and [methods](methods.md) lists where the protocols differ. A look-ahead row "
         "used the future. A hybrid's CPU time is for both its rows.",
+        "In these tables the plain networks beat persistence or climatology, and none has a lower error than `auto`. "
+        "The EMD hybrids approach or pass their published gains only with look-ahead; from the past alone they are "
+        "worse than persistence. Each network was run at one station, so small differences mean little.",
         *(text for name in STUDIES for text in section(name, arguments.work, not arguments.no_run)),
     )
 
