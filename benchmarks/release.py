@@ -72,7 +72,7 @@ def main() -> None:
         "release",
         "Beside version 0.1.0",
         f"CPU seconds, as medians of {ROUNDS} rounds in which the two versions take turns. The runs are of simulated "
-        f"stations with {FLEET_HOURS:,} hours of readings.",
+        f"stations with {FLEET_HOURS:,} hours of readings, and no neighbours.",
         harness.table(["command", "0.1.0", "now", "ratio"], rows),
     )
 
