@@ -82,7 +82,7 @@ def test_an_unknown_point_is_refused(cli, noaa):
 
 def reply(heights):
     """From two hours ago."""
-    return open_meteo(np.datetime64("now", "h") - 2, wave_height=heights).encode()
+    return open_meteo(np.datetime64("now", "h") - np.timedelta64(2, "h"), wave_height=heights).encode()
 
 
 def test_open_meteo_serves_a_position_and_is_timed_by_the_download(cli, loopback, runs, write):
@@ -90,7 +90,7 @@ def test_open_meteo_serves_a_position_and_is_timed_by_the_download(cli, loopback
     cli("ingest", write("buoy.csv", "time,hs\n2020-01-01,1\n"), "--position", "14.5,-53.3")
     loopback.files["/v1/marine"] = reply([9, 9, 9, 1, 2, 3])
     loopback.faults["/v1/marine"] = [429, b'{"latitude": 14']
-    before = np.datetime64("now") - 1
+    before = np.datetime64("now") - np.timedelta64(1, "s")
     assert "non-commercial" in cli("ingest", "open-meteo:buoy", "--quiet").stderr
     assert "latitude=14.5000&longitude=-53.3000" in loopback.requests[-1][0]
     stored = runs("open-meteo")
