@@ -103,10 +103,11 @@ class NetworkModel(Model):
             scaled = trainer.predict(inputs)
         # ReLU states can overflow on a window unlike any in training.
         if not (finite := np.abs(scaled) < 1e9).all():
-            degrade(
-                "network_overflow", f"the output of {self.name} overflowed, so its skip path's forecast is used there."
-            )
-        return encoding.targets.unscale(np.where(finite, scaled, inputs.base))
+            bare = self.options.skip == "none"
+            scaled = np.where(finite, scaled, inputs.last[:, None] if bare else inputs.base)
+            substitute = "the last reading, or failing that the mean," if bare else "its skip path's forecast"
+            degrade("network_overflow", f"the output of {self.name} overflowed, so {substitute} is used there.")
+        return encoding.targets.unscale(scaled)
 
     def describe(self) -> dict[str, Any]:
         forcing = {"teacher_forced_epochs": self.forced_epochs_} if getattr(self.options, "teacher_forcing", 0) else {}
