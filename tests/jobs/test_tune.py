@@ -12,6 +12,7 @@ from waveforge import Recipe
 from waveforge.workflows.tune import search as tune
 from waveforge.workflows.tune.sampler import Reseeded
 from waveforge.workflows.tune.space import search_space
+from waveforge_builtin.models.pretrained import weights
 
 SPACE = {"model": {"alpha": {"low": 0.1, "high": 1e6, "log": True}}, "data.lookback": ["6h", "24h"]}
 
@@ -119,3 +120,11 @@ def test_the_best_recipe_keeps_its_test_period_when_the_record_grows_backward(cl
     simulated.fill_store("waveforge.zarr", simulated.readings(seed=1), simulated.START - 1440 * simulated.HOUR)
     found = json.loads(cli("backtest", "out/best.toml", "--json").stdout)["periods"]
     assert (found["validation"], found["test"]) == (expected["validation"], expected["test"])
+
+
+def test_the_best_recipe_finds_a_file_that_is_named_relative_to_its_parent(cli, sea):
+    Path("mine.npz").write_bytes(weights.SHIPPED.read_bytes())
+    model, space = {"use": "pretrained", "weights": "mine.npz"}, {"data.lookback": ["24h"]}
+    write_recipe(data={"inputs": ["mid:hs"]}, model=model, tune={"trials": 1, "space": space})
+    cli("tune", "site.toml", "--out", "out")
+    assert Recipe.load("out/best.toml").options("model").weights.resolve() == Path("mine.npz").resolve()

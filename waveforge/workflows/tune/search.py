@@ -168,8 +168,11 @@ def _conclude(base: Recipe, study: "optuna.Study", metric: str, folder: Path, re
     winner = study.best_trial
     # The recipe moves to another folder, and must not write over its parent's results.
     moved = {"tune": None, "out": None, "store": base.store and str(open_store(None, base).path.resolve())}
-    path = folder / "best.toml"
-    best = Recipe.parse(base.table(), winner.params | moved, path)
+    path, tuned = folder / "best.toml", base.changed(winner.params)
+    for key, plugin in tuned.stages().items():
+        files = ((name, getattr(tuned.options(key), name)) for name in plugin.file_options)
+        moved |= {f"{key}.{name}": str(file.resolve()) for name, file in files if file}
+    best = Recipe.parse(tuned.table(), moved, path)
     table = pd.DataFrame([{"trial": trial.number, "score": trial.value, **trial.params} for trial in finished])
     heading = f"# The best of {len(finished)} trials: {metric} {study.best_value:.5g} on the validation period.\n"
     write_files(folder, {"trials.csv": csv_bytes(table), path.name: (heading + tomli_w.dumps(best.table())).encode()})
