@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import waveforge
 from waveforge.ocean.spectra import bulk_parameters
 from waveforge_builtin.readers.aligned import aligned_numbers
 
@@ -32,6 +33,14 @@ def test_every_era_has_its_own_markers_for_each_column(cli, write, held, text, t
     assert list(rows.index) == [pd.Timestamp(time)]
     values = {name: rows[name].item() for name in rows if f"{name}_qc" in rows}
     assert values == {"hs": 2.5, "tp": 12, "tz": 7, "dp": 99, "wdir": 99, "wspd": 4, "pres": 999, "sst": 11}
+
+
+def test_a_variable_can_be_left_out_but_not_renamed(write, tmp_path):
+    path = write("41999.txt", "#YY MM DD hh mm WVHT DPD APD WSPD\n2020 01 01 00 00 1.5 8.0 6.0 4.0\n")
+    columns = {"tp": "-", "tm01": "APD", "wspd": "WSPD"}
+    (file,) = waveforge.ingest(path, tmp_path / "store.zarr", columns=columns).files
+    assert file.stations[0].variables == ["hs", "tz", "wspd"]
+    assert [warning.partition(",")[0] for warning in file.warnings] == ["--column tm01=APD is not applied"]
 
 
 def test_files_joined_end_to_end_may_differ_in_layout(cli, write, held, stdmet):

@@ -10,9 +10,9 @@ import numpy as np
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import Document, Reader, Records, bulk_parameters
 from waveforge_builtin.readers.aligned import aligned_numbers
-from waveforge_builtin.readers.bad_lines import BadLines, check_width, cut_off, listing, quoted
+from waveforge_builtin.readers.bad_lines import BadLines, check_width, column_option, cut_off, listing, quoted
 from waveforge_builtin.readers.calendar import clock, compose
-from waveforge_builtin.readers.vocabulary import NAMES
+from waveforge_builtin.readers.vocabulary import NAMES, NO_COLUMN, key
 
 _MARKED = {99: "WVHT APD AVP DPD WSPD GST", 999: "MWD WDIR WD ATMP WTMP DEWP", 9999: "PRES BAR BARO"}
 _MARKERS = {name: marker for marker, names in _MARKED.items() for name in names.split()}
@@ -64,7 +64,21 @@ class Ndbc(Reader):
             raise cut_off(len(document.lines))
         bad_lines.report(document, sum(len(records.time) for records in found))
         document.notes.append("times in UTC, as NDBC gives them")
+        _apply_columns(found, self.options.columns, document)
         yield from found
+
+
+def _apply_columns(found: list[Records], chosen: dict[str, str], document: Document) -> None:
+    """NDBC's columns have fixed meanings and units, so --column can only leave a variable out."""
+    for option, text in chosen.items():
+        if text == NO_COLUMN:
+            if [records.values.pop(option) for records in found if option in records.values]:
+                document.notes.append(f"{option} is not stored, as --column says")
+        elif NAMES.get(key(text), ("",))[0] != option:
+            document.warnings.append(
+                f"{column_option(option, text)} is not applied, since NDBC's columns have fixed meanings. "
+                "To read them otherwise, save the file as CSV."
+            )
 
 
 def _blocks(lines: list[str], bad_lines: BadLines) -> Iterator[_Block]:
