@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from waveforge import api
+from waveforge import errors as errors
 from waveforge.version import __version__ as __version__
 
 if TYPE_CHECKING:

@@ -53,3 +53,8 @@ def test_shell_completion(cli, monkeypatch):
     }.items():
         monkeypatch.setenv(name, value)
     assert imported()[0].split() == ["backtest"]
+
+
+def test_the_errors_come_with_the_package():
+    script = "import waveforge; print(waveforge.errors.InputError.exit_code)"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "2\n"
