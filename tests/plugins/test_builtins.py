@@ -3,6 +3,7 @@
 import guidance_files
 import xarray as xr
 
+from waveforge import list_plugins
 from waveforge.plugin import installed, testing
 from waveforge.plugin.hooks import KINDS
 from waveforge.simulation.sea import Buoy, Sea, as_ndbc_text
@@ -51,3 +52,8 @@ for kind in KINDS:
             title = f"Test{kind.title()}{plugin.__name__}"
             assert title not in globals()
             globals()[title] = type(title, (getattr(testing, f"{kind.title()}Contract"),), body)
+
+
+def test_a_servers_address_is_listed_as_a_url():
+    [cdip] = list_plugins("cdip")
+    assert {option["name"]: option["takes"] for option in cdip["options"]}["url"] == "URL"

@@ -6,7 +6,7 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from pydantic import BaseModel
+from pydantic import BaseModel, HttpUrl
 
 from waveforge.plugin.base import format_duration
 
@@ -18,6 +18,7 @@ _WORDS = {
     timedelta: "duration",
     datetime: "date",
     Path: "path",
+    HttpUrl: "URL",
 }
 
 
