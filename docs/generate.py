@@ -12,8 +12,13 @@ from waveforge.plugin import installed
 from waveforge.plugin.hooks import KINDS
 from waveforge.plugin.reference import describe_options
 from waveforge.recipe import Data, Recipe, Report, Split, Tune, WeatherWindow
+from waveforge.recipe.schema import STAGES
 
 NOTICE = "<!-- Written by `make docs`. Edit the code's help texts, not this page. -->"
+HOW_SET = {
+    "reader": "`ingest` passes `--timezone`, `--date-order` and `--column` to each. They have no other options.",
+    "source": "Their options come from the environment: `timeout` of `ndbc` is `WAVEFORGE_NDBC_TIMEOUT`.",
+}
 
 
 def table(header: Iterable[str], rows: Iterable[Iterable[str]]) -> str:
@@ -27,13 +32,20 @@ def options_table(options: Iterable[dict[str, str]]) -> str:
     return table(["key", "takes", "default", "meaning"], rows) if rows else "It has no options."
 
 
+def usage_of(argument: Any) -> str:
+    """An argument in the usual notation, which does not depend on typer's version."""
+    return (argument.metavar if argument.required else f"[{argument.metavar}]") + "..." * (argument.nargs != 1)
+
+
 def commands() -> list[str]:
     root: Any = typer.main.get_command(app)
     parts = ["# Commands", "`waveforge --install-completion` sets up completion for bash, zsh or fish."]
     for name, command in root.commands.items():
         context = command.make_context(name, [], resilient_parsing=True)
-        usage = " ".join(["waveforge", name, *command.collect_usage_pieces(context)])
-        helps = filter(None, (parameter.get_help_record(context) for parameter in command.params))
+        arguments = [each for each in command.params if each.param_type_name == "argument"]
+        usage = " ".join(["waveforge", name, "[OPTIONS]", *map(usage_of, arguments)])
+        helps = [(usage_of(each), each.help) for each in arguments]
+        helps += filter(None, (each.get_help_record(context) for each in command.params if each not in arguments))
         rows = [(f"`{flags}`", " ".join(meaning.split())) for flags, meaning in helps]
         parts += [f"## {name}", f"`{usage}`", command.help, table(["argument", "meaning"], rows)]
     return parts
@@ -49,6 +61,10 @@ def recipe_keys() -> list[str]:
     ]
     for name, schema in zip(("data", "split", "window", "report", "tune"), (Data, Split, WeatherWindow, Report, Tune)):
         parts += [f"## [{name}]", options_table(describe_options(schema))]
+    parts += [
+        "## " + ", ".join(f"[{name}]" for name in STAGES),
+        "`use` names a plugin, and the table's other keys are its [options](plugin-options.md).",
+    ]
     parts += ["## [windows.NAME], [exceedance]", "See [windows and thresholds](report.md#windows-and-thresholds)."]
     rows = [
         (f"`{each.name}`", each.long_name, each.symbol, f"{each.low:g} to {each.high:g}") for each in VARIABLES.values()
@@ -59,17 +75,16 @@ def recipe_keys() -> list[str]:
 def plugin_options() -> list[str]:
     parts = ["# Built-in plugins", "`waveforge plugins NAME` prints the same for any installed plugin."]
     for kind in KINDS:
-        parts.append(f"## {kind.title()}s")
+        parts += filter(None, [f"## {kind.title()}s", HOW_SET.get(kind)])
         shown: dict[str, str] = {}
         for name, plugin in installed().usable(kind).items():
-            if plugin.__module__.startswith("waveforge_builtin"):
+            if not plugin.__module__.startswith("waveforge_builtin"):
+                continue
+            parts += [f"### `{name}`", f"{plugin.summary}."]
+            if kind != "reader":
                 options = options_table(describe_options(plugin.Options))
                 twin = shown.setdefault(options, name) if options.count("\n") > 4 else name
-                parts += [
-                    f"### `{name}`",
-                    f"{plugin.summary}.",
-                    options if twin == name else f"Its options are those of `{twin}`.",
-                ]
+                parts.append(options if twin == name else f"Its options are those of `{twin}`.")
     return parts
 
 

@@ -1,11 +1,13 @@
 """Heavy libraries load only when they are needed."""
 
+import re
 import subprocess
 import sys
 
 import simulated
 
 from waveforge import __version__
+from waveforge.cli.app import COMMANDS
 
 SCRIPT = """
 import sys
@@ -58,3 +60,9 @@ def test_shell_completion(cli, monkeypatch):
 def test_the_errors_come_with_the_package():
     script = "import waveforge; print(waveforge.errors.InputError.exit_code)"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "2\n"
+
+
+def test_no_usage_line_doubles_its_brackets_or_dots(cli):
+    lines = [cli(name, "--help").stdout.splitlines()[0] for name in COMMANDS]
+    assert all(line.startswith("Usage:") for line in lines)
+    assert [line for line in lines if re.search(r"\[\[|\.{3}.*\.{3}", line)] == []

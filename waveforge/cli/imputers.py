@@ -12,9 +12,7 @@ from waveforge.cli.terminal import Terminal, session
 
 Names = Annotated[
     list[str],
-    Argument(
-        metavar="SERIES...", help="Stations, series such as 41040:hs, patterns, or one recipe.", show_default=False
-    ),
+    Argument(metavar="SERIES", help="Stations, series such as 41040:hs, patterns, or one recipe.", show_default=False),
 ]
 Use = Annotated[list[str] | None, Option("--use", metavar="NAME", help="Only this imputer. Repeatable.")]
 Blocks = Annotated[

@@ -20,7 +20,7 @@ _STATIONS_SHOWN = 20
 def command(
     sources: Annotated[
         list[str],
-        Argument(metavar="SOURCE...", help="Files, folders, archives, or a download such as ndbc:ID or a web address."),
+        Argument(metavar="SOURCE", help="Files, folders, archives, or a download such as ndbc:ID or a web address."),
     ],
     station: Annotated[
         str | None, Option(metavar="ID", help="The station's id, or the one to take from a file of several.")
@@ -46,7 +46,7 @@ def command(
         str | None, Option(metavar="DURATION", help="How long after its issue time a run is available. Default: 6h.")
     ] = None,
     folder: Annotated[
-        Path | None, Option("--from", metavar="DIR", help="Look here for a dataset's files, and download nothing.")
+        Path | None, Option("--from", metavar="DIR", help="Take the files of dataset:, ndbc: or gfswave: from here.")
     ] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Say how each file is read, and store nothing.")] = False,
     store: StorePath = DEFAULT_STORE,
@@ -54,7 +54,7 @@ def command(
     quiet: Quiet = False,
     log_file: LogFile = None,
 ) -> None:
-    """Merge buoy records or guidance into the store. Doing it again changes nothing."""
+    """Merge buoy records, guidance or a hindcast into the store. Doing it again changes nothing."""
     with session(quiet, as_json, log_file) as terminal:
         from waveforge import ingest
 

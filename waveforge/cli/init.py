@@ -40,7 +40,8 @@ def command(
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
     years: Annotated[
-        str | None, typer.Option(metavar="RANGE", help="The years of readings to download. Default: the last five.")
+        str | None,
+        typer.Option(metavar="RANGE", help="The years to download. Default: the last five, counting this one."),
     ] = None,
     neighbours: Annotated[
         int | None, typer.Option(min=0, metavar="N", help="The most other stations to download. Default: 12.")

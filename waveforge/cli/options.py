@@ -17,15 +17,20 @@ LogFile = Annotated[
 Out = Annotated[
     Path | None,
     Option(
-        "--out", metavar="DIR", help="Where results go. Default: results/RECIPE, or for backtest and tune a subfolder."
+        "--out",
+        metavar="DIR",
+        help="Where results go. Default: the recipe's out or results/RECIPE, in a subfolder for backtest and tune.",
     ),
 ]
 Overrides = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a recipe key, as in model.use=ar. Repeatable.")
 ]
-Jobs = Annotated[int, Option("--jobs", min=1, metavar="N", help="Work in this many local processes.")]
+Jobs = Annotated[
+    int,
+    Option("--jobs", min=1, metavar="N", help="Do this many recipes, stations or trials at once, in local processes."),
+]
 Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster.")]
-Recipes = Annotated[list[Path], Argument(metavar="RECIPE...", help="One or more recipe files.", show_default=False)]
+Recipes = Annotated[list[Path], Argument(metavar="RECIPE", help="One or more recipe files.", show_default=False)]
 RecipeStore = Annotated[
     Path | None,
     Option("--store", metavar="PATH", help="Default: the recipe's store, WAVEFORGE_STORE or ./waveforge.zarr."),

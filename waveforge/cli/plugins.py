@@ -10,7 +10,7 @@ from waveforge.cli.terminal import session
 
 
 def command(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="A plugin, or a kind such as model.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help="A plugin, or a kind such as model.")] = None,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:

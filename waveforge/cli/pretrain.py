@@ -13,7 +13,7 @@ from waveforge.cli.terminal import session
 def command(
     until: Annotated[str, Option(metavar="TIME", help="Learn only from readings before this, at every station.")],
     stations: Annotated[
-        list[str] | None, Argument(metavar="[STATION]...", help="Ids or patterns. Default: all.", show_default=False)
+        list[str] | None, Argument(metavar="STATION", help="Ids or patterns. Default: all.", show_default=False)
     ] = None,
     out: Annotated[Path, Option("--out", "-o", metavar="FILE", help="Where the weights go.")] = Path("weights.npz"),
     exclude: Annotated[

@@ -10,7 +10,7 @@ from waveforge.cli.terminal import session
 
 
 def command(
-    station: Annotated[str | None, Argument(metavar="[ID]", help="The station.")] = None,
+    station: Annotated[str | None, Argument(metavar="ID", help="The station.")] = None,
     start: Annotated[str | None, Option(metavar="TIME", help=START)] = None,
     end: Annotated[str | None, Option(metavar="TIME", help=END)] = None,
     variables: Variables = None,

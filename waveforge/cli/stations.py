@@ -20,9 +20,7 @@ _FILES_SHOWN = 40
 
 
 def command(
-    station: Annotated[
-        str | None, Argument(metavar="[ID]", help="Show only this station, hindcast or guidance.")
-    ] = None,
+    station: Annotated[str | None, Argument(metavar="ID", help="Show only this station, hindcast or guidance.")] = None,
     html: Annotated[
         Path | None,
         Option(metavar="FILE", help="Also write a page of the station: series, flags, gaps, months and a wave rose."),

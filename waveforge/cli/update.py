@@ -16,9 +16,7 @@ from waveforge.feedback import log
 def command(
     recipes: Annotated[
         list[Path] | None,
-        typer.Argument(
-            metavar="[RECIPE]...", help="Only what these use. Default: the whole store.", show_default=False
-        ),
+        typer.Argument(metavar="RECIPE", help="Only what these use. Default: the whole store.", show_default=False),
     ] = None,
     store: options.RecipeStore = None,
     overrides: options.Overrides = None,
