@@ -134,7 +134,9 @@ class Nowcast(Job):
         with self.stopwatch("map"):
             html = maps.field_maps(grid, field, state["about"]["sites"], Display.from_table(recipe.report.model_dump()))
         warn_of_readings(recipe, frame.pick(nowcaster.surrogate.drivers), [], origin, state)
-        for pipeline in (each for each in nowcaster.buoy_forecaster.pipelines if each.guidance):
+        # Guidance need not cover every buoy, but a name that covers none must not pass in silence.
+        pipelines = nowcaster.buoy_forecaster.pipelines
+        for pipeline in [each for each in pipelines if each.guidance] or pipelines:
             warn_of_guidance(pipeline, frame, origin)
         return JobOutput(dataset, frame.to_dataset(), notes, netcdf={"result.nc": field}, maps=html)
 
