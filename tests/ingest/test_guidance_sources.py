@@ -115,6 +115,15 @@ def test_open_meteo_before_any_readings_and_when_it_rejects_the_request(cli, loo
     assert "rejected" in cli("ingest", "open-meteo:reef", code=2).stderr
 
 
+@pytest.mark.parametrize(("model", "period"), [("ncep_gfswave025", "tp"), ("ecmwf_wam025", "te")])
+def test_open_meteo_knows_the_period_of_the_one_model_that_was_asked_for(cli, loopback, monkeypatch, model, period):
+    text = open_meteo(np.datetime64("now", "h"), wave_height=[1] * 6, wave_period=[8] * 6)
+    loopback.files["/v1/marine"] = text.encode()
+    monkeypatch.setenv("WAVEFORGE_OPEN_METEO_MODELS", model)
+    cli("ingest", "open-meteo:reef", "--position", "-14.5,-153.25")
+    assert set(STORE.guidance_info("open-meteo", "reef").variables) == {"hs", period}
+
+
 class TestOpenMeteo(SourceContract):
     plugin, known, position = OpenMeteoSource, "pier", (14.5, -53.25)
 

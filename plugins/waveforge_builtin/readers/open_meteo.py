@@ -75,14 +75,17 @@ def _is_json(document: Document) -> bool:
     return "".join(document.head).lstrip().startswith(("{", "["))
 
 
-def _variable(label: str, options: Reader.Options) -> tuple[str, str, str | None] | None:
-    """Our variable for a column, the column's name without its model, and the model. --column comes first."""
+def _variable(label: str, options: Reader.Options, file: str = "") -> tuple[str, str, str | None] | None:
+    """Our variable for a column, the column's name without its model, and the model. --column comes first.
+
+    A reply of one model does not say which it is. The name of the `file` may, and a download's holds its query.
+    """
     for variable, text in options.columns.items():
         if variable in VARIABLES and text != NO_COLUMN and _name(text) == label:
             return variable, label, None
     if not (match := _COLUMN.fullmatch(label)) or match[2] in ("max", "min", "mean", "dominant"):
         return None
-    variable = (_GFS_NAMES if "gfswave" in (match[2] or "") else _NAMES)[match[1]]
+    variable = (_GFS_NAMES if "gfswave" in (match[2] or file) else _NAMES)[match[1]]
     return None if variable in options.columns else (variable, match[1], match[2])
 
 
@@ -132,7 +135,7 @@ def _models(reply: dict[str, Any], options: Reader.Options, document: Document) 
     models: dict[str | None, dict[str, np.ndarray]] = {}
     read, left_out = [], []
     for label, cells in hourly.items():
-        if not (known := _variable(label, options)):
+        if not (known := _variable(label, options, document.name)):
             left_out += [label] * (label != "time")
             continue
         variable, name, model = known
