@@ -269,7 +269,7 @@ def opendap(heights, flags):
 def test_cdip_joins_the_archive_and_the_present_deployment(cli, loopback, held, monkeypatch):
     loopback.files = {REALTIME: netcdf([4, 5], 2), **opendap([1, -999.99, 9, 1], [1, 1, 4, 1])}
     cli("ingest", "cdip:28")
-    assert held("028").hs.dropna().tolist() == [1, 1, 2, 2]
+    assert held("028").query("hs_qc != 4").hs.dropna().tolist() == [1, 1, 2, 2]
     assert STORE.info("028").position == (33.5, -118.5)
     loopback.requests.clear()
     cli("update")
@@ -279,7 +279,13 @@ def test_cdip_joins_the_archive_and_the_present_deployment(cli, loopback, held, 
     monkeypatch.setattr("waveforge_builtin.sources.cdip._ARCHIVE_INTERVAL", timedelta())
     loopback.files = {REALTIME: netcdf([6, 9], 3), **opendap([1, 1, 9, 1, 1.5, 1.5, 1.5], [1] * 7)}
     cli("update")
-    assert held("028").hs.dropna().tolist() == [1, 1, 1.5, 1.5, 1.5, 3]
+    assert held("028").query("hs_qc != 4").hs.dropna().tolist() == [1, 1, 1.5, 1.5, 1.5, 3]
+
+
+def test_cdips_archive_keeps_its_flags(cli, loopback):
+    loopback.files = opendap([1.0, 1.1, 1.2, 1.3, 1.4], [1, 2, 3, 4, 1])
+    assert "warning" not in cli("ingest", "cdip:28").stderr
+    assert STORE.read("028").hs_qc.values.tolist() == [1, 1, 3, 4, 1]
 
 
 def test_cdip_without_opendap_and_with_a_cut_reply(cli, loopback, held):

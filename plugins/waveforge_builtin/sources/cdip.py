@@ -90,7 +90,7 @@ def _arrays(reply: str, names: list[str]) -> dict[str, np.ndarray]:
 
 
 def _table(arrays: dict[str, np.ndarray], after: datetime | None) -> str:
-    """As CSV, the rows after a time that CDIP has not flagged as bad or missing. Empty if there are none."""
+    """As CSV, the rows after a time, with CDIP's flags. Empty if there are none."""
     import pandas as pd
 
     if not (np.abs(arrays["waveTime"]) < 2**32).all():
@@ -99,6 +99,8 @@ def _table(arrays: dict[str, np.ndarray], after: datetime | None) -> str:
     for name, heading in (_COLUMNS | dict(zip(_POSITION, ("latitude", "longitude")))).items():
         if name in arrays:
             rows[heading] = np.broadcast_to(np.where(arrays[name] < -999, np.nan, arrays[name]), len(rows))
-    kept = ~np.isin(arrays.get("waveFlagPrimary", np.ones(len(rows))), (4, 9))
-    rows = rows[kept & (rows["time (UTC)"] > after)] if after else rows[kept]
+    # In words, since providers disagree on the numbers.
+    if (flags := arrays.get("waveFlagPrimary")) is not None:
+        rows["flag"] = np.select([np.isin(flags, (4, 9)), flags == 3], ["fail", "suspect"], "good")
+    rows = rows[rows["time (UTC)"] > after] if after else rows
     return rows.to_csv(index=False, date_format="%Y-%m-%dT%H:%M:%SZ") if len(rows) else ""
