@@ -266,12 +266,13 @@ def test_the_buoys_guidance_improves_the_field_ahead(cli, region):
     assert run(cli, recipe, region.times[1100], "--set", "data.guidance=[model]")[2]["status"] == "ok"
 
 
-def test_named_guidance_that_no_input_buoy_has_degrades_a_run(cli, region):
+def test_named_guidance_that_no_input_buoy_has_is_told_of(cli, region):
     store = Store(region.store())
     simulated.add_guidance(store, simulated.runs(region.readings["north"]), station="north")
     recipe = region.recipe({"inputs": ["south:hs"], "validate": [], "guidance": ["model"]})
     message = 'guidance "model" has nothing for south:hs, so it is not used.'
-    assert run(cli, recipe, region.times[1100])[2]["warnings"] == [{"code": "guidance_missing", "message": message}]
+    for record in (run(cli, recipe, region.times[1100])[2], backtest(cli, recipe)[1]):
+        assert record["warnings"] == [{"code": "guidance_missing", "message": message}]
 
 
 def test_a_hindcast_that_ends_in_the_test_is_compared_with_the_baseline_on_its_own_pairs(cli, region):

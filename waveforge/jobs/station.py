@@ -11,7 +11,7 @@ import xarray as xr
 
 from waveforge.jobs.neighbour_warnings import warn_of_neighbours
 from waveforge.jobs.protocol import Job, JobData, JobOutput, Trained
-from waveforge.jobs.warnings import warn_of_guidance, warn_of_readings
+from waveforge.jobs.warnings import warn_of_guidance, warn_of_readings, warn_of_unused_guidance
 from waveforge.ocean.series import station_of
 from waveforge.pipeline import widening
 from waveforge.pipeline.audit import audited_prediction
@@ -106,6 +106,7 @@ class StationJob(Job):
                 name: (prediction if each is pipeline else each.predict(frame, origins)).values
                 for name, each in baselines.items()
             }
+        warn_of_unused_guidance(self.recipe, [pipeline])
         leaky = {}
         if self.recipe.looks_ahead:
             with self.stopwatch("look_ahead"):
@@ -153,6 +154,7 @@ class StationJob(Job):
         asked_for = [series for series in pipeline.kept if station_of(series) not in pipeline.neighbours]
         warn_of_readings(self.recipe, frame.pick(asked_for), pipeline.targets, origin, state)
         warn_of_neighbours(pipeline, frame, origin)
+        warn_of_unused_guidance(self.recipe, [pipeline])
         warn_of_guidance(pipeline, frame, origin)
         notes = [f"No reading in the last 6 hours, so the intervals {effect}: {', '.join(out)}."] * bool(out)
         return JobOutput(dataset, history, notes, self.look_ahead())

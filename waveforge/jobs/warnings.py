@@ -93,13 +93,18 @@ def _reading(own: Frame, time: np.datetime64) -> str:
     return f"the newest {series} reading, {value} at {format_time(time)}"
 
 
+def warn_of_unused_guidance(recipe: Recipe, pipelines: Sequence[Pipeline]) -> None:
+    """Guidance that the recipe names, and that the store has for none of the targets."""
+    used = {split_label(label)[0] for pipeline in pipelines for label in pipeline.guidance}
+    targets = [series for pipeline in pipelines for series in pipeline.targets]
+    for name in recipe.data.guidance or ():
+        if targets and name not in used:
+            degrade("guidance_missing", f'guidance "{name}" has nothing for {", ".join(targets)}, so it is not used.')
+
+
 def warn_of_guidance(pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> None:
     """Guidance that is absent, late, or shorter than the horizon."""
     origins, recipe = np.array([origin]), pipeline.recipe
-    used = {split_label(label)[0] for label in pipeline.guidance}
-    for name in (name for name in recipe.data.guidance or () if name not in used):
-        message = f'guidance "{name}" has nothing for {", ".join(pipeline.targets)}, so it is not used.'
-        degrade("guidance_missing", message)
     if not (history := pipeline.guidance_history(frame)):
         return
     raw, covered = history.series(origins, pipeline.targets), history.covered(pipeline.targets, origins)[:, 0]

@@ -19,7 +19,7 @@ from waveforge.jobs.nowcast.spec import NowcastSpec
 from waveforge.jobs.nowcast.split import NowcastSplit
 from waveforge.jobs.nowcast.training_data import NowcastData, compress
 from waveforge.jobs.protocol import Job, JobOutput, Trained
-from waveforge.jobs.warnings import warn_of_guidance, warn_of_readings
+from waveforge.jobs.warnings import warn_of_guidance, warn_of_readings, warn_of_unused_guidance
 from waveforge.ocean.series import SeriesId
 from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline.audit import audited_prediction
@@ -107,6 +107,7 @@ class Nowcast(Job):
         origins = origins if len(origins) else data.periods.test
         with self.stopwatch("predict"):
             prediction = audited_prediction(nowcaster, again, data.frame, origins)
+        warn_of_unused_guidance(self.recipe, nowcaster.buoy_forecaster.pipelines)
         return partial(backtesting.compare_with_hindcast, self, data, trained, origins, prediction)
 
     def issue(self, state: Mapping[str, Any], frame: Frame, origin: np.datetime64) -> JobOutput:
@@ -134,9 +135,8 @@ class Nowcast(Job):
         with self.stopwatch("map"):
             html = maps.field_maps(grid, field, state["about"]["sites"], Display.from_table(recipe.report.model_dump()))
         warn_of_readings(recipe, frame.pick(nowcaster.surrogate.drivers), [], origin, state)
-        # Guidance need not cover every buoy, but a name that covers none must not pass in silence.
-        pipelines = nowcaster.buoy_forecaster.pipelines
-        for pipeline in [each for each in pipelines if each.guidance] or pipelines:
+        warn_of_unused_guidance(recipe, pipelines := nowcaster.buoy_forecaster.pipelines)
+        for pipeline in pipelines:
             warn_of_guidance(pipeline, frame, origin)
         return JobOutput(dataset, frame.to_dataset(), notes, netcdf={"result.nc": field}, maps=html)
 
