@@ -61,9 +61,20 @@ def test_a_later_job_in_the_same_folder_never_passes_for_an_earlier_one(store):
     assert first[0].record["model"]["label"] == "ridge"
     fleet = waveforge.run(RECIPE, overrides=FLEET)
     assert fleet.to_xarray().station.values.tolist() == ["east", "mid", "west"]
-    waveforge.run(RECIPE, overrides=FLEET)
+    waveforge.run(RECIPE, overrides=FLEET | {"model.use": "persistence"})
+    assert [each.record["model"]["label"] for each in fleet] == ["ridge"] * 3
     with pytest.raises(WaveforgeError, match="a later job has replaced these results"):
         fleet.to_dataframe()
+
+
+def test_rank_says_what_it_takes(store):
+    issued = waveforge.run(RECIPE, at=np.datetime64("2020-02-10T06:00", "ns"))
+    assert issued[0].record["issued"] == "2020-02-10T06:00:00Z"
+    for wrong in (issued, issued[0]):
+        with pytest.raises(InputError, match="compares backtests"):
+            waveforge.rank(wrong)
+    with pytest.raises(InputError, match='Did you mean "rmse"'):
+        waveforge.rank([], "rsme")
 
 
 def test_several_recipes_are_told_apart_and_a_failure_is_named(store, caplog):

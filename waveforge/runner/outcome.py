@@ -2,6 +2,7 @@
 
 import io
 import json
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
@@ -33,20 +34,23 @@ class Outcome(JobView):
     _job: PlannedJob | None = field(default=None, repr=False, compare=False)
     _files: Mapping[str, bytes | None] = field(default_factory=dict, repr=False, compare=False)
     """By name, each file's content, or None if it is left on disk."""
+    _record: bytes | None = field(default=None, repr=False, compare=False)
+    """run.json, compressed since a fleet holds thousands."""
     _written: tuple[int, int] | None = field(default=None, repr=False, compare=False)
 
     @classmethod
     def published(cls, job: PlannedJob, result: JobResult, keep: bool) -> "Outcome":
         """Of a job whose files are in place. If it is to `keep` them, a later job in that folder cannot change it."""
-        files = {**result.files, "run.json": json_bytes(result.record)} if keep else dict.fromkeys(result.files)
-        return cls(job.name, job.out, _job=job, _files=files, _written=_version(job.out))
+        files = result.files if keep else dict.fromkeys(result.files)
+        record = zlib.compress(json_bytes(result.record), 1)
+        return cls(job.name, job.out, _job=job, _files=files, _record=record, _written=_version(job.out))
 
     @property
     def record(self) -> dict[str, Any]:
         """The content of run.json."""
         if self.error:
             raise _failure(f"{self.name} has no result: {self.error}", self.exit_code)
-        return json.loads(self._files.get("run.json") or (self.out / "run.json").read_bytes())
+        return json.loads(zlib.decompress(self._record) if self._record else (self.out / "run.json").read_bytes())
 
     @property
     def status(self) -> str:

@@ -4,16 +4,17 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from datetime import timedelta
 from functools import partial
-from typing import Any, overload
+from typing import Any, get_args, overload
 
 import xarray as xr
 
-from waveforge.errors import InputError
+from waveforge.errors import InputError, suggest
 from waveforge.feedback import collecting_warnings
 from waveforge.ingestion.objects import Data, library_of
 from waveforge.jobs import job_for
 from waveforge.jobs.protocol import Job, JobData, JobOutput
 from waveforge.recipe import Recipe
+from waveforge.recipe.tables import Metric
 from waveforge.report import page
 from waveforge.results.writers import csv_bytes, netcdf_bytes, plain
 from waveforge.runner.dispatch import Dispatch
@@ -77,8 +78,13 @@ def backtest(  # type: ignore[misc]
 
 def rank(outcomes: Iterable[Outcome], metric: str = "rmse") -> list[dict[str, Any]]:
     """For each series that several backtests share, their scores on the pairs common to all, best first."""
+    if metric not in (known := get_args(Metric)):
+        raise InputError(f'metric: recipes cannot be ranked by "{metric}". {suggest(metric, known)}')
+    listed = list(outcomes) if isinstance(outcomes, Iterable) else [outcomes]
+    if not all(isinstance(each, Outcome) and (each.error or each.record["command"] == "backtest") for each in listed):
+        raise InputError("rank compares backtests of recipes. Give it what `backtest([recipe, ...])` returns.")
     with ExitStack() as stack:
-        paths = {each.name: each.out / "backtest.nc" for each in outcomes if not each.error}
+        paths = {each.name: each.out / "backtest.nc" for each in listed if not each.error}
         return ranking({name: stack.enter_context(xr.open_dataset(path)) for name, path in paths.items()}, metric)
 
 

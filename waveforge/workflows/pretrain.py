@@ -18,7 +18,7 @@ from waveforge.pipeline.plugin_errors import wrap_plugin_errors
 from waveforge.pipeline.series import match_stations
 from waveforge.plugin import Coverage, TrainingSeries, installed
 from waveforge.recipe import parse_time
-from waveforge.runner.plan import PathLike
+from waveforge.runner.plan import PathLike, open_store
 from waveforge.store import Store
 from waveforge.version import __version__
 
@@ -28,7 +28,7 @@ SAMPLES = 3_000_000
 
 
 def pretrain(
-    store: Store | PathLike,
+    store: Store | PathLike | None,
     out: PathLike,
     *,
     until: datetime | str,
@@ -43,7 +43,7 @@ def pretrain(
 
     Returns what the file records of its data and training.
     """
-    store, out, plugin = store if isinstance(store, Store) else Store(store), Path(out), installed().get("model", model)
+    store, out, plugin = open_store(store), Path(out), installed().get("model", model)
     try:
         split = np.datetime64(parse_time(until), "ns")
     except ValueError as error:

@@ -37,7 +37,7 @@ def run(
     store: Store | PathLike | None = None,
     out: PathLike | None = None,
     *,
-    at: datetime | str | None = None,
+    at: datetime | np.datetime64 | str | None = None,
     retrain: bool = False,
     overrides: Overrides = (),
     jobs: int = 1,
@@ -49,7 +49,7 @@ def run(
     With one recipe for one station, a failure is raised. With several, each failure is told in its outcome.
     """
     try:
-        replayed = None if at is None else np.datetime64(parse_time(at), "ns")
+        replayed = None if at is None else np.datetime64(parse_time(str(at)), "ns")
     except ValueError as error:
         raise InputError(f"--at: {error}.") from None
     for recipe in (loaded := load_recipes(recipes, overrides)):
