@@ -63,7 +63,9 @@ def ingest(
         return summary
 
     if folder is not None and not any(ADDRESS.fullmatch(source) for source in given):
-        raise InputError("--from goes with dataset:NAME or ndbc:ID. Give a folder of files as a source by itself.")
+        raise InputError(
+            "--from goes with dataset:NAME, ndbc:ID or gfswave:ID. Give a folder of files as a source by itself."
+        )
     options = {"timezone": timezone, "date_order": date_order, "columns": columns, "delay": delay, "issued": issued}
     commits = CommitBuffer(store, dry_run)
     run = Ingest.of(store, summary, commits, station, position, guidance, years, **options)

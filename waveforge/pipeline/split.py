@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import count
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class Periods:
         """No test period: the newest observations are held out for choices and intervals, then learned from too."""
         held_out = round(HELD_OUT_BY_RUN * len(observed))
         if held_out < fewest:
-            needed = round(fewest / HELD_OUT_BY_RUN) if fewest > 1 else 3
+            needed = next(slots for slots in count(fewest) if round(HELD_OUT_BY_RUN * slots) >= fewest)
             raise InputError(
                 f"{len(observed)} observed slots are too few to train on; {needed} is the least. "
                 f"{_span(observed)}: ingest more, or give a later --at."

@@ -56,7 +56,7 @@ class Data(Options):
     targets: Names = Field(min_length=1)
     """The series to predict, as `station:variable`. A station pattern makes a fleet. A nowcast names variables."""
     inputs: Names = Field(default_factory=list)
-    """The series to learn from; `*` matches any. Default: the target's station, and neighbours."""
+    """The series to learn from; `*` matches any. Default: chosen from the store. A nowcast must name them."""
     neighbours: int | None = Field(None, ge=0, le=32)
     """The most other stations to search for if `inputs` is absent or wide; 0 is none. Default: 8 for `auto`."""
     guidance: Names | None = None
@@ -68,11 +68,11 @@ class Data(Options):
     horizon: Duration | None = None
     """How far ahead to go. Default: 24h for a forecast and 12h for a nowcast."""
     lookback: Duration | None = None
-    """How much history the model gets. Default: what the model asks for."""
+    """How much history the model gets. Default: what the model asks for. Surrogates have their own `history`."""
     use_suspect: bool = False
     """Also give the model readings that failed the spike or flat-line test."""
     flux: Literal["auto", "te", "tz"] = "auto"
-    """The period in 0.49 Hs² T. `auto` takes measured flux, else `te`, else `tz`."""
+    """The period in 0.49 Hs² T. `auto` takes measured flux, else `te`, else `tz`, passing over a sparse one."""
     later: Duration = timedelta(0)
     """Reconstruction only: also use neighbours' readings up to this long after each time, to repair an archive."""
     hindcast: str | None = None

@@ -95,7 +95,7 @@ class Eemd(Emd):
         trials: int = Field(50, ge=2, le=1000)
         """How many noisy copies of each window are decomposed."""
         noise: float = Field(0.2, gt=0, le=2)
-        """The noise's standard deviation, as a share of the window's."""
+        """The noise's standard deviation, as a share of the window's, or in `ceemdan` of each stage's residue."""
 
     @property
     def _trials(self) -> int:

@@ -75,7 +75,7 @@ class LrtcTnn(Imputer):
         truncation: float = Field(0.1, ge=0, le=1)
         """The share of each unfolding's singular values that is never shrunk, often called theta."""
         rho: float | None = Field(None, ge=1e-12, le=1e5)
-        """The first ADMM penalty, on standardised values. Default: set by the size of the tensor."""
+        """The first ADMM penalty, on standardised values. Default: set by the tensor's norm."""
         growth: float = Field(1.2, ge=1, le=10)
         """The penalty is multiplied by this at each iteration."""
         iterations: int = Field(30, ge=1, le=10_000)
