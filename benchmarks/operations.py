@@ -65,11 +65,19 @@ def warm_run(recipe: Path, store: Store, out: Path, *options: object) -> harness
     return done
 
 
-def single(folder: Path, sea: Sea, model: SavedModel, fleet: waveforge.Recipe) -> str:
-    recipe, stores = folder / "site.toml", {years: Store(folder / f"{years}y.zarr") for years in YEARS}
+def trained(recipe: Path, store: Store) -> SavedModel:
+    harness.waveforge("run", recipe, "--store", store.path, "--out", recipe.parent / "first", "--at", f"{NOW}:00", "-q")
+    model = ModelCache(store, waveforge.Recipe.load(recipe)).newest(NOW)
+    assert model
+    return model
+
+
+def single(folder: Path, recipe: Path) -> str:
+    sea = Sea(NOW - YEARS[-1] * YEAR + 1, YEARS[-1] * YEAR)
+    stores = {years: Store(folder / f"{years}y.zarr") for years in YEARS}
     for years, store in stores.items():
         fill(store, [FIRST], sea, years * YEAR)
-        cache_copies(model, store, fleet, [FIRST])
+        trained(recipe, store)
     runs = defaultdict(list)
     for _ in range(ROUNDS):
         runs[f"`{IMPORTS}`"].append(harness.measure(sys.executable, "-c", IMPORTS))
@@ -88,12 +96,16 @@ def single(folder: Path, sea: Sea, model: SavedModel, fleet: waveforge.Recipe) -
     return f"{table}\n\n{growth}, and its CPU time by {cpu[2] / cpu[1] - 1:+.0%}."
 
 
-def fleets(folder: Path, model: SavedModel, fleet: waveforge.Recipe) -> str:
+def fleets(folder: Path, recipe: Path) -> str:
+    """The stations have the same readings, since a model is trained again on any others than it learned from."""
     store, sea, rows = Store(folder / "fleet.zarr"), Sea(NOW - FLEET_HOURS + 1, FLEET_HOURS), []
-    before = 0.0
+    fleet, before = waveforge.Recipe.load(write_recipe(folder / "fleet.toml", "*")), 0.0
+    readings = sea.measured(Buoy(FIRST, 50.0, 0.0))
+    store.merge([Batch(FIRST, sea.times, readings)], flag)
+    model = trained(recipe, store)
     for held, size in zip((0, *FLEETS), FLEETS):
         stations = [f"simulated-{number:04}" for number in range(held, size)]
-        fill(store, stations, sea, FLEET_HOURS)
+        store.merge([Batch(station, sea.times, readings) for station in stations], flag)
         cache_copies(model, store, fleet, stations)
         done = warm_run(fleet.path, store, out := folder / f"fleet-{size}")
         assert len(list(out.glob("*/result.csv"))) == size
@@ -107,25 +119,19 @@ def main() -> None:
     for package in ("waveforge", "plugins"):
         compileall.compile_dir(harness.ROOT / package, quiet=1)
     with tempfile.TemporaryDirectory() as name:
-        folder, sea = Path(name), Sea(NOW - YEARS[-1] * YEAR + 1, YEARS[-1] * YEAR)
-        recipe = write_recipe(folder / "site.toml", FIRST)
-        fleet = waveforge.Recipe.load(write_recipe(folder / "fleet.toml", "*"))
-        fill(taught := Store(folder / "taught.zarr"), [FIRST], sea, YEAR)
-        harness.waveforge("run", recipe, "--store", taught.path, "--out", folder / "taught", "--at", f"{NOW}:00", "-q")
-        model = ModelCache(taught, waveforge.Recipe.load(recipe)).newest(NOW)
-        assert model
-        tables = single(folder, sea, model, fleet), fleets(folder, model, fleet)
+        recipe = write_recipe(Path(name, "site.toml"), FIRST)
+        tables = single(Path(name), recipe), fleets(Path(name), recipe)
     harness.publish(
         "operations",
         "Warm runs and fleets",
-        "The default model forecasts 24 h of `hs` at simulated hourly stations with seven variables. It is trained "
-        "once, on a year, and that saved model is copied to every other store and station, with the "
-        "station's name rewritten. Each command is a new process that writes all its result files, the report "
+        "The default model forecasts 24 h of `hs` at simulated hourly stations with seven variables and no "
+        "neighbours. Each command is a new process that writes all its result files, the report "
         "included. Bytecode is compiled first, as an installer does.",
         f"One station, as medians of {ROUNDS} rounds in which the commands take turns:",
         tables[0],
-        f"One recipe for a fleet, in one process, with {FLEET_HOURS:,} hours of readings at each station. Times "
-        "include starting the command.",
+        f"One recipe for a fleet, in one process. The stations have the same {FLEET_HOURS:,} hours of readings, and "
+        "copies of one saved model. Times include starting the command. Memory includes the "
+        "[store's files that the jobs share](operations.md#fleets), which stop growing at 200 MB.",
         tables[1],
     )
 

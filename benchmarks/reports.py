@@ -5,6 +5,7 @@ import statistics
 import tempfile
 import time
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from unittest import mock
@@ -33,8 +34,15 @@ def saved(figure: Figure) -> str:
     return text.getvalue()
 
 
+def without_cells(plot: Plot) -> Plot:
+    """`plot()` has no use for a density chart's cells, so matplotlib is spared them."""
+    lighter = copy(plot)
+    lighter.marks = [mark for mark in plot.marks if mark.kind != "cells"]
+    return lighter
+
+
 def on_new_axes(plot: Plot) -> str:
-    figures.draw(plot, (figure := Figure((6, 3))).subplots())
+    figures.draw(without_cells(plot), (figure := Figure((6, 3))).subplots())
     return saved(figure)
 
 
@@ -43,7 +51,7 @@ def marks_alone(plot: Plot) -> str:
     KEPT.set_axis_off()
     KEPT.set(xlim=(plot.x.low, plot.x.high), ylim=(plot.y.low, plot.y.high))
     plain = Plot(replace(plot.x, kind="linear"), plot.y)
-    numeric = (replace(mark, x=as_numbers(mark.x)) for mark in plot.marks)
+    numeric = (replace(mark, x=as_numbers(mark.x)) for mark in without_cells(plot).marks)
     artists = [figures._artist(mark, plain, KEPT) for mark in numeric]
     svg = saved(KEPT.figure)
     for artist in artists:
@@ -77,7 +85,7 @@ def main() -> None:
         "reports",
         "Drawing the report",
         f"CPU time of a warm `ridge` run in all, for each of {STATIONS} simulated stations whose reports have {charts} "
-        f"charts. It is the median of {ROUNDS} rounds, after imports.",
+        f"charts. It is the median of {ROUNDS} rounds, after imports. Matplotlib is spared density charts' cells.",
         harness.table(
             ["charts drawn by", "ms a station", "ratio"],
             [[way, f"{each:,.0f}", f"{each / costs[0]:.1f}"] for way, each in zip(ways, costs)],
