@@ -43,9 +43,16 @@ def main() -> None:
         "and one seed; nothing is shortened. `auto` gets the same inputs and split, without neighbours or guidance. "
         "The paper column is quoted, and [methods](methods.md) lists where the protocols differ. A look-ahead row "
         "used the future. A hybrid's CPU time is for both its rows.",
-        "In these tables the plain networks beat persistence or climatology, and none has a lower error than `auto`. "
-        "The EMD hybrids approach or pass their published gains only with look-ahead; from the past alone they are "
-        "worse than persistence. Each network was run at one station, so small differences mean little.",
+        "What the tables support, from one station for each network:",
+        "- **No causal row has a lower error than `auto`.**\n"
+        "- **Pirhooshyaran and Snyder:** the networks beat persistence or climatology. Most reach the paper's errors.\n"
+        "- **Duan et al. and Wang et al.:** the hybrids approach or pass their published gains only with look-ahead. "
+        "From the past alone the EMD hybrids are far worse than persistence, and the EEMD one is slightly worse.\n"
+        "- **Chen et al.:** on these stand-in buoys the published gains do not appear. After the paper's 25 epochs the "
+        "networks are no better than persistence; the encoder-decoder overfits, and beats it when stopped early. Their "
+        "width and rate are our choices, so this does not refute the paper. At one buoy LRTC-TNN fills scattered gaps "
+        "about as well as published for Hs, and worse than a straight line.",
+        "Small differences mean little: another seed, or another processor's rounding, moves a bare network's score.",
         *(text for name in STUDIES for text in section(name, arguments.work, not arguments.no_run)),
     )
 
