@@ -39,12 +39,14 @@ def main() -> None:
         "studies",
         "The four papers",
         "Each table is what `waveforge reproduce NAME --from DIR` prints, from the recipes in "
-        "[`datasets/`](../datasets). The networks have the papers' sizes and epochs, every time step, no skip path "
-        "and one seed; nothing is shortened. `auto` gets the same inputs and split, without neighbours or guidance. "
+        "[`datasets/`](../datasets). The networks have the papers' epochs, every time step, no skip path and one "
+        "seed; nothing is shortened. Their sizes are the paper's for Pirhooshyaran and Snyder, and ours for Wang "
+        "et al. and Chen et al., whose tables of settings we did not have. "
+        "`auto` gets the same inputs and split, without neighbours or guidance. "
         "The paper column is quoted, and [methods](methods.md) lists where the protocols differ. A look-ahead row "
         "used the future. A hybrid's CPU time is for both its rows.",
         "What the tables support, from one station for each network:",
-        "- **No causal row has a lower error than `auto`.**\n"
+        "- **Without look-ahead, no paper's model has a lower error than `auto`.**\n"
         "- **Pirhooshyaran and Snyder:** the networks beat persistence or climatology. Most reach the paper's errors.\n"
         "- **Duan et al. and Wang et al.:** the hybrids approach or pass their published gains only with look-ahead. "
         "From the past alone the EMD hybrids are far worse than persistence, and the EEMD one is slightly worse.\n"
@@ -52,7 +54,7 @@ def main() -> None:
         "networks are no better than persistence; the encoder-decoder overfits, and beats it when stopped early. Their "
         "width and rate are our choices, so this does not refute the paper. At one buoy LRTC-TNN fills scattered gaps "
         "about as well as published for Hs, and worse than a straight line.",
-        "Small differences mean little: another seed, or another processor's rounding, moves a bare network's score.",
+        "A bare network's score moves with its seed, most on a short record, so their order means little.",
         *(text for name in STUDIES for text in section(name, arguments.work, not arguments.no_run)),
     )
 

@@ -104,6 +104,16 @@ def test_a_readme_command_runs(cli, stores, study, command):
     assert own.look_ahead.any() == recipe.looks_ahead
 
 
+def test_a_hindcast_is_no_causal_row_of_a_table(stores, tmp_path):
+    small = ["split=", "data.horizon=12h", "model=", "model.use=ridge", "impute=", "select=", "surrogate.trees=3"]
+    result = waveforge.reproduce(
+        "chen-2023", stores["chen-2023"], tmp_path, tables=["8-9"], overrides=small, fetch=False
+    )
+    assert not result["failed"]
+    scopes = {row["method"]: row["look_ahead"] for row in result["tables"][0]["rows"]}
+    assert scopes == {"persistence": False, "hindcast": True, "auto": False, "the whole framework": False}
+
+
 def test_there_are_four_studies_and_each_recipe_has_a_command():
     assert set(STUDIES) == {"chen-2023", "duan-2016", "pirhooshyaran-2020", "wang-2023"}
     assert {STUDIES[study] / command.split()[1] for study, command in COMMANDS} == set(RECIPES)

@@ -49,7 +49,8 @@ def _backtest_rows(
 
         def row(name: str, method: str, values: np.ndarray, pairs: Pairs = pairs) -> dict[str, Any]:
             observed = np.where(scored[:, None], pairs.observed, np.nan)
-            return _row(pairs.series, method, name in pairs.look_ahead, *_scores(experiment, pairs, values, observed))
+            look_ahead = name in (*pairs.look_ahead, "hindcast")  # a hindcast had the winds up to each valid time
+            return _row(pairs.series, method, look_ahead, *_scores(experiment, pairs, values, observed))
 
         if experiment.method == AUTO:
             yield from (row(name, name, pairs.methods[name]) for name in others if name in (pairs.baseline, "hindcast"))
