@@ -172,8 +172,8 @@ def test_the_reconstruction_of_an_old_archive_is_not_stale(buoy):
     assert buoy.run(9000)["status"] == "ok" and "Stale" not in Path("out/report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("skip", ["last", "none"])
-def test_a_network_that_overflows_says_so_and_gives_persistence(buoy, monkeypatch, skip):
+@pytest.mark.parametrize("skip", ["linear", "last", "none"])
+def test_a_network_that_overflows_says_so_and_falls_back(buoy, monkeypatch, skip):
     buoy.store()
     write_recipe(model=small("model", "lstm") | {"skip": skip})
     buoy.run()
@@ -181,7 +181,8 @@ def test_a_network_that_overflows_says_so_and_gives_persistence(buoy, monkeypatc
     monkeypatch.setattr("waveforge_builtin.models.networks.trainer.Trainer.predict", overflowing)
     run = buoy.run()
     assert "network_overflow" in run["codes"]
-    assert np.asarray(run["values"]) == pytest.approx(buoy.hs[-1], abs=1e-3)
+    if skip != "linear":
+        assert np.asarray(run["values"]) == pytest.approx(buoy.hs[-1], abs=1e-3)
 
 
 def test_a_fleet_tells_done_degraded_stale_and_failed_apart(buoy, cli):

@@ -4,6 +4,7 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from waveforge.plugin import Duration, Options
@@ -17,8 +18,8 @@ Metric = Literal["rmse", "mae", "mape", "maape"]
 
 def parse_time(value: Any, day_end: bool = False) -> datetime:
     """A date or time as UTC without a zone. A bare date is its first instant, or with `day_end` its last second."""
-    if isinstance(value, str):
-        text = value.strip().replace("/", "-")
+    if isinstance(value, str | np.datetime64):
+        text = str(value).strip().replace("/", "-")
         with suppress(ValueError):
             value = date.fromisoformat(text) if len(text) <= 10 else datetime.fromisoformat(text)
     if not isinstance(value, date):

@@ -14,7 +14,7 @@ import xarray as xr
 from waveforge.errors import StaleDataError, WaveforgeError
 from waveforge.feedback import log
 from waveforge.recipe import Recipe
-from waveforge.results.writers import json_bytes
+from waveforge.results.writers import plain
 from waveforge.runner.job_result import JobResult
 from waveforge.runner.plan import PlannedJob
 from waveforge.runner.result import JobView, JobViews
@@ -42,7 +42,7 @@ class Outcome(JobView):
     def published(cls, job: PlannedJob, result: JobResult, keep: bool) -> "Outcome":
         """Of a job whose files are in place. If it is to `keep` them, a later job in that folder cannot change it."""
         files = result.files if keep else dict.fromkeys(result.files)
-        record = zlib.compress(json_bytes(result.record), 1)
+        record = zlib.compress(json.dumps(plain(result.record)).encode(), 1)
         return cls(job.name, job.out, _job=job, _files=files, _record=record, _written=_version(job.out))
 
     @property

@@ -35,7 +35,7 @@ def forecast(
     """
     clock = np.datetime64(parse_time(datetime.now(UTC)), "ns")
     try:
-        given = clock if str(at) == "now" else None if at is None else np.datetime64(parse_time(str(at)), "ns")
+        given = clock if str(at) == "now" else None if at is None else np.datetime64(parse_time(at), "ns")
     except ValueError as error:
         raise InputError(f"at: {error}.") from None
 

@@ -49,7 +49,7 @@ def run(
     With one recipe for one station, a failure is raised. With several, each failure is told in its outcome.
     """
     try:
-        replayed = None if at is None else np.datetime64(parse_time(str(at)), "ns")
+        replayed = None if at is None else np.datetime64(parse_time(at), "ns")
     except ValueError as error:
         raise InputError(f"--at: {error}.") from None
     for recipe in (loaded := load_recipes(recipes, overrides)):
