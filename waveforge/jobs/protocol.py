@@ -87,6 +87,10 @@ class Stopwatch:
 class Job(ABC):
     archived: ClassVar[bool] = True
     """Its results are kept, to be verified against later readings."""
+    has_horizon: ClassVar[bool] = True
+    """It predicts later times than its origin, so a physics forecast can be set beside it."""
+    needs_hindcast: ClassVar[bool] = False
+    """Its targets are a hindcast's variables, and not series of stations."""
     needs_every_target: ClassVar[bool] = False
     """It is as stale as its stalest target; otherwise as its freshest series."""
 

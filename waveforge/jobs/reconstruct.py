@@ -46,6 +46,7 @@ step = {step}
 class Reconstruct(StationJob):
     baselines = ("climatology", "ridge")
     archived = False
+    has_horizon = False
 
     @classmethod
     def starter(cls, store: Store, target: str, step: timedelta, hindcast: str | None) -> str:

@@ -8,6 +8,7 @@ from waveforge.errors import InputError, WaveforgeError, suggest
 from waveforge.feedback import about, log
 from waveforge.ingestion.in_memory import MemoryIngest
 from waveforge.ingestion.python_terms import in_python_terms, speaking_python
+from waveforge.jobs import KINDS, job_class
 from waveforge.ocean.series import SeriesId
 from waveforge.ocean.variables import VARIABLES
 from waveforge.recipe import Recipe
@@ -97,9 +98,11 @@ def _table(keys: Mapping[str, Any]) -> dict[str, Any]:
         if value is not None:
             value = {"use": value} if key in STAGES and isinstance(value, str) else value
             (table if key in own else table["data"])[key] = value
-    if table["job"] == "nowcast":
-        raise InputError("job: a nowcast needs a hindcast in a store. Use ingest(), and then run() or backtest().")
-    if table["job"] == "reconstruct":
+    if (name := str(table["job"])) not in KINDS:
+        return table  # the recipe's own check names the jobs
+    if job_class(name).needs_hindcast:
+        raise InputError(f"job: a {name} needs a hindcast in a store. Use ingest(), and then run() or backtest().")
+    if not job_class(name).has_horizon:
         table["data"].pop("horizon", None)
     return table
 

@@ -120,9 +120,9 @@ def _checksum(folder: Path) -> str:
 
 def _digest(experiment: Experiment, store: Store) -> str:
     """Of the recipe, the versions of the code, and the stored data that the recipe names."""
-    recipe, data = experiment.recipe, experiment.recipe.data
-    series = data.inputs if recipe.job == "nowcast" else data.targets + data.inputs
-    patterns = ["*"] if job_for(recipe).searches_store() else [*stations_of(series), *data.checked_at]
+    recipe, data, job = experiment.recipe, experiment.recipe.data, job_for(experiment.recipe)
+    series = data.inputs if job.needs_hindcast else data.targets + data.inputs
+    patterns = ["*"] if job.searches_store() else [*stations_of(series), *data.checked_at]
     with store.reading():
         stations = sorted({station for pattern in patterns for station in match_stations(store, pattern, "data")})
         stored: list[object] = [store.checksums(station, store.info(station).variables) for station in stations]

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from waveforge.errors import InputError
+from waveforge.jobs import job_class
 from waveforge.ocean.series import variable_of
 from waveforge.pipeline.guidance import GuidanceHistory, choose_guidance, with_runs
 from waveforge.pipeline.series import SeriesSpec
@@ -87,7 +88,7 @@ def check_leads(experiment: Experiment) -> None:
 
 def _guidance(recipe: Recipe, pairs: Pairs, store: Store) -> dict[str, np.ndarray]:
     """By name, the uncorrected (origin, lead) physics forecasts that the store has for this series."""
-    if recipe.job == "reconstruct":
+    if not job_class(recipe.job).has_horizon:
         return {}
     with store.reading():
         if not (labels := choose_guidance(store, recipe.changed({"data.guidance": None}), [pairs.series])):

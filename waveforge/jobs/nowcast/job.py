@@ -52,6 +52,8 @@ horizon = {horizon}
 
 
 class Nowcast(Job):
+    needs_hindcast = True
+
     @classmethod
     def starter(cls, store: Store, target: str, step: timedelta, hindcast: str | None) -> str:
         (station, variable), names = SeriesId.parse(target), store.hindcasts()
