@@ -67,7 +67,8 @@ def test_arrows_point_the_way_the_waves_travel(coming_from, travel):
 @pytest.mark.parametrize("half", [0.2, 5])
 def test_the_packaged_land_is_where_land_is(place, dry, half):
     north, east = place
-    rings = coastline.land(east - half, east + half, north - half, north + half)
+    points, first = coastline.land(east - half, east + half, north - half, north + half)
+    rings = np.split(points, np.flatnonzero(first), axis=1)[1:]
     assert sum(Path(ring.T).contains_point((east, north)) for ring in rings) % 2 == dry
 
 

@@ -4,6 +4,7 @@ import base64
 import io
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -95,12 +96,16 @@ class Canvas:
         """An SVG path, on whole points of the drawing."""
         (south, west), (north, east) = self._middle - 1.02 * self._half, self._middle + 1.02 * self._half
         factors, centre = (self._scale * self._stretch)[::-1] * (1, -1), np.array([WIDTH, self.height]) / 2
-        path = []
-        for ring in coastline.land(west, east, south, north):
-            points = np.rint(centre + (ring.T - self._middle[::-1]) * factors).astype(int)
-            steps = points[1:] - points[:-1]
-            if len(steps := steps[steps.any(axis=1)]) > 1:
-                path.append(f"M{points[0, 0]} {points[0, 1]}l{' '.join(map(str, steps.ravel().tolist()))}z")
+        places, first = coastline.land(west, east, south, north)
+        points = np.rint(centre + (places.T - self._middle[::-1]) * factors).astype(int)
+        steps = np.where(first[:, None], points, points - np.roll(points, 1, axis=0))
+        moved = first | (steps != 0).any(axis=1)
+        numbers, bounds = steps[moved].ravel().tolist(), (2 * np.flatnonzero(np.append(first[moved], True))).tolist()
+        path = [
+            f"M{numbers[start]} {numbers[start + 1]}l{' '.join(map(str, numbers[start + 2 : end]))}z"
+            for start, end in pairwise(bounds)
+            if end - start > 4
+        ]
         return "".join(path).replace(" -", "-")
 
     def image(self, shades: np.ndarray, colours: list[str], blank: str) -> str:

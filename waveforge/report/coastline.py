@@ -19,23 +19,27 @@ def _world() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     return points, starts, low, high
 
 
-def land(west: float, east: float, south: float, north: float) -> list[np.ndarray]:
-    """(2, point) longitudes and latitudes of the rings that, filled by the even-odd rule, give the land in a box.
+def land(west: float, east: float, south: float, north: float) -> tuple[np.ndarray, np.ndarray]:
+    """The rings that, filled by the even-odd rule, give the land in a box.
 
+    They are (2, point) longitudes and latitudes, one ring after another, and (point,) whether a ring begins there.
     Longitudes run on past ±180°, as the box's may. Outside the box the rings take short cuts.
     """
     points, starts, low, high = _world()
-    found = []
+    found, firsts = [np.empty((2, 0))], [np.empty(0, bool)]
     for turn in 360 * np.arange(np.ceil((west - 180) / 360), (east + 180) / 360):
-        near = (low[0] + turn < east) & (high[0] + turn > west) & (low[1] < north) & (high[1] > south)
+        near = np.flatnonzero((low[0] + turn < east) & (high[0] + turn > west) & (low[1] < north) & (high[1] > south))
+        if not len(near):
+            continue
         left, right, bottom, top = (round(edge / STEP) for edge in (west - turn, east - turn, south, north))
-        for ring in np.flatnonzero(near).tolist():
-            x, y = whole = points[:, starts[ring] : starts[ring + 1]]
-            # The Cohen-Sutherland outcode. A point between two others in the same outer region changes nothing.
-            code = (x < left) + np.int8(2) * (x > right) + np.int8(4) * (y < bottom) + np.int8(8) * (y > top)
-            kept = code == 0
-            kept[[0, -1]] = True
-            changes = np.flatnonzero(code[1:] != code[:-1])
-            kept[changes] = kept[changes + 1] = True
-            found.append(STEP * whole[:, kept] + np.array([[turn], [0]]))
-    return found
+        spans = zip(starts[near].tolist(), starts[near + 1].tolist())
+        x, y = whole = np.concatenate([points[:, start:end] for start, end in spans], axis=1)
+        first = np.zeros(len(x), bool)
+        first[np.cumsum(starts[near + 1] - starts[near]) % len(x)] = True
+        # The Cohen-Sutherland outcode. A point between two others in the same outer region changes nothing.
+        code = (x < left) + np.int8(2) * (x > right) + np.int8(4) * (y < bottom) + np.int8(8) * (y > top)
+        begins = first | (code != np.roll(code, 1))
+        kept = np.flatnonzero((code == 0) | begins | np.roll(begins, -1))
+        found.append(STEP * whole[:, kept] + np.array([[turn], [0]]))
+        firsts.append(first[kept])
+    return np.hstack(found), np.hstack(firsts)
