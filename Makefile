@@ -6,7 +6,8 @@ pytest_in = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/pytest --numprocesses 
 PYTEST := $(call pytest_in,$(BIN))
 BENCHMARKS := first_download guided_forecasts forecasts short_records default_speed networks decomposition reconstruction \
 	neighbours network_fleet studies \
-	imputers nowcast training_speed emd_speed nowcast_scale ingest store guidance_store in_memory operations reports stress release
+	imputers nowcast training_speed emd_speed nowcast_scale ingest store guidance_store in_memory operations reports stress \
+	sensor_faults release
 
 .PHONY: install demo lint check test newest lowest docs bench wheel constraints
 

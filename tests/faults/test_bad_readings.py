@@ -11,6 +11,7 @@ import xarray as xr
 from simulated import HOUR, START, small, write_recipe
 
 from waveforge import Recipe
+from waveforge.pipeline import level_shift
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.series import SeriesSpec
 from waveforge.plugin import installed
@@ -82,6 +83,39 @@ def test_a_drop_to_another_unit_is_told_while_the_sea_is_building(buoy):
     buoy.hs[-200:-190] = buoy.hs[-201] / 3.28 * np.linspace(1.4, 2, 10)
     buoy.store()
     assert "level_shift" in buoy.run()["codes"]
+
+
+def test_a_wrong_unit_is_told_though_calm_weather_hides_the_new_level(buoy):
+    buoy.hs[-290:] *= np.r_[np.geomspace(1, 0.33, 50), [0.33] * 240]
+    buoy.hs[-240:] *= 3.28
+    buoy.store()
+    [warning] = buoy.run()["warnings"]
+    assert warning["code"] == "level_shift" and str(START + 1200 * HOUR)[:19] in warning["message"]
+
+
+@pytest.mark.parametrize("factor", [1, 3.28, 1 / 3.28])
+def test_a_wrong_unit_that_begins_in_a_gap_is_told(buoy, factor):
+    buoy.hs[-150:-100] = np.nan
+    buoy.hs[-100:] *= factor
+    buoy.store()
+    assert ("level_shift" in buoy.run()["codes"]) == (factor != 1)
+
+
+def test_the_size_of_a_shift_is_that_of_a_regression_on_a_step_and_the_covariates():
+    rng = np.random.default_rng(0)
+    covariates, logs, rows = np.c_[np.ones(200), rng.normal(size=(200, 2))], rng.normal(size=200), np.array([5, 120])
+    expected = [np.linalg.lstsq(np.c_[covariates, np.arange(200) >= row], logs, rcond=None)[0][-1] for row in rows]
+    np.testing.assert_allclose(level_shift._level_change(logs, covariates, rows, 1 / 24)[0], expected)
+
+
+@pytest.mark.parametrize(("height", "codes"), [("usual", ["unusual_reading"]), ("calm", [])])
+def test_heights_rounded_to_a_tenth_may_repeat_for_longer_in_a_calm(buoy, height, codes):
+    days = np.arange(len(buoy.hs)) / 24
+    calm = (1 + np.tanh(3 * np.cos(2 * np.pi * (days - days[-1]) / 15 + np.pi * (height == "usual")))) / 2
+    buoy.hs[:] = (buoy.hs * (1 - calm) + 0.3 * calm).round(1) + 0.1 * (np.arange(len(days)) % 18 == 6)
+    buoy.hs[-10:] = buoy.hs[-10]
+    buoy.store()
+    assert buoy.run()["codes"] == codes
 
 
 def test_a_front_on_the_day_of_training_does_not_degrade_later_runs(buoy):

@@ -8,9 +8,10 @@ import numpy as np
 from waveforge.feedback import degrade
 from waveforge.jobs.freshness import format_age
 from waveforge.ocean.series import station_of, stations_of, variable_of
-from waveforge.pipeline.anomalies import intermittency, level_shift, unusual_newest
+from waveforge.pipeline.anomalies import intermittency, unusual_newest
 from waveforge.pipeline.frame import Frame, format_time
 from waveforge.pipeline.guidance import split_label
+from waveforge.pipeline.level_shift import level_shift
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.widening import silent
 from waveforge.recipe import Recipe
@@ -42,7 +43,7 @@ def warn_of_record(recipe: Recipe, known: Frame, targets: Sequence[str]) -> None
                 f"the model has learned from {series} on only {days} days, so it knows little of this site.",
             )
     # This warning stays with the model, so it must not be of a front that will have passed in days. Runs tell of those.
-    warn_of_level_shifts(known.pick(targets), min_days=20)
+    warn_of_level_shifts(known, targets, min_days=20)
 
 
 def warn_of_readings(
@@ -74,16 +75,14 @@ def warn_of_readings(
             degrade(
                 "intermittent_readings", f"{series} is intermittent: {share:.0%} of its recent readings follow a gap."
             )
-    warn_of_level_shifts(inputs.pick([series for series in inputs.series if series in targets or not targets]))
+    warn_of_level_shifts(inputs, [series for series in inputs.series if series in targets or not targets])
 
 
-def warn_of_level_shifts(frame: Frame, min_days: int = 0) -> None:
+def warn_of_level_shifts(frame: Frame, checked: Sequence[str], min_days: int = 0) -> None:
     """Series that jumped to another scale and stayed there, as when the unit is wrong from some time on."""
-    for series in frame.series:
-        if shift := level_shift(frame.pick([series]), min_days):
-            change = (
-                f"became {shift[1]:.2g} times what it was, from one reading to the next, at {format_time(shift[0])}"
-            )
+    for series in checked:
+        if shift := level_shift(frame, series, min_days):
+            change = f"became about {shift.factor:.2g} times what it was at {format_time(shift.time)}"
             degrade("level_shift", f"{series} {change}, and has stayed so. Check its unit and the sensor.")
 
 
