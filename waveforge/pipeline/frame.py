@@ -189,9 +189,10 @@ class Frame:
 
 def take_rows(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """`values[rows]`, with NaN for rows that do not exist."""
-    inside = (rows >= 0) & (rows < len(values))
-    taken = np.full((*rows.shape, *values.shape[1:]), np.nan, np.float32)
-    taken[inside] = values[rows[inside]]
+    if not len(values):
+        return np.full((*rows.shape, *values.shape[1:]), np.nan, np.float32)
+    taken = values.take(rows, axis=0, mode="clip").astype(np.float32, copy=False)
+    taken[(rows < 0) | (rows >= len(values))] = np.nan
     return taken
 
 
