@@ -19,7 +19,8 @@ def main() -> None:
         store, recipe = cases.long_record("41040")
         (path := folder / "site.toml").write_text(tomli_w.dumps(recipe))
         arguments = "backtest", path, "--store", store, "--out", folder / "out"
-        old, new = (command(tree, *arguments) for tree in (folder, harness.ROOT))
+        rounds = [[command(tree, *arguments) for tree in (folder, harness.ROOT)] for _ in range(ROUNDS)]
+        old, new = map(statistics.median, zip(*rounds))
         rows = [["backtest of 41040: 0.1.0, now", f"{old:.1f}", f"{new:.1f}", f"{new / old:.2f}"]]
         store = cases.store("46029-2019", "ndbc/stdmet/46029h2019*")
         path.write_text(tomli_w.dumps({"job": "forecast", "data": {"targets": ["46029:hs"], "horizon": "48h"}}))
@@ -33,7 +34,7 @@ def main() -> None:
     harness.publish(
         "default_speed",
         "The cost of the default model",
-        f"CPU seconds of the whole command. The runs are medians of {ROUNDS}, with waves, wind and pressure as inputs.",
+        f"CPU seconds of the whole command, as medians of {ROUNDS}. The runs have waves, wind and pressure as inputs.",
         harness.table(["command", "baseline", "measured", "ratio"], rows),
     )
 

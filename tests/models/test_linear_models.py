@@ -11,7 +11,7 @@ from waveforge.pipeline.frame import cut_windows, take_rows
 from waveforge.plugin import Channel, Samples, Task, Windows
 from waveforge.plugin.blending import blend_weights
 from waveforge.plugin.regression.tabular import metric_factors
-from waveforge_builtin.common.ridge import solve_ridge
+from waveforge_builtin.common.ridge import HUBER, choose_penalties, solve_huber_ridge, solve_ridge
 from waveforge_builtin.models import autoregression as ar
 from waveforge_builtin.models.auto import Auto
 from waveforge_builtin.models.baselines import Climatology
@@ -139,3 +139,28 @@ def test_auto_drops_an_input_that_misleads_and_learns_a_bend():
         for model, columns in ((auto, values), (ridge, values[:, ::2]))
     ]
     assert errors[0] < 0.5 * errors[1]
+
+
+def test_a_step_of_hubers_method_is_a_second_fit_to_the_clipped_residuals():
+    rng = np.random.default_rng(0)
+    x = (1 + rng.normal(size=(400, 5))).astype(np.float32)
+    y = (x @ rng.normal(size=(5, 11)) + rng.standard_t(2, (400, 11))).astype(np.float32)
+    y[rng.random(y.shape) < 0.2] = np.nan
+    penalties = np.geomspace(1, 100, 11)
+    slopes, intercepts = solve_huber_ridge(x, y, penalties, np.ones(5))
+    for column, penalty in enumerate(penalties):
+        rows = ~np.isnan(y[:, column])
+        first = Reference(penalty).fit(x[rows], y[rows, column]).predict(x[rows])
+        residuals = y[rows, column] - first
+        limit = HUBER * np.sqrt(np.mean(residuals**2))
+        second = Reference(penalty).fit(x[rows], first + residuals.clip(-limit, limit))
+        np.testing.assert_allclose(
+            [*slopes[:, column], intercepts[column]], [*second.coef_, second.intercept_], 0, 1e-4
+        )
+
+
+def test_a_penalty_that_validation_cannot_choose_is_the_usual_one_however_the_samples_are_thinned():
+    x, y = np.zeros((50, 1), np.float32), np.arange(50, dtype=np.float32)[:, None]
+    task = Task(inputs=(A,), targets=(A,), leads=(1,), step=HOUR.item())
+    chosen = [choose_penalties(x, y, (x, y), 1, task=task, usual=1000, stride=stride)[0] for stride in (1, 10)]
+    np.testing.assert_allclose(chosen, [1000, 100])

@@ -1,6 +1,7 @@
 """Ridge regression of many outputs, each over the rows where it is observed."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from waveforge.plugin.arrays import Table, gram
 PENALTIES = np.logspace(0, 6, 13)
 USUAL_PENALTY = 150.0
 """For each hour of lead: about the best on a year of data from each of four Atlantic buoys."""
+HUBER = 2.5
+"""Standard deviations beyond which a residual's influence stops growing."""
+OUTPUTS_AT_ONCE = 8
 
 
 def normal_equations(x: np.ndarray, y: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, float]]:
@@ -42,17 +46,49 @@ def solve_ridge(
     return slopes, intercepts
 
 
+def solve_huber_ridge(
+    x: np.ndarray, y: np.ndarray, penalties: np.ndarray, factor: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`solve_ridge` and one step of Huber's method, so that a hurricane or two cannot bend the fit for other weather.
+
+    The step refits to y − e, where e is the part of each residual beyond `HUBER` standard deviations. Only Xᵀy changes.
+    """
+    slopes, intercepts = np.empty((x.shape[1], y.shape[1])), np.empty(y.shape[1])
+    equations, diagonal = normal_equations(x, y), np.arange(x.shape[1])
+    for start in range(0, y.shape[1], OUTPUTS_AT_ONCE):
+        columns = slice(start, start + OUTPUTS_AT_ONCE)
+        xtx, xty, x_mean, y_mean = map(np.array, zip(*islice(equations, OUTPUTS_AT_ONCE)))  # each (output, ...)
+        xtx[:, diagonal, diagonal] += penalties[columns, None] * factor
+        first = np.linalg.solve(xtx, xty[..., None])[..., 0]
+        residuals = y[:, columns] - x @ first.T.astype(np.float32) - (y_mean - (x_mean * first).sum(axis=1))
+        counts = np.isfinite(residuals).sum(axis=0).clip(1)
+        limit = HUBER * np.sqrt(np.nansum(residuals**2, axis=0) / counts)
+        excess = np.nan_to_num(residuals - residuals.clip(-limit, limit)).astype(np.float32)
+        total = excess.sum(axis=0, dtype=float)
+        second = np.linalg.solve(xtx, (xty - excess.T @ x + total[:, None] * x_mean)[..., None])[..., 0]
+        slopes[:, columns], intercepts[columns] = second.T, y_mean - total / counts - (x_mean * second).sum(axis=1)
+    return slopes, intercepts
+
+
 def trial_leads(leads: int) -> np.ndarray:
     """A few leads, from the first to the last, at which to try choices."""
     return np.unique(np.geomspace(1, leads, 6).round().astype(int)) - 1
 
 
 def choose_penalties(
-    x: np.ndarray, y: np.ndarray, held_out: Table, leads: int, factor: np.ndarray | float = 1, task: Task | None = None
+    x: np.ndarray,
+    y: np.ndarray,
+    held_out: Table,
+    leads: int,
+    factor: np.ndarray | float = 1,
+    task: Task | None = None,
+    usual: float = USUAL_PENALTY,
+    stride: int = 1,
 ) -> np.ndarray:
     """(output,) penalties with the least held-out error at a few leads, interpolated to those between.
 
-    Given the `task` of a forecast, they stay near the usual ones unless validation speaks strongly against those.
+    Given the `task` of a forecast, they stay near `usual` for each hour of lead, unless validation speaks strongly
+    against that. If the rows are every `stride`-th sample, the penalties are smaller by as much, as XᵀX is.
     """
     tried = trial_leads(leads)
     columns = np.arange(y.shape[1]).reshape(leads, -1)[tried].ravel()
@@ -68,9 +104,9 @@ def choose_penalties(
         cost = np.log(np.nansum(errors**2, axis=0) + 1e-30)
         if task and (lead := task.leads[column * leads // y.shape[1]]):
             # Overlapping forecasts share their errors, so a season holds only a few dozen independent ones.
-            independent = max(1, np.isfinite(observed).sum()) / (lead + 1)
-            usual = USUAL_PENALTY * lead * task.step.total_seconds() / 3600
-            cost += np.log(PENALTIES / usual) ** 2 / independent
+            independent = max(1, np.isfinite(observed).sum()) * min(1, stride / (lead + 1))
+            expected = usual * lead * task.step.total_seconds() / 3600 / stride
+            cost += np.log(PENALTIES / expected) ** 2 / independent
         best.append(np.log(PENALTIES[cost.argmin()]))
     by_target = np.reshape(best, (len(tried), -1)).T
     return np.exp(np.column_stack([np.interp(np.arange(leads), tried, logs) for logs in by_target])).ravel()

@@ -49,7 +49,6 @@ class Auto(LocalModel):
     needs_training = False
     file_options = ("weights",)
     _start: Start | None = None
-    _stride = 1
     _remembered: tuple[np.ndarray, np.ndarray] | None = None
     """The origins that `fit` saw, and the start's forecasts from them, which `refit` needs again."""
 

@@ -1,15 +1,22 @@
 """What `auto` fits to a station: a ridge regression on the inputs that help, blended with nonlinear learners."""
 
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from waveforge.plugin import Model, Task, progress
-from waveforge.plugin.arrays import Table
+from waveforge.plugin.arrays import Table, gram
 from waveforge.plugin.blending import blend_weights
 from waveforge.plugin.regression.regressor import renamed
 from waveforge.plugin.regression.tabular import Tabular
-from waveforge_builtin.common.ridge import choose_penalties, normal_equations, solve_ridge, trial_leads
+from waveforge_builtin.common.ridge import (
+    USUAL_PENALTY,
+    choose_penalties,
+    normal_equations,
+    solve_huber_ridge,
+    trial_leads,
+)
 from waveforge_builtin.models.classical.forests import ExtraTrees
 from waveforge_builtin.models.classical.svr import Svr
 from waveforge_builtin.models.mlp import Mlp
@@ -20,8 +27,10 @@ MIN_TIDE_SHARE = 0.01
 """The tide matters where the validation error rises by this share without it."""
 BLOCKS = 12
 INTERACTION_PENALTY_FACTOR = 30.0
-HUBER = 2.5
-"""Standard deviations beyond which a residual's influence stops growing."""
+FULL_PENALTY_DAYS, LEAST_PENALTY_SHARE = 180, 0.15
+"""On a longer record the usual penalty falls in inverse proportion, down to this share."""
+RANDOM_FEATURES, RANDOM_FEATURE_DAYS = 100, 800
+"""A forecast from so long a record gets this many more terms. On a shorter one they gain nothing."""
 
 
 class Member(NamedTuple):
@@ -47,9 +56,29 @@ RECONSTRUCTION_MEMBERS = {
 }
 
 
+def _random_projection(state: np.ndarray, season: np.ndarray) -> np.ndarray | None:
+    """Seeded Gaussian weights on the season and on the partly whitened state, z = state V Λ^-0.4 Vᵀ.
+
+    The state's means are nearly alike, and what tells a rising sea from a falling one lies in their differences.
+    """
+    if not state.any():
+        return None
+    eigenvalues, eigenvectors = np.linalg.eigh(gram(state) / len(state))
+    whitening = (eigenvectors * (eigenvalues + 0.003) ** -0.4) @ eigenvectors.T
+    whitening /= np.sqrt(np.mean((state @ whitening) ** 2))
+    count, rng = len(whitening), np.random.default_rng(0)
+    of_state, of_season, bias = (rng.normal(size=(rows, RANDOM_FEATURES)) for rows in (count, season.shape[1], 1))
+    scale = 1.3 / np.sqrt(count + 1)
+    return np.vstack([scale * whitening @ of_state, scale / 2 * of_season, bias]).astype(np.float32)
+
+
 class LocalModel(Tabular):
     dense = True
     cycles = ("day", "tide", "year")
+    projection_: np.ndarray | None = None
+    """(state and season + 1, term): W and then b of the random features tanh(z W + b)."""
+    _stride = 1
+    """One sample in this many is given to `learn`, while choices are made on a thinned record."""
 
     def __init__(self, options: Any, task: Task) -> None:
         super().__init__(options, task)
@@ -59,9 +88,13 @@ class LocalModel(Tabular):
 
     def learn(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
         if held_out:
-            factor = self.features.penalty_factor
-            self.penalties_ = choose_penalties(x, y, held_out, len(self.task.leads), factor, self.task)
+            days = len(x) * self._stride * self.task.step / timedelta(days=1)
+            usual = USUAL_PENALTY * min(1, max(LEAST_PENALTY_SHARE, FULL_PENALTY_DAYS / days))
+            factor, leads = self.features.penalty_factor, len(self.task.leads)
+            self.penalties_ = choose_penalties(x, y, held_out, leads, factor, self.task, usual, self._stride)
             self.kept_ = self._select_features(x, y, held_out)
+            if self._forecasting and days >= RANDOM_FEATURE_DAYS:
+                self.projection_ = _random_projection(*self._state_and_season(x))
             self.used_ = self._members_that_pay(len(x))
         self._fit_ridge(x, y)
         for name in progress(self.used_, "Training"):
@@ -102,26 +135,31 @@ class LocalModel(Tabular):
         tidal = self.shares_.get("tide", 0) > MIN_TIDE_SHARE and samples >= self.task.steps("180d")
         return ["mlp"] * tidal + ["extra-trees"] * (weather and samples >= MIN_FORECAST_TREE_SAMPLES)
 
+    def _state_and_season(self, x: np.ndarray) -> Table:
+        """The kept features that describe the recent sea state, and the yearly cycle's."""
+        state = x[:, [each for each in self.features.interaction_columns if self.kept_[each] and self._forecasting]]
+        return state, x[:, self.kept_ & (self.features.groups == "year")][:, ::2]
+
     def _terms(self, x: np.ndarray) -> np.ndarray:
         """The kept features and, for a forecast, terms that let their effect vary with the sea state and season."""
-        state = x[:, [each for each in self.features.interaction_columns if self.kept_[each] and self._forecasting]]
-        season = x[:, self.kept_ & (self.features.groups == "year")][:, ::2]
+        state, season = self._state_and_season(x)
         bounded = 2 * np.tanh(state / 2)
         first, second = np.triu_indices(state.shape[1])
         hinges = [2 * np.maximum(state - knot, 0) for knot in (0, 1.5)]
         seasonal = [state * wave[:, None] for wave in season.T]
-        return np.hstack([x[:, self.kept_], bounded[:, first] * bounded[:, second], *hinges, *seasonal])
+        terms = [x[:, self.kept_], bounded[:, first] * bounded[:, second], *hinges, *seasonal]
+        if self.projection_ is not None:
+            terms.append(2 * np.tanh(np.hstack([state, season]) @ self.projection_[:-1] + self.projection_[-1]))
+        return np.hstack(terms)
 
     def _fit_ridge(self, x: np.ndarray, y: np.ndarray) -> None:
-        terms = self._terms(x)
+        # In blocks, since the terms' parts would otherwise double the memory.
+        terms = np.empty((len(x), self._terms(x[:1]).shape[1]), np.float32)
+        for start in range(0, len(x), 1024):
+            terms[start : start + 1024] = self._terms(x[start : start + 1024])
         factor = np.full(terms.shape[1], INTERACTION_PENALTY_FACTOR)
         factor[: self.kept_.sum()] = self.features.penalty_factor[self.kept_]
-        slopes, intercepts = solve_ridge(terms, y, self.penalties_, factor)
-        # One step of Huber's method, so that a hurricane or two cannot bend the fit for all other weather.
-        fitted = terms @ slopes.astype(np.float32) + intercepts.astype(np.float32)
-        residuals = y - fitted
-        limit = HUBER * np.sqrt(np.nansum(residuals**2, axis=0) / np.maximum(np.isfinite(residuals).sum(axis=0), 1))
-        slopes, self.intercepts_ = solve_ridge(terms, fitted + residuals.clip(-limit, limit), self.penalties_, factor)
+        slopes, self.intercepts_ = solve_huber_ridge(terms, y, self.penalties_, factor)
         self.slopes_ = slopes.astype(np.float32)
 
     def _linear(self, x: np.ndarray) -> np.ndarray:
