@@ -140,7 +140,8 @@ def sudden_rises(record: pd.DataFrame) -> np.ndarray:
 def main() -> None:
     logging.getLogger("waveforge").addHandler(logging.NullHandler())
     rng, found = np.random.default_rng(3), list(records())
-    trials = [trial(record, rng) for record in found for _ in range(3)]
+    draws = rng, np.random.default_rng(4)
+    trials = [trial(record, draw) for draw in draws for record in found for _ in range(3)]
     kinds = "refused", "degraded", "within the interval", "wrong in silence"
     rows = [[damage, *(sum(each[damage] == kind for each in trials) for kind in kinds)] for damage in DAMAGES]
     rows.append([f"**all {len(trials) * len(DAMAGES)}**", *(sum(row[i] for row in rows) for i in range(1, 5))])
@@ -153,7 +154,7 @@ def main() -> None:
         f"The default model forecasts 24 h of `hs` from {DAYS} days of {len(found)} real records, at seeded times. "
         "Each is then damaged and run again, half of them with a model trained two weeks earlier. A run is wrong in "
         "silence if its status is `ok` and any of its values lies outside the undamaged run's 90% interval. The "
-        "checks were developed on other draws from the same records.",
+        "checks were developed on other draws, and on the first half of these, from the same records.",
         table(["damage", *kinds], rows),
         f"On the same records as they are, {np.mean([bool(each) for each in codes]):.1%} of {len(codes)} runs were "
         f"degraded ({reasons}). They are at hours with a reading, through a year, retraining monthly.",

@@ -151,6 +151,14 @@ def test_irregular_readings_are_told_and_regular_ones_are_not(buoy, kept, told):
     assert ("intermittent_readings" in buoy.run()["codes"]) == told
 
 
+@pytest.mark.parametrize(("every", "step", "told"), [(3, "1h", False), (6, "1h", True), (6, "6h", False)])
+def test_readings_far_apart_are_told_unless_the_step_suits_them(buoy, every, step, told):
+    buoy.hs[np.arange(len(buoy.hs)) % every > 0] = np.nan
+    buoy.store()
+    warnings = {each["code"]: each["message"] for each in buoy.run(1434, "--set", f"data.step={step}")["warnings"]}
+    assert ('data.step = "6h"' in warnings.get("sparse_readings", "")) == told
+
+
 def test_a_dead_input_is_told_unless_it_was_dead_in_training_and_is_not_named(buoy):
     buoy.stations["east"]["wspd"][1400:] = np.nan
     buoy.store()

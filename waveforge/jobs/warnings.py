@@ -8,12 +8,13 @@ import numpy as np
 from waveforge.feedback import degrade
 from waveforge.jobs.freshness import format_age
 from waveforge.ocean.series import station_of, stations_of, variable_of
-from waveforge.pipeline.anomalies import intermittency, unusual_newest
+from waveforge.pipeline.anomalies import intermittency, sparse_interval, unusual_newest
 from waveforge.pipeline.frame import Frame, format_time
 from waveforge.pipeline.guidance import split_label
 from waveforge.pipeline.level_shift import level_shift
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.widening import silent
+from waveforge.plugin.base import format_duration
 from waveforge.recipe import Recipe
 
 GRACE_HOURS = 1.0
@@ -74,6 +75,13 @@ def warn_of_readings(
         if series in targets and (share := intermittency(own)):
             degrade(
                 "intermittent_readings", f"{series} is intermittent: {share:.0%} of its recent readings follow a gap."
+            )
+        elif series in targets and (interval := sparse_interval(own)):
+            every = format_duration(interval.astype("m8[s]").item())
+            degrade(
+                "sparse_readings",
+                f"{series} has a reading only every {every}, so the times between are guesses. "
+                f'If that is its usual rate, set data.step = "{every}".',
             )
     warn_of_level_shifts(inputs, [series for series in inputs.series if series in targets or not targets])
 

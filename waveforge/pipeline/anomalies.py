@@ -12,6 +12,8 @@ STUCK_CHANCE = 0.004
 ALIKE_RATIO, PRIOR_READINGS = 1.3, 10
 """The heights whose repeats are counted, and the number of them that weigh as much as the whole record."""
 MISSED_SHARE = 0.4
+SPARSE = np.timedelta64(4, "h")
+"""Readings further apart miss the tide and the passage of a front."""
 
 
 def _readings(own: Frame) -> tuple[np.ndarray, np.ndarray]:
@@ -58,3 +60,12 @@ def intermittency(own: Frame) -> float | None:
     alternating = len(lengths) == 2 and lengths[1] - lengths[0] == np.timedelta64(own.step)
     share = float(np.mean(intervals > lengths[np.argmax(2 * counts >= counts.max())]))
     return share if share > MISSED_SHARE and not alternating else None
+
+
+def sparse_interval(own: Frame) -> np.timedelta64 | None:
+    """The median interval of the newest readings, if it is over `SPARSE` and leaves most of the slots empty."""
+    intervals = np.sort(np.diff(_readings(own)[0])[-MIN_READINGS // 4 :])
+    if len(intervals) < MIN_READINGS // 4:
+        return None
+    interval = intervals[len(intervals) // 2]
+    return interval if interval > max(SPARSE, 2 * np.timedelta64(own.step)) else None

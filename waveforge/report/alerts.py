@@ -11,6 +11,7 @@ MEANINGS = {
     "suspect_reading": "The latest reading of {series} looks faulty, and {use}.",
     "failed_reading": "The latest reading of {series} was faulty, so this starts from the one before.",
     "intermittent_readings": "Readings of {series} have been patchy of late, so errors may be larger than usual.",
+    "sparse_readings": "Readings of {series} are far apart, so changes between them may be missed.",
     "unusual_reading": "The latest reading of {series} is unusual for the site. It was used, and may be a fault.",
     "level_shift": "The readings of {series} changed suddenly and have stayed so. They may be wrong.",
     "dead_input": "Readings of {series} have stopped, so this rests on less than usual.",
