@@ -8,10 +8,13 @@ import numpy as np
 import pytest
 import simulated
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
 from simulated import HOUR, START, small, write_recipe
 
 from waveforge import Recipe
 from waveforge.pipeline import level_shift
+from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.series import SeriesSpec
 from waveforge.plugin import installed
@@ -99,6 +102,21 @@ def test_a_wrong_unit_that_begins_in_a_gap_is_told(buoy, factor):
     buoy.hs[-100:] *= factor
     buoy.store()
     assert ("level_shift" in buoy.run()["codes"]) == (factor != 1)
+
+
+@pytest.mark.filterwarnings("error")
+@given(st.integers(0, 2**32), st.sampled_from([10, 30, 60]), st.floats(0, 0.3), st.sampled_from([3.28, 0.305, 100]))
+def test_a_steady_sea_has_a_shift_only_where_its_unit_changes_at_any_step(seed, minutes, missing, factor):
+    rng, count = np.random.default_rng(seed), 20 * 1440 // minutes
+    hs = np.exp(0.2 * np.sin(np.arange(count) * minutes / 700) + 0.04 * rng.normal(size=count))
+    values = np.c_[hs, np.full(count, 6), np.full(count, np.nan)].astype(np.float32)
+    values[rng.random(count) < missing] = np.nan
+    frame = Frame(START, timedelta(minutes=minutes), ("a:hs", "a:tz", "a:wspd"), values)
+    assert level_shift.level_shift(frame, "a:hs") is None
+    row = rng.choice(np.flatnonzero(np.isfinite(values[:, 0]))[50:-50])
+    values[row:, 0] *= factor
+    shift = level_shift.level_shift(frame, "a:hs")
+    assert shift.time == frame.times[row] and shift.factor == pytest.approx(factor, rel=0.25)
 
 
 def test_the_size_of_a_shift_is_that_of_a_regression_on_a_step_and_the_covariates():

@@ -57,7 +57,8 @@ def level_shift(frame: Frame, series: str, min_days: int = 0) -> LevelShift | No
     doubled = np.sign(jumps) * (sudden & (np.abs(jumps) > np.log(2)))
     others = np.where(shifts > 0, np.sum(doubled > 0), np.sum(doubled < 0)) - (doubled[rows] == np.sign(shifts))
     by_jump = -np.log(np.exp(-_log_ratio(jumps[rows], jump_std, shifts)) + others / len(logs))
-    level, level_std = _level_change(logs, _covariates(frame, series, slots), rows, interval / 24)
+    days_apart = np.median(np.diff(times) / DAY)
+    level, level_std = _level_change(logs, _covariates(frame, series, slots), rows, days_apart)
     # A shift is likelier in a gap, and less likely the longer it has gone unmended. Sparse readings make a jump of
     # every front, so they need more evidence.
     days = np.array([times[rows - 1] - times[0], times[-1] - times[rows]]) / DAY  # (side, row)
