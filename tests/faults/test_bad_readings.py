@@ -119,6 +119,13 @@ def test_a_steady_sea_has_a_shift_only_where_its_unit_changes_at_any_step(seed, 
     assert shift.time == frame.times[row] and shift.factor == pytest.approx(factor, rel=0.25)
 
 
+def test_a_bad_first_reading_does_not_make_sudden_rises_seem_common():
+    hs = np.exp(0.3 * np.sin(np.arange(1440) / 20) + 1.19 * (np.arange(1440) >= 1200)).astype(np.float32)
+    frames = (Frame(START, timedelta(hours=1), ("a:hs",), np.r_[first, hs[1:]][:, None]) for first in (1, 0.4))
+    clean, spoilt = (level_shift.level_shift(frame, "a:hs").log_odds for frame in frames)
+    assert spoilt == pytest.approx(clean, abs=0.3)
+
+
 def test_the_size_of_a_shift_is_that_of_a_regression_on_a_step_and_the_covariates():
     rng = np.random.default_rng(0)
     covariates, logs, rows = np.c_[np.ones(200), rng.normal(size=(200, 2))], rng.normal(size=200), np.array([5, 120])

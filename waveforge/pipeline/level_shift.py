@@ -75,8 +75,10 @@ def level_shift(frame: Frame, series: str, min_days: int = 0) -> LevelShift | No
 
 def _sudden(logs: np.ndarray, jumps: np.ndarray) -> np.ndarray:
     """Where a reading jumps by `MIN_JUMP`, and the median of three does too. A spike and its return do not."""
-    rows = np.flatnonzero(sudden := np.abs(jumps) > np.log(MIN_JUMP))
-    around = np.sort(logs[(rows[:, None] + np.arange(-3, 3)).clip(0, len(logs) - 1)].reshape(-1, 2, 3))
+    sudden = np.abs(jumps) > np.log(MIN_JUMP)
+    sudden[:3] = False  # too few come before them to tell
+    rows = np.flatnonzero(sudden)
+    around = np.sort(logs[(rows[:, None] + np.arange(-3, 3)).clip(max=len(logs) - 1)].reshape(-1, 2, 3))
     sudden[rows] = np.sign(jumps[rows]) * (around[:, 1, 1] - around[:, 0, 1]) > np.log(MIN_JUMP)
     return sudden
 
