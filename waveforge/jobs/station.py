@@ -86,7 +86,7 @@ class StationJob(Job):
                 # The recipe's own model keeps its name, so a baseline that is the same plugin needs another.
                 label = f"{name} (baseline)" if name == recipe.label else name
                 baselines[label] = Pipeline(baseline, data.spec.targets, self.baseline_inputs(pipeline))
-                compared[label] = baselines[label].fit(data.frame, data.periods).values
+                compared[label] = baselines[label].fit(data.frame, data.periods, intervals=False).values
             origins = data.periods.validation
             validation = self.paired(pipeline, data.without_test().frame, origins, held_out, compared)
             state, record = {"chain": pipeline.state()}, {"model": pipeline.describe()}

@@ -161,6 +161,8 @@ class Frame:
 
     def ahead(self, origins: np.ndarray, leads: Sequence[int]) -> np.ndarray:
         """(origin, lead, series) readings that follow each origin; NaN outside the frame."""
+        if len(leads) > 1 and (np.diff(leads) == 1).all():  # far quicker than an index for every value
+            return np.ascontiguousarray(cut_windows(self.values, self.rows(origins) + leads[-1], len(leads)))
         return take_rows(self.values, self.rows(origins)[:, None] + np.asarray(leads))
 
     def describe(self) -> dict[str, Any]:

@@ -68,8 +68,11 @@ class Pipeline:
         """For all the series and guidance of `spec`."""
         return cls(recipe, spec.targets, spec.inputs, spec.guidance, spec.seen, spec.gains)
 
-    def fit(self, frame: Frame, periods: Periods, refit: bool = True) -> Prediction:
-        """Learn from the training and validation periods, and return the held-out forecast of the latter."""
+    def fit(self, frame: Frame, periods: Periods, refit: bool = True, intervals: bool = True) -> Prediction:
+        """Learn from the training and validation periods, and return the held-out forecast of the latter.
+
+        Without `intervals`, only the values of its predictions may be used.
+        """
         frame = self.screened(frame)
         known = frame.between(None, periods.validation[-1])
         train = known.between(None, periods.train[-1])
@@ -92,14 +95,14 @@ class Pipeline:
         replay, observed = partial(self._prediction, history, guidance), self.observed(known, origins)
         alone = replay(origins, without_guidance)
         held_out = HeldOut(self.targets, alone.values, observed, origins, self.recipe.lead_hours, alone.own)
-        self.residuals = held_out.calibrate()
+        self.residuals = held_out.calibrate() if intervals else []
         prediction: Prediction = HeldOutPrediction(alone.values, self.residuals, alone.own, held_out=held_out)
         if guidance:
             self._guided = GuidedIntervals.measure(replay, guidance, self._learner.task, origins, observed)
             prediction = self._scaled(replay(origins), guidance, known, origins)
         if refit:
             others = [series for series in self.kept if series not in self.targets]
-            self.widening = Widening.measure(replay, origins, history.channels, others)
+            self.widening = Widening.measure(replay, origins, history.channels, others) if intervals else None
             self._learner.refit(samples(known, np.concatenate([periods.train, origins])))
         return prediction
 

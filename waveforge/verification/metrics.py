@@ -97,7 +97,8 @@ def score(name: str, forecast: np.ndarray, observed: np.ndarray, angular: bool =
     both = ~(np.isnan(forecast) | np.isnan(observed))
     if not both.any() or (angular and name not in ANGULAR):
         return float("nan")
-    forecast, observed = forecast[both].astype(float), observed[both].astype(float)
+    rows = ... if both.all() else both
+    forecast, observed = (each[rows].ravel().astype(float, copy=False) for each in (forecast, observed))
     if angular:
         forecast = observed + angles.difference(forecast, observed)
     return METRICS[name](forecast, observed)

@@ -124,7 +124,7 @@ def score_table(backtest: xr.Dataset) -> pd.DataFrame:
         for name, forecast in pairs.methods.items():
             for lead, where in [("all", ...), *columns]:
                 seen = ~np.isnan(pairs.observed[where] + forecast[where])
-                guess, truth = forecast[where][seen], pairs.observed[where][seen]
+                guess, truth = (each[where][seen].astype(float) for each in (forecast, pairs.observed))
                 rows.append(
                     {"series": pairs.series, "model": name, "lead": lead, "n": len(truth)}
                     | {metric: metrics.score(metric, guess, truth, pairs.angular) for metric in metrics.METRICS}
