@@ -94,7 +94,7 @@ class StationJob(Job):
 
     def validate(self, data: JobData, tables: Collection[str]) -> list[tuple[str, np.ndarray, np.ndarray]]:
         pipeline = Pipeline.of(self.recipe, data.spec)
-        held_out = pipeline.fit(data.frame, data.periods, refit=False)
+        held_out = pipeline.fit(data.frame, data.periods, refit=False, intervals=False)
         return list(zip(pipeline.targets, held_out.values, pipeline.observed(data.frame, data.periods.validation)))
 
     def test(self, data: JobData, trained: Trained) -> JobOutput:
@@ -111,7 +111,7 @@ class StationJob(Job):
         if self.recipe.looks_ahead:
             with self.stopwatch("look_ahead"):
                 whole = Pipeline.of(self.recipe, data.spec)
-                whole.fit(frame, data.periods)
+                whole.fit(frame, data.periods, intervals=False)
                 leaky[f"{self.recipe.label} (look-ahead)"] = whole.predict(frame, origins).values
         by_weights = [pipeline.recipe.label] * bool(data.spec.look_ahead)
         dataset = self.paired(pipeline, frame, origins, prediction, compared | leaky, [*leaky, *by_weights])

@@ -98,7 +98,8 @@ class Pipeline:
         self.residuals = held_out.calibrate() if intervals else []
         prediction: Prediction = HeldOutPrediction(alone.values, self.residuals, alone.own, held_out=held_out)
         if guidance:
-            self._guided = GuidedIntervals.measure(replay, guidance, self._learner.task, origins, observed)
+            if intervals:
+                self._guided = GuidedIntervals.measure(replay, guidance, self._learner.task, origins, observed)
             prediction = self._scaled(replay(origins), guidance, known, origins)
         if refit:
             others = [series for series in self.kept if series not in self.targets]
