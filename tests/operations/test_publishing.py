@@ -131,13 +131,15 @@ def test_a_failure_at_every_file_operation(trial, fault, endings):
 def test_kills_at_random_moments(trial):
     started = time.perf_counter()
     os.waitpid(trial.start(lambda: None), 0)
-    length, draw, codes = time.perf_counter() - started, random.Random(0), set()
-    for _ in range(15):
+    length, draw, codes = time.perf_counter() - started, random.Random(0), []
+    while codes.count(-9) < 12:
         child = trial.start(lambda: None)
         time.sleep(draw.uniform(0, length))
         os.kill(child, signal.SIGKILL)
-        codes.add(trial.finish(child)[0])
-    assert -9 in codes and codes <= {0, -9}
+        codes.append(trial.finish(child)[0])
+        assert codes[-1] in (0, -9)
+        if codes[-1] == 0:  # the timed run may have been a slow one
+            length *= 0.7
 
 
 def test_a_real_limit_on_file_size_leaves_the_old_results(trial):

@@ -23,7 +23,10 @@ fork = multiprocessing.get_context("fork")
 
 
 class Faults:
-    """Counts the operations that change the disk, and fails the chosen one, or, if fatal, all from it on."""
+    """Counts the operations that change the disk, and fails the chosen one, or, if fatal, all from it on.
+
+    The error is an exception to raise, or a signal for this process.
+    """
 
     def __init__(self, monkeypatch):
         self.left, self.error, self.fatal, self.struck, self.seen = None, None, False, False, set()
@@ -52,6 +55,8 @@ class Faults:
                     if self.left == -1 or (self.left < 0 and self.fatal):
                         self.struck = True
                         self.seen.add(name)
+                        if isinstance(self.error, signal.Signals):
+                            os.kill(os.getpid(), self.error)
                         raise self.error
             return operation(*arguments, **options)
 
@@ -184,9 +189,8 @@ def test_files_reach_the_disk_before_the_commit_and_their_moves_before_it_is_for
 
 def test_200_kills_at_random_moments_lose_and_tear_nothing(store, batch, monkeypatch):
     """Each commit sets every row of two stations to its own number, so a mixture of two commits would show."""
-    monkeypatch.setattr(
-        os, "fsync", lambda descriptor: None
-    )  # a kill spares the page cache, and waiting hides the moves
+    # A kill spares the page cache, and waiting for the disk would hide the moves.
+    monkeypatch.setattr(os, "fsync", lambda descriptor: None)
 
     def write(number):
         store.merge([batch(range(40), id=id, hs=np.full(40, 1 + number / 1000)) for id in "ab"], flag)
@@ -201,7 +205,9 @@ def test_200_kills_at_random_moments_lose_and_tear_nothing(store, batch, monkeyp
     started = time.perf_counter()
     write(1)
     span, number, chance, unfinished = 2 * (time.perf_counter() - started), 1, random.Random(0), 0
-    for _ in range(200):
+    for kills in range(2000):
+        if kills >= 200 and unfinished:
+            break
         heard, report = os.pipe()
         child = fork.Process(target=keep_writing, args=(number, report))
         child.start()
@@ -230,34 +236,37 @@ def test_kills_during_corrections_and_their_undoing_leave_one_of_their_states(st
     write_hindcast(store, "old")
     names = ["flag", "remove a part", "remove a hindcast", "rename"]
     steps = [*(CORRECTIONS[name] for name in names), lambda store: store.remove("pier")]
-    started, states = time.perf_counter(), [state(store, snapshot)]
+
+    def run_until(number, change):
+        Faults(monkeypatch).arm(number, signal.SIGKILL)
+        change(store)
+
+    def kill_throughout(change, reverse, before, after):
+        """Kill the change at every fifth file operation, then let it finish."""
+        outcomes = set()
+        for number in itertools.count(0, 5):
+            child = fork.Process(target=run_until, args=(number, change))
+            child.start()
+            child.join()
+            found = state(store, snapshot)
+            if child.exitcode == 0:
+                break
+            assert child.exitcode == -signal.SIGKILL
+            assert found in (before, after), number
+            outcomes.add(found == after)
+            if found == after:
+                reverse(store)
+        assert found == after
+        assert outcomes == {False, True}
+
+    states = [state(store, snapshot)]
     for step in steps:
         step(store)
         states.append(state(store, snapshot))
-    span, chance, seen = (time.perf_counter() - started) / len(steps), random.Random(0), set()
-
-    def walk(done, report):
-        """Each call makes the next correction or undoes the last."""
-        os.write(report, b"-")
-        while True:
-            undo = done == len(steps) or (done and chance.random() < 0.5)
-            (Store.undo if undo else steps[done])(store)
-            done += -1 if undo else 1
-
-    done = len(steps)
-    for _ in range(40):
-        heard, report = os.pipe()
-        child = fork.Process(target=walk, args=(done, report))
-        child.start()
-        os.read(heard, 1)
-        time.sleep(chance.uniform(0, 3 * span))
-        child.kill()
-        child.join()
-        os.close(report)
-        os.close(heard)
-        assert child.exitcode == -signal.SIGKILL
-        seen.add(done := states.index(state(store, snapshot)))
-    assert len(seen) > 2
+    for done in reversed(range(len(steps))):
+        kill_throughout(Store.undo, steps[done], states[done + 1], states[done])
+    for done, step in enumerate(steps):
+        kill_throughout(step, Store.undo, states[done], states[done + 1])
 
 
 def test_eight_concurrent_ingests_with_a_reader_beside_them(store, batch, at):
