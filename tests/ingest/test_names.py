@@ -100,6 +100,40 @@ def test_a_title_may_give_units_and_conventions(read, title, expected):
 
 
 @pytest.mark.parametrize(
+    ("title", "label", "given", "expected"),
+    [
+        ("Cartesian convention", "dm (deg)", 30, 240),
+        ("Cartesian convention", "dm (rad)", np.pi / 6, 240),
+        ("Cartesian convention", "mean wave direction to (deg)", 30, 240),
+        ("Wave directions are Cartesian", "dm (deg)", 30, 240),
+        ("Cartesian convention", "dm (deg nautical)", 30, 30),
+        ("Cartesian convention", "dm from (deg)", 30, 30),
+        ("Current directions are anticlockwise from east", "dm", 30, 30),
+        ("Wave directions on a Cartesian grid", "dm", 30, 30),
+        ("Wave directions are those towards which the waves travel", "dm (deg true)", 30, 210),
+    ],
+)
+def test_a_convention_in_the_title_holds_unless_the_column_has_its_own(read, title, label, given, expected):
+    """Waves that go 30° north of east go towards 60°, and so come from 240°."""
+    assert values(read(f"{title}\ntime,Hs,{label}\n{TIME},1,{given}\n"))["dm"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("label", ["dm", "dm (deg)"])
+def test_a_title_that_says_only_anticlockwise_leaves_the_direction_out(read, label):
+    found = read(f"Directions are anticlockwise from east\ntime,Hs,{label}\n{TIME},1,30\n")
+    assert values(found) == {"hs": 1}
+    assert "anticlockwise" in found.warnings and "--column" in found.warnings
+
+
+@pytest.mark.parametrize(("way", "expected"), [("from", 30), ("to", 210), ("cartesian", 240)])
+def test_choosing_a_convention_keeps_the_radians(read, way, expected):
+    tables = f"time,Hs,a (rad)\n{TIME},1,{np.pi / 6}\n", f"time,Hs,a\n,m,radians\n{TIME},1,{np.pi / 6}\n"
+    files = (dataset(hs=(1, {}), a=(np.pi / 6, {"units": text})) for text in ("rad", "radians anticlockwise"))
+    for content in (*tables, *files):
+        assert values(read(content, f"dm=a:{way}"))["dm"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
     ("name", "attrs", "expected"),
     [
         ("VTZA", {"standard_name": WAVE + "mean_period_from_variance_spectral_density_first_frequency_moment"}, "tz"),
@@ -125,6 +159,8 @@ def test_all_the_evidence_on_a_variable_counts(read, name, attrs, expected):
         ({"comment": "oceanographic convention"}, 270),
         ({"long_name": "wave direction from, relative to true north", "units": "degrees_true"}, 90),
         ({"comment": "0 is coming from the north, and going towards the south"}, 90),
+        ({"units": "degrees cartesian", "standard_name": WAVE + "to_direction"}, 180),
+        ({"units": "degrees cartesian", "long_name": "mean direction that waves are going to, Cartesian"}, 180),
     ],
 )
 def test_which_way_a_direction_points(read, attrs, direction):

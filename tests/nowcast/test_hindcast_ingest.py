@@ -69,6 +69,7 @@ def test_axes_rise_and_longitudes_stay_in_one_piece(cli):
     [
         ("x", {"standard_name": "sea_surface_wave_to_direction", "units": "degree"}, 200, "dm", 20),
         ("dir", {"standard_name": "sea_surface_wave_from_direction", "units": "rad"}, -np.pi / 2, "dm", 270),
+        ("x", {"standard_name": "sea_surface_wave_to_direction", "units": "degrees cartesian"}, 30, "dm", 240),
         ("mwp", {"units": "s"}, 7, "te", 7),
         ("fp", {"units": "s-1"}, 0.125, "tp", 8),
         ("Hm0", {"units": "cm"}, 150, "hs", 1.5),
@@ -81,6 +82,18 @@ def test_names_units_and_conventions(cli, name, attrs, value, variable, expected
     made.to_netcdf("a.nc")
     cli("ingest", "a.nc", "--hindcast", "m")
     np.testing.assert_allclose(stored()[variable], expected, rtol=1e-6)
+
+
+def test_a_doubtful_direction_says_how_it_was_read_and_its_remedy_works(cli):
+    made = field(name="dir", units="degrees", long_name="mean wave direction, Cartesian")
+    made["dir"][:] = 30
+    made.to_netcdf("a.nc")
+    warning = cli("ingest", "a.nc", "--hindcast", "m").stderr
+    assert "anticlockwise from east. It is read as dm, coming from" in warning and '"degrees cartesian"' in warning
+    made["dir"].attrs["units"] = "degrees cartesian"
+    made.to_netcdf("a.nc")
+    assert "warning" not in cli("ingest", "a.nc", "--hindcast", "m").stderr
+    assert (stored().dm == 240).all()
 
 
 def test_curvilinear_grids_points_single_times_and_archives(cli):

@@ -100,6 +100,18 @@ def _angle(spelling: str, direction: bool) -> Unit | None:
     return Unit(turn.scale * (180 / np.pi if match["radians"] else 1), turn.offset)
 
 
+def pointing(unit: Unit, convention: Unit) -> Unit:
+    """Degrees or radians as `unit` has them, measured as `TOWARDS`, `CARTESIAN` or `Unit()` says."""
+    return Unit(abs(unit.scale) * convention.scale, convention.offset)
+
+
+def as_chosen(unit: Unit, given: str, written: str) -> Unit:
+    """`unit`, which --column has `given`. A bare convention leaves the radians that the file has `written`."""
+    if key(given) in ("from", "to", "cartesian") and re.search(r"(?i)(?<![a-z])rad(ians?)?(?![a-z])", written):
+        return pointing(Unit(180 / np.pi), unit)
+    return unit
+
+
 def as_named(variable: str, name: str, unit: Unit) -> Unit:
     """`unit`, or hertz for a peak period that is named as the peak frequency."""
     return HERTZ if variable == "tp" and re.search(r"(?i)^fp(?![a-z])|fr[eé][qc]", name) else unit

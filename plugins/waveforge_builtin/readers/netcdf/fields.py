@@ -16,7 +16,7 @@ from waveforge_builtin.readers.bad_lines import listing
 from waveforge_builtin.readers.netcdf import cf
 from waveforge_builtin.readers.netcdf.times import decode_time
 from waveforge_builtin.readers.netcdf.variables import conversion, find_variables
-from waveforge_builtin.readers.units import Unit
+from waveforge_builtin.readers.units import CARTESIAN, TOWARDS, Unit
 from waveforge_builtin.readers.vocabulary import MODEL_NAMES
 
 _KEPT = {*WAVES, "wspd", "wdir"} - {"flux"}
@@ -41,8 +41,6 @@ def open_field(path: Path) -> FieldFile:
         numeric = [array for array in dataset.data_vars.values() if array.ndim and array.dtype.kind in "iuf"]
         found = {ours: each for ours, each in find_variables(numeric, MODEL_NAMES).items() if ours in _KEPT}
         sources = {ours: each.name for ours, each in found.items()}
-        for ours in (ours for ours, each in found.items() if each.doubt):
-            log.warning("%s: %s is read as %s, though its description disagrees.", path, sources[ours], ours)
         if not set(sources) - {"spread", "wspd", "wdir"}:
             names = listing([str(array.name) for array in numeric]) or "nothing"
             raise NoWavesError(f"no wave height, period or direction among {names}. Give them a CF standard_name.")
@@ -55,6 +53,8 @@ def open_field(path: Path) -> FieldFile:
         axes = {*time_dims, *space_dims}
         sources = {ours: name for ours, name in sources.items() if axes <= set(dataset[name].dims)}
         units = {ours: conversion(ours, dataset, name) for ours, name in sources.items()}
+        for ours in (ours for ours in sources if found[ours].doubt):
+            log.warning("%s: %s. %s", path, found[ours].doubt, _assumption(ours, units[ours]))
         for name in sources.values():
             for dim, size in dataset[name].sizes.items():
                 if dim not in axes and size != 1 and dim != "expver":
@@ -89,6 +89,17 @@ def convert_field(variable: str, values: np.ndarray, unit: Unit) -> np.ndarray:
 def _phrase(variable: str, name: str, unit: Unit) -> str:
     how = {180.0: ", turned by 180°", 270.0: ", turned from Cartesian"}.get(unit.offset, "")
     return f"{variable} (from {'1/' * unit.reciprocal}{name}{how})" if how or name != variable else variable
+
+
+def _assumption(variable: str, unit: Unit) -> str:
+    """How a doubtful variable is read, and the remedy. A hindcast takes no --column."""
+    ways = {TOWARDS.offset: "going to", CARTESIAN.offset: "Cartesian"}
+    if VARIABLES[variable].kind != "angle":
+        return f"It is read as {variable}. If that is wrong, correct the file and ingest it again."
+    return (
+        f"It is read as {variable}, {ways.get(unit.offset, 'coming from, clockwise from north')}. If that is wrong, "
+        'correct its attributes and ingest it again. Units such as "degrees cartesian" have it turned.'
+    )
 
 
 def _check_length(path: Path, dataset: xr.Dataset) -> None:

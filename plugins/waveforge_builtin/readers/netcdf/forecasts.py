@@ -81,7 +81,7 @@ def read_forecasts(
         name = named[v][0] if v in named else found[v].name
         try:
             if v not in named and found[v].doubt:
-                raise InputError(f"{found[v].doubt}.")
+                raise InputError(f"{found[v].doubt}. {found[v].remedy}.")
             units[v], sources[v] = conversion(v, dataset, name, given[v]), name
         except InputError as error:
             if v in named or v == "hs":

@@ -49,7 +49,7 @@ def select(
         # Copernicus has used SWHT for the only wave height of some buoys, and still called it the swell.
         last_resort = key(each.name) == "swht" and "hs" not in usable
         if each.doubt and not last_resort:
-            faults += [f"{each.doubt}."] * (each.variable not in usable)
+            faults += [f"{each.doubt}. {each.remedy}."] * (each.variable not in usable)
             continue
         try:
             if dim := cf.crowded(dataset[each.name], dims):

@@ -12,7 +12,16 @@ from waveforge_builtin.readers import phrases
 from waveforge_builtin.readers.bad_lines import column_option, quoted
 from waveforge_builtin.readers.flags import FLAG_OPTIONS
 from waveforge_builtin.readers.netcdf.cf import described
-from waveforge_builtin.readers.units import CARTESIAN, TOWARDS, Unit, as_named, known_units, unit_of
+from waveforge_builtin.readers.units import (
+    CARTESIAN,
+    TOWARDS,
+    Unit,
+    as_chosen,
+    as_named,
+    known_units,
+    pointing,
+    unit_of,
+)
 from waveforge_builtin.readers.vocabulary import NO_COLUMN, PLAIN, VAGUE, Meaning, key, split_name
 
 _ROLES = ("time", "station", "issued", *FLAG_OPTIONS)
@@ -29,7 +38,9 @@ class Candidate:
     name: str
     rank: int = 0
     doubt: str = ""
-    """How the file contradicts itself about it, and the options that settle it."""
+    """How the file contradicts itself about it."""
+    remedy: str = ""
+    """The options that settle the doubt."""
 
 
 def candidates(arrays: Iterable[xr.DataArray], names: Mapping[str, Meaning]) -> list[Candidate]:
@@ -63,7 +74,7 @@ def _identify(array: xr.DataArray, names: Mapping[str, Meaning]) -> Candidate | 
         if part == name or not (by_standard or by_name) or (key(name) == "swht" and part == standard):
             return None
         advice = f"If it is of the whole sea, add {column_option(variable, name)}"
-        return Candidate(variable, name, VAGUE + 99, f"{name} is described as {quoted(part)}. {advice}")
+        return Candidate(variable, name, VAGUE + 99, f"{name} is described as {quoted(part)}", advice)
     if method := described(array, "method"):
         by_long = phrases.hinted(f"{long_name or standard} {method}") or by_long
     by_long = by_long or phrases.hinted(long_name)
@@ -71,10 +82,11 @@ def _identify(array: xr.DataArray, names: Mapping[str, Meaning]) -> Candidate | 
         each if each and phrases.related(each[0], variable) else None for each in (by_standard, by_long, by_name)
     ]
     if meaning := _weighed(key(name), *evidence):
-        return Candidate(meaning[0], name, meaning[1], _direction_doubt(meaning[0], array, names))
+        return Candidate(meaning[0], name, meaning[1], *_direction_doubt(meaning[0], array, names))
     options = " or ".join(dict.fromkeys(column_option(each[0], name) for each in evidence if each and each[1] < VAGUE))
     said = " and ".join(f'"{text[:100]}"' for text in (standard, long_name) if text)
-    return Candidate(variable, name, first[1], f"{name} is described as {said}, which disagree with it. Add {options}")
+    doubt = f"{name} is described as {said}, which disagree with it"
+    return Candidate(variable, name, first[1], doubt, f"Add {options}")
 
 
 def _weighed(name: str, standard: Meaning | None, long: Meaning | None, own: Meaning | None) -> Meaning | None:
@@ -111,21 +123,22 @@ def _conventions(array: xr.DataArray) -> list[str]:
     return said
 
 
-def _direction_doubt(variable: str, array: xr.DataArray, names: Mapping[str, Meaning]) -> str:
-    if VARIABLES[variable].kind != "angle":
-        return ""
+def _direction_doubt(variable: str, array: xr.DataArray, names: Mapping[str, Meaning]) -> tuple[str, str]:
+    """The doubt and its remedy, which are empty if the file says clearly how a direction is measured."""
+    if VARIABLES[variable].kind != "angle" or (_stated_unit(variable, array) or Unit()).offset == CARTESIAN.offset:
+        return "", ""
     if (
         _CARTESIAN.search(said := described(array, "long_name", "comment", "convention"))
         and "nautical" not in said.lower()
     ):
         options = " or ".join(column_option(variable, f"{array.name}:{way}") for way in ("cartesian", "from"))
-        return f"{array.name} may be measured anticlockwise from east. Add {options}"
+        return f"{array.name} may be measured anticlockwise from east", f"Add {options}"
     # NDBC's directions are "from", yet some servers give them the standard name of "to".
     ndbc = key(str(array.name)) == "mwd" and "meanwavedir" in names and names["meanwavedir"][0] == "dp"
     if len({*_conventions(array), *["from"] * ndbc}) < 2:
-        return ""
+        return "", ""
     options = " or ".join(column_option(variable, f"{array.name}:{way}") for way in ("from", "to"))
-    return f'{array.name} is described both as "coming from" and as "going to". Add {options}'
+    return f'{array.name} is described both as "coming from" and as "going to"', f"Add {options}"
 
 
 def chosen_name(dataset: xr.Dataset, option: str, text: str) -> tuple[str, str]:
@@ -159,10 +172,11 @@ def conversion(variable: str, dataset: xr.Dataset, name: str, given: str = "") -
     if VARIABLES[variable].kind != "angle":
         return unit
     if key(given) in ("from", "to", "cartesian"):
-        return Unit(unit.scale * abs((stated or Unit()).scale), unit.offset)
+        return as_chosen(unit, given, described(array, "units"))
     if "cartesian" in str(dataset.attrs.get("Directional_convention", "")).lower():
-        return Unit(-abs(unit.scale), CARTESIAN.offset)
-    return Unit(unit.scale, TOWARDS.offset) if _conventions(array)[:1] == ["to"] else unit
+        return pointing(unit, CARTESIAN)
+    # A Cartesian direction is where waves go, so a "to" beside it turns nothing more.
+    return pointing(unit, TOWARDS) if not unit.offset and _conventions(array)[:1] == ["to"] else unit
 
 
 def _stated_unit(variable: str, array: xr.DataArray) -> Unit | None:

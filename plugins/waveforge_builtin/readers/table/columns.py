@@ -11,7 +11,7 @@ from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.table.labels import LONG_ROLES, ROLE_NAMES, bare, is_number, parse_label, role_of
 from waveforge_builtin.readers.table.profiles import is_swan
 from waveforge_builtin.readers.table.title import unit_in_title
-from waveforge_builtin.readers.units import TOWARDS, Unit, as_named, known_units, unit_of
+from waveforge_builtin.readers.units import TOWARDS, Unit, as_chosen, as_named, known_units, pointing, unit_of
 from waveforge_builtin.readers.vocabulary import NO_COLUMN, dialect_of, key, words
 
 _MOST_RIVALS = 10
@@ -109,7 +109,7 @@ def _chosen(role: str, text: str, header: Header) -> Column:
     if role not in VARIABLES:
         return column
     if unit:
-        return replace(column, remark=unit, unit=_unit(role, label, unit))
+        return replace(column, remark=unit, unit=as_chosen(_unit(role, label, unit), unit, column.remark))
     parts = words(label)
     tails = [" ".join(parts[-count:]) for count in (3, 2, 1) if count < len(parts)]
     tails += re.findall(r"[(\[]([^()\[\]]+)[)\]]", label)
@@ -131,13 +131,17 @@ def _with_unit(variable: str, column: Column, remark: str, header: Header) -> Co
     """`remark` is the unit in the column's name, which comes before the units row and the title."""
     below = header.units[column.index]
     titled = unit_in_title(header.above, variable, bare(column.label))
-    written = remark or (below if key(below) else _unit_in_rows(variable, column, header) or titled)
+    angle = VARIABLES[variable].kind == "angle"
+    written = remark or (below if key(below) else _unit_in_rows(variable, column, header) or titled * (not angle))
     unit = _unit(variable, column.label, written)
-    if VARIABLES[variable].kind == "angle" and not unit.offset:
+    if angle and not unit.offset:
         plain = re.sub(r"(?i)(relative|rel|respect|\d)\W*to|to\W*(true|north|mag)", "", column.label)
         said = concepts_in(f"{plain} {below if unit_of(variable, below) == TOWARDS else ''}") & {"to", "from"}
-        if said == {"to"} or (not said and titled == "to"):
-            unit = Unit(unit.scale, TOWARDS.offset)
+        by_compass = re.search(r"(?i)naut|true|north|deg\w*\W+(cw|clockwise)", f"{column.label} {written}")
+        if titled and "from" not in said and (titled == "to" or not by_compass):
+            unit, written = pointing(unit, _unit(variable, column.label, titled)), written or titled
+        elif said == {"to"}:
+            unit = pointing(unit, TOWARDS)
     return replace(column, remark=written, unit=unit if key(written) else as_named(variable, column.label, unit))
 
 

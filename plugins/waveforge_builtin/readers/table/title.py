@@ -93,15 +93,19 @@ def zone_in_title(above: list[list[str]]) -> tuple[tzinfo | None, str]:
 
 
 def unit_in_title(above: list[list[str]], variable: str, name: str) -> str:
-    """The unit that a title gives a column, if it is not the store's own. For a direction, "to" or "cartesian"."""
+    """The unit that a title gives a column, if it is not the store's own.
+
+    For a direction it is "to", "cartesian", or "anticlockwise", which is no unit since it leaves "to" or "from" open.
+    """
     stored = VARIABLES[variable].units
     own = re.compile(rf"(?i)(?<!\w){re.escape(name)}(?!\w)" if name and not name.isdigit() else "$^")
     for line in statements(above):
         if VARIABLES[variable].kind == "angle":
             if re.search("(?i)cartesian (conv|dir)", line) and not re.search("(?i)nautical", line):
                 return "cartesian"
-            if any(_turns(clause, variable, own) for clause in re.split(r"[;.] |, (?=\w+ \w+ )", line)):
-                return "to"
+            clauses = re.split(r"[;.] |, (?=\w+ \w+ )", line)
+            if way := next(filter(None, (_convention_of(clause, variable, own) for clause in clauses)), ""):
+                return way
             continue
         if re.match(r"(?i)\W*units?\W+(imperial|english)", line):
             return _IMPERIAL.get(stored, "")
@@ -126,10 +130,16 @@ def _mentions(line: str, stored: str, own: re.Pattern[str]) -> list[int]:
     )
 
 
-def _turns(clause: str, variable: str, own: re.Pattern[str]) -> bool:
+def _convention_of(clause: str, variable: str, own: re.Pattern[str]) -> str:
     concepts = concepts_in(clause)
     subjects = concepts & {"wave", "wind", "other", "swell"}  # currents are among the others
     about = own.search(clause) or (
         "direction" in concepts and (not subjects or ("wind" if variable == "wdir" else "wave") in subjects)
     )
-    return bool(about) and convention(clause) == "to"
+    if not about:
+        return ""
+    if re.search("(?i)cartesian(?! (coord|grid))", clause) and not re.search("(?i)nautical", clause):
+        return "cartesian"
+    if re.search("(?i)(counter|anti).?clockwise", clause):
+        return "anticlockwise"
+    return "to" if convention(clause) == "to" else ""
