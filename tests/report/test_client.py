@@ -50,6 +50,17 @@ def test_the_report_table_changes_the_page_alone(cli, sea, read):
     assert not re.search(r"\d m\b|\(m\)|UTC|east:", report.text[: places[-1]])
 
 
+@pytest.mark.parametrize(("limits", "cautioned"), [({"hs": 2, "tp": 12}, True), ({"hs": 2, "east:hs": 1}, False)])
+def test_a_window_on_two_variables_carries_a_caution(cli, sea, limits, cautioned):
+    windows = {"Crew": CALM, "Lift": CALM | {"limits": limits}}
+    recipe = write_recipe(data={"targets": ["east:hs", "east:tp"]}, model={"use": "ar"}, windows=windows)
+    printed = cli("run", recipe, "--out", "out", "--at", END).stdout
+    record = json.loads(Path("out/run.json").read_text())
+    places = printed, " ".join(record["notes"]), Path("out/report.html").read_text()
+    assert ["more than one variable" in text for text in places] == [cautioned] * 3
+    assert not record["warnings"]
+
+
 def test_named_windows_and_thresholds_reach_every_file(cli, sea, read):
     cli("run", write_recipe(window=CALM), "--out", "out", "--at", END)
     alone, result = pd.read_csv("out/windows.csv"), pd.read_csv("out/result.csv")

@@ -1,5 +1,6 @@
 """The forecast job: the coming hours at a buoy, from its own past and any other series."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import timedelta
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from waveforge.jobs.freshness import Freshness
+from waveforge.jobs.protocol import JobOutput
 from waveforge.jobs.station import StationJob
 from waveforge.ocean.series import SeriesId, stations_of
 from waveforge.pipeline.frame import Frame, last_slot
@@ -17,7 +19,7 @@ from waveforge.pipeline.neighbours import in_store, split_wide, with_neighbours
 from waveforge.pipeline.newcomers import with_considered
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.series import DEFAULT_INPUTS, SeriesSpec, expand
-from waveforge.pipeline.weather_window import WindowLimits, run_chances, tested_chances, thresholds
+from waveforge.pipeline.weather_window import WindowLimits, joint_limit_notes, run_chances, tested_chances, thresholds
 from waveforge.recipe.template import fill_in
 from waveforge.results.datasets import forecast_dataset
 from waveforge.store import Store
@@ -100,6 +102,11 @@ class Forecast(StationJob):
 
     def baseline_inputs(self, pipeline: Pipeline) -> list[str]:
         return pipeline.targets
+
+    def issue(self, state: Mapping[str, Any], frame: Frame, origin: np.datetime64) -> JobOutput:
+        output = super().issue(state, frame, origin)
+        cautions = joint_limit_notes(self.recipe, output.dataset.series.values.tolist())
+        return replace(output, notes=[*output.notes, *cautions])
 
     def forecast(self, pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> xr.Dataset:
         prediction = pipeline.predict(frame, np.array([origin]))

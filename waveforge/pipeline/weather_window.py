@@ -99,6 +99,13 @@ def thresholds(exceedance: Mapping[str, Sequence[float]], targets: Sequence[str]
     return sorted({(row, value) for rows, values in asked for row in rows for value in values})
 
 
+def joint_limit_notes(recipe: Recipe, targets: Sequence[str]) -> list[str]:
+    """A caution if any window limits several variables, since the error paths do not vary with the pair of them."""
+    windows = WindowLimits.each(recipe, targets).values()
+    joint = any(len({variable_of(targets[row]).name for row in each.below}) > 1 for each in windows)
+    return ["Where a window limits more than one variable, a high chance can be too high."] * joint
+
+
 def run_chances(recipe: Recipe, targets: Sequence[str], prediction: Prediction) -> dict[str, Any]:
     """What a recipe's windows and thresholds add to the `forecast_dataset` of a prediction from one origin."""
     found: dict[str, Any] = {}
