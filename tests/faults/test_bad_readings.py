@@ -26,6 +26,54 @@ def test_an_undamaged_run_is_ok(buoy):
 
 
 @pytest.mark.parametrize("station", ["east", "mid"])
+def test_a_spike_that_ends_an_outage_is_treated_as_part_of_it(buoy, station):
+    write_recipe(data={"inputs": ["mid:hs"]})
+    buoy.stations[station]["hs"][-6:] = [*[np.nan] * 5, 14.5]
+    buoy.store()
+    spiked = buoy.run()
+    assert "suspect_reading" in spiked["codes"] and abs(spiked["values"][0] / buoy.hs[-7] - 1) < 0.4
+
+
+@pytest.mark.parametrize(
+    ("hours", "factor", "told"), [(80, 4, True), (80, 0.2, True), (80, 1.2, False), (1100, 1, True)]
+)
+def test_a_reading_that_ends_a_long_outage_is_told_unless_it_is_like_the_one_before(buoy, hours, factor, told):
+    buoy.hs[-hours:] = [*[np.nan] * (hours - 1), factor * buoy.hs[-hours - 1]]
+    buoy.store()
+    write_recipe(model={"use": "persistence"})
+    assert ("unusual_reading" in buoy.run()["codes"]) == told
+
+
+@pytest.mark.parametrize("job", ["forecast", "reconstruct"])
+@pytest.mark.parametrize(
+    ("rows", "damage", "code"),
+    [
+        (3, lambda hs: hs, None),
+        (3, lambda hs: hs / 3.28, "level_shift"),
+        (1, lambda hs: hs / 8, "unusual_reading"),
+        (40, lambda hs: np.r_[np.full(39, np.nan), 4 * hs[-1]], "unusual_reading"),
+    ],
+)
+def test_a_named_input_that_looks_wrong_is_told(buoy, job, rows, damage, code):
+    hs = buoy.stations["mid"]["hs"]
+    hs[:] = (hs * 0.9 / hs[-1]).round(2)  # so low that no drop fails the spike test
+    hs[-rows:] = damage(hs[-rows:])
+    buoy.store()
+    write_recipe(job=job, data={"inputs": ["mid:hs"]})
+    warnings = buoy.run()["warnings"]
+    assert {each["code"] for each in warnings} == {code} - {None}
+    assert all("mid:hs" in each["message"] for each in warnings)
+
+
+def test_an_input_whose_unit_changed_long_ago_is_told_on_every_run(buoy):
+    buoy.stations["mid"]["hs"][:700] *= 3.28
+    buoy.store()
+    write_recipe(data={"inputs": ["mid:hs"], "lookback": "3h"})
+    assert "level_shift" in buoy.run(1438)["codes"]
+    assert (later := buoy.run())["model"]["reused"] and "level_shift" in later["codes"]
+
+
+@pytest.mark.parametrize("station", ["east", "mid"])
 def test_a_spike_at_the_target_or_an_input_is_treated_as_a_gap(buoy, station):
     write_recipe(data={"inputs": ["mid:hs"]})
     buoy.stations[station]["hs"][-1] = 14.5

@@ -108,6 +108,32 @@ def test_late_short_and_absent_runs_warn_widen_and_pass_smoothly_to_the_buoy(cli
     np.testing.assert_allclose(difference[12:], difference[11] * np.exp(-np.arange(1, 13) / 24), atol=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("gain", "newest", "told"),
+    [
+        (1, lambda hs: hs, None),
+        (3, lambda hs: hs, None),
+        (1, lambda hs: hs * 3.28, "where the buoy read"),
+        (1, lambda hs: np.full_like(hs, 0.01), "gives 0.01 m"),
+        (1, lambda hs: np.where(np.arange(len(hs)) == 5, 19, hs), "to 19 m at 2020-02-28T21:00:00Z"),
+        (1, lambda hs: np.where(np.arange(len(hs)) == 15, 19, hs), None),
+    ],
+    ids=["sound", "always thrice the buoy", "in feet", "a fill value", "a spike", "a spike past the horizon"],
+)
+def test_a_run_that_looks_wrong_is_told(cli, gain, newest, told):
+    runs = simulated.runs(READINGS, gain=gain)
+    row = np.flatnonzero(runs.issued == START + 1398 * HOUR).item()
+    runs.values["hs"][row] = newest(runs.values["hs"][row])
+    store(runs)
+    write_recipe(data=DATA)
+    assert codes(run(cli, 1403)[0]) == [], "it is not yet available"
+    record, _ = run(cli, 1404)
+    assert codes(record) == ["unusual_guidance"] * bool(told)
+    if told:
+        assert told in record["warnings"][0]["message"]
+        assert "wave model looks wrong" in Path("ran/report.html").read_text(encoding="utf-8")
+
+
 def test_a_silent_buoy_is_forecast_from_the_present_subject_to_max_age(cli):
     store(readings={name: values[:1201] for name, values in READINGS.items()})
     write_recipe(data=DATA)

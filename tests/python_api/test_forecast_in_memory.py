@@ -188,6 +188,8 @@ FAULTS = [
     (lambda frame: frame.hs.rename("x").to_xarray(), {}, "columns={'hs': 'NAME'}"),
     (lambda frame: frame * np.nan, {}, "no wave readings"),
     (lambda frame: frame.assign(hs=frame.hs * 1000), {"targets": "hs"}, "no valid readings of hs"),
+    (lambda frame: frame[["hs"]], {"targets": ["hs", "dp"]}, "of dp, only of hs. Name the column, as in columns={'dp'"),
+    (lambda frame: frame[["hs", "tp"]].set_axis(["a:hs", "b:tp"], axis=1), {"targets": ["hs", "tp"]}, "no one station"),
     (lambda frame: frame[["hs", "hs"]], {}, 'two columns are named "hs"'),
     (with_words, {}, 'row 7: "calm?" under "hs" is not a number'),
     (lambda frame: frame[:9], {}, "too few to train on"),

@@ -39,7 +39,13 @@ def test_the_allowed_change_grows_with_height_and_time(flags):
     assert flags(hs=[9, 13.4])["hs"] == [1, 1]
     assert flags([0, 3], hs=[1, 3.4])["hs"] == [1, 1]  # 1.4 √3 = 2.42
     assert flags([0, 3], hs=[1, 3.5])["hs"] == [1, 3]
-    assert flags([0, 4], hs=[1, 9])["hs"] == [1, 1]
+
+
+def test_a_spike_after_a_gap_of_up_to_a_day_is_suspect_and_the_return_from_it_is_not(flags):
+    assert flags([0, 4, 5], hs=[1, 9, 1.1])["hs"] == [1, 3, 1]
+    assert flags([0, 24], hs=[1, 7.8])["hs"] == [1, 1]  # 1.4 √24 = 6.86
+    assert flags([0, 24, 48], hs=[1, 7.9, 1])["hs"] == [1, 3, 1]
+    assert flags([0, 25], hs=[1, 14])["hs"] == [1, 1]
 
 
 def test_a_failed_value_does_not_taint_its_neighbours(flags):
@@ -59,7 +65,7 @@ def test_a_sea_too_steep_for_its_period_is_suspect(flags):
 @given(seed=st.integers(0, 2**32 - 1), name=st.sampled_from(list(VARIABLES)))
 def test_a_flag_depends_on_nothing_later_or_beyond_the_look_back(flags, seed, name):
     random = np.random.default_rng(seed)
-    hours = np.cumsum(random.choice([0.5, 1, 3, 5], 120, p=[0.1, 0.3, 0.58, 0.02]))
+    hours = np.cumsum(random.choice([0.5, 1, 3, 5, 24], 120, p=[0.1, 0.3, 0.53, 0.02, 0.05]))
     levels = random.uniform(VARIABLES[name].low - 1, VARIABLES[name].high, 120)
     values = np.repeat(levels, random.choice([1, 30], 120, p=[0.85, 0.15]))[:120]
     whole = flags(hours, **{name: values})[name]

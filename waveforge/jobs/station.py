@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from waveforge.jobs.neighbour_warnings import warn_of_neighbours
+from waveforge.jobs.input_warnings import warn_of_doubtful_inputs, warn_of_silent_neighbours
 from waveforge.jobs.protocol import Job, JobData, JobOutput, Trained
 from waveforge.jobs.warnings import warn_of_guidance, warn_of_readings, warn_of_unused_guidance
 from waveforge.ocean.series import station_of
@@ -153,7 +153,8 @@ class StationJob(Job):
         effect = "are widened to allow for it" if allowed_for else "may be too narrow"
         asked_for = [series for series in pipeline.kept if station_of(series) not in pipeline.neighbours]
         warn_of_readings(self.recipe, frame.pick(asked_for), pipeline.targets, origin, state)
-        warn_of_neighbours(pipeline, frame, origin)
+        warn_of_silent_neighbours(pipeline, frame, origin)
+        warn_of_doubtful_inputs(pipeline, frame, origin)
         warn_of_unused_guidance(self.recipe, [pipeline])
         warn_of_guidance(pipeline, frame, origin)
         notes = [f"No reading in the last 6 hours, so the intervals {effect}: {', '.join(out)}."] * bool(out)

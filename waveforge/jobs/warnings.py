@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.feedback import degrade
+from waveforge.feedback import count, degrade
 from waveforge.jobs.freshness import format_age
 from waveforge.ocean.series import station_of, stations_of, variable_of
 from waveforge.pipeline.anomalies import intermittency, sparse_interval, unusual_newest
 from waveforge.pipeline.frame import Frame, format_time
 from waveforge.pipeline.guidance import split_label
+from waveforge.pipeline.guidance_anomalies import unusual_run
 from waveforge.pipeline.level_shift import level_shift
 from waveforge.pipeline.pipeline import Pipeline
+from waveforge.pipeline.series import SeriesSpec
 from waveforge.pipeline.widening import silent
 from waveforge.plugin.base import format_duration
 from waveforge.recipe import Recipe
@@ -34,23 +36,29 @@ def warn_of_model(state: Mapping[str, Any]) -> None:
             degrade("lost_to_baseline", f"for {series} the model was {worse} on validation. Try a backtest of another.")
 
 
-def warn_of_record(recipe: Recipe, known: Frame, targets: Sequence[str]) -> None:
+def warn_of_record(recipe: Recipe, known: Frame, spec: SeriesSpec) -> None:
     """A record that is short, or that has changed its scale."""
-    for series in targets:
+    for series in spec.targets:
         days = len(np.unique(known.pick([series]).observed().astype("M8[D]")))
         if days < SHORT_DAYS and recipe.leads[0]:
             degrade(
                 "short_record",
-                f"the model has learned from {series} on only {days} days, so it knows little of this site.",
+                f"the model has learned from {series} on only {count(days, 'day')}, so it knows little of this site.",
             )
     # This warning stays with the model, so it must not be of a front that will have passed in days. Runs tell of those.
-    warn_of_level_shifts(known, targets, min_days=20)
+    # A search judges a neighbour on its record as it is, faults and all.
+    unsearched = [series for series in spec.inputs if station_of(series) not in spec.gains]
+    warn_of_level_shifts(known, list(dict.fromkeys(spec.targets + unsearched)), min_days=20)
 
 
 def warn_of_readings(
     recipe: Recipe, inputs: Frame, targets: Sequence[str], origin: np.datetime64, state: Mapping[str, Any]
 ) -> None:
-    """Inputs whose newest reading is suspect, that have died, or that look wrong though no test has flagged them."""
+    """Inputs whose newest reading is suspect, that have died, or that look wrong though no test has flagged them.
+
+    The last is asked of the targets, or of every height if there are none, as for a nowcast's buoys.
+    """
+    judged = [each for each in inputs.series if (each in targets if targets else variable_of(each).units == "m")]
     silences = dict(zip(inputs.series, silent(inputs, np.array([origin]))[0]))
     silent_buoys = stations_of([series for series in targets if silences.get(series)])
     for series, out in silences.items():
@@ -65,13 +73,8 @@ def warn_of_readings(
                 degrade(
                     "dead_input", f"the input {series} has had no reading {since}, so the result rests on the others."
                 )
-        elif len(newest) and (suspect := inputs.suspect.get(series)) and newest[0] in suspect.flagged:
-            withheld = newest[0] in suspect.withheld and not recipe.data.use_suspect
-            degrade(
-                "suspect_reading", f"{_reading(own, newest[0])}, is flagged suspect, and is {'not ' * withheld}used."
-            )
-        elif len(newest) and series in targets and (fault := unusual_newest(own)):
-            degrade("unusual_reading", f"{_reading(own, newest[0])}, {fault}. It is used, but check the sensor.")
+        elif len(newest):
+            warn_of_newest(recipe, own, series in judged)
         if series in targets and (share := intermittency(own)):
             degrade(
                 "intermittent_readings", f"{series} is intermittent: {share:.0%} of its recent readings follow a gap."
@@ -83,7 +86,17 @@ def warn_of_readings(
                 f"{series} has a reading only every {every}, so the times between are guesses. "
                 f'If that is its usual rate, set data.step = "{every}".',
             )
-    warn_of_level_shifts(inputs, [series for series in inputs.series if series in targets or not targets])
+    warn_of_level_shifts(inputs, judged)
+
+
+def warn_of_newest(recipe: Recipe, own: Frame, judged: bool = True) -> None:
+    """The newest reading in a frame of one series, if it is flagged suspect or, where `judged`, looks wrong."""
+    newest, suspect = own.observed()[-1], own.suspect.get(own.series[0])
+    if suspect and newest in suspect.flagged:
+        withheld = newest in suspect.withheld and not recipe.data.use_suspect
+        degrade("suspect_reading", f"{_reading(own, newest)}, is flagged suspect, and is {'not ' * withheld}used.")
+    elif judged and (fault := unusual_newest(own)):
+        degrade("unusual_reading", f"{_reading(own, newest)}, {fault}. It is used, but check the sensor.")
 
 
 def warn_of_level_shifts(frame: Frame, checked: Sequence[str], min_days: int = 0) -> None:
@@ -110,8 +123,8 @@ def warn_of_unused_guidance(recipe: Recipe, pipelines: Sequence[Pipeline]) -> No
 
 
 def warn_of_guidance(pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> None:
-    """Guidance that is absent, late, or shorter than the horizon."""
-    origins, recipe = np.array([origin]), pipeline.recipe
+    """Guidance that is absent, late, shorter than the horizon, or looks wrong."""
+    origins, recipe, step = np.array([origin]), pipeline.recipe, np.timedelta64(frame.step)
     if not (history := pipeline.guidance_history(frame)):
         return
     raw, covered = history.series(origins, pipeline.targets), history.covered(pipeline.targets, origins)[:, 0]
@@ -129,13 +142,18 @@ def warn_of_guidance(pipeline: Pipeline, frame: Frame, origin: np.datetime64) ->
             degrade(
                 "guidance_missing", f"{where} has no run that reaches these times, so the forecast rests on {rest}."
             )
-        elif table.overdue(known_at)[0] > GRACE_HOURS:
-            issued = table.issued[table.newest(known_at)[0]]
+            continue
+        issued = table.issued[table.newest(known_at)[0]]
+        if table.overdue(known_at)[0] > GRACE_HOURS:
             age = format_age((known_at[0] - issued).astype("m8[s]").item())
             degrade(
                 "guidance_late",
                 f"{where} is late, so the run of {format_time(issued)} is used, which is {age} old.",
             )
+        own, end = pipeline.screened(frame.pick([series])).between(None, origin), origin + recipe.leads[-1] * step
+        if variable_of(series).units == "m" and (fault := unusual_run(table, own, known_at, end)):
+            run = f'the run of {format_time(issued)} of guidance "{name}" for {series}'
+            degrade("unusual_guidance", f"{run} {fault}. It is used, but check its source.")
     for series, reached in zip(pipeline.targets, covered):
         if reached.any() and not reached[-1]:
             message = f"guidance for {series} ends {recipe.lead_hours[reached].max():g} h ahead, "

@@ -4,6 +4,7 @@ import numpy as np
 
 from waveforge.ocean.series import variable_of
 from waveforge.pipeline.frame import Frame
+from waveforge.store.quality import SPIKE_REACH
 
 MIN_READINGS = 48
 JUMP_DEVIATIONS, JUMP_RATIO = 7.0, 1.4
@@ -16,26 +17,31 @@ SPARSE = np.timedelta64(4, "h")
 """Readings further apart miss the tide and the passage of a front."""
 
 
-def _readings(own: Frame) -> tuple[np.ndarray, np.ndarray]:
+def observed_readings(own: Frame) -> tuple[np.ndarray, np.ndarray]:
+    """The times and values of the slots that hold a reading, in a frame of one series."""
     seen = ~np.isnan(own.values[:, 0])
     return own.times[seen], own.values[seen, 0].astype(float)
 
 
 def unusual_newest(own: Frame) -> str | None:
     """What is odd about the newest reading of a frame of one series, as the end of a sentence about it."""
-    times, values = _readings(own)
+    times, values = observed_readings(own)
     if len(values) < MIN_READINGS:
-        return None
+        gap = times[-1] - (times[-2] if len(times) > 1 else own.start)
+        alone = gap > max(SPIKE_REACH, 2 * np.timedelta64(own.step))
+        return "follows a long gap, and has too few before it to be checked" if alone else None
     repeats = int(np.argmax(np.r_[values[::-1] != values[-1], True])) - 1
     if repeats and _repeat_chance(values[: len(values) - repeats], own.series[0]) ** repeats < STUCK_CHANCE:
         return f"has not changed in {repeats + 1} readings"
     if variable_of(own.series[0]).kind == "positive":
         hours = np.diff(times) / np.timedelta64(1, "h")
         changes = np.abs(np.diff(np.log(values)))
-        rates = changes / np.sqrt(hours.clip(1))
-        deviation = np.quantile(rates[:-1], 0.9) / 1.645
-        if rates[-1] > JUMP_DEVIATIONS * deviation and changes[-1] > np.log(JUMP_RATIO):
-            return f"is {values[-1] / values[-2]:.2g} times the one before"
+        # A gap excuses no jump. The sea may well have changed in it, but only the next reading can show that.
+        deviation = np.quantile((changes / np.sqrt(hours.clip(1)))[:-1], 0.9) / 1.645
+        allowed = JUMP_DEVIATIONS * deviation * np.sqrt(max(1, usual := np.median(hours)))
+        if changes[-1] > max(allowed, np.log(JUMP_RATIO)):
+            earlier = f", which came {hours[-1]:.3g} hours earlier" * bool(hours[-1] > max(2, 2 * usual))
+            return f"is {values[-1] / values[-2]:.2g} times the one before{earlier}"
     return None
 
 
@@ -52,7 +58,7 @@ def _repeat_chance(values: np.ndarray, series: str) -> float:
 
 def intermittency(own: Frame) -> float | None:
     """The share of the newest readings that came later than the commonest interval, if that is over `MISSED_SHARE`."""
-    intervals = np.diff(_readings(own)[0])[-MIN_READINGS:]
+    intervals = np.diff(observed_readings(own)[0])[-MIN_READINGS:]
     if len(intervals) < MIN_READINGS:
         return None
     lengths, counts = np.unique(intervals, return_counts=True)
@@ -64,7 +70,7 @@ def intermittency(own: Frame) -> float | None:
 
 def sparse_interval(own: Frame) -> np.timedelta64 | None:
     """The median interval of the newest readings, if it is over `SPARSE` and leaves most of the slots empty."""
-    intervals = np.sort(np.diff(_readings(own)[0])[-MIN_READINGS // 4 :])
+    intervals = np.sort(np.diff(observed_readings(own)[0])[-MIN_READINGS // 4 :])
     if len(intervals) < MIN_READINGS // 4:
         return None
     interval = intervals[len(intervals) // 2]

@@ -126,6 +126,11 @@ class RunTable:
             values /= np.maximum(np.linalg.norm(values, axis=-1, keepdims=True), 1e-6)
         return values, issued
 
+    def run(self, number: int) -> tuple[np.ndarray, np.ndarray]:
+        """The valid times and values of one run of a series that is not a direction."""
+        seen = ~np.isnan(values := self._values[number, :, 0])
+        return self.issued[number] + self._lead[seen], values[seen]
+
     def overdue(self, known_at: np.ndarray) -> np.ndarray:
         """Hours by which the next run is late, going by the median interval between the last few; NaN before any."""
         if not len(self.issued):

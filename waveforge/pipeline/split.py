@@ -1,13 +1,13 @@
 """Training, validation and test periods."""
 
+import itertools
 from dataclasses import dataclass, replace
 from datetime import datetime
-from itertools import count
 
 import numpy as np
 
 from waveforge.errors import InputError
-from waveforge.feedback import degrade
+from waveforge.feedback import count, degrade
 from waveforge.pipeline.frame import format_time
 from waveforge.recipe import Split
 
@@ -42,7 +42,7 @@ class Periods:
         for name, origins in reversed(vars(periods).items()):
             if len(origins) < (needed := MIN_ORIGINS if name == "test" else fewest):
                 raise InputError(
-                    f"split: the {name} period has {len(origins)} observed slots, and needs {needed}. "
+                    f"split: the {name} period has {count(len(origins), 'observed slot')}, and needs {needed}. "
                     f"{_span(observed)}: move the split, or ingest more."
                 )
         return periods
@@ -52,10 +52,10 @@ class Periods:
         """No test period: the newest observations are held out for choices and intervals, then learned from too."""
         held_out = round(HELD_OUT_BY_RUN * len(observed))
         if held_out < fewest:
-            needed = next(slots for slots in count(fewest) if round(HELD_OUT_BY_RUN * slots) >= fewest)
+            needed = next(slots for slots in itertools.count(fewest) if round(HELD_OUT_BY_RUN * slots) >= fewest)
             raise InputError(
-                f"{len(observed)} observed slots are too few to train on; {needed} is the least. "
-                f"{_span(observed)}: ingest more, or give a later --at."
+                f"{count(len(observed), 'observed slot')} {'is' if len(observed) == 1 else 'are'} too few to train on; "
+                f"{needed} is the least. {_span(observed)}: ingest more, or give a later --at."
             )
         return cls(observed[:-held_out], observed[-held_out:], observed[:0])
 
@@ -75,7 +75,7 @@ def thin_record_notes(what: str, times: np.ndarray) -> list[str]:
     if (days := len(np.unique(times.astype("datetime64[D]")))) >= ENOUGH_DAYS:
         return []
     note = (
-        f"{what} on only {days} days, and {ENOUGH_DAYS} are wanted. "
+        f"{what} on only {count(days, 'day')}, and {ENOUGH_DAYS} are wanted. "
         "In other weather the errors may be far larger than the intervals show."
     )
     degrade("short_record", note)

@@ -20,6 +20,7 @@ MEANINGS = {
     "guidance_missing": "A wave model's forecast that is normally used is missing, so errors may be larger than usual.",
     "guidance_late": "The newest run of a wave model is late, so an older one was used.",
     "guidance_short": "The wave model's forecast ends before this one does, so the last part is less certain.",
+    "unusual_guidance": "The newest run of a wave model looks wrong for {series}. It was used all the same.",
     "short_record": "There is little history to learn from here, so errors may be larger than shown.",
     "lost_to_baseline": "On past data, the method did worse for {series} than {baseline}.",
     "network_overflow": "Part of the calculation failed, and a simpler one took its place.",

@@ -13,8 +13,10 @@ from waveforge.ocean.variables import VARIABLES
 from waveforge.store.batch import Flag
 
 _HOUR = np.timedelta64(1, "h")
-_NEIGHBOUR = 3 * _HOUR
-"""Readings further apart than this say nothing about each other."""
+SPIKE_REACH = 24 * _HOUR
+"""No change is measured between readings further apart. A sensor often comes back from an outage with a spike."""
+_FLAT_GAP = 3 * _HOUR
+"""A longer gap ends a flat line."""
 _FLAT_READINGS = 5
 _STEEPEST = 1 / 7
 _GRAVITY = 9.81
@@ -29,7 +31,7 @@ class Limits:
     share: float = 0.0
 
 
-# flat_hours + _FLAT_READINGS * _NEIGHBOUR must stay within the store's LOOK_BACK.
+# flat_hours + _FLAT_READINGS * _FLAT_GAP, and 2 * SPIKE_REACH, must stay within the store's LOOK_BACK.
 LIMITS = {
     "hs": Limits(24, 1.0, 0.4),
     "hmax": Limits(24, 2.0, 0.8),
@@ -76,7 +78,7 @@ def flat_since(time: np.ndarray, values: np.ndarray, limits: Limits) -> np.ndarr
     """Where a value has not moved for `flat_hours`, over enough readings and with no gap: its first row. Else -1."""
     rows = np.arange(len(values))
     moved = np.ones(len(values), bool)
-    moved[1:] = (np.diff(values) != 0) | (np.diff(time) > _NEIGHBOUR)
+    moved[1:] = (np.diff(values) != 0) | (np.diff(time) > _FLAT_GAP)
     since = np.maximum.accumulate(np.where(moved, rows, 0))
     flat = (time - time[since] >= limits.flat_hours * _HOUR) & (rows - since + 1 >= _FLAT_READINGS)
     return np.where(flat, since, -1)
@@ -91,7 +93,7 @@ def spikes(time: np.ndarray, values: np.ndarray, limits: Limits) -> np.ndarray:
         near, far_off = np.zeros((2, len(values)), bool)
         apart = time[lag:] - time[:-lag]
         allowed = limits.step + limits.share * np.minimum(values[lag:], values[:-lag])
-        near[lag:] = apart <= lag * _NEIGHBOUR
+        near[lag:] = apart <= lag * SPIKE_REACH
         far_off[lag:] = np.abs(values[lag:] - values[:-lag]) > allowed * np.sqrt(np.maximum(apart / _HOUR, 1))
         return near & far_off, near & ~far_off
 

@@ -1,5 +1,6 @@
 """Doing a job on data in memory: from arguments to a store and a recipe for each station, and on to results."""
 
+import fnmatch
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -11,6 +12,7 @@ from waveforge.ingestion.python_terms import in_python_terms, speaking_python
 from waveforge.jobs import KINDS, job_class
 from waveforge.ocean.series import SeriesId
 from waveforge.ocean.variables import VARIABLES
+from waveforge.pipeline.series import offered
 from waveforge.recipe import Recipe
 from waveforge.recipe.schema import STAGES
 from waveforge.recipe.tables import Data
@@ -142,10 +144,17 @@ def _members(source: Recipe, store: Store) -> list[str]:
         return fleet.members(source, store)
     except InputError:
         found = sorted({name for id in store.stations() for name in store.info(id).variables})
+        derivable = {name for id in store.stations() for name in offered(store, id)}
+        wanted = [SeriesId.parse(series).variable for series in source.data.targets]
+        if not (missing := [name for name in wanted if not fnmatch.filter(derivable, name)]):
+            raise InputError(
+                f"targets: no one station has all of {', '.join(wanted)}. Name each target's station, as in "
+                "'pier:hs', or give fewer targets."
+            ) from None
         raise InputError(
-            f"targets: the data has no valid readings of {', '.join(source.data.targets)}"
+            f"targets: the data has no valid readings of {', '.join(missing)}"
             f"{', only of ' + ', '.join(found) if found else ''}. Name the column, as in "
-            "columns={'hs': 'NAME'} or with a unit 'NAME:cm', or give other targets."
+            f"columns={{'{missing[0]}': 'NAME'}} or with a unit 'NAME:UNIT', or give other targets."
         ) from None
 
 

@@ -115,7 +115,7 @@ def perform(inputs: RunInputs) -> JobResult:
         # The first forecast is part of the training, so a new model that cannot make it displaces no good one.
         with _falling_back_on(inputs.saved[0] if inputs.saved else None, inputs.warnings):
             with collecting_warnings(job.warnings):
-                warn_of_record(job.recipe, data.frame, data.spec.targets)
+                warn_of_record(job.recipe, data.frame, data.spec)
                 model = saved_model(job, data, job.train(data))
             first = job.first_needed(inputs.freshness.origin, model.state["reach"][()])
             return _issue(inputs, model, data.frame.between(first, None), reused=False)

@@ -1,11 +1,11 @@
-"""When chosen neighbours degrade a run. One of several is out or doubtful so often that only what matters does."""
+"""When inputs other than the targets degrade a run. One of several is so often doubtful that only what matters does."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from waveforge.feedback import collecting_warnings, degrade
-from waveforge.jobs.warnings import warn_of_readings
+from waveforge.jobs.warnings import warn_of_level_shifts, warn_of_newest
 from waveforge.ocean.series import station_of, stations_of, variable_of
 from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.pipeline import Pipeline
@@ -15,19 +15,15 @@ from waveforge.verification import metrics
 SILENT_SHARE = 0.9
 """The share of the neighbours' gain that must be lost to outages."""
 MOVED = 0.25
-"""How far a doubtful neighbour must move the result at some lead, as a share of the 90% interval's width."""
-WRONG = ("suspect_reading", "unusual_reading", "level_shift")
-"""The warnings that say a value may be wrong, and not merely missing."""
+"""How far a doubtful input must move the result at some lead, as a share of the 90% interval's width."""
 
 
-def warn_of_neighbours(pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> None:
-    """Neighbours that are nearly all silent, and readings of theirs that look wrong and move the result."""
+def warn_of_silent_neighbours(pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> None:
+    """Chosen neighbours that are nearly all silent."""
     series = [label for label in pipeline.kept if station_of(label) in pipeline.neighbours]
     if not series:
         return
-    seen = pipeline.screened(frame.pick(series))  # a reading that is withheld does no harm
-    out = silent(seen, np.array([origin]))[0]
-    reporting = [label for label, gone in zip(series, out) if not gone]
+    reporting = _reporting(pipeline.screened(frame.pick(series)), origin)
     gains = {station: pipeline.neighbours[station] for station in stations_of(series)}
     lost = [station for station in gains if station not in stations_of(reporting)]
     if (share := sum(gains[station] for station in lost) / sum(gains.values())) >= SILENT_SHARE:
@@ -36,12 +32,24 @@ def warn_of_neighbours(pipeline: Pipeline, frame: Frame, origin: np.datetime64) 
             f"no reading in the last 6 hours from {', '.join(lost)}, which gave {share:.0%} of the gain from "
             "neighbours, so the result is less accurate. Bring their readings up to date.",
         )
-    for label in reporting:
+
+
+def warn_of_doubtful_inputs(pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> None:
+    """Readings that look wrong and move the result, at any input that is not a target."""
+    if not (series := [label for label in pipeline.kept if label not in pipeline.targets]):
+        return
+    seen = pipeline.screened(frame.pick(series)).between(None, origin)  # a reading that is withheld does no harm
+    for label in _reporting(seen, origin):
         with collecting_warnings([]) as doubts:
-            warn_of_readings(pipeline.recipe, seen.pick([label]), [label], origin, {})
-        if (wrong := [each for each in doubts if each.code in WRONG]) and _moves_result(pipeline, frame, origin, label):
-            for doubt in wrong:
+            warn_of_newest(pipeline.recipe, seen.pick([label]))
+            warn_of_level_shifts(seen, [label])
+        if doubts and _moves_result(pipeline, frame, origin, label):
+            for doubt in doubts:
                 degrade(*doubt)
+
+
+def _reporting(inputs: Frame, origin: np.datetime64) -> list[str]:
+    return [label for label, out in zip(inputs.series, silent(inputs, np.array([origin]))[0]) if not out]
 
 
 def _moves_result(pipeline: Pipeline, frame: Frame, origin: np.datetime64, series: str) -> bool:
