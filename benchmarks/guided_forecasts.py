@@ -3,6 +3,7 @@
 import statistics
 import tempfile
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,9 @@ from benchmarks import cases, harness
 from benchmarks.harness import DATA, publish, table
 from benchmarks.operations import FIRST, NOW, YEAR, fill, warm_run, write_recipe
 from waveforge import ingest
+from waveforge.pipeline.guidance import RunTable
+from waveforge.pipeline.guidance_anomalies import unusual_run
+from waveforge.pipeline.series import SeriesSpec
 from waveforge.simulation.sea import Sea
 from waveforge.store import GuidanceBatch, Runs, Store
 
@@ -27,12 +31,13 @@ LEADS = (3, 12, 24, 48, 72, 120, 168, 240)
 HOUR = np.timedelta64(1, "h")
 
 
-def store(station: str, days: int | None = None, delay: str = "6h") -> Path:
-    """With `days`, only that many of readings and runs before the test."""
-    path = cases.WORK / f"guided-{station}-{days}-{delay}.zarr"
+def store(station: str, days: int | None = None, delay: str = "6h", gain: float = 1) -> Path:
+    """With `days`, only that many of readings and runs before the test. The runs' heights are multiplied by `gain`."""
+    path = cases.WORK / f"guided-{station}-{days}-{delay}-{gain}.zarr"
     with tempfile.TemporaryDirectory() as folder:
         for kind, options in (("observed", {}), ("gefs", {"guidance": "gefs", "delay": delay})):
             rows = pd.read_csv(DATA / f"guidance/brazil/{station}_{kind}.csv.gz")
+            rows["hs"] *= gain if options else 1
             first = str(np.datetime64(TESTS[station][0]) - days) if days else ""
             rows[rows.iloc[:, 0] >= first].to_csv(file := Path(folder, f"{kind}.csv"), index=False)
             ingest(file, path, station=station, **options)
@@ -60,12 +65,15 @@ def coverage(tested: xr.Dataset) -> float:
 
 
 def accuracy() -> list[str]:
-    overall, by_lead, worst = [], [], 0.0
+    overall, by_lead, worst, scaled = [], [], 0.0, []
     for station in TESTS:
         ours, cost = backtest(path := store(station), station, 120)
         short, late = (backtest(store(station, *each), station, 120)[0] for each in ((14,), (None, "54h")))
         cells = [rmse(ours, each, slice(span)) for span in (48, 120) for each in (raw(ours), ours.forecast)]
         cells.append(rmse(short, short.forecast, slice(48)))
+        for gain in (0.5, 2):
+            other = backtest(store(station, 14, gain=gain), station, 120)[0]
+            scaled.append(rmse(other, other.forecast, slice(48)) / cells[-1])
         held = ", ".join(f"{coverage(each):.1%}" for each in (ours, short, late))
         overall.append(
             [station, *(f"{cell:.4f}" for cell in cells), held, f"{cost.cpu_seconds:.0f} s, {cost.megabytes:.0f} MB"]
@@ -85,10 +93,34 @@ def accuracy() -> list[str]:
     header = ["station", "raw, 3–48 h", "`auto`", "raw, 3–120 h", "`auto`", "`auto` from 14 days, 3–48 h"]
     return [
         table([*header, "90% interval held: whole record, 14 days, runs 2 days older", "CPU, memory"], overall),
+        "A model's point may be more or less exposed than the buoy. With every run halved or doubled to simulate that, "
+        f"the RMSE from 14 days is {min(scaled):.3f} to {max(scaled):.3f} times the above.",
         f"By lead, with a horizon of 240 h. At its worst lead and station, `auto` has {worst:.3f} times the error "
         "of the better of the other two.",
         table(["station", "", *(f"{lead} h" for lead in LEADS)], by_lead),
     ]
+
+
+def unusual_runs() -> str:
+    """The check alone, at every third reading, on the runs as they are and with the newest in feet."""
+    warned = []
+    for station in TESTS:
+        series, label = f"{station}:hs", f"gefs/{station}:hs"
+        frame = SeriesSpec([series], [], {}, [], {label: ""}).frame(Store(store(station)), timedelta(hours=3))
+        runs, real = frame.runs[label], RunTable(label, frame.runs[label])
+        for origin in frame.observed()[::3]:
+            newest = real.issued[real.newest(known_at := np.array([origin]))[0]]
+            if 0 < (origin - newest) / HOUR <= 30:
+                rows = (runs.issued <= newest) & (runs.issued > newest - 800 * HOUR)
+                recent = Runs(runs.issued[rows], runs.available[rows], runs.lead, {"": runs.values[""][rows]})
+                feet = replace(recent, values={"": np.vstack([recent.values[""][:-1], 3.28 * recent.values[""][-1]])})
+                own, end = frame.screened().between(None, origin), origin + 120 * HOUR
+                warned.append([bool(unusual_run(RunTable(label, each), own, known_at, end)) for each in (recent, feet)])
+    sound, wrong = np.mean(warned, axis=0)
+    return (
+        f"At {len(warned):,} times through the four records, {sound:.1%} of the runs give `unusual_guidance`. With the "
+        f"newest run in feet, {wrong:.1%} do."
+    )
 
 
 def warm_runs() -> str:
@@ -125,6 +157,7 @@ def main() -> None:
         + ", ".join(f"{first} to {last}" for first, last in TESTS.values())
         + ". The correction's settings were chosen at these same four buoys, on the months before those periods.",
         *accuracy(),
+        unusual_runs(),
         warm_runs(),
     )
 

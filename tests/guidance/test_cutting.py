@@ -35,6 +35,7 @@ def test_a_run_is_used_from_the_moment_it_is_available_and_is_interpolated():
     np.testing.assert_allclose(fifth.forecast.ravel(), [14, 15, 16])
     np.testing.assert_allclose(fifth.age.ravel(), 2)
     np.testing.assert_allclose(fifth.errors[0, -6:, 0], [NAN, 0, -1, -2, -3, -11], atol=1e-6)
+    np.testing.assert_allclose(fifth.past[0, -6:, 0], [NAN, 2, 3, 4, 5, 13], atol=1e-6)
 
 
 def test_a_live_run_sees_what_came_after_its_reading():

@@ -61,6 +61,19 @@ def test_guidance_far_shorter_than_the_record_still_helps(cli, days):
     assert guided["east:hs", "ridge"] < 0.7 * min(guided["east:hs", "model"], alone["east:hs", "ridge"])
 
 
+@pytest.mark.parametrize("days", [10, 50])
+def test_a_model_that_is_always_a_multiple_of_the_buoy_serves_as_well(cli, days):
+    sea = simulated.fill_store("waveforge.zarr", {"east": READINGS})
+    for name, gain in {"true": 1, "high": 3, "low": 0.4}.items():
+        runs = simulated.runs(READINGS, gain=gain)
+        add_guidance(sea, some_runs(runs, runs.issued >= START + (1200 - 24 * days) * HOUR), name)
+    write_recipe(data=DATA, split={"test": at(1200)[1]})
+    true, high, low = (
+        rmse(backtest(cli, "--set", f"data.guidance={name}"))["east:hs", "ridge"] for name in ("true", "high", "low")
+    )
+    assert max(high, low) < 1.1 * true
+
+
 def test_the_model_with_the_better_record_counts_for_more(cli):
     add_guidance(store(), simulated.runs(READINGS, noise=0.4, gain=0.8, seed=1), "poor")
     write_recipe(data=DATA)

@@ -161,10 +161,11 @@ class GuidanceHistory:
         self.tables = {label: RunTable(label, frame.runs[label]) for label in labels}
 
     @cached_property
-    def _errors(self) -> np.ndarray:
-        """(slot, channel), each of the newest run that was available at that slot."""
+    def _past(self) -> tuple[np.ndarray, np.ndarray]:
+        """(slot, channel) errors and values, each of the newest run that was available at that slot."""
         times = self._frame.times
-        return self._errors_of(times, self._at(times, times[:, None])[0][:, 0])
+        values = self._at(times, times[:, None])[0][:, 0]
+        return self._errors_of(times, values), values
 
     def known_at(self, origins: np.ndarray) -> np.ndarray:
         """An origin sees the runs available then. A live run also sees those that came after its newest reading."""
@@ -174,10 +175,12 @@ class GuidanceHistory:
         """What a model is given."""
         values, issued = self._at(self.known_at(origins), origins[:, None] + self._leads)
         earlier, _ = self._at(self.known_at(origins) - EARLIER, origins[:, None] + self._leads[1:])
-        errors = cut_windows(self._errors, self._frame.rows(origins), max(1, int(ERROR_HISTORY // self._step)))
-        errors[:, -1] = self._errors_of(origins, values[:, 0])  # of the very run that `values` go on from
+        lags = max(1, int(ERROR_HISTORY // self._step))
+        errors, past = (cut_windows(each, self._frame.rows(origins), lags) for each in self._past)
+        # The newest are of the very run that `values` go on from.
+        errors[:, -1], past[:, -1] = self._errors_of(origins, values[:, 0]), values[:, 0]
         age = ((origins[:, None, None] - issued[:, 1:]) / HOUR).astype(np.float32)
-        return Guidance(values[:, 1:], values[:, 0], earlier, age, errors)
+        return Guidance(values[:, 1:], values[:, 0], earlier, age, errors, past)
 
     def series(self, origins: np.ndarray, targets: Sequence[str]) -> dict[str, np.ndarray]:
         """By name, (series, origin, lead) uncorrected values for the targets; NaN where it has none."""

@@ -59,6 +59,8 @@ class Guidance:
 
     For a direction they are the sine and cosine of the turn from the guidance to the reading.
     """
+    past: np.ndarray
+    """(origin, lag, channel) the guidance that those errors are of."""
 
     def subset(self, rows: np.ndarray | slice) -> "Guidance":
         """Some of the origins."""
@@ -170,7 +172,7 @@ class Samples:
 
 def guidance_width(leads: int) -> int:
     """About how many values one origin's guidance takes, with the features made from it."""
-    return 1000 + 25 * leads
+    return 2000 + 25 * leads
 
 
 def batch_slices(count: int, width: int) -> list[slice]:

@@ -42,6 +42,6 @@ class TestNudged(ModelContract):
         model = Nudged({"memory": "1h"}, Task((height,), (height,), leads=(1, 2), guidance=(guidance,)))
         model.mean_ = np.array([1.0])
         run, unused = np.array([[[3.0], [np.nan]]]), np.empty(0)
-        given = Guidance(run, np.array([[1.0]]), unused, unused, unused)
+        given = Guidance(run, np.array([[1.0]]), unused, unused, unused, unused)
         forecast = model.predict(Windows(np.array([[[2.0]]]), np.array(["2020"], "M8[ns]"), given))
         np.testing.assert_allclose(forecast.ravel(), [3 + 1 / np.e, 2 + (1 + 1 / np.e) / np.e])

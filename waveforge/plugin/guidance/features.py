@@ -3,6 +3,7 @@
 Everything is a difference from the estimate, so a direction is handled in degrees like any other quantity.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,14 @@ import numpy as np
 from waveforge.plugin.arrays import observed_mean
 from waveforge.plugin.features import CYCLES
 from waveforge.plugin.gaps import carry_forward, previous_reading
-from waveforge.plugin.samples import Task, Windows
+from waveforge.plugin.samples import Guidance, Task, Windows
 
 ERROR_DECAY = 12.0
 """Hours in which the present error fades by e, until a better rate has been learned."""
 CARRY_HOURS = 24.0
 """Hours in which a difference between two forecasts fades by e, past the last lead of one of them."""
+FULL_GAIN_RATIO = 1.2
+"""The ratio of the buoy's mean to the guidance's, or its inverse, from which the guidance is scaled by all of it."""
 BUOY_FEATURES = 5
 """The first features need a recent reading."""
 ERROR, ANOMALY, EARLIER, SMOOTHED, CURVATURE, WEEK, DAILY = 0, 5, 6, 7, 10, 13, 14
@@ -63,10 +66,11 @@ class GuidedTarget:
         """`usual` holds the training means: each source's `error`, the target's `level`, and the `others`."""
         guidance, day = windows.guidance, self.task.steps("24h")
         assert guidance
+        guidance, usual_error = self._rescaled(guidance, usual)
         errors = guidance.errors[:, :, self.own]
         # The month's mean error, drawn toward the long-run one as if by one more day of it.
         counts = np.isfinite(errors).sum(axis=1)
-        bias = self.scalar((np.nansum(errors, axis=1) + day * usual["error"]) / (counts + day))  # (origin, source)
+        bias = self.scalar((np.nansum(errors, axis=1) + day * usual_error) / (counts + day))  # (origin, source)
         errors = self.minus(self.scalar(errors), bias[:, None])
         raw = self.scalar(np.concatenate([guidance.present[:, None], guidance.forecast], axis=1)[..., self.own])
         weights = self._weights(errors) * np.isfinite(raw[:, 1:]).any(axis=1)
@@ -119,6 +123,31 @@ class GuidedTarget:
         weights[:, ANOMALY], weights[:, EARLIER] = -0.5 * far**2, 0.1 * settled + 0.25 * far**0.5
         weights[:, SMOOTHED], weights[:, CURVATURE] = 0.25 + 0.4 * far**0.5, 0.2
         return weights
+
+    def _rescaled(self, guidance: Guidance, usual: dict[str, np.ndarray]) -> tuple[Guidance, np.ndarray]:
+        """The guidance and its long-run error, with each source times a gain: the month's Σ reading / Σ guidance.
+
+        In sheltered water the sea is a fraction of the model's, so taking off the mean error would leave its storms too
+        high. A ratio near 1 is as likely to be an offset, and is mostly left to the mean error.
+        """
+        if not self.positive:
+            return guidance, usual["error"]
+        errors, day = guidance.errors[:, :, self.own], self.task.steps("24h")
+        past = np.where(np.isnan(errors), np.nan, guidance.past[:, :, self.own])
+        usual_value = (usual["level"] - usual["error"]).clip(0.01)
+        modelled = np.nansum(past, axis=1) + day * usual_value  # (origin, source)
+        log_ratio = np.log1p(((np.nansum(errors, axis=1) + day * usual["error"]) / modelled).clip(-0.99))
+        gain = np.exp(log_ratio * (np.abs(log_ratio) / np.log(FULL_GAIN_RATIO)).clip(max=1)).astype(np.float32)
+        factor = np.ones((len(gain), 1, guidance.present.shape[1]), np.float32)
+        factor[:, 0, self.own] = gain
+        rescaled = replace(
+            guidance,
+            forecast=guidance.forecast * factor,
+            present=guidance.present * factor[:, 0],
+            earlier=guidance.earlier * factor,
+            errors=guidance.errors + guidance.past * (1 - factor),
+        )
+        return rescaled, usual["error"] + usual_value * (1 - gain)
 
     def _weights(self, errors: np.ndarray) -> np.ndarray:
         """(origin, source) inverse error variances, each drawn toward their mean as if by three more days."""

@@ -80,10 +80,10 @@ class Problem:
         rows = (origins - self.times[0]) // HOUR
         forecast = modelled[(rows[:, None] + np.array(self.task.leads)).clip(max=HOURS - 1)]
         forecast[rows % 50 == 0] = np.nan
-        past = rows[:, None] + np.arange(-719, 1)
+        lags = rows[:, None] + np.arange(-719, 1)
         age = np.where(np.isnan(forecast), np.nan, 6 + rows[:, None, None] % 6).astype(np.float32)
-        recent = np.where(past[..., None] >= 0, errors[past.clip(0)], np.nan).astype(np.float32)
-        return Guidance(forecast, modelled[rows], forecast.copy(), age, recent)
+        past = (np.where(lags[..., None] >= 0, each[lags.clip(0)], np.nan).astype("f4") for each in (errors, modelled))
+        return Guidance(forecast, modelled[rows], forecast.copy(), age, *past)
 
     def samples(self, period: slice, lookback: int) -> Samples:
         """One for each time of the period at which a target was observed. No target lies beyond the period."""
