@@ -56,6 +56,7 @@ DAMAGES: dict[str, Damage] = {
     "stuck for 8 to 96 hours": stuck,
     "out for up to 10 days, and still out": lambda record, rng: outage(record, rng, 0),
     "the same, back for 1 to 12 hours": lambda record, rng: outage(record, rng, rng.uniform(1, 12)),
+    "the same, back with a spike or a drop": lambda record, rng: spike(outage(record, rng, 0.1), rng),
     "thinned to every 2, 3 or 6 hours, or at random to 40%": thinned,
     "only the last 1 to 30 days": lambda record, rng: record[last_hours(record, 24 * rng.uniform(1, 30))],
     "feet as metres, or the reverse, for the last 2 hours to 60 days": lambda record, rng: scaled(
@@ -154,7 +155,7 @@ def main() -> None:
         f"The default model forecasts 24 h of `hs` from {DAYS} days of {len(found)} real records, at seeded times. "
         "Each is then damaged and run again, half of them with a model trained two weeks earlier. A run is wrong in "
         "silence if its status is `ok` and any of its values lies outside the undamaged run's 90% interval. The "
-        "checks were developed on other draws, and on the first half of these, from the same records.",
+        "checks were developed on the same records, partly on these draws, so new faults may do worse.",
         table(["damage", *kinds], rows),
         f"On the same records as they are, {np.mean([bool(each) for each in codes]):.1%} of {len(codes)} runs were "
         f"degraded ({reasons}). They are at hours with a reading, through a year, retraining monthly.",

@@ -26,10 +26,11 @@ def observed_readings(own: Frame) -> tuple[np.ndarray, np.ndarray]:
 def unusual_newest(own: Frame) -> str | None:
     """What is odd about the newest reading of a frame of one series, as the end of a sentence about it."""
     times, values = observed_readings(own)
+    gaps = np.diff(times, prepend=own.start)
+    if gaps[-1] > max(SPIKE_REACH, 2 * (np.median(gaps[1:-1]) if len(gaps) > 3 else np.timedelta64(own.step))):
+        return "is the first after a gap of over a day, and nothing yet confirms it"
     if len(values) < MIN_READINGS:
-        gap = times[-1] - (times[-2] if len(times) > 1 else own.start)
-        alone = gap > max(SPIKE_REACH, 2 * np.timedelta64(own.step))
-        return "follows a long gap, and has too few before it to be checked" if alone else None
+        return None
     repeats = int(np.argmax(np.r_[values[::-1] != values[-1], True])) - 1
     if repeats and _repeat_chance(values[: len(values) - repeats], own.series[0]) ** repeats < STUCK_CHANCE:
         return f"has not changed in {repeats + 1} readings"
