@@ -18,6 +18,8 @@ from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.series import SeriesSpec
 from waveforge.plugin import installed
+from waveforge.store import Batch
+from waveforge.store.quality import flag
 
 
 def test_an_undamaged_run_is_ok(buoy):
@@ -35,9 +37,9 @@ def test_a_spike_that_ends_an_outage_is_treated_as_part_of_it(buoy, station):
 
 
 @pytest.mark.parametrize(
-    ("hours", "factor", "told"), [(80, 4, True), (80, 0.2, True), (80, 1.2, False), (1100, 1, True)]
+    ("hours", "factor", "told"), [(24, 2.5, True), (24, 0.3, True), (24, 1.2, False), (25, 1, True), (1100, 1, True)]
 )
-def test_a_reading_that_ends_a_long_outage_is_told_unless_it_is_like_the_one_before(buoy, hours, factor, told):
+def test_a_reading_that_ends_an_outage_is_told_unless_one_of_the_last_day_is_like_it(buoy, hours, factor, told):
     buoy.hs[-hours:] = [*[np.nan] * (hours - 1), factor * buoy.hs[-hours - 1]]
     buoy.store()
     write_recipe(model={"use": "persistence"})
@@ -63,6 +65,12 @@ def test_a_named_input_that_looks_wrong_is_told(buoy, job, rows, damage, code):
     warnings = buoy.run()["warnings"]
     assert {each["code"] for each in warnings} == {code} - {None}
     assert all("mid:hs" in each["message"] for each in warnings)
+
+
+def test_the_second_reading_after_an_outage_confirms_the_first(buoy):
+    buoy.hs[-80:-2] = np.nan
+    buoy.store()
+    assert [buoy.run(1438)["codes"], buoy.run()["codes"]] == [["unusual_reading"], []]
 
 
 def test_an_input_whose_unit_changed_long_ago_is_told_on_every_run(buoy):
@@ -165,6 +173,17 @@ def test_a_steady_sea_has_a_shift_only_where_its_unit_changes_at_any_step(seed, 
     values[row:, 0] *= factor
     shift = level_shift.level_shift(frame, "a:hs")
     assert shift.time == frame.times[row] and shift.factor == pytest.approx(factor, rel=0.25)
+
+
+@pytest.mark.parametrize("job", ["forecast", "reconstruct"])
+@pytest.mark.parametrize(("first", "readings", "told"), [(1, 6, False), (1, 1, True), (6, 1, True)])
+def test_a_front_that_rises_through_an_hours_readings_is_no_change_of_unit(buoy, job, first, readings, told):
+    rows, hourly = np.arange(1439 * 6 + 1), buoy.stations.pop("mid")["hs"]
+    heights = np.interp(rows / 6, np.arange(1440), hourly) * 3.28 ** ((rows - 7200 - first + 1) / readings).clip(0, 1)
+    buoy.store().merge([Batch("mid", START + rows * np.timedelta64(10, "m"), {"hs": heights})], flag)
+    write_recipe(job=job, data={"targets": ["mid:hs"]} if job == "forecast" else {"inputs": ["mid:hs"]})
+    buoy.run(1190)
+    assert ("level_shift" in buoy.run(1230)["codes"]) == told
 
 
 def test_a_bad_first_reading_does_not_make_sudden_rises_seem_common():

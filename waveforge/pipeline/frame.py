@@ -105,6 +105,8 @@ class Frame:
     """Series that windows are to lack, as they would in a real outage."""
     chunks: Mapping[str, list[Any]] = field(default_factory=dict)
     """By station, the store's checksums when the whole record was read."""
+    abrupt: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """In a run, for each height that has several readings to a slot: the slots in which one jumped from the last."""
 
     @classmethod
     def align(cls, readings: Mapping[str, Readings], step: timedelta, first: Any = None, last: Any = None) -> "Frame":

@@ -14,6 +14,7 @@ from waveforge.ocean.flux import FLUX_NOTES, deep_water_flux, same_record
 from waveforge.ocean.series import SeriesId, station_of, stations_of
 from waveforge.pipeline.frame import Frame, Readings
 from waveforge.pipeline.guidance import with_runs
+from waveforge.pipeline.level_shift import abrupt_slots
 from waveforge.pipeline.screening import Screened, suspect_slots
 from waveforge.store import LOOK_BACK, DamageError, Store
 from waveforge.store.flux import flux_source
@@ -126,7 +127,9 @@ class SeriesSpec:
             if any(each.suspect.any() for each in parts)
         }
         chunks = {station: self.chunks(store, station) for station in stations_of(read) if first is None}
-        frame = replace(frame, suspect=suspect, chunks=chunks)
+        frame = replace(
+            frame, suspect=suspect, chunks=chunks, abrupt={} if now is None else abrupt_slots(readings, step)
+        )
         return with_runs(store, frame, self.guidance, now) if self.guidance else frame
 
     def chunks(self, store: Store, station: str) -> list[tuple[int, str]]:
