@@ -5,6 +5,7 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from guidance_files import bulletin, grib, open_meteo
@@ -105,6 +106,16 @@ def test_bad_options(cli, write, options):
 
 def test_a_table_of_readings_with_an_issue_column_can_still_be_read(table):
     assert table("time,issued,hs\n2022-02-01,2022-02-02,1.5\n", "--column", "issued=-").hs.tolist() == [1.5]
+
+
+def test_a_lone_reference_time_is_that_of_the_readings(table):
+    assert table("reference_time,hs\n2022-02-01T06:00,1.5\n").hs.to_dict() == {pd.Timestamp("2022-02-01 06:00"): 1.5}
+
+
+def test_a_lone_issue_time_is_refused_with_advice_that_works(cli, write, table):
+    text = "issue_time,hs\n2022-02-01T06:00,1.5\n"
+    assert "--column issued=-" in cli("ingest", write("buoy.csv", text), code=2).stderr
+    assert table(text, "--column", "issued=-").hs.to_dict() == {pd.Timestamp("2022-02-01 06:00"): 1.5}
 
 
 def test_bulletins_cross_months_and_may_be_joined(cli, write, runs):

@@ -12,7 +12,7 @@ import numpy as np
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import Document, Reader, Records, needs_guidance
-from waveforge_builtin.readers.bad_lines import BadLines
+from waveforge_builtin.readers.bad_lines import BadLines, quoted
 from waveforge_builtin.readers.phrases import concepts_in
 from waveforge_builtin.readers.place import clashes
 from waveforge_builtin.readers.table.body import valid_rows
@@ -26,6 +26,7 @@ from waveforge_builtin.readers.table.records import positions, readings
 from waveforge_builtin.readers.table.sheets import Sheet, sheets
 from waveforge_builtin.readers.table.side_by_side import views
 from waveforge_builtin.readers.table.time_columns import settle_time, time_columns
+from waveforge_builtin.readers.vocabulary import NO_COLUMN, key
 
 _PART_OF_A_RECORD = re.compile(
     r"(?i)(sheet|tabelle|feuil|hoja|blad|data|part|q)? ?\d?|.*(19|20)\d\d([-_ ]\d\d)?|"
@@ -107,6 +108,14 @@ def _layout(header: Header, chosen: dict[str, str], guidance: bool) -> Layout:
         raise InputError(" ".join([f"{cause}.", *layout.faults, advice, header.inventory]))
     if guidance:
         find_issue_column(layout, header, chosen)
+    elif set(layout.columns) & {*TIME_ROLES, "issued", "lead"} == {"issued"}:
+        name = layout.columns["issued"].label
+        if key(name) != "referencetime" or "issued" in chosen:
+            raise InputError(
+                f"its only time, {quoted(name)}, is an issue time. If it holds readings, add --column issued=-. If "
+                "it holds forecasts, add --guidance NAME with --column lead=NAME or time=NAME."
+            )
+        return _layout(header, chosen | {"issued": NO_COLUMN}, guidance)  # as MET Norway calls a reading's time
     elif "issued" in layout.columns:
         raise needs_guidance()
     else:
