@@ -62,4 +62,6 @@ def main() -> None:
     # and once more at exit, would take a third of a warm run.
     gc.set_threshold(50_000, 20, 20)
     atexit.register(gc.freeze)
+    # An idle OpenBLAS thread spins for 2²⁸ cycles before it sleeps. Between a run's small products that fills a core.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "18")
     app(prog_name="waveforge")

@@ -27,20 +27,20 @@ def unusual_newest(own: Frame) -> str | None:
     """What is odd about the newest reading of a frame of one series, as the end of a sentence about it."""
     times, values = observed_readings(own)
     gaps = np.diff(times, prepend=own.start)
-    if gaps[-1] > max(SPIKE_REACH, 2 * (np.median(gaps[1:-1]) if len(gaps) > 3 else np.timedelta64(own.step))):
+    if gaps[-1] > SPIKE_REACH and gaps[-1] > 2 * (np.median(gaps[1:-1]) if len(gaps) > 3 else np.timedelta64(own.step)):
         return "is the first after a gap of over a day, and nothing yet confirms it"
     if len(values) < MIN_READINGS:
         return None
     repeats = int(np.argmax(np.r_[values[::-1] != values[-1], True])) - 1
     if repeats and _repeat_chance(values[: len(values) - repeats], own.series[0]) ** repeats < STUCK_CHANCE:
         return f"has not changed in {repeats + 1} readings"
-    if variable_of(own.series[0]).kind == "positive":
-        hours = np.diff(times) / np.timedelta64(1, "h")
+    if variable_of(own.series[0]).kind == "positive" and values[-2:].max() > JUMP_RATIO * values[-2:].min():
+        hours = gaps[1:] / np.timedelta64(1, "h")
         changes = np.abs(np.diff(np.log(values)))
         # A gap excuses no jump. The sea may well have changed in it, but only the next reading can show that.
         deviation = np.quantile((changes / np.sqrt(hours.clip(1)))[:-1], 0.9) / 1.645
         allowed = JUMP_DEVIATIONS * deviation * np.sqrt(max(1, usual := np.median(hours)))
-        if changes[-1] > max(allowed, np.log(JUMP_RATIO)):
+        if changes[-1] > allowed:
             earlier = f", which came {hours[-1]:.3g} hours earlier" * bool(hours[-1] > max(2, 2 * usual))
             return f"is {values[-1] / values[-2]:.2g} times the one before{earlier}"
     return None
