@@ -34,7 +34,8 @@ def main() -> None:
     harness.publish(
         "default_speed",
         "The cost of the default model",
-        f"CPU seconds of the whole command, as medians of {ROUNDS}. The runs have waves, wind and pressure as inputs.",
+        f"CPU seconds of the whole command, as medians of {ROUNDS}. The runs have waves, wind and pressure as inputs. "
+        "Part of 0.1.0's time is idle BLAS threads, which it lets spin.",
         harness.table(["command", "baseline", "measured", "ratio"], rows),
     )
 
