@@ -150,8 +150,10 @@ def warn_of_guidance(pipeline: Pipeline, frame: Frame, origin: np.datetime64) ->
                 "guidance_late",
                 f"{where} is late, so the run of {format_time(issued)} is used, which is {age} old.",
             )
+        if variable_of(series).units != "m":
+            continue
         own, end = pipeline.screened(frame.pick([series])).between(None, origin), origin + recipe.leads[-1] * step
-        if variable_of(series).units == "m" and (fault := unusual_run(table, own, known_at, end)):
+        if fault := unusual_run(table, own, known_at, end):
             run = f'the run of {format_time(issued)} of guidance "{name}" for {series}'
             degrade("unusual_guidance", f"{run} {fault}. It is used, but check its source.")
     for series, reached in zip(pipeline.targets, covered):

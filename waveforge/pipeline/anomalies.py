@@ -23,6 +23,11 @@ def observed_readings(own: Frame) -> tuple[np.ndarray, np.ndarray]:
     return own.times[seen], own.values[seen, 0].astype(float)
 
 
+def robust_std(deviations: np.ndarray) -> float:
+    """Q₉₀(|x|) / 1.645, which for a normal x with a mean of 0 is its standard deviation."""
+    return float(np.quantile(np.abs(deviations), 0.9) / 1.645)
+
+
 def unusual_newest(own: Frame) -> str | None:
     """What is odd about the newest reading of a frame of one series, as the end of a sentence about it."""
     times, values = observed_readings(own)
@@ -38,7 +43,7 @@ def unusual_newest(own: Frame) -> str | None:
         hours = gaps[1:] / np.timedelta64(1, "h")
         changes = np.abs(np.diff(np.log(values)))
         # A gap excuses no jump. The sea may well have changed in it, but only the next reading can show that.
-        deviation = np.quantile((changes / np.sqrt(hours.clip(1)))[:-1], 0.9) / 1.645
+        deviation = robust_std((changes / np.sqrt(hours.clip(1)))[:-1])
         allowed = JUMP_DEVIATIONS * deviation * np.sqrt(max(1, usual := np.median(hours)))
         if changes[-1] > allowed:
             earlier = f", which came {hours[-1]:.3g} hours earlier" * bool(hours[-1] > max(2, 2 * usual))

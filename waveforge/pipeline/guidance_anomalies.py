@@ -3,7 +3,7 @@
 import numpy as np
 
 from waveforge.ocean.series import variable_of
-from waveforge.pipeline.anomalies import MIN_READINGS, observed_readings
+from waveforge.pipeline.anomalies import MIN_READINGS, observed_readings, robust_std
 from waveforge.pipeline.frame import Frame, format_time
 from waveforge.pipeline.guidance import ERROR_HISTORY, HOUR, RunTable
 from waveforge.store.quality import LIMITS, spikes
@@ -33,7 +33,7 @@ def unusual_run(table: RunTable, own: Frame, known_at: np.ndarray, end: np.datet
     logs = np.log(table.at(observed_at[past], observed_at[past, None])[0][:, 0, 0] / observed[past])
     logs = logs[np.isfinite(logs)]
     usual = np.median(logs) if len(logs) else 0.0
-    deviation = np.quantile(np.abs(logs - usual), 0.9) / 1.645 if len(logs) >= MIN_READINGS else 0.0
+    deviation = robust_std(logs - usual) if len(logs) >= MIN_READINGS else 0.0
     expected = modelled / np.exp(usual)
     if abs(np.log(expected / observed[-1])) < max(ERROR_DEVIATIONS * deviation, np.log(ERROR_RATIO)):
         return None
