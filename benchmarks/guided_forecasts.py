@@ -15,8 +15,8 @@ from benchmarks import cases, harness
 from benchmarks.harness import DATA, publish, table
 from benchmarks.operations import FIRST, NOW, YEAR, fill, warm_run, write_recipe
 from waveforge import ingest
+from waveforge.diagnostics.guidance_anomalies import unusual_run
 from waveforge.pipeline.guidance import RunTable
-from waveforge.pipeline.guidance_anomalies import unusual_run
 from waveforge.pipeline.series import SeriesSpec
 from waveforge.simulation.sea import Sea
 from waveforge.store import GuidanceBatch, Runs, Store

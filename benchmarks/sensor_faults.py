@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from benchmarks.harness import DATA, publish, table
-from waveforge.pipeline.anomalies import unusual_newest
+from waveforge.diagnostics.anomalies import unusual_newest
+from waveforge.diagnostics.level_shift import level_shift
 from waveforge.pipeline.frame import Frame
-from waveforge.pipeline.level_shift import level_shift
 
 CASES, HOURS, SERIES = 4000, 60 * 24, "buoy:hs"
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from simulated import START, readings, write_recipe
 
+from waveforge.learning.regression.anchors import choose_anchors
 from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.split import Periods
-from waveforge.plugin.regression.anchors import choose_anchors
 from waveforge.plugin.state import dump_state, load_state
 from waveforge.recipe import Recipe
 from waveforge.verification import metrics

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from simulated import HOUR, START, small, write_recipe
 
 from waveforge import Recipe
-from waveforge.pipeline import level_shift
+from waveforge.diagnostics import level_shift
 from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.series import SeriesSpec

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from pipeline.test_no_look_ahead import FORECAST, HOURS, SPLIT, TEST, largest_change, record, rewritten
 from simulated import HOUR, START, small
 
+from waveforge.learning.guidance import stage
 from waveforge.plugin import installed
-from waveforge.plugin.guidance import stage
 
 MODELS = [name for name, model in installed().usable("model").items() if model.takes_guidance]
 RUNS = simulated.runs(record()["east"], ("hs", "wspd"), hours=30)

@@ -7,11 +7,11 @@ from scipy.signal import lfilter
 from simulated import HOUR, START
 from sklearn.linear_model import Ridge as Reference
 
+from waveforge.learning.blending import blend_weights
+from waveforge.learning.regression.tabular import metric_factors
+from waveforge.learning.ridge import HUBER, choose_penalties, solve_huber_ridge, solve_ridge
 from waveforge.pipeline.frame import cut_windows, take_rows
 from waveforge.plugin import Channel, Samples, Task, Windows
-from waveforge.plugin.blending import blend_weights
-from waveforge.plugin.regression.tabular import metric_factors
-from waveforge_builtin.common.ridge import HUBER, choose_penalties, solve_huber_ridge, solve_ridge
 from waveforge_builtin.models import autoregression as ar
 from waveforge_builtin.models.auto import Auto
 from waveforge_builtin.models.baselines import Climatology

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import simulated
 
-from waveforge.runner.job_result import JobResult
+from waveforge.jobs.protocol import JobResult
 from waveforge.runner.publish import lock_output_dir
 from waveforge.store import Store
 from waveforge.workflows import run as workflow

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 from simulated import START
 
+from waveforge.jobs.weather_window import WindowLimits
 from waveforge.ocean import angles
 from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline import intervals
 from waveforge.pipeline.frame import Frame
-from waveforge.pipeline.weather_window import WindowLimits
 from waveforge.recipe import WeatherWindow
 
 HOURLY = timedelta(hours=1)

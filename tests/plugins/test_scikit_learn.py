@@ -19,8 +19,8 @@ from sklearn.preprocessing import StandardScaler
 from skops.io.exceptions import UntrustedTypesFoundException
 
 from waveforge.errors import PluginError
+from waveforge.learning.guidance import stage
 from waveforge.plugin import Model, SklearnModel, hookimpl, installed
-from waveforge.plugin.guidance import stage
 from waveforge.plugin.state import dump_state, load_state
 from waveforge.plugin.testing import ModelContract
 from waveforge.plugin.testing.problems import TRAIN, VALIDATION, Problem

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from waveforge.jobs.freshness import Freshness
-from waveforge.jobs.protocol import JobOutput
+from waveforge.diagnostics.freshness import Freshness
+from waveforge.jobs.protocol import JobResult
 from waveforge.jobs.station import StationJob
+from waveforge.jobs.weather_window import WindowLimits, joint_limit_notes, run_chances, tested_chances, thresholds
 from waveforge.ocean.series import SeriesId, stations_of
 from waveforge.pipeline.frame import Frame, last_slot
 from waveforge.pipeline.guidance import GuidanceHistory, choose_guidance
@@ -19,7 +20,6 @@ from waveforge.pipeline.neighbours import in_store, split_wide, with_neighbours
 from waveforge.pipeline.newcomers import with_considered
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.series import DEFAULT_INPUTS, SeriesSpec, expand
-from waveforge.pipeline.weather_window import WindowLimits, joint_limit_notes, run_chances, tested_chances, thresholds
 from waveforge.recipe.template import fill_in
 from waveforge.results.datasets import forecast_dataset
 from waveforge.store import Store
@@ -103,7 +103,7 @@ class Forecast(StationJob):
     def baseline_inputs(self, pipeline: Pipeline) -> list[str]:
         return pipeline.targets
 
-    def issue(self, state: Mapping[str, Any], frame: Frame, origin: np.datetime64) -> JobOutput:
+    def issue(self, state: Mapping[str, Any], frame: Frame, origin: np.datetime64) -> JobResult:
         output = super().issue(state, frame, origin)
         cautions = joint_limit_notes(self.recipe, output.dataset.series.values.tolist())
         return replace(output, notes=[*output.notes, *cautions])

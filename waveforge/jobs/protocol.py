@@ -5,18 +5,21 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
 
+from waveforge.diagnostics.freshness import Freshness
 from waveforge.feedback import RunWarning
-from waveforge.jobs.freshness import Freshness
 from waveforge.pipeline.frame import Frame, last_slot
 from waveforge.pipeline.series import SeriesSpec
 from waveforge.pipeline.split import Periods
 from waveforge.recipe import Recipe
 from waveforge.store import Store
+
+if TYPE_CHECKING:
+    from waveforge.runner.model_cache import SavedModel
 
 SHOWN = np.timedelta64(7, "D")
 """The readings that a report draws before a forecast."""
@@ -57,20 +60,35 @@ class Trained:
 
 
 @dataclass(frozen=True)
-class JobOutput:
-    """What a test or a run found."""
+class JobResult:
+    """What a test or a run found. A job fills in the findings, and a workflow turns them into files.
 
-    dataset: xr.Dataset
+    It holds everything in memory, so that a worker needs no disk of ours.
+    """
+
+    dataset: xr.Dataset = field(default_factory=xr.Dataset)
     """A `backtest_dataset` or a `forecast_dataset`."""
-    history: xr.Dataset
+    history: xr.Dataset = field(default_factory=xr.Dataset)
     notes: list[str] = field(default_factory=list)
     look_ahead: list[str] = field(default_factory=list)
     """A sentence for each way in which it used the future."""
     record: dict[str, Any] = field(default_factory=dict)
-    netcdf: dict[str, xr.Dataset] = field(default_factory=dict)
-    """Further files by name."""
+    """What goes into run.json."""
+    contents: dict[str, Any] = field(default_factory=dict)
+    """Tables and datasets, by the name of the file that would hold each."""
     maps: str = ""
     """HTML for the report."""
+    files: dict[str, bytes] = field(default_factory=dict)
+    """Result files by name, apart from run.json. Data in memory has only `contents`."""
+    model: "SavedModel | None" = None
+    """A newly trained model to keep."""
+
+
+Work = Callable[[], JobResult | Callable[[Store], JobResult]]
+"""A `functools.partial` of a function and its data, since it may be sent to another machine.
+
+It gives a result, or a last step that must be taken beside the store.
+"""
 
 
 @dataclass
@@ -157,9 +175,9 @@ class Job(ABC):
         """Fit on the training period alone. Give each series that `tables` bear on, its forecast and the truth."""
 
     @abstractmethod
-    def test(self, data: Any, trained: Trained) -> JobOutput | Callable[[Store], JobOutput]:
+    def test(self, data: Any, trained: Trained) -> JobResult | Callable[[Store], JobResult]:
         """Predict the test period. What is too large to send to a worker is left to a function of the store."""
 
     @abstractmethod
-    def issue(self, state: Mapping[str, Any], frame: Frame, origin: np.datetime64) -> JobOutput:
+    def issue(self, state: Mapping[str, Any], frame: Frame, origin: np.datetime64) -> JobResult:
         """Predict from one origin, with a saved model."""

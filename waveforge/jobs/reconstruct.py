@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from waveforge.diagnostics.freshness import Freshness
 from waveforge.errors import InputError
-from waveforge.jobs.freshness import Freshness
 from waveforge.jobs.protocol import JobData
 from waveforge.jobs.station import StationJob
 from waveforge.ocean.series import SeriesId, station_of, variable_of
@@ -19,7 +19,6 @@ from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.residuals import enclose
 from waveforge.pipeline.series import SeriesSpec, expand
 from waveforge.pipeline.split import MIN_ORIGINS, thin_record_notes
-from waveforge.pipeline.widening import silent
 from waveforge.plugin.base import format_duration
 from waveforge.recipe import Recipe
 from waveforge.recipe.template import fill_in
@@ -130,7 +129,7 @@ class Reconstruct(StationJob):
         value, quantiles = observed.copy(), np.repeat(observed[..., None], len(QUANTILES), axis=-1)
         if len(gaps := np.flatnonzero(missing.any(axis=0))):
             estimate = pipeline.predict(frame, times[gaps])
-            spread, alone = estimate.quantiles[:, :, 0], silent(frame.pick(pipeline.kept), times[gaps]).all(axis=1)
+            spread, alone = estimate.quantiles[:, :, 0], frame.pick(pipeline.kept).silent(times[gaps]).all(axis=1)
             for row, series in enumerate(pipeline.targets):
                 spread[row, alone] = _climatological_quantiles(series, observed[row], estimate.values[row, alone])
             value[:, gaps] = np.where(missing[:, gaps], estimate.values[..., 0], value[:, gaps])

@@ -9,12 +9,11 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from waveforge.jobs.input_warnings import warn_of_doubtful_inputs, warn_of_silent_neighbours
-from waveforge.jobs.protocol import Job, JobData, JobOutput, Trained
-from waveforge.jobs.warnings import warn_of_guidance, warn_of_readings, warn_of_unused_guidance
+from waveforge.diagnostics.audit import audited_prediction
+from waveforge.diagnostics.input_warnings import warn_of_doubtful_inputs, warn_of_silent_neighbours
+from waveforge.diagnostics.warnings import warn_of_guidance, warn_of_readings, warn_of_unused_guidance
+from waveforge.jobs.protocol import Job, JobData, JobResult, Trained
 from waveforge.ocean.series import station_of
-from waveforge.pipeline import widening
-from waveforge.pipeline.audit import audited_prediction
 from waveforge.pipeline.frame import Frame, last_slot
 from waveforge.pipeline.intervals import Prediction
 from waveforge.pipeline.pipeline import Pipeline, fewest_origins
@@ -97,7 +96,7 @@ class StationJob(Job):
         held_out = pipeline.fit(data.frame, data.periods, refit=False, intervals=False)
         return list(zip(pipeline.targets, held_out.values, pipeline.observed(data.frame, data.periods.validation)))
 
-    def test(self, data: JobData, trained: Trained) -> JobOutput:
+    def test(self, data: JobData, trained: Trained) -> JobResult:
         (pipeline, baselines), frame, origins = trained.fitted, data.frame, data.periods.test
         with self.stopwatch("predict"):
             restored = Pipeline.restore(pipeline.recipe, deepcopy(trained.state["chain"]))
@@ -117,7 +116,7 @@ class StationJob(Job):
         dataset = self.paired(pipeline, frame, origins, prediction, compared | leaky, [*leaky, *by_weights])
         history = frame.to_dataset(pipeline.components(frame, origins[-1]))
         dataset = self.extend_test(dataset, pipeline, frame, prediction)
-        return JobOutput(dataset, history, look_ahead=[*self.look_ahead(), *map(WHOLE_RECORD.format, leaky)])
+        return JobResult(dataset, history, look_ahead=[*self.look_ahead(), *map(WHOLE_RECORD.format, leaky)])
 
     def extend_test(self, dataset: xr.Dataset, pipeline: Pipeline, frame: Frame, prediction: Prediction) -> xr.Dataset:
         """Add whatever else is scored on the test period."""
@@ -141,13 +140,13 @@ class StationJob(Job):
             label, *axes, *arrays, {**compared, **raw}, [label, *compared] if self.look_ahead() else leaky, raw
         )
 
-    def issue(self, state: Mapping[str, Any], frame: Frame, origin: np.datetime64) -> JobOutput:
+    def issue(self, state: Mapping[str, Any], frame: Frame, origin: np.datetime64) -> JobResult:
         with self.stopwatch("predict"):
             pipeline = Pipeline.restore(self.recipe, state["chain"])
             dataset = self.forecast(pipeline, frame, origin)
             history = frame.to_dataset(pipeline.components(frame, origin))
         out = np.array(pipeline.kept)[
-            widening.silent(pipeline.screened(frame).pick(pipeline.kept), np.array([origin]))[0]
+            pipeline.screened(frame).pick(pipeline.kept).silent(np.array([origin]))[0]
         ].tolist()
         allowed_for = pipeline.widening and set(out) <= set(pipeline.widening.inputs)
         effect = "are widened to allow for it" if allowed_for else "may be too narrow"
@@ -158,4 +157,4 @@ class StationJob(Job):
         warn_of_unused_guidance(self.recipe, [pipeline])
         warn_of_guidance(pipeline, frame, origin)
         notes = [f"No reading in the last 6 hours, so the intervals {effect}: {', '.join(out)}."] * bool(out)
-        return JobOutput(dataset, history, notes, self.look_ahead())
+        return JobResult(dataset, history, notes, self.look_ahead())

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.plugin import Learner, Samples, Task, Windows
-from waveforge.plugin.neighbours import SILENT_AFTER
+from waveforge.plugin import SILENT_AFTER, Learner, Samples, Task, Windows
 
 MIN_WEIGHT = 0.05
 """Below it, the second model would change a forecast too little to be worth running."""

@@ -12,7 +12,7 @@ import xarray as xr
 from waveforge.errors import InputError
 from waveforge.ocean import angles
 from waveforge.ocean.series import station_of, variable_of
-from waveforge.plugin import Channel
+from waveforge.plugin import SILENT_AFTER, Channel, previous_reading
 from waveforge.store import Runs
 
 MAX_VALUES = 200_000_000
@@ -160,6 +160,18 @@ class Frame:
     def observed(self) -> np.ndarray:
         """The times at which any series has a reading."""
         return self.times[~np.isnan(self.values).all(axis=1)]
+
+    def ages(self, origins: np.ndarray) -> np.ndarray:
+        """(origin, series) hours since the newest reading, and infinity where there has been none."""
+        if not len(self.values):
+            return np.full((len(origins), len(self.series)), np.inf)
+        rows = self.rows(origins)
+        previous = previous_reading(self.values[None])[0][rows.clip(0, len(self.values) - 1)]
+        return np.where(previous < 0, np.inf, (rows[:, None] - previous) * (self.step / timedelta(hours=1)))
+
+    def silent(self, origins: np.ndarray) -> np.ndarray:
+        """(origin, series) where there has been no reading for `SILENT_AFTER`."""
+        return self.ages(origins) > SILENT_AFTER / timedelta(hours=1)
 
     def ahead(self, origins: np.ndarray, leads: Sequence[int]) -> np.ndarray:
         """(origin, lead, series) readings that follow each origin; NaN outside the frame."""

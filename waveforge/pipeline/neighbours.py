@@ -9,12 +9,12 @@ import numpy as np
 
 from waveforge.errors import InputError
 from waveforge.feedback import log, progress
+from waveforge.learning.neighbours import MIN_DAYS, MIN_ROWS, Candidate, Choice, NeighbourSearch
 from waveforge.ocean.grid import distance_km
 from waveforge.ocean.series import station_of, stations_of, variable_of
 from waveforge.pipeline.frame import Frame, channels_of, to_channels
 from waveforge.pipeline.series import DEFAULT_INPUTS, SeriesSpec, expand
 from waveforge.plugin import Task
-from waveforge.plugin.neighbours import MIN_DAYS, MIN_ROWS, Candidate, Choice, NeighbourSearch
 from waveforge.recipe import Recipe
 from waveforge.store import DamageError, Store
 

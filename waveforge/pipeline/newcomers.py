@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from waveforge.learning.neighbours import MIN_DAYS
 from waveforge.ocean.series import stations_of
 from waveforge.pipeline.neighbours import REPORTING, Candidates, distances_km
 from waveforge.pipeline.series import SeriesSpec
-from waveforge.plugin.neighbours import MIN_DAYS
 from waveforge.store import DamageError, Store
 
 

@@ -14,8 +14,7 @@ from waveforge.ocean.flux import FLUX_NOTES, deep_water_flux, same_record
 from waveforge.ocean.series import SeriesId, station_of, stations_of
 from waveforge.pipeline.frame import Frame, Readings
 from waveforge.pipeline.guidance import with_runs
-from waveforge.pipeline.level_shift import abrupt_slots
-from waveforge.pipeline.screening import Screened, suspect_slots
+from waveforge.pipeline.screening import Screened, abrupt_slots, suspect_slots
 from waveforge.store import LOOK_BACK, DamageError, Store
 from waveforge.store.flux import flux_source
 

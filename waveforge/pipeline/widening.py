@@ -11,9 +11,8 @@ from waveforge.ocean.series import variable_of
 from waveforge.pipeline.frame import EPOCH, Frame
 from waveforge.pipeline.intervals import Prediction
 from waveforge.pipeline.residuals import NORMAL_SCORES
-from waveforge.plugin import Channel, Windows, previous_reading
+from waveforge.plugin import Channel, Windows
 
-SILENT_AFTER = timedelta(hours=6)
 OUTAGE_ORIGINS = 120
 """Validation origins that are forecast again with each input blank."""
 VERIFIED_DAYS = 30
@@ -21,15 +20,6 @@ VERIFIED_DAYS = 30
 VERIFIED_EVERY = np.timedelta64(12, "h")
 VERIFIED_REACH = np.timedelta64(VERIFIED_DAYS, "D") + VERIFIED_EVERY
 VERIFIED_RANGE = (0.85, 2.0)
-
-
-def silent(inputs: Frame, origins: np.ndarray) -> np.ndarray:
-    """(origin, series) where there has been no reading for `SILENT_AFTER`."""
-    rows = inputs.rows(origins)
-    if not len(inputs.values):
-        return np.ones((len(origins), len(inputs.series)), bool)
-    previous = previous_reading(inputs.values[None])[0][rows.clip(0, len(inputs.values) - 1)]
-    return (previous < 0) | (rows[:, None] - previous > SILENT_AFTER // inputs.step)
 
 
 @dataclass(frozen=True)
@@ -74,7 +64,7 @@ class Widening:
         """(series, origin, lead) factors for the inputs that are out at each origin."""
         if not self.inputs:
             return 1
-        out, single = silent(frame.pick(self.inputs), origins).astype(np.float32), self.variances[:, :-1]
+        out, single = frame.pick(self.inputs).silent(origins).astype(np.float32), self.variances[:, :-1]
         # Inputs that stand in for each other cost little one at a time, and much when all are out.
         overlap = (self.variances[:, -1:] - single.sum(axis=1, keepdims=True)) * out.mean(axis=1)[:, None] ** 2
         return np.sqrt(1 + np.maximum(out @ single + overlap, 0))

@@ -1,6 +1,11 @@
 """Simple ways across gaps, for plugins that cannot take NaN. Each works within a window, so none sees the future."""
 
+from datetime import timedelta
+
 import numpy as np
+
+SILENT_AFTER = timedelta(hours=6)
+"""A series with no reading for longer than this is silent."""
 
 
 def previous_reading(values: np.ndarray) -> np.ndarray:

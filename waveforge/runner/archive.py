@@ -12,9 +12,9 @@ import numpy as np
 
 from waveforge.feedback import log
 from waveforge.files import safe_name, sweep, write_whole
+from waveforge.jobs.protocol import JobResult
 from waveforge.recipe import Recipe
 from waveforge.results.writers import json_bytes
-from waveforge.runner.job_result import JobResult
 from waveforge.store import Store
 
 ROW = np.dtype(

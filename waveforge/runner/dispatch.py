@@ -9,10 +9,10 @@ from typing import Any
 from waveforge.errors import WaveforgeError, explain
 from waveforge.feedback import about, log, progress
 from waveforge.files import sweep, write_whole
+from waveforge.jobs.protocol import JobResult, Work
 from waveforge.recipe import Recipe
 from waveforge.report import page
 from waveforge.runner.executor import Executor, Processes
-from waveforge.runner.job_result import JobResult, Work
 from waveforge.runner.model_cache import UnusableModelError, prune_abandoned
 from waveforge.runner.outcome import Outcome, Outcomes, status_of
 from waveforge.runner.plan import PathLike, PlannedJob, index_folder, naming_recipe, plan_jobs

@@ -13,9 +13,9 @@ import xarray as xr
 
 from waveforge.errors import StaleDataError, WaveforgeError
 from waveforge.feedback import log
+from waveforge.jobs.protocol import JobResult
 from waveforge.recipe import Recipe
 from waveforge.results.writers import plain
-from waveforge.runner.job_result import JobResult
 from waveforge.runner.plan import PlannedJob
 from waveforge.runner.result import JobView, JobViews
 from waveforge.store import Store

@@ -14,10 +14,10 @@ from waveforge.errors import InputError, TryLaterError, explain
 from waveforge.feedback import log
 from waveforge.files import sweep, write_together
 from waveforge.jobs import job_class
+from waveforge.jobs.protocol import JobResult
 from waveforge.recipe import Recipe
 from waveforge.results.writers import json_bytes
 from waveforge.runner.archive import Archive
-from waveforge.runner.job_result import JobResult
 from waveforge.runner.model_cache import ModelCache
 from waveforge.store import Store
 from waveforge.store.locks import lock_timeout

@@ -12,13 +12,12 @@ from waveforge.errors import InputError, suggest
 from waveforge.feedback import collecting_warnings
 from waveforge.ingestion.objects import Data, library_of
 from waveforge.jobs import job_for
-from waveforge.jobs.protocol import Job, JobData, JobOutput
+from waveforge.jobs.protocol import Job, JobData, JobResult, Work
 from waveforge.recipe import Recipe
 from waveforge.recipe.tables import Metric
 from waveforge.report import page
 from waveforge.results.writers import csv_bytes, netcdf_bytes, plain
 from waveforge.runner.dispatch import Dispatch
-from waveforge.runner.job_result import JobResult, Work
 from waveforge.runner.model_cache import SavedModel
 from waveforge.runner.outcome import Outcome, Outcomes
 from waveforge.runner.plan import Overrides, PathLike, Recipes, load_recipes
@@ -103,11 +102,11 @@ def perform(job: Job, data: JobData, render: bool = True) -> JobResult | Callabl
     return partial(_finish, job, data, model, output) if callable(output) else _score(job, data, model, output, render)
 
 
-def _finish(job: Job, data: JobData, model: SavedModel, rest: Callable[[Store], JobOutput], store: Store) -> JobResult:
+def _finish(job: Job, data: JobData, model: SavedModel, rest: Callable[[Store], JobResult], store: Store) -> JobResult:
     return _score(job, data, model, rest(store))
 
 
-def _score(job: Job, data: JobData, model: SavedModel, output: JobOutput, render: bool = True) -> JobResult:
+def _score(job: Job, data: JobData, model: SavedModel, output: JobResult, render: bool = True) -> JobResult:
     record = run_record("backtest", job, data.frame, model, output, job.warnings) | {"periods": data.periods.describe()}
     for key, more in output.record.items():
         record[key] = record[key] | more
@@ -117,12 +116,14 @@ def _score(job: Job, data: JobData, model: SavedModel, output: JobOutput, render
         record = plain(record | {"scores": overall, "verification": summarise(output.dataset)})
     if not render:
         contents = {"backtest.nc": output.dataset, "scores.csv": scores}
-        return JobResult({}, record | {"timings": job.stopwatch.seconds}, contents=contents)
+        return JobResult(record=record | {"timings": job.stopwatch.seconds}, contents=contents)
     with job.stopwatch("report"):
         files = {
             "backtest.nc": netcdf_bytes(output.dataset, record["notes"]),
             "scores.csv": csv_bytes(scores),
             "report.html": page.backtest_page(output.dataset, record, output.history, output.maps),
-            **{name: netcdf_bytes(dataset) for name, dataset in output.netcdf.items()},
+            **{name: netcdf_bytes(dataset) for name, dataset in output.contents.items()},
         }
-    return JobResult(files, record | {"timings": job.stopwatch.seconds}, None if job.recipe.looks_ahead else model)
+    return JobResult(
+        record=record | {"timings": job.stopwatch.seconds}, files=files, model=None if job.recipe.looks_ahead else model
+    )

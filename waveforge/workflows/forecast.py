@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from waveforge.diagnostics.freshness import USUAL_DELAY
 from waveforge.errors import InputError
 from waveforge.ingestion.objects import Data
-from waveforge.jobs.freshness import USUAL_DELAY
+from waveforge.jobs.protocol import Work
 from waveforge.pipeline.frame import slot_of
 from waveforge.recipe import Recipe, parse_time
-from waveforge.runner.job_result import Work
 from waveforge.runner.result import Result, Results
 from waveforge.store import Store
 from waveforge.workflows import run

@@ -10,6 +10,7 @@ from waveforge.feedback import about, log
 from waveforge.ingestion.in_memory import MemoryIngest
 from waveforge.ingestion.python_terms import in_python_terms, speaking_python
 from waveforge.jobs import KINDS, job_class
+from waveforge.jobs.protocol import JobResult, Work
 from waveforge.ocean.series import SeriesId
 from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline.series import offered
@@ -18,7 +19,6 @@ from waveforge.recipe.schema import STAGES
 from waveforge.recipe.tables import Data
 from waveforge.results.writers import plain
 from waveforge.runner import fleet
-from waveforge.runner.job_result import JobResult, Work
 from waveforge.runner.plan import Overrides
 from waveforge.runner.result import Result, Results
 from waveforge.store import Store, station_id

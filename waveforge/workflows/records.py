@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from waveforge.feedback import RunWarning, log
-from waveforge.jobs.protocol import Job, JobData, JobOutput, Trained
+from waveforge.jobs.protocol import Job, JobData, JobResult, Trained
 from waveforge.pipeline import revisions
 from waveforge.pipeline.frame import Frame, format_time
-from waveforge.pipeline.widening import silent
 from waveforge.plugin import installed
 from waveforge.results.writers import plain
 from waveforge.runner.model_cache import SavedModel
@@ -33,7 +32,7 @@ def saved_model(job: Job, data: JobData, trained: Trained) -> SavedModel:
         "reach": np.array(trained.reach),
         "about": plain(about),
         "warnings": job.warnings.copy(),
-        "dead": np.array(known.frame.series)[silent(known.frame, data.periods.validation[-1:])[0]].tolist(),
+        "dead": np.array(known.frame.series)[known.frame.silent(data.periods.validation[-1:])[0]].tolist(),
         "readings": revisions.summarise(known.frame),
         "validation": diagnose(trained.validation, known.frame.to_dataset()),
     }
@@ -41,7 +40,7 @@ def saved_model(job: Job, data: JobData, trained: Trained) -> SavedModel:
 
 
 def run_record(
-    command: str, job: Job, frame: Frame, model: SavedModel, output: JobOutput, warnings: list[RunWarning]
+    command: str, job: Job, frame: Frame, model: SavedModel, output: JobResult, warnings: list[RunWarning]
 ) -> dict[str, Any]:
     """The part of run.json that both commands share. It prints the warnings."""
     for warning in warnings:

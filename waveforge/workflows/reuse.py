@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from waveforge.diagnostics.freshness import Freshness
+from waveforge.diagnostics.warnings import SHORT_DAYS
 from waveforge.errors import InputError
 from waveforge.feedback import log
-from waveforge.jobs.freshness import Freshness
 from waveforge.jobs.protocol import Job
-from waveforge.jobs.warnings import SHORT_DAYS
 from waveforge.ocean.series import stations_of
 from waveforge.pipeline import revisions
 from waveforge.pipeline.frame import last_slot

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from waveforge.diagnostics.freshness import Freshness
+from waveforge.diagnostics.warnings import warn_of_model, warn_of_record
 from waveforge.errors import InputError, explain
 from waveforge.feedback import RunWarning, collecting_warnings
 from waveforge.jobs import job_for
-from waveforge.jobs.freshness import Freshness
-from waveforge.jobs.protocol import Job, JobData
-from waveforge.jobs.warnings import warn_of_model, warn_of_record
+from waveforge.jobs.protocol import Job, JobData, JobResult, Work
 from waveforge.ocean.series import stations_of
 from waveforge.pipeline.frame import Frame, format_time
 from waveforge.recipe import Recipe, parse_time
@@ -22,7 +22,6 @@ from waveforge.report import page
 from waveforge.results import datasets
 from waveforge.results.writers import csv_bytes, netcdf_bytes, plain
 from waveforge.runner.dispatch import Dispatch
-from waveforge.runner.job_result import JobResult, Work
 from waveforge.runner.model_cache import SavedModel, wrap_saved_model_errors
 from waveforge.runner.outcome import Outcomes
 from waveforge.runner.plan import Overrides, PathLike, Recipes, load_recipes
@@ -149,10 +148,10 @@ def _issue(inputs: RunInputs, model: SavedModel, frame: Frame, reused: bool) -> 
             "replay": None if inputs.live else format_time(inputs.now),
         }
         record = plain(record | inputs.freshness.describe() | datasets.describe(forecast, inputs.now))
-        gridded = output.netcdf.get("result.nc") or datasets.result_dataset(forecast, inputs.positions)
+        gridded = output.contents.get("result.nc") or datasets.result_dataset(forecast, inputs.positions)
         if not inputs.render:
             contents = {"result.nc": gridded, **datasets.tables(forecast)}
-            return JobResult({}, record | {"timings": job.stopwatch.seconds}, contents=contents)
+            return JobResult(record=record | {"timings": job.stopwatch.seconds}, contents=contents)
         charts = page.validation_charts(model.state, record)
         files = {name: csv_bytes(table) for name, table in datasets.tables(forecast).items()} | {
             "result.nc": netcdf_bytes(gridded, [*record["notes"], *(each.message for each in warnings)]),
@@ -160,4 +159,4 @@ def _issue(inputs: RunInputs, model: SavedModel, frame: Frame, reused: bool) -> 
                 forecast, record, output.history, charts, output.maps, inputs.positions, inputs.now
             ),
         }
-    return JobResult(files, record | {"timings": job.stopwatch.seconds}, None if reused else model)
+    return JobResult(record=record | {"timings": job.stopwatch.seconds}, files=files, model=None if reused else model)

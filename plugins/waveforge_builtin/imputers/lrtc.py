@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from waveforge.learning import observed_mean
 from waveforge.plugin import Duration, Imputer, Windows, bridge
-from waveforge.plugin.arrays import observed_mean
 
 MODES = (1, 2, 3)
 FIRST_SHRINK = 0.1

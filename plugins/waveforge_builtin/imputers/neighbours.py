@@ -8,8 +8,8 @@ error, which says how far the error seen at a gap's edges should be carried into
 import numpy as np
 from pydantic import Field
 
+from waveforge.learning import log_positive
 from waveforge.plugin import Imputer, Windows, bridge, next_reading, previous_reading
-from waveforge.plugin.arrays import log_positive
 
 MEANS = (("6h", -1), ("24h", -1), ("6h", 1))
 """Besides its value, a series offers these running means, looking back (-1) or on toward the window's end (1)."""

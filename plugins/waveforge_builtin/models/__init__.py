@@ -1,6 +1,6 @@
 """Built-in models. The neural networks and the classical learners list themselves in their own subpackages."""
 
-from waveforge.plugin.guidance.stage import guided
+from waveforge.learning import guided
 from waveforge_builtin.models.auto import Auto
 from waveforge_builtin.models.autoregression import Autoregression
 from waveforge_builtin.models.baselines import Climatology, Persistence

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from waveforge.learning import lead_kernel, log_positive, observed_mean
 from waveforge.plugin import Coverage, Model, Plugin, Samples, Task, Windows
-from waveforge.plugin.arrays import log_positive, observed_mean
-from waveforge.plugin.blending import lead_kernel
 from waveforge_builtin.models.classical.forests import ExtraTrees
 from waveforge_builtin.models.classical.svr import Svr
 from waveforge_builtin.models.local import LocalModel

@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from waveforge.learning import observed_mean
 from waveforge.plugin import Duration, Model, Samples, Windows, bridge
-from waveforge.plugin.arrays import observed_mean
 from waveforge_builtin.common.autoregression import (
     autocovariance,
     burg,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from waveforge.learning import observed_mean
 from waveforge.plugin import Model, Samples, Windows, calendar_month, latest
-from waveforge.plugin.arrays import observed_mean
 
 
 class Persistence(Model):

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field, ValidationError, field_validator
 
+from waveforge.learning import blend_weights
 from waveforge.plugin import Coverage, InputError, Model, Plugin, Samples, Task, Windows, installed, progress
-from waveforge.plugin.blending import blend_weights
 
 
 def _member_class(member: dict[str, Any]) -> Any:

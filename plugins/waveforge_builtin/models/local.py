@@ -5,18 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from waveforge.plugin import Model, Task, progress
-from waveforge.plugin.arrays import Table, gram
-from waveforge.plugin.blending import blend_weights
-from waveforge.plugin.regression.regressor import renamed
-from waveforge.plugin.regression.tabular import Tabular
-from waveforge_builtin.common.ridge import (
+from waveforge.learning import (
     USUAL_PENALTY,
+    Table,
+    Tabular,
+    blend_weights,
     choose_penalties,
+    gram,
     normal_equations,
+    renamed,
     solve_huber_ridge,
     trial_leads,
 )
+from waveforge.plugin import Model, Task, progress
 from waveforge_builtin.models.classical.forests import ExtraTrees
 from waveforge_builtin.models.classical.svr import Svr
 from waveforge_builtin.models.mlp import Mlp

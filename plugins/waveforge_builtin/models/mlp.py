@@ -3,9 +3,8 @@
 import numpy as np
 from pydantic import Field
 
+from waveforge.learning import Table, Tabular
 from waveforge.plugin import Model, progress
-from waveforge.plugin.arrays import Table
-from waveforge.plugin.regression.tabular import Tabular
 
 BATCH = 256
 

@@ -7,9 +7,8 @@ from datetime import timedelta
 import numpy as np
 from pydantic import Field
 
+from waveforge.learning import OUTLIER, choose_anchors, log_positive, observed_mean, thin
 from waveforge.plugin import Duration, Samples, Selector, bridge
-from waveforge.plugin.arrays import OUTLIER, log_positive, observed_mean, thin
-from waveforge.plugin.regression.anchors import choose_anchors
 
 FEWEST_ROWS = 20
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from waveforge.plugin.arrays import Table
+from waveforge.learning import Table
 from waveforge_builtin.common.trees import fit_forest, predict_trees
 from waveforge_builtin.surrogates.linear import Linear
 from waveforge_builtin.surrogates.regression import Regression

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from waveforge.plugin.arrays import Table
-from waveforge_builtin.common.ridge import choose_penalties, solve_ridge
+from waveforge.learning import Table, choose_penalties, solve_ridge
 from waveforge_builtin.surrogates.regression import Regression
 
 

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from waveforge.learning import FeatureTable, Regressor
 from waveforge.plugin import Duration, Samples, Surrogate, Task, Windows
-from waveforge.plugin.features import FeatureTable
-from waveforge.plugin.regression.regressor import Regressor
 
 
 class Regression(Regressor, Surrogate):

@@ -12,7 +12,7 @@ from waveforge.jobs.nowcast.field_errors import FieldError, field_errors
 from waveforge.jobs.nowcast.nowcaster import Nowcaster
 from waveforge.jobs.nowcast.spec import NowcastSpec, counterpart
 from waveforge.jobs.nowcast.training_data import NowcastData
-from waveforge.jobs.protocol import Job, JobOutput, Trained
+from waveforge.jobs.protocol import Job, JobResult, Trained
 from waveforge.ocean.grid import Grid
 from waveforge.ocean.series import station_of, variable_of
 from waveforge.ocean.variables import VARIABLES
@@ -32,7 +32,7 @@ COMPARED = '"persistence" holds the lead-0 field. "hindcast" is the model\'s own
 
 def compare_with_hindcast(
     job: Job, data: NowcastData, trained: Trained, origins: np.ndarray, prediction: Prediction, store: Store
-) -> JobOutput:
+) -> JobResult:
     """Finish a backtest beside the store, by streaming the hindcast's test period."""
     assert data.checks
     recipe, (checks, notes), frame = job.recipe, data.checks, data.frame
@@ -65,7 +65,7 @@ def compare_with_hindcast(
     }
     extra = [series for series in checks.series if series not in frame.series]
     both = replace(frame, series=(*frame.series, *extra), values=np.hstack([frame.values, checks.pick(extra).values]))
-    return JobOutput(dataset, both.to_dataset(), notes, [], record, {"field_errors.nc": mapped}, html)
+    return JobResult(dataset, both.to_dataset(), notes, [], record, {"field_errors.nc": mapped}, html)
 
 
 def read_checks(nowcast: NowcastSpec, store: Store, frame: Frame) -> tuple[Frame, list[str]]:

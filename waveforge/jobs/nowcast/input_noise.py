@@ -10,8 +10,8 @@ import numpy as np
 
 from waveforge.jobs.nowcast.bias_correction import add_observation_noise
 from waveforge.jobs.nowcast.field import PointSeries, evenly_spaced
+from waveforge.learning.arrays import observed_mean
 from waveforge.pipeline.frame import channels_of, to_channels
-from waveforge.plugin.arrays import observed_mean
 
 FACTORS = (0.0, 0.25, 0.5, 0.75, 1.0, 1.5)
 """On the buoys' noise about the hindcast."""

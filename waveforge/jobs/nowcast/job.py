@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from waveforge.diagnostics.audit import audited_prediction
+from waveforge.diagnostics.warnings import warn_of_guidance, warn_of_readings, warn_of_unused_guidance
 from waveforge.errors import InputError
 from waveforge.feedback import log
 from waveforge.jobs.nowcast import backtesting, training
 from waveforge.jobs.nowcast.field import HindcastField
-from waveforge.jobs.nowcast.nowcaster import SILENT_AFTER, Nowcaster
+from waveforge.jobs.nowcast.nowcaster import Nowcaster
 from waveforge.jobs.nowcast.spec import NowcastSpec
 from waveforge.jobs.nowcast.split import NowcastSplit
 from waveforge.jobs.nowcast.training_data import NowcastData, compress
-from waveforge.jobs.protocol import Job, JobOutput, Trained
-from waveforge.jobs.warnings import warn_of_guidance, warn_of_readings, warn_of_unused_guidance
+from waveforge.jobs.protocol import Job, JobResult, Trained
 from waveforge.ocean.series import SeriesId
 from waveforge.ocean.variables import VARIABLES
-from waveforge.pipeline.audit import audited_prediction
 from waveforge.pipeline.frame import Frame, last_slot
 from waveforge.pipeline.pretrained import run_origins, with_seen
 from waveforge.pipeline.series import SeriesSpec, expand
@@ -102,7 +102,7 @@ class Nowcast(Job):
     def validate(self, data: NowcastData, tables: Collection[str]) -> list[tuple[str, np.ndarray, np.ndarray]]:
         return training.validate(self.recipe, data, tables)
 
-    def test(self, data: NowcastData, trained: Trained) -> Callable[[Store], JobOutput]:
+    def test(self, data: NowcastData, trained: Trained) -> Callable[[Store], JobResult]:
         assert data.checks
         nowcaster, again = (Nowcaster.restore(self.recipe, deepcopy(trained.state["nowcaster"])) for _ in range(2))
         origins = data.checks[0].between(*data.periods.test[[0, -1]]).observed()
@@ -112,7 +112,7 @@ class Nowcast(Job):
         warn_of_unused_guidance(self.recipe, nowcaster.buoy_forecaster.pipelines)
         return partial(backtesting.compare_with_hindcast, self, data, trained, origins, prediction)
 
-    def issue(self, state: Mapping[str, Any], frame: Frame, origin: np.datetime64) -> JobOutput:
+    def issue(self, state: Mapping[str, Any], frame: Frame, origin: np.datetime64) -> JobResult:
         recipe, origins, notes = self.recipe, np.array([origin]), []
         with self.stopwatch("predict"):
             nowcaster = Nowcaster.restore(recipe, state["nowcaster"])
@@ -131,7 +131,7 @@ class Nowcast(Job):
             field = xr.Dataset(arrays, time_coordinates(dataset) | grid.coordinates())
         if len(out := np.array(nowcaster.surrogate.drivers)[nowcaster.silent(frame, origins)[0]]):
             notes.append(
-                f"No reading in the last {SILENT_AFTER} from {', '.join(out)}, so the field rests on the other inputs "
+                f"No reading in the last 6 hours from {', '.join(out)}, so the field rests on the other inputs "
                 "and the intervals may be too narrow."
             )
         with self.stopwatch("map"):
@@ -140,7 +140,7 @@ class Nowcast(Job):
         warn_of_unused_guidance(recipe, pipelines := nowcaster.buoy_forecaster.pipelines)
         for pipeline in pipelines:
             warn_of_guidance(pipeline, frame, origin)
-        return JobOutput(dataset, frame.to_dataset(), notes, netcdf={"result.nc": field}, maps=html)
+        return JobResult(dataset, frame.to_dataset(), notes, contents={"result.nc": field}, maps=html)
 
     def _checked(self, nowcast: NowcastSpec, store: Store, split: NowcastSplit, origins: np.ndarray) -> NowcastSpec:
         """With what the model's weights saw of `origins`, and a note on a record that is too short to trust."""

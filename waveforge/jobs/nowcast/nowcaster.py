@@ -15,11 +15,9 @@ from waveforge.ocean.grid import Grid, kilometres
 from waveforge.ocean.series import station_of, variable_of
 from waveforge.pipeline.frame import Frame, cut_windows
 from waveforge.pipeline.intervals import Prediction, ResidualQuantiles
-from waveforge.plugin import previous_reading
+from waveforge.plugin import SILENT_AFTER, previous_reading
 from waveforge.plugin.samples import batch_slices
 from waveforge.recipe import Recipe
-
-SILENT_AFTER = np.timedelta64(6, "h")
 
 
 @dataclass
@@ -42,7 +40,7 @@ class Nowcaster:
     def reach(self) -> np.timedelta64:
         """How far before an origin a reading can still change the field."""
         step = np.timedelta64(self.recipe.data.step, "ns")
-        own = (self.surrogate.span + self.surrogate.stride) * step + SILENT_AFTER
+        own = (self.surrogate.span + self.surrogate.stride) * step + np.timedelta64(SILENT_AFTER)
         return max([own, *(pipeline.reach for pipeline in self.buoy_forecaster.pipelines)])
 
     def predict(self, frame: Frame, origins: np.ndarray) -> Prediction:
@@ -94,8 +92,7 @@ class Nowcaster:
 
     def silent(self, frame: Frame, origins: np.ndarray) -> np.ndarray:
         """(origin, driver) where a buoy has not reported lately."""
-        steps = int(SILENT_AFTER // np.timedelta64(frame.step)) + 1
-        return np.isnan(cut_windows(frame.pick(self.surrogate.drivers).values, frame.rows(origins), steps)).all(axis=1)
+        return frame.pick(self.surrogate.drivers).silent(origins)
 
     def with_errors(self, values: np.ndarray) -> Prediction:
         """(series, origin, lead) values at the sites, with their uncertainty."""

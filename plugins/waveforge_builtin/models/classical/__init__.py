@@ -1,6 +1,6 @@
 """Trees, kernels and extreme learning machines. Each is saved, and predicts, as plain arrays."""
 
-from waveforge.plugin.guidance.stage import guided
+from waveforge.learning import guided
 from waveforge_builtin.models.classical.boosting import Boosting
 from waveforge_builtin.models.classical.elm import Elm
 from waveforge_builtin.models.classical.forests import ExtraTrees, RandomForest

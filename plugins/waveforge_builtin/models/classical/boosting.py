@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from waveforge.learning import Anchored, Table, observed
 from waveforge.plugin import progress
-from waveforge.plugin.arrays import Table
-from waveforge.plugin.regression.anchors import Anchored, observed
 from waveforge_builtin.common.trees import Trees, fit_boosting, predict_trees
 
 

@@ -3,10 +3,8 @@
 import numpy as np
 from pydantic import Field
 
+from waveforge.learning import Table, Tabular, choose_penalties, solve_ridge
 from waveforge.plugin import Model
-from waveforge.plugin.arrays import Table
-from waveforge.plugin.regression.tabular import Tabular
-from waveforge_builtin.common.ridge import choose_penalties, solve_ridge
 
 GAIN = 4.0
 """Brings the units' variance to about 1, which is what the ridge penalties are scaled for."""

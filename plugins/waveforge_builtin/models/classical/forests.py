@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from pydantic import Field
 
+from waveforge.learning import Anchored, Table
 from waveforge.plugin import progress
-from waveforge.plugin.arrays import Table
-from waveforge.plugin.regression.anchors import Anchored
 from waveforge_builtin.common.trees import fit_forest, predict_trees
 
 

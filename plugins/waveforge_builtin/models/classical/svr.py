@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from waveforge.learning import Anchored, Table, observed, thin
 from waveforge.plugin import progress
-from waveforge.plugin.arrays import Table, thin
-from waveforge.plugin.regression.anchors import Anchored, observed
 
 Machine = dict[str, Any]
 """`support` (vector, feature), `duals` (vector, output), `offset` (output,) and `gamma`."""

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from waveforge.learning import CYCLES, observed_mean, thin
 from waveforge.plugin import InputError, Model, Samples, Windows, degrade, latest
-from waveforge.plugin.arrays import observed_mean, thin
-from waveforge.plugin.features import CYCLES
 from waveforge_builtin.models.networks.features import Encoding, Examples, Features, Inputs, blank_station, neighbours
 from waveforge_builtin.models.networks.guided import DROPOUT, CorrectedGuidance
 from waveforge_builtin.models.networks.options import NetworkOptions, forced_epochs

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from waveforge.learning import harmonics, running_totals
 from waveforge.plugin import Task, Windows, bridge, latest
-from waveforge.plugin.features import harmonics, running_totals
 from waveforge_builtin.models.networks.scaling import Scaler
 
 SEQUENCE_STEPS = 12

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from waveforge.learning import Correction, guided_targets, merge
 from waveforge.plugin import Samples, Task, Windows
-from waveforge.plugin.guidance.correction import Correction
-from waveforge.plugin.guidance.stage import guided_targets, merge
 from waveforge_builtin.models.networks.scaling import Scaler
 
 DROPOUT = 0.1

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from waveforge_builtin.common.ridge import normal_equations
+from waveforge.learning import normal_equations
 from waveforge_builtin.models.networks.features import Features
 
 PENALTIES = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from waveforge.learning import CYCLES, running_totals
 from waveforge.plugin import bridge
-from waveforge.plugin.features import CYCLES, running_totals
 
 HOURS = 720
 FAMILIES = {"hs": 0, "tz": 1, "tm01": 1, "te": 1, "tp": 2}

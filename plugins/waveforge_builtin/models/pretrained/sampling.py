@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from waveforge.learning import observed_mean
 from waveforge.plugin import TrainingSeries
-from waveforge.plugin.arrays import observed_mean
 from waveforge_builtin.models.pretrained.features import HOURS, LOG_OFFSET, encode
 from waveforge_builtin.models.pretrained.weights import LEADS
 

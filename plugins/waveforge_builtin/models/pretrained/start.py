@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from waveforge.learning import observed_mean
 from waveforge.plugin import QUANTILES, Samples, Task, Windows, latest
-from waveforge.plugin.arrays import observed_mean
 from waveforge_builtin.models.pretrained import weights as files
 from waveforge_builtin.models.pretrained.features import FAMILIES, HOURS
 from waveforge_builtin.models.pretrained.weights import MAX_STEP, spread_over_leads

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from waveforge.diagnostics.anomalies import MIN_READINGS, observed_readings, robust_std
 from waveforge.ocean.series import variable_of
-from waveforge.pipeline.anomalies import MIN_READINGS, observed_readings, robust_std
 from waveforge.pipeline.frame import Frame, format_time
 from waveforge.pipeline.guidance import ERROR_HISTORY, HOUR, RunTable
 from waveforge.store.quality import LIMITS, spikes

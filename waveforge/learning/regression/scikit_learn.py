@@ -8,9 +8,9 @@ from pydantic import Field
 
 from waveforge.errors import PluginError
 from waveforge.feedback import progress
-from waveforge.plugin.arrays import Table
-from waveforge.plugin.guidance.stage import Guided
-from waveforge.plugin.regression.anchors import Anchored, observed
+from waveforge.learning.arrays import Table
+from waveforge.learning.guidance.stage import Guided
+from waveforge.learning.regression.anchors import Anchored, observed
 
 _KERNELS = (
     "ConstantKernel DotProduct ExpSineSquared Exponentiation Matern Product RBF RationalQuadratic Sum WhiteKernel"

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from waveforge.learning.arrays import OUTLIER, gram
 from waveforge.ocean.seasons import calendar_month
-from waveforge.plugin.arrays import OUTLIER, gram
-from waveforge.plugin.gaps import bridge
+from waveforge.plugin.gaps import SILENT_AFTER, bridge
 from waveforge.plugin.samples import Channel, Samples, Task, Windows
 
 DENSE_LAGS = tuple(range(49))
@@ -15,7 +15,6 @@ FEW_LAGS = (0, 1, 2, 3, 6, 12)
 SPANS = (3, 6, 12, 24, 48, 96, 168, 360, 720)
 CYCLES = {"day": (24, 12), "tide": (12.4206012, 6.2103006), "year": (8765.82, 4382.91)}
 """Periods in hours. The tide is the lunar M2 and its overtide; the solar tide falls under the day."""
-STALE = "6h"
 INTERACTING_CHANNELS = 3
 
 
@@ -172,7 +171,7 @@ class FeatureTable:
         columns, recents = [], []
         for index, lags in enumerate(self._lags):
             values = windows.values[:, -self._lookback :, index]
-            fresh = self._recent if index in self.task.own else self.task.ahead + self.task.steps(STALE) + 1
+            fresh = self._recent if index in self.task.own else self.task.ahead + self.task.steps(SILENT_AFTER) + 1
             out = np.isnan(values[:, -min(fresh, self._recent) :]).all(axis=1)
             recents.append(recent := np.where(out[:, None], np.nan, bridge(values[:, -self._recent :])[:, ::-1]))
             columns += [recent[:, lags], self._means(values, recent)]

@@ -5,8 +5,8 @@ from abc import abstractmethod
 import numpy as np
 from pydantic import Field
 
-from waveforge.plugin.arrays import Table, thin
-from waveforge.plugin.regression.tabular import Tabular
+from waveforge.learning.arrays import Table, thin
+from waveforge.learning.regression.tabular import Tabular
 from waveforge.plugin.stages import Model
 
 

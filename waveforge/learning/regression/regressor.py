@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.plugin.arrays import Table
-from waveforge.plugin.features import FeatureTable
+from waveforge.learning.arrays import Table
+from waveforge.learning.features import FeatureTable
 from waveforge.plugin.samples import Samples
 from waveforge.plugin.stages import Learner
 

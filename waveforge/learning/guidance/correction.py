@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.plugin.arrays import observed_mean, thin
-from waveforge.plugin.guidance.features import BUOY_FEATURES, ERROR_DECAY, Estimate, GuidedTarget
+from waveforge.learning.arrays import observed_mean, thin
+from waveforge.learning.guidance.features import BUOY_FEATURES, ERROR_DECAY, Estimate, GuidedTarget
 from waveforge.plugin.samples import Samples, Windows
 
 PRIOR_DAYS = 120.0

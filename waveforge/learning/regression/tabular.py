@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.plugin.arrays import log_positive, observed_mean
-from waveforge.plugin.features import FeatureTable, log_offset_fraction
-from waveforge.plugin.regression.regressor import Regressor
+from waveforge.learning.arrays import log_positive, observed_mean
+from waveforge.learning.features import FeatureTable, log_offset_fraction
+from waveforge.learning.regression.regressor import Regressor
 from waveforge.plugin.samples import Samples, Task, Windows
 from waveforge.plugin.stages import Model
 

@@ -5,8 +5,8 @@ from itertools import islice
 
 import numpy as np
 
+from waveforge.learning.arrays import Table, gram
 from waveforge.plugin import Task
-from waveforge.plugin.arrays import Table, gram
 
 PENALTIES = np.logspace(0, 6, 13)
 USUAL_PENALTY = 150.0

@@ -12,6 +12,7 @@ from itertools import islice
 import numpy as np
 
 from waveforge.ocean.series import station_of, variable_of
+from waveforge.plugin.gaps import SILENT_AFTER
 from waveforge.plugin.samples import Task
 
 Candidate = tuple[str, np.ndarray, np.ndarray]
@@ -24,7 +25,6 @@ EDGES = (0, 1, 3, 7, 14, 26, 48)
 """Hours before the origin, between which a candidate is averaged."""
 OWN_EDGES = (0, 1, 2, 4, 7, 11, 16, 24, 36, 48, 96, 240, 720)
 WIDTH = len(EDGES) - 1
-SILENT_AFTER = timedelta(hours=6)
 BATCH, SHORTLIST = 64, 192
 PENALTY = 0.003
 """For each row, on features with a variance of 1."""

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from waveforge.diagnostics.warnings import warn_of_level_shifts, warn_of_newest
 from waveforge.feedback import collecting_warnings, degrade
-from waveforge.jobs.warnings import warn_of_level_shifts, warn_of_newest
 from waveforge.ocean.series import station_of, stations_of, variable_of
 from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.pipeline import Pipeline
-from waveforge.pipeline.widening import silent
 from waveforge.verification import metrics
 
 SILENT_SHARE = 0.9
@@ -49,7 +48,7 @@ def warn_of_doubtful_inputs(pipeline: Pipeline, frame: Frame, origin: np.datetim
 
 
 def _reporting(inputs: Frame, origin: np.datetime64) -> list[str]:
-    return [label for label, out in zip(inputs.series, silent(inputs, np.array([origin]))[0]) if not out]
+    return [label for label, out in zip(inputs.series, inputs.silent(np.array([origin]))[0]) if not out]
 
 
 def _moves_result(pipeline: Pipeline, frame: Frame, origin: np.datetime64, series: str) -> bool:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from waveforge.plugin.arrays import observed_mean
-from waveforge.plugin.features import CYCLES
+from waveforge.learning.arrays import observed_mean
+from waveforge.learning.features import CYCLES
 from waveforge.plugin.gaps import carry_forward, previous_reading
 from waveforge.plugin.samples import Guidance, Task, Windows
 

@@ -4,23 +4,19 @@ Neither the jump nor the new level proves that alone: a front can treble a calm 
 quiet week can hide the level. So their likelihood ratios, of a change of scale against weather, are multiplied.
 """
 
-from collections.abc import Mapping
-from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
 
+from waveforge.diagnostics.anomalies import MIN_READINGS
 from waveforge.ocean.series import station_of, variable_of
-from waveforge.pipeline.anomalies import MIN_READINGS
-from waveforge.pipeline.frame import Frame, Readings, slot_of
+from waveforge.pipeline.frame import Frame
 
 FACTORS = {3.28: 1.0, 10.0: 0.02, 100.0: 0.02}
 """The changes of scale that are tested, up and down, with their prior weights. Student's tails cover those between."""
 MIN_LOG_ODDS = 3.0
 MIN_JUMP = 1.5
 """Without a gap, a shift begins with at least this factor, from one reading to the next and from three to three."""
-MIN_RAW_JUMP = 1.8
-"""Where a slot has several readings, one of them must jump by this factor. A front rises through them all."""
 COVARIATES = ("tz", "tm01", "te", "tp", "wspd")
 """What tells the height that the weather would give. Another height might be in the wrong unit too."""
 DEGREES_OF_FREEDOM = 7
@@ -38,15 +34,6 @@ class LevelShift(NamedTuple):
     time: np.datetime64
     factor: float
     log_odds: float
-
-
-def abrupt_slots(readings: Mapping[str, Readings], step: timedelta) -> dict[str, np.ndarray]:
-    """What `Frame.abrupt` holds."""
-    return {
-        series: slot_of(times[1:][np.abs(np.diff(np.log(heights))) > np.log(MIN_RAW_JUMP)], step)
-        for series, (times, heights) in readings.items()
-        if variable_of(series).units == "m" and len(times) > 1 and np.median(np.diff(times)) <= np.timedelta64(step / 2)
-    }
 
 
 def level_shift(frame: Frame, series: str, min_days: int = 0) -> LevelShift | None:

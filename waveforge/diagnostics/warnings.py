@@ -5,17 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from waveforge.diagnostics.anomalies import intermittency, sparse_interval, unusual_newest
+from waveforge.diagnostics.freshness import format_age
+from waveforge.diagnostics.guidance_anomalies import unusual_run
+from waveforge.diagnostics.level_shift import level_shift
 from waveforge.feedback import count, degrade
-from waveforge.jobs.freshness import format_age
 from waveforge.ocean.series import station_of, stations_of, variable_of
-from waveforge.pipeline.anomalies import intermittency, sparse_interval, unusual_newest
 from waveforge.pipeline.frame import Frame, format_time
 from waveforge.pipeline.guidance import split_label
-from waveforge.pipeline.guidance_anomalies import unusual_run
-from waveforge.pipeline.level_shift import level_shift
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.series import SeriesSpec
-from waveforge.pipeline.widening import silent
 from waveforge.plugin.base import format_duration
 from waveforge.recipe import Recipe
 
@@ -59,7 +58,7 @@ def warn_of_readings(
     The last is asked of the targets, or of every height if there are none, as for a nowcast's buoys.
     """
     judged = [each for each in inputs.series if (each in targets if targets else variable_of(each).units == "m")]
-    silences = dict(zip(inputs.series, silent(inputs, np.array([origin]))[0]))
+    silences = dict(zip(inputs.series, inputs.silent(np.array([origin]))[0]))
     silent_buoys = stations_of([series for series in targets if silences.get(series)])
     for series, out in silences.items():
         if out and station_of(series) in silent_buoys:

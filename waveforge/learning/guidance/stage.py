@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.plugin.arrays import Table, thin
-from waveforge.plugin.blending import blend_weights
+from waveforge.learning.arrays import Table, thin
+from waveforge.learning.blending import blend_weights
+from waveforge.learning.guidance.correction import ONE_SEASON, Correction, covered, freshness
+from waveforge.learning.guidance.features import CARRY_HOURS, Estimate, GuidedTarget
 from waveforge.plugin.gaps import carry_forward
-from waveforge.plugin.guidance.correction import ONE_SEASON, Correction, covered, freshness
-from waveforge.plugin.guidance.features import CARRY_HOURS, Estimate, GuidedTarget
 from waveforge.plugin.samples import Samples, Task, Windows
 from waveforge.plugin.stages import Model
 

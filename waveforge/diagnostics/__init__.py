@@ -1,0 +1,1 @@
+"""Checks on inputs and models, each of which gives a warning code."""
