@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from waveforge.plugin.samples import Channel, Task
+
 Table = tuple[np.ndarray, np.ndarray]
 """(row, feature) and (row, output)."""
 OUTLIER = 12.0
@@ -12,6 +14,17 @@ def observed_mean(values: np.ndarray, axis: int | tuple[int, ...] = 0, keepdims:
     """The mean of what is not NaN, in double precision; 0 where all is."""
     counts = np.maximum(np.sum(~np.isnan(values), axis, keepdims=keepdims), 1)
     return np.nansum(values, axis, dtype=float, keepdims=keepdims) / counts
+
+
+def log_offset_fraction(task: Task, channel: Channel) -> float:
+    """The share of a positive channel's mean that is added before taking its log.
+
+    A dying sensor's 0.01 m would otherwise weigh more than any storm. Errors in percent call for little of it, and so
+    does flux, which is mostly far below its mean. One buoy follows another more nearly in metres than in logs.
+    """
+    if task.metric in ("mape", "maape") or channel.variable == "flux":
+        return 0.05
+    return 1.5 if task.leads == (0,) else 0.4
 
 
 def log_positive(values: np.ndarray, positive: np.ndarray | bool) -> np.ndarray:
@@ -28,3 +41,15 @@ def gram(table: np.ndarray) -> np.ndarray:
     """XᵀX in double precision, without a double-precision copy of X."""
     blocks = (table[start : start + 8192].astype(float, copy=False) for start in range(0, len(table), 8192))
     return sum((block.T @ block for block in blocks), np.zeros((table.shape[1], table.shape[1])))
+
+
+def fill_missing(table: np.ndarray, missing: np.ndarray, precision: np.ndarray) -> None:
+    """Put in the Gaussian conditional mean, x_m = −P_mm⁻¹ P_mo x_o, where P is the columns' precision matrix."""
+    table[missing] = 0
+    alike: dict[bytes, list[int]] = {}
+    for row in np.flatnonzero(missing.any(axis=1)).tolist():
+        alike.setdefault(missing[row].tobytes(), []).append(row)
+    for rows in alike.values():
+        out = np.flatnonzero(missing[rows[0]])
+        block = precision[out].astype(float, copy=False)
+        table[np.ix_(np.array(rows), out)] = -np.linalg.solve(block[:, out], block @ table[rows].T).T

@@ -8,10 +8,11 @@ PRIOR_HOURS = 4000
 """With this much validation, the prior weights count for as much as the validation errors."""
 
 
-def lead_kernel(leads: int) -> np.ndarray:
-    """(lead, lead) weights with which one lead's errors speak for another's."""
-    log_lead = np.log(np.arange(leads) + 3)
-    return np.exp(-((log_lead[:, None] - log_lead) ** 2) / 0.5)
+def lead_kernel(leads: np.ndarray, width: float) -> np.ndarray:
+    """(lead, lead) weights with which one lead's errors speak for another's: a Gaussian in log lead, by row."""
+    log_lead = np.log(leads + 3)
+    kernel = np.exp(-0.5 * ((log_lead[:, None] - log_lead) / width) ** 2) + 1e-9
+    return kernel / kernel.sum(axis=1, keepdims=True)
 
 
 def blend_weights(errors: np.ndarray, task: Task, prior: np.ndarray) -> np.ndarray:
@@ -30,7 +31,7 @@ def blend_weights(errors: np.ndarray, task: Task, prior: np.ndarray) -> np.ndarr
         by_lead = np.nan_to_num(errors[..., target]).transpose(2, 0, 1).astype(float)
         covariance = by_lead @ by_lead.transpose(0, 2, 1)
         covariance /= np.trace(covariance, axis1=1, axis2=2)[:, None, None] + 1e-30
-        for lead, pooled in enumerate(np.tensordot(lead_kernel(leads), covariance, 1)):
+        for lead, pooled in enumerate(np.tensordot(lead_kernel(np.arange(leads), 0.5), covariance, 1)):
             disagreement = np.trace(pooled) / members - pooled.mean()
             if disagreement > 1e-12:
                 lower = np.linalg.cholesky(pooled + (shrinkage + 1e-3) * disagreement * np.diag(1 / (members * prior)))

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from waveforge.learning.arrays import OUTLIER, gram
+from waveforge.learning.arrays import OUTLIER, fill_missing, gram, log_offset_fraction
 from waveforge.ocean.seasons import calendar_month
 from waveforge.plugin.gaps import SILENT_AFTER, bridge
-from waveforge.plugin.samples import Channel, Samples, Task, Windows
+from waveforge.plugin.samples import Samples, Task, Windows
 
 DENSE_LAGS = tuple(range(49))
 SPARSE_LAGS = (0, 1, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48)
@@ -15,7 +15,6 @@ FEW_LAGS = (0, 1, 2, 3, 6, 12)
 SPANS = (3, 6, 12, 24, 48, 96, 168, 360, 720)
 CYCLES = {"day": (24, 12), "tide": (12.4206012, 6.2103006), "year": (8765.82, 4382.91)}
 """Periods in hours. The tide is the lunar M2 and its overtide; the solar tide falls under the day."""
-INTERACTING_CHANNELS = 3
 
 
 def harmonics(origins: np.ndarray, periods: Sequence[float]) -> np.ndarray:
@@ -32,17 +31,6 @@ def running_totals(series: np.ndarray, starts: Sequence[int] | np.ndarray) -> tu
     return np.add.reduceat(series, starts, axis=-1).cumsum(axis=-1), counts.cumsum(axis=-1)
 
 
-def log_offset_fraction(task: Task, channel: Channel) -> float:
-    """The share of a positive channel's mean that is added before taking its log.
-
-    A dying sensor's 0.01 m would otherwise weigh more than any storm. Errors in percent call for little of it, and so
-    does flux, which is mostly far below its mean. One buoy follows another more nearly in metres than in logs.
-    """
-    if task.metric in ("mape", "maape") or channel.variable == "flux":
-        return 0.05
-    return 1.5 if task.leads == (0,) else 0.4
-
-
 class FeatureTable:
     """Standardised features without gaps. Positive variables are in logs.
 
@@ -56,13 +44,12 @@ class FeatureTable:
         self._recent = min(lookback, task.ahead + DENSE_LAGS[-1] + 1)
         self._spans = sorted({min(span, lookback) for span in SPANS} - {1})
         self._lags = [self._lags_of(index, dense) for index in range(len(task.inputs))]
-        self._winds = _wind_pairs(task)
+        self._winds = wind_pairs(task)
         self._wind_lags = self._lags_of(-1, dense=False)
         roles = [
             (channel.series, channel.positive, role)
             for channel, lags in zip(task.inputs, self._lags)
-            for role in ["lag" if abs(lag - task.ahead) in SPARSE_LAGS else "extra" for lag in lags]
-            + ["mean" if span <= self._recent else "slow" for span in self._spans]
+            for role in ["lag"] * len(lags) + ["mean" if span <= self._recent else "slow" for span in self._spans]
         ]
         roles += [(task.inputs[part].series, False, "wind") for _, part in self._winds for _ in self._wind_lags]
         roles += [(name, False, "cycle") for name in cycles for _ in range(2 * len(CYCLES[name]))]
@@ -70,19 +57,10 @@ class FeatureTable:
         self._logged = np.array(logged)
         self.groups = np.array(groups)
         """For each feature, the series or the cycle that it comes from."""
-        self.nonlinear_features = ~np.isin(role, ["extra", "slow"])
-        """The features fit for a flexible learner. From slow means it would learn the date, and so the answer."""
         self.newest = np.cumsum([0, *(len(lags) + len(self._spans) for lags in self._lags)])[:-1]
         """For each channel, the feature that holds its value at the origin."""
         self.own = [int(self.newest[own]) for own in task.own if own is not None]
         """The features that hold the targets' own newest values."""
-        self.interaction_columns = [
-            int(first) + len(lags) + self._spans.index(span)
-            for first, lags in list(zip(self.newest, self._lags))[:INTERACTING_CHANNELS]
-            for span in (3, 12, 24, 48)
-            if span in self._spans
-        ]
-        """A few means of the first channels, whose products describe the sea state of the last two days."""
         self.penalty_factor = np.where(np.array(role) == "slow", 30.0, 1.0)
         """Each feature's factor on a ridge penalty. A slow mean takes few independent values, and easily misleads.
 
@@ -114,7 +92,7 @@ class FeatureTable:
         table.clip(-OUTLIER, OUTLIER, out=table)
         for _ in range(2 if missing.any() else 1):
             self.precision = np.linalg.inv(gram(table) / len(table) + 0.01 * np.eye(table.shape[1]))
-            self._fill_missing(table, missing)
+            fill_missing(table, missing, self.precision)
         return table
 
     def transform(self, source: Samples | Windows) -> np.ndarray:
@@ -125,7 +103,7 @@ class FeatureTable:
         table -= self.centre
         table *= self.inverse_std
         table.clip(-OUTLIER, OUTLIER, out=table)
-        self._fill_missing(table, missing)
+        fill_missing(table, missing, self.precision)
         return table
 
     def state(self) -> dict[str, np.ndarray]:
@@ -191,18 +169,8 @@ class FeatureTable:
         totals, counts = running_totals(older, [0, *(long[:-1] - self._recent)])
         return np.hstack([means, (sums[:, -1:] + totals) / (self._recent + counts)])
 
-    def _fill_missing(self, table: np.ndarray, missing: np.ndarray) -> None:
-        """Fill in the Gaussian conditional mean, x_m = −P_mm⁻¹ P_mo x_o, where P is the precision matrix."""
-        rows = np.flatnonzero(missing.any(axis=1))
-        patterns, pattern_of = np.unique(missing[rows][:, self.newest], axis=0, return_inverse=True)
-        for pattern in range(len(patterns)):
-            alike = rows[pattern_of.ravel() == pattern]
-            out = missing[alike[0]]
-            slopes = np.linalg.solve(self.precision[np.ix_(out, out)], self.precision[np.ix_(out, ~out)])
-            table[np.ix_(alike, out)] = -table[np.ix_(alike, ~out)] @ slopes.T
 
-
-def _wind_pairs(task: Task) -> list[tuple[int, int]]:
+def wind_pairs(task: Task) -> list[tuple[int, int]]:
     """The input positions of each wind speed with the sine, and with the cosine, of its direction."""
     speeds = {
         channel.station: i for i, channel in enumerate(task.inputs) if channel.variable == "wspd" and not channel.part

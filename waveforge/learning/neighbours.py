@@ -4,7 +4,8 @@ Each candidate is cut down to its innovation: the part of it that the inputs cho
 it is silent. So a copy of an input gains nothing, and a station that is often out gains only where it reports.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
+from copy import copy
 from dataclasses import dataclass
 from datetime import timedelta
 from itertools import islice
@@ -86,13 +87,31 @@ class NeighbourSearch:
             if len(self._labels) > SHORTLIST:
                 self._keep(np.sort(np.argsort(-self._gains().sum(axis=(1, 2)), kind="stable")[:SHORTLIST]))
 
-    def choose(self, stations: int, more: Callable[[str], Iterable[Candidate]] = lambda _: ()) -> list[Choice]:
+    def for_target(self, series: str) -> "NeighbourSearch":
+        """A search for one of the targets, among the candidates so far.
+
+        The work of reading and summarising the candidates is then shared between targets.
+        """
+        search = copy(self)
+        own = np.tile([each.series == series for each in self._task.targets], len(self._lead_hours))
+        search._errors, search._observed, search._inputs = self._errors[own], self._observed[own], self._inputs.copy()
+        search._keep(np.flatnonzero(search._gains().sum(axis=(1, 2)) > 0) if self._labels else np.arange(0))
+        return search
+
+    def choose(
+        self,
+        stations: int,
+        more: Callable[[str], Iterable[Candidate]] = lambda _: (),
+        taken: Collection[str] = (),
+    ) -> list[Choice]:
         """Series of at most so many `stations`, best first, and none unless the gain is clear.
 
-        `more` gives the further series of a station, which are offered once it has been chosen.
+        `more` gives the further series of a station, which are offered once it has been chosen. Stations that are
+        `taken` already count toward the limit.
         """
         chosen: list[Choice] = []
         places: set[str] = set()
+        self._limit(set(taken), stations)
         while self._labels and len(chosen) < 2 * stations:
             gains, squares = self._gains(), (self._errors**2).sum(axis=1, dtype=float) + 1e-12
             by_fold = gains.sum(axis=2) / squares.sum()  # (candidate, fold)
@@ -108,8 +127,7 @@ class NeighbourSearch:
             if (station := station_of(chosen[-1].series)) not in places:
                 places.add(station)
                 self.offer(more(station))
-            if len(places) == stations:
-                self._keep(np.flatnonzero([station_of(label) in places for label in self._labels]))
+            self._limit({*places, *taken}, stations)
         return chosen if 1 - np.prod([1 - each.gain for each in chosen]) >= MIN_TOTAL_GAIN else []
 
     @property
@@ -176,6 +194,11 @@ class NeighbourSearch:
         self._keep(np.flatnonzero(promising & (np.arange(len(promising)) != best)))
         _residualise(self._errors[:, None], self._observed, block, PENALTY)
         _residualise(self._pool, self._seen, block, 1e-4)
+
+    def _limit(self, places: set[str], most: int) -> None:
+        """Once the `most` stations have been chosen, keep only the candidates that are at those."""
+        if len(places) >= most:
+            self._keep(np.flatnonzero([station_of(label) in places for label in self._labels]))
 
     def _keep(self, rows: np.ndarray) -> None:
         self._labels, self._pool, self._seen = [self._labels[row] for row in rows], self._pool[rows], self._seen[rows]

@@ -1,7 +1,7 @@
 """Ridge regression of many outputs, each over the rows where it is observed."""
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,7 +13,7 @@ USUAL_PENALTY = 150.0
 """For each hour of lead: about the best on a year of data from each of four Atlantic buoys."""
 HUBER = 2.5
 """Standard deviations beyond which a residual's influence stops growing."""
-OUTPUTS_AT_ONCE = 8
+FOLDS = 5
 
 
 def normal_equations(x: np.ndarray, y: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, float]]:
@@ -46,28 +46,42 @@ def solve_ridge(
     return slopes, intercepts
 
 
-def solve_huber_ridge(
-    x: np.ndarray, y: np.ndarray, penalties: np.ndarray, factor: np.ndarray
+def cross_validated_ridge(
+    x: np.ndarray, y: np.ndarray, penalties: np.ndarray, independent: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`solve_ridge` and one step of Huber's method, so that a hurricane or two cannot bend the fit for other weather.
+    """(feature, output) b = (XᵀX + m diag(penalties))⁻¹ Xᵀy, and the (row, output) out-of-fold estimates of y.
 
-    The step refits to y − e, where e is the part of each residual beyond `HUBER` standard deviations. Only Xᵀy changes.
+    Folds are stretches of time. They choose the multiple m, against a log-normal prior that counts for less the more
+    `independent` rows there are. A missing y takes its fitted value, which solves the regression on the observed ones,
+    and a residual is clipped as in Huber's method, so that a hurricane or two cannot bend the fit for other weather.
     """
-    slopes, intercepts = np.empty((x.shape[1], y.shape[1])), np.empty(y.shape[1])
-    equations, diagonal = normal_equations(x, y), np.arange(x.shape[1])
-    for start in range(0, y.shape[1], OUTPUTS_AT_ONCE):
-        columns = slice(start, start + OUTPUTS_AT_ONCE)
-        xtx, xty, x_mean, y_mean = map(np.array, zip(*islice(equations, OUTPUTS_AT_ONCE)))  # each (output, ...)
-        xtx[:, diagonal, diagonal] += penalties[columns, None] * factor
-        first = np.linalg.solve(xtx, xty[..., None])[..., 0]
-        residuals = y[:, columns] - x @ first.T.astype(np.float32) - (y_mean - (x_mean * first).sum(axis=1))
-        counts = np.isfinite(residuals).sum(axis=0).clip(1)
-        limit = HUBER * np.sqrt(np.nansum(residuals**2, axis=0) / counts)
-        excess = np.nan_to_num(residuals - residuals.clip(-limit, limit)).astype(np.float32)
-        total = excess.sum(axis=0, dtype=float)
-        second = np.linalg.solve(xtx, (xty - excess.T @ x + total[:, None] * x_mean)[..., None])[..., 0]
-        slopes[:, columns], intercepts[columns] = second.T, y_mean - total / counts - (x_mean * second).sum(axis=1)
-    return slopes, intercepts
+    folds = [slice(*ends) for ends in pairwise(np.linspace(0, len(x), FOLDS + 1).astype(int))]
+    grams = [(x[rows].T @ x[rows]).astype(float) for rows in folds]
+    xtx, seen, working = sum(grams, np.diag(0.0 * penalties)), np.isfinite(y), np.nan_to_num(y)
+    for _ in range(2):
+        fitted = x @ np.linalg.solve(xtx + np.diag(penalties), x.T @ working).astype(np.float32)
+        residuals = np.where(seen, y - fitted, 0)
+        limit = HUBER * np.sqrt((residuals**2).sum(axis=0) / seen.sum(axis=0).clip(1)).astype(np.float32)
+        working = fitted + residuals.clip(-limit, limit)
+    products = [x[rows].T @ working[rows] for rows in folds]
+    xty, variances = np.sum(products, axis=0, dtype=float), (working**2).sum(axis=0, dtype=float) + 1e-12
+
+    def trial(multiple: float) -> tuple[float, float, list[np.ndarray]]:
+        system = xtx + np.diag(multiple * penalties)
+        slopes = [np.linalg.solve(system - own, xty - product) for own, product in zip(grams, products)]
+        # |y − Xb|² = |y|² − bᵀ(2 Xᵀy − XᵀX b)
+        explained = sum((b * (2 * product - own @ b)).sum(axis=0) for b, own, product in zip(slopes, grams, products))
+        cost = independent * np.log((1 - explained / variances).clip(1e-6)).mean() + np.log(multiple) ** 2
+        return cost, multiple, slopes
+
+    best = trial(1)
+    for step in (1 / 3, 3):
+        while 1e-3 < best[1] < 1e3 and (other := trial(best[1] * step))[0] < best[0]:
+            best = other
+        if best[1] != 1:
+            break
+    out_of_fold = np.concatenate([x[rows] @ slopes.astype(np.float32) for rows, slopes in zip(folds, best[2])])
+    return np.linalg.solve(xtx + np.diag(best[1] * penalties), xty).astype(np.float32), out_of_fold
 
 
 def trial_leads(leads: int) -> np.ndarray:
@@ -82,13 +96,10 @@ def choose_penalties(
     leads: int,
     factor: np.ndarray | float = 1,
     task: Task | None = None,
-    usual: float = USUAL_PENALTY,
-    stride: int = 1,
 ) -> np.ndarray:
     """(output,) penalties with the least held-out error at a few leads, interpolated to those between.
 
-    Given the `task` of a forecast, they stay near `usual` for each hour of lead, unless validation speaks strongly
-    against that. If the rows are every `stride`-th sample, the penalties are smaller by as much, as XᵀX is.
+    Given the `task` of a forecast, they stay near `USUAL_PENALTY`, unless validation speaks strongly against that.
     """
     tried = trial_leads(leads)
     columns = np.arange(y.shape[1]).reshape(leads, -1)[tried].ravel()
@@ -104,8 +115,8 @@ def choose_penalties(
         cost = np.log(np.nansum(errors**2, axis=0) + 1e-30)
         if task and (lead := task.leads[column * leads // y.shape[1]]):
             # Overlapping forecasts share their errors, so a season holds only a few dozen independent ones.
-            independent = max(1, np.isfinite(observed).sum()) * min(1, stride / (lead + 1))
-            expected = usual * lead * task.step.total_seconds() / 3600 / stride
+            independent = max(1, np.isfinite(observed).sum()) / (lead + 1)
+            expected = USUAL_PENALTY * lead * task.step.total_seconds() / 3600
             cost += np.log(PENALTIES / expected) ** 2 / independent
         best.append(np.log(PENALTIES[cost.argmin()]))
     by_target = np.reshape(best, (len(tried), -1)).T

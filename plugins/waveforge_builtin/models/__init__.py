@@ -17,5 +17,5 @@ PLUGINS: list[type] = [
     Climatology,
     Autoregression,
     guided(Ridge),
-    guided(Mlp, nonlinear=True),
+    guided(Mlp),
 ]

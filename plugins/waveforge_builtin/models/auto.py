@@ -1,4 +1,4 @@
-"""The default model: it starts from the pretrained network, and moves to a local fit as the record earns it."""
+"""The default model: one ridge regression on all that is known, penalised toward a forecast that needs no record."""
 
 from dataclasses import replace
 from datetime import timedelta
@@ -6,58 +6,50 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.learning import lead_kernel, log_positive, observed_mean
-from waveforge.plugin import Coverage, Model, Plugin, Samples, Task, Windows
-from waveforge_builtin.models.classical.forests import ExtraTrees
-from waveforge_builtin.models.classical.svr import Svr
-from waveforge_builtin.models.local import LocalModel
-from waveforge_builtin.models.mlp import Mlp
+from waveforge.learning import (
+    Design,
+    cross_validated_ridge,
+    log_offset_fraction,
+    log_positive,
+    metric_factors,
+    observed_mean,
+    thin,
+)
+from waveforge.plugin import Coverage, Model, Samples, Task, Windows
 from waveforge_builtin.models.pretrained.features import FAMILIES
 from waveforge_builtin.models.pretrained.model import Pretrained
 from waveforge_builtin.models.pretrained.start import Start, history_steps
 
-MIN_LOCAL_DAYS = 5
-MAX_CHOICE_SAMPLES = 30_000
-"""Choices are made on a longer record thinned evenly. `refit` then learns from all of it."""
-HALF_WEIGHT_DAYS = {"network": 150, "persistence": 40}
-"""The days of readings at which the local fit has half the weight before validation, by what it starts from."""
-NETWORK_BASELINE_DAYS = 1400
-"""The regression's baseline moves from the network to the newest reading as the record grows to this many days."""
+MAX_ORIGINS = 30_000
+"""A longer record is thinned evenly. Neighbouring hours say nearly the same."""
+# These four were tuned at 15 buoys in four seas, on years and stations that the benchmarks do not score.
+PENALTY, PENALTY_PER_LEAD_HOUR = 240.0, 50.0
+NETWORK_DAYS, PERSISTENCE_DAYS = 1000.0, 120.0
+"""A record of this length doubles the penalty. A short one shows one kind of weather, and earns less than its share."""
+DECAY_HOURS = 48.0
 
 
-def local_weights(held_out: np.ndarray, prior: float, task: Task, stride: int = 1) -> np.ndarray:
-    """The (lead,) posterior mean of w in observed = start + w (local − start) + error, from their (3, origin, lead)."""
-    start, local, observed = held_out
-    error, change = (observed - start).astype(float), np.where(np.isnan(observed), np.nan, local - start)
-    moments = np.array([observed_mean(each) for each in (change**2, change * error, error**2)])  # (3, lead)
-    # Overlapping forecasts share their errors, so a month holds only a few dozen independent ones.
-    independent = stride * np.isfinite(error).sum(axis=0) / (np.array(task.leads) + task.steps("12h"))
-    kernel = lead_kernel(len(task.leads))
-    xx, xy, yy = (moments / (moments[2] + 1e-30) * independent) @ (kernel / kernel.sum(axis=0))
-    noise = (yy - xy**2 / (xx + 1e-30) + 1) / (yy + 1)  # the share of the error that is left, with yy pairs
-    prior_precision = 2 / (prior * (1 - prior))
-    return ((xy / noise + prior * prior_precision) / (xx / noise + prior_precision)).clip(0, 1)
-
-
-class Auto(LocalModel):
-    """A reconstruction, a component, and a model that version 0.1.0 saved have no start, and are the local model."""
+class Auto(Model):
+    """g(y) = prior + X b. The prior is the network's forecast, or else damped persistence, or at lead 0 the mean."""
 
     name = "auto"
-    summary = "The default: starts from the pretrained model, and trusts a local regression as the record earns it"
+    summary = "The default: a ridge regression on everything known, which starts from the pretrained model"
+    version = "2"
     automatic = True
     needs_training = False
     file_options = ("weights",)
     _start: Start | None = None
-    _remembered: tuple[np.ndarray, np.ndarray] | None = None
-    """The origins that `fit` saw, and the start's forecasts from them, which `refit` needs again."""
+    _out_of_fold: np.ndarray | None = None
 
     class Options(Pretrained.Options):
         pretrained: bool = True
-        """Start from the pretrained network where it covers a target. Otherwise the start is persistence."""
+        """Start from the pretrained network where it covers a target. Otherwise the start is damped persistence."""
 
-    @classmethod
-    def requires(cls, options: Any) -> list[type[Plugin]]:
-        return [Mlp, Svr, ExtraTrees]
+    def __init__(self, options: Any, task: Task) -> None:
+        super().__init__(options, task)
+        self._design = Design(task, self.lookback)
+        self._positive = np.array([target.positive for target in task.targets])
+        self._hours = np.array(task.leads) * (task.step / timedelta(hours=1))
 
     @classmethod
     def pretrained_on(cls, options: Any) -> list[Coverage]:
@@ -66,131 +58,133 @@ class Auto(LocalModel):
 
     @property
     def lookback(self) -> int:
-        return max(super().lookback, history_steps(self.task) if self._has_start else 1)
-
-    @property
-    def _has_start(self) -> bool:
-        return self._forecasting and not self.task.component and None not in self.task.own
+        return (
+            history_steps(self.task)
+            if self.task.leads[0]
+            else self.task.lookback or self.task.steps("48h") + self.task.ahead
+        )
 
     def fit(self, train: Samples, validation: Samples) -> None:
         task = self.task
-        if not self._has_start:
-            super().fit(train, validation)
-            return
-        allowed = [self.options.pretrained and target.station not in task.seen for target in task.targets]
-        self._start = Start.new(task, self.options.weights, train, allowed)
+        if task.leads[0] and not task.component and None not in task.own and self.options.pretrained:
+            start = Start.new(
+                task, self.options.weights, train, [each.station not in task.seen for each in task.targets]
+            )
+            self._start = start if start.covered else None
         self.seen_ = sorted({each.station for each in task.targets if each.variable in FAMILIES} & set(task.seen))
-        covered = np.isin(np.arange(len(task.targets)), self._start.covered)
-        days = _days(train, task) + _days(validation, task)
-        self.network_share_ = (covered * (1 - days / NETWORK_BASELINE_DAYS).clip(0) ** 2).astype(np.float32)
-        self.local_weight_ = np.zeros((len(task.leads), len(task.targets)), np.float32)
-        if days.max() < MIN_LOCAL_DAYS or np.isnan(validation.targets).all():
-            return
-        self._note_range(train)
-        self._stride = (len(train) + len(validation)) // MAX_CHOICE_SAMPLES + 1
-        train, validation = (part.subset(slice(None, None, self._stride)) for part in (train, validation))
-        parts = (train, validation) if self.network_share_.any() else (validation,)
-        self._remembered = np.concatenate([each.origins for each in parts]), np.vstack([*map(self._starts, parts)])
-        super().fit(train, validation)
-        start, local = self._starts(validation), self._predict(validation)
-        for target in np.flatnonzero(days >= MIN_LOCAL_DAYS):
-            prior = days[target] / (days[target] + HALF_WEIGHT_DAYS["network" if covered[target] else "persistence"])
-            arrays = [each[..., target] for each in (start, local, validation.targets)]
-            if task.metric in ("mape", "maape") and self.positive[target]:
-                arrays = [log_positive(each + self.offset_[target], True) for each in arrays]
-            self.local_weight_[:, target] = local_weights(np.array(arrays), prior, task, self._stride)
+        self._fit(train)
 
     def refit(self, samples: Samples) -> None:
-        if self._fitted_locally:
-            if self._start:
-                self._note_range(samples)
-            self.penalties_ = self.penalties_ * self._stride  # XᵀX grows with the samples
-            super().refit(samples)
-        self._remembered, self._stride = None, 1
+        self._fit(samples)
+
+    def out_of_fold(self) -> np.ndarray | None:
+        return self._out_of_fold
 
     def predict(self, windows: Windows) -> np.ndarray:
-        if not self._start:
-            return super().predict(windows)
-        start = self._start.values(windows)
-        if not self._fitted_locally:
-            return start.copy()
-        return start + self.local_weight_ * self._familiarity(windows) * (super().predict(windows) - start)
+        design = self._design
+        table = design.blocks.transform(design.blocks.means(windows))
+        x = design.transform(table, fitted := self._prior(windows, table), windows.origins)
+        for target, channel in enumerate(self.task.targets):
+            fitted[..., target] += x[:, design.columns(channel.series)] @ self.coefficients_[target]
+        return self._physical(fitted) * self.metric_factor_
 
     def predict_quantiles(self, windows: Windows, values: np.ndarray) -> np.ndarray | None:
-        return self._start.quantiles(windows, values) if self._start and self._start.covered else None
+        return self._start.quantiles(windows, values) if self._start else None
 
     def state(self) -> dict[str, Any]:
-        local = super().state() if self._fitted_locally else Model.state(self)
-        return local | ({"start": self._start.state} if self._start else {})
+        return super().state() | {"design": self._design.state(), "start": self._start and self._start.state}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._start = Start(self.task, **state["start"]) if "start" in state else None
-        state = {key: value for key, value in state.items() if key != "start"}
-        if "features" in state:
-            super().restore(state)
-        else:
-            Model.restore(self, state)
+        self._design.restore(state["design"])
+        self._start = state["start"] and Start(self.task, **state["start"])
+        super().restore({name: value for name, value in state.items() if name.endswith("_")})
 
     def describe(self) -> dict[str, Any]:
-        if not self._start:
-            return super().describe()
-        local, covered = self.local_weight_.mean(axis=0), np.isin(range(len(self.task.targets)), self._start.covered)
-        described = super().describe() if self._fitted_locally else {"weights": {}, "left_out": [], "features": {}}
-        shares = {name: local * share for name, share in described["weights"].items()}
-        shares |= {"pretrained": (1 - local) * covered, "persistence": (1 - local) * ~covered}
-        weights = {name: round(float(share.mean()), 3) for name, share in shares.items() if share.any()}
+        covered = np.isin(np.arange(len(self.shares_)), self._covered)
+        shares = {"ridge": self.shares_, "pretrained": (1 - self.shares_) * covered}
+        shares["persistence"] = (1 - self.shares_) * ~covered
+        described = {
+            "weights": {name: round(float(share.mean()), 3) for name, share in shares.items() if share.any()},
+            "left_out": [name for name, share in self.importance_.items() if not share],
+            "features": self.importance_,
+        }
         if self.seen_:
             places = ", ".join(self.seen_)
             described["notes"] = [f"The pretrained weights saw this period at or near {places}, so they are left out."]
-        return described | {"weights": weights} | self._start.describe()
+        return described | (self._start.describe() if self._start else {})
 
     @property
-    def _fitted_locally(self) -> bool:
-        return not self._start or bool(self.local_weight_.any())
+    def _covered(self) -> list[int]:
+        return self._start.covered if self._start else []
 
-    def _baseline(self, x: np.ndarray, source: Samples | Windows) -> np.ndarray:
-        """On a short record the regression corrects the network. On a long one it does better on its own."""
-        level = super()._baseline(x, source)
-        if not (self._start and self.network_share_.any()):
-            return level
-        start = self._starts(source) if isinstance(source, Samples) else self._start.values(source)
-        return level + self.network_share_ * (log_positive(start + self.offset_, self.positive) - level)
+    def _fit(self, samples: Samples) -> None:
+        task, design, rows = self.task, self._design, thin(np.arange(len(samples)), MAX_ORIGINS)
+        self._out_of_fold = np.full(samples.targets.shape, np.nan, np.float32)
+        samples, hours_each = samples.subset(rows), _spacing_hours(samples.origins, task) * len(samples) / len(rows)
+        means = np.concatenate([design.blocks.means(each) for each in samples.batches()])
+        table = design.blocks.fit(means, len(rows) * hours_each / 24)
+        self._set_transform(samples.targets)
+        prior = np.concatenate(
+            [self._prior(each, table[np.searchsorted(samples.origins, each.origins)]) for each in samples.batches()]
+        )
+        x, y = design.fit(table, prior, samples.origins), self._transform(samples.targets) - prior
+        self.coefficients_, self.metric_factor_ = [], np.ones(y.shape[1:], np.float32)
+        self.shares_, fitted = np.zeros(y.shape[-1]), prior.copy()
+        for target, channel in enumerate(task.targets):
+            seen, columns = np.isfinite(y[..., target]).any(axis=1), design.columns(channel.series)
+            days = max(seen.sum() * hours_each / 24, 0.1)
+            prior_days = NETWORK_DAYS if target in self._covered else PERSISTENCE_DAYS * bool(task.leads[0])
+            penalty = (PENALTY + PENALTY_PER_LEAD_HOUR * self._hours.mean()) / hours_each * (1 + prior_days / days)
+            independent = 24 * days / (self._hours.mean() + 12)
+            coefficients, fitted_change = cross_validated_ridge(
+                x[np.ix_(seen, columns)], y[seen, :, target], penalty * design.penalty_factor[columns], independent
+            )
+            self.coefficients_.append(coefficients)
+            fitted[seen, :, target] += fitted_change
+            self.shares_[target] = days / (days + prior_days / 4)
+        values = self._physical(fitted)
+        self.metric_factor_ = metric_factors(values, samples.targets, task.metric, self._positive) ** self.shares_
+        self._out_of_fold[rows] = values * self.metric_factor_
+        self.importance_ = design.importance(x, self.coefficients_)
 
-    def _familiarity(self, windows: Windows) -> np.ndarray:
-        """(origin, 1, target) factors that fade the local fit as the last four days leave the range that it learned.
+    def _prior(self, windows: Windows, table: np.ndarray) -> np.ndarray:
+        """(origin, lead, target) in g. A silent target starts from the values that the other inputs expect of it."""
+        blocks = self._design.blocks
+        prior = np.tile(self.mean_, (len(table), len(self._hours), 1))
+        for target, own in enumerate(self.task.own):
+            if own is not None and self.task.leads[0]:
+                levels, age = blocks.levels(table, own), blocks.hours[blocks.channel == own]
+                usual = levels[:, (age >= min(12, age[-1])) & (age <= max(96, age[1 % len(age)]))].mean(
+                    axis=1, keepdims=True
+                )
+                prior[..., target] = usual + (levels[:, :1] - usual) * np.exp(-self._hours / DECAY_HOURS)
+        if self._start:
+            network = self._start.values(blocks.filled(windows, table, [self.task.own[each] for each in self._covered]))
+            prior[..., self._covered] = self._transform(network)[..., self._covered]
+        return prior
 
-        Part of a year shows it one season's level, to which it would pull a sea that has since warmed.
-        """
-        recent = observed_mean(windows.values[:, -self.task.steps("4d") :, np.array(self.task.own)], 1, keepdims=True)
-        mean, inverse_std = self.usual_
-        return 1 / (1 + ((recent - mean) * inverse_std) ** 4)
+    def _set_transform(self, targets: np.ndarray) -> None:
+        """A target's own history and its forecasts need the same offset in their logs."""
+        own_offsets, usual = self._design.blocks.state["offset"], observed_mean(targets, (0, 1))
+        offsets = [
+            log_offset_fraction(self.task, target) * mean if own is None else own_offsets[own]
+            for target, own, mean in zip(self.task.targets, self.task.own, usual)
+        ]
+        self.offset_ = (self._positive * np.array(offsets)).astype(np.float32)
+        self.mean_ = observed_mean(self._transform(targets), (0, 1)).astype(np.float32)
 
-    def _note_range(self, samples: Samples) -> None:
-        """Only for a fit to under a year of one station. A neighbour would show the new level."""
-        values = _newest(samples, self.task)
-        std = np.sqrt(observed_mean((values - (mean := observed_mean(values))) ** 2))
-        fades = (_days(samples, self.task) < 365) & (std > 0)
-        fades &= len({channel.station for channel in self.task.inputs}) == 1
-        self.usual_ = np.array([mean, fades / np.where(fades, std, 1)])
+    def _transform(self, values: np.ndarray) -> np.ndarray:
+        return log_positive(values + self.offset_, self._positive)
 
-    def _starts(self, samples: Samples) -> np.ndarray:
-        """The start's (origin, lead, target) forecasts."""
-        assert self._start
-        if self._remembered:
-            origins, values = self._remembered
-            rows = np.searchsorted(origins, samples.origins).clip(max=len(origins) - 1)
-            if (origins[rows] == samples.origins).all():
-                return values[rows]
-        return np.concatenate([self._start.values(each) for each in samples.last(history_steps(self.task)).batches()])
+    def _physical(self, fitted: np.ndarray) -> np.ndarray:
+        unlogged = np.maximum(np.exp(fitted.clip(max=12)) - self.offset_, 0.05 * self.offset_)
+        return np.where(self._positive, unlogged, fitted)
 
 
-def _newest(samples: Samples, task: Task) -> np.ndarray:
-    """(origin, target) readings at the origins."""
-    return samples.last(1).windows().values[:, 0, np.array(task.own)]
-
-
-def _days(samples: Samples, task: Task) -> np.ndarray:
-    """(target,) days on which each was observed. Readings up to 6 hours apart count as a record without gaps."""
-    quarters = (samples.origins - np.datetime64(0, "s")) // np.timedelta64(span := max(task.step, timedelta(hours=6)))
-    seen = ~np.isnan(_newest(samples, task))
-    return np.array([len(np.unique(quarters[rows])) for rows in seen.T]) * (span / timedelta(days=1))
+def _spacing_hours(origins: np.ndarray, task: Task) -> float:
+    """The usual time between origins."""
+    return (
+        float(np.median(np.diff(origins)) / np.timedelta64(1, "h"))
+        if len(origins) > 1
+        else task.step / timedelta(hours=1)
+    )

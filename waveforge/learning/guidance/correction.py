@@ -1,36 +1,22 @@
 """A ridge regression for each lead of the guidance's error, which starts from a rule and moves as pairs accumulate."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from waveforge.learning.arrays import observed_mean, thin
-from waveforge.learning.guidance.features import BUOY_FEATURES, ERROR_DECAY, Estimate, GuidedTarget
-from waveforge.plugin.samples import Samples, Windows
+from waveforge.learning.blending import lead_kernel
+from waveforge.learning.guidance.features import CARRY_HOURS, GuidedTarget
+from waveforge.learning.ridge import FOLDS
+from waveforge.plugin.gaps import carry_forward
+from waveforge.plugin.samples import Samples, Task, Windows
 
 PRIOR_DAYS = 120.0
 """For a lead of a day: with this many days of pairs, they count for as much as the rule."""
 ONE_SEASON = 90.0
 """Days. A record shorter than this shows one kind of weather, and earns less weight than its length suggests."""
 LEAD_SMOOTHING = 0.15
-"""The standard deviation, in log lead, of the kernel that pools neighbouring leads."""
-MAX_ORIGINS = 20_000
-FRESH_HOURS = 3.0
-"""The e-folding time over which the regression that needs a recent reading gives way to the one that does not."""
-
-
-def covered(samples: Samples, target: GuidedTarget, most: int = MAX_ORIGINS) -> tuple[Samples, float]:
-    """At most `most` of the samples that have guidance for the target, and the days that each stands for."""
-    rows = np.flatnonzero(np.concatenate([[], *(_has_guidance(each, target) for each in samples.last(1).batches())]))
-    kept = thin(rows, most)
-    spacing = np.median(np.diff(samples.origins[rows])) / np.timedelta64(1, "D") if len(rows) > 1 else 0.0
-    return samples.subset(kept), min(float(spacing), 1.0) * len(rows) / max(len(kept), 1)
-
-
-def _has_guidance(windows: Windows, target: GuidedTarget) -> np.ndarray:
-    assert windows.guidance
-    return np.isfinite(windows.guidance.forecast[..., target.own]).any(axis=(1, 2))
+MAX_PAIRS = 400_000
 
 
 class Correction:
@@ -40,67 +26,98 @@ class Correction:
         self.target = target
         self.state: dict[str, Any] = state or {}
 
-    def fit(self, samples: Samples) -> None:
-        """Solve b = b₀ + (XᵀX + λD)⁻¹ Xᵀ(y − X b₀) for each lead, where b₀ is the rule and D the features' variance."""
-        target = self.target
-        level = observed_mean(samples.targets[:, :, target.columns], (0, 1))
-        paired, days_each = covered(samples, target)
-        self.state = {"usual": self._usual(paired, level), "days": round(len(paired) * days_each, 1)}
-        width = self.estimate(samples.subset(slice(1)).windows()).features.shape[-1]
-        xtx, xty = np.zeros((len(target.hours), width, width)), np.zeros((len(target.hours), width))
-        counts = np.zeros(len(target.hours))
-        for estimate, observed in self.pairs(paired):
-            error = target.minus(observed, estimate.values)
-            seen = np.isfinite(error) & (estimate.silence[:, None] == 0)
-            x = (estimate.features * seen[..., None]).transpose(1, 2, 0).astype(float)  # (lead, feature, origin)
-            xtx += x @ x.transpose(0, 2, 1)
-            xty += (x @ np.where(seen, error, 0).T[..., None])[..., 0]
-            counts += seen.sum(axis=0)
-        log_lead = np.log(target.hours + 3)
-        kernel = np.exp(-0.5 * ((log_lead[:, None] - log_lead) / LEAD_SMOOTHING) ** 2) + 1e-9
-        kernel *= days_each / kernel.sum(axis=1, keepdims=True)
-        prior = target.prior(width)
-        variance = np.einsum("lff->lf", np.tensordot(kernel, xtx, 1)) / (kernel @ counts).clip(1e-9)[:, None]
+    def fit(self, samples: Samples, alone: np.ndarray | None = None) -> np.ndarray | None:
+        """Solve b = b₀ + (XᵀX + λD)⁻¹ Xᵀ(y − X b₀) for each lead, where b₀ is the rule and D the features' variance.
+
+        `alone` holds (origin, lead, channel) held-out forecasts without guidance, or NaN. It is given back with the
+        out-of-fold correction, and with NaN at any origin that was passed over to save time.
+        """
+        target, hours = self.target, self.target.hours
+        guided = np.flatnonzero(np.concatenate([[], *map(self._has_run, samples.last(1).batches())]))
+        paired = samples.subset(rows := thin(guided, MAX_PAIRS // len(hours)))
+        spacing = np.median(np.diff(samples.origins[guided])) / np.timedelta64(1, "D") if len(guided) > 1 else 0.0
+        days = min(float(spacing), 1.0) * len(guided)
+        self.state = {"usual": self._usual(paired, samples), "days": round(days, 1)}
+        observed = target.scalar(paired.targets[..., target.columns])[..., 0]
+        plain = np.full_like(observed, np.nan) if alone is None else target.scalar(alone[rows])[..., 0]
+        parts = [
+            target.estimate(each, self.state["usual"], plain[np.searchsorted(paired.origins, each.origins)])
+            for each in paired.batches()
+        ]
+        prior = target.estimate(samples.subset(slice(1)).windows(), self.state["usual"]).prior
+        self.state["coefficients"] = prior.astype(np.float32)
+        if not parts:
+            return alone
+        values, features = (
+            np.concatenate([each.values for each in parts]),
+            np.concatenate([each.features for each in parts]),
+        )
+        unexplained = target.minus(observed, values) - np.einsum("olf,lf->ol", features, prior)
+        seen, folds = np.isfinite(unexplained), np.array_split(np.arange(len(rows)), FOLDS)
+        kernel = lead_kernel(hours, LEAD_SMOOTHING) * days / len(rows)
+
+        def moments(fold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            x = (features[fold] * seen[fold, :, None]).transpose(1, 2, 0).astype(float)  # (lead, feature, origin)
+            xty = x @ np.nan_to_num(unexplained[fold]).T[..., None]
+            return np.tensordot(kernel, x @ x.transpose(0, 2, 1), 1), np.tensordot(kernel, xty, 1)
+
+        xtx, xty = map(np.array, zip(*map(moments, folds)))  # each (fold, lead, feature, ...)
+        variance = np.einsum("klff->lf", xtx) / (kernel @ seen.sum(axis=0)).clip(1e-9)[:, None]
         # Errors at long leads last longer, so that a day of them tells less.
-        days = PRIOR_DAYS * (1 + ONE_SEASON / max(self.state["days"], 1)) * (target.hours / 24) ** 0.7
-        penalty = days[:, None] * (variance + 1e-9)
-        for name, first in (("reporting", 0), ("silent", BUOY_FEATURES)):
-            own, rule = xtx[:, first:, first:], prior[:, first:]
-            unexplained = kernel @ (xty[:, first:] - (own @ rule[..., None])[..., 0])
-            matrix = np.tensordot(kernel, own, 1) + penalty[:, first:, None] * np.eye(width - first)
-            self.state[name] = (rule + np.linalg.solve(matrix, unexplained[..., None])[..., 0]).astype(np.float32)
+        prior_days = PRIOR_DAYS * (1 + ONE_SEASON / max(days, 1)) * (hours / 24) ** 0.7
+        system = xtx.sum(axis=0) + (prior_days[:, None] * (variance + 1e-9))[..., None] * np.eye(prior.shape[1])
+        self.state["coefficients"] += np.linalg.solve(system, xty.sum(axis=0))[..., 0]
+        if alone is None:
+            return None
+        by_fold = prior + np.linalg.solve(system - xtx, xty.sum(axis=0) - xty)[..., 0]
+        corrected = np.concatenate([self._corrected(values[f], features[f], b) for f, b in zip(folds, by_fold)])
+        out_of_fold = alone.copy()
+        out_of_fold[guided] = np.nan
+        out_of_fold[rows] = merge(target, alone[rows], corrected)
+        return out_of_fold
 
-    def estimate(self, windows: Windows) -> Estimate:
-        """The first estimate, and its features."""
-        return self.target.estimate(windows, self.state["usual"])
+    def __call__(self, windows: Windows, alone: np.ndarray | None = None) -> np.ndarray:
+        """(origin, lead) corrected guidance; NaN where there is none. `alone` is (origin, lead, channel)."""
+        plain = None if alone is None else self.target.scalar(alone)[..., 0]
+        values, features, _ = self.target.estimate(windows, self.state["usual"], plain)
+        return self._corrected(values, features, self.state["coefficients"])
 
-    def pairs(self, samples: Samples) -> Iterator[tuple[Estimate, np.ndarray]]:
-        """Batches of estimates, each with its (origin, lead) observations."""
-        observed, start = self.target.scalar(samples.targets[:, :, self.target.columns])[..., 0], 0
-        for windows in samples.batches():
-            yield self.estimate(windows), observed[start : (start := start + len(windows))]
+    def describe(self) -> str:
+        days, target = self.state["days"], self.target
+        how = f"corrected as {days:,.0f} days of pairs have taught" if days >= 1 else "corrected by rule, with no pairs"
+        return f"Guidance for {target.series}: {', '.join(target.sources)}, {how}."
 
-    def __call__(self, estimate: Estimate) -> np.ndarray:
-        """(origin, lead) corrected guidance; NaN where there is none."""
-        reporting = np.einsum("olf,lf->ol", estimate.features, self.state["reporting"])
-        silent = np.einsum("olf,lf->ol", estimate.features[..., BUOY_FEATURES:], self.state["silent"])
-        silent += estimate.last_error[:, None] * np.exp(-(estimate.silence[:, None] + self.target.hours) / ERROR_DECAY)
-        corrected = estimate.values + silent + freshness(estimate) * (reporting - silent)
-        return np.maximum(corrected, 0.3 * np.abs(estimate.values) + 0.01) if self.target.positive else corrected
+    def _corrected(self, values: np.ndarray, features: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+        corrected = values + np.einsum("olf,lf->ol", features, coefficients)
+        return np.maximum(corrected, 0.3 * np.abs(values) + 0.01) if self.target.positive else corrected
 
-    def _usual(self, paired: Samples, level: np.ndarray) -> dict[str, np.ndarray]:
+    def _has_run(self, windows: Windows) -> np.ndarray:
+        assert windows.guidance
+        return np.isfinite(windows.guidance.forecast[..., self.target.own]).any(axis=(1, 2))
+
+    def _usual(self, paired: Samples, samples: Samples) -> dict[str, np.ndarray]:
         """The long-run means. With no pairs, the guidance is taken to have no bias."""
         target, some = self.target, paired.last(1).subset(thin(np.arange(len(paired)), 2000))
         no_error = np.tile(target.channels(np.zeros(())), len(target.sources))
+        level = observed_mean(samples.targets[:, :, target.columns], (0, 1))
         usual = {"level": level, "error": no_error, "others": np.zeros(len(target.others))}
         if cuts := [each.guidance for each in some.batches() if each.guidance]:
             errors = np.concatenate([each.errors[:, -1, target.own] for each in cuts])
             usual["error"] = (np.nansum(errors, axis=0) + no_error) / (np.isfinite(errors).sum(axis=0) + 1)
-            others = np.concatenate([each.forecast[:, 0, target.others] for each in cuts])
-            usual["others"] = observed_mean(others)
+            usual["others"] = observed_mean(np.concatenate([each.forecast[:, 0, target.others] for each in cuts]))
         return usual
 
 
-def freshness(estimate: Estimate) -> np.ndarray:
-    """(origin, 1) from 1 with a reading at the origin, to 0 once the buoy has been silent for some hours."""
-    return np.exp(-estimate.silence[:, None] / FRESH_HOURS)
+def corrections(task: Task) -> list[Correction]:
+    """An unfitted correction for each target that has guidance."""
+    targets = (GuidedTarget(task, series) for series in dict.fromkeys(each.series for each in task.targets))
+    return [Correction(target) for target in targets if target.own]
+
+
+def merge(target: GuidedTarget, alone: np.ndarray, guided: np.ndarray) -> np.ndarray:
+    """(origin, lead, channel): `guided` where there is one, fading into the buoy-only forecast past its last lead."""
+    plain = target.scalar(alone)[..., 0]
+    difference = target.minus(guided, plain)
+    merged = plain + carry_forward(difference, target.hours, CARRY_HOURS)
+    merged = np.maximum(merged, 0.3 * np.fmin(plain, guided)) if target.positive else merged
+    return np.where(np.isfinite(difference).any(axis=1)[:, None, None], target.channels(merged), alone)

@@ -10,14 +10,6 @@ from waveforge.learning.features import FeatureTable
 from waveforge.plugin.samples import Samples
 from waveforge.plugin.stages import Learner
 
-RENAMED = {"aim_": "metric_factor_", "owners_": "target_of_", "spread_": "interpolation_", "weight": "inverse_std"}
-"""Keys in the state that version 0.1.0 saved, and their present names."""
-
-
-def renamed(state: dict[str, Any]) -> dict[str, Any]:
-    """Saved state under its present keys."""
-    return {RENAMED.get(key, key): value for key, value in state.items()}
-
 
 class Regressor(Learner):
     """A subclass maps (origin, feature) to (origin, output), where the outputs have NaN if unobserved."""
@@ -46,6 +38,6 @@ class Regressor(Learner):
         return super().state() | {"features": self.features.state()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        state = renamed(state)
-        self.features.restore(renamed(state.pop("features")))
+        state = dict(state)
+        self.features.restore(state.pop("features"))
         super().restore(state)

@@ -34,10 +34,11 @@ class SklearnModel(Guided, Anchored):
     """A subclass gives `name`, `summary` and `regressor`.
 
     One regressor is fitted for each target at each anchor lead, to the standardised change from the newest reading.
-    Where there is enough guidance, one more learns what its linear correction leaves.
     """
 
     automatic = True
+    nonlinear: ClassVar[type | None] = None
+    """Has no effect: guidance is corrected linearly for every model."""
     trusted: ClassVar[tuple[str, ...]] = ()
     """Further types that a saved regressor may hold, such as "my_package.MyRegressor". No other is ever loaded."""
 
@@ -46,9 +47,6 @@ class SklearnModel(Guided, Anchored):
         """The most samples for each regressor to learn from, spread evenly over the record."""
 
     _regressors: list[Any] | None = None
-
-    def __init_subclass__(cls) -> None:
-        cls.nonlinear = cls
 
     @abstractmethod
     def regressor(self) -> Any:

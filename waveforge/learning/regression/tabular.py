@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.learning.arrays import log_positive, observed_mean
-from waveforge.learning.features import FeatureTable, log_offset_fraction
+from waveforge.learning.arrays import log_offset_fraction, log_positive, observed_mean
+from waveforge.learning.features import FeatureTable
 from waveforge.learning.regression.regressor import Regressor
 from waveforge.plugin.samples import Samples, Task, Windows
 from waveforge.plugin.stages import Model
@@ -33,15 +33,7 @@ class Tabular(Regressor, Model):
         return self.task.lookback or wanted
 
     def predict(self, windows: Windows) -> np.ndarray:
-        return self._predict(windows)
-
-    def _predict(self, source: Samples | Windows) -> np.ndarray:
-        x = self.features.transform(source)
-        return self._physical(x, self._baseline(x, source)) * self.metric_factor_
-
-    def _baseline(self, x: np.ndarray, source: Samples | Windows) -> np.ndarray:
-        """(origin, lead or 1, target): what the outputs are changes from."""
-        return self.features.level(x)[:, None]
+        return self._physical(self.features.transform(windows)) * self.metric_factor_
 
     def _scale_to(self, samples: Samples) -> None:
         fractions = [log_offset_fraction(self.task, target) for target in self.task.targets]
@@ -52,7 +44,7 @@ class Tabular(Regressor, Model):
         self.ceiling_ = np.log(3 * np.nanmax(np.abs(samples.targets), axis=(0, 1), initial=1e-4))
 
     def _outputs(self, x: np.ndarray, samples: Samples) -> np.ndarray:
-        change = log_positive(samples.targets + self.offset_, self.positive) - self._baseline(x, samples)
+        change = log_positive(samples.targets + self.offset_, self.positive) - self.features.level(x)[:, None]
         return change.reshape(len(x), -1)
 
     def _fit(self, samples: Samples, validation: Samples | None) -> None:
@@ -62,11 +54,11 @@ class Tabular(Regressor, Model):
             held_out = (later := self.features.transform(validation)), self._outputs(later, validation)
         self.learn(x, self._outputs(x, samples), held_out)
         rows = slice(None, None, max(1, len(x) // 20_000))
-        fitted = self._physical(x[rows], self._baseline(x[rows], samples.subset(rows)))
+        fitted = self._physical(x[rows])
         self.metric_factor_ = metric_factors(fitted, samples.targets[rows], self.task.metric, self.positive)
 
-    def _physical(self, x: np.ndarray, baseline: np.ndarray) -> np.ndarray:
-        values = self.infer(x).reshape(len(x), len(self.task.leads), -1) + baseline
+    def _physical(self, x: np.ndarray) -> np.ndarray:
+        values = self.infer(x).reshape(len(x), len(self.task.leads), -1) + self.features.level(x)[:, None]
         unlogged = np.maximum(np.exp(np.minimum(values, self.ceiling_)) - self.offset_, 0.05 * self.offset_)
         return np.where(self.positive, unlogged, values)
 

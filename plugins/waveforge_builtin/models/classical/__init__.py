@@ -6,4 +6,4 @@ from waveforge_builtin.models.classical.elm import Elm
 from waveforge_builtin.models.classical.forests import ExtraTrees, RandomForest
 from waveforge_builtin.models.classical.svr import Svr
 
-PLUGINS: list[type] = [guided(each, nonlinear=True) for each in (RandomForest, ExtraTrees, Boosting, Svr, Elm)]
+PLUGINS: list[type] = [guided(each) for each in (RandomForest, ExtraTrees, Boosting, Svr, Elm)]

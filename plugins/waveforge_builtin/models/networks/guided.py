@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.learning import Correction, guided_targets, merge
+from waveforge.learning import corrections, merge
 from waveforge.plugin import Samples, Task, Windows
 from waveforge_builtin.models.networks.scaling import Scaler
 
@@ -14,9 +14,10 @@ DROPOUT = 0.1
 
 class CorrectedGuidance:
     def __init__(self, task: Task, states: list[dict[str, Any]] | None = None) -> None:
-        targets = guided_targets(task)
         self._task = task
-        self._corrections = [Correction(*each) for each in zip(targets, states or [{} for _ in targets])]
+        self._corrections = corrections(task)
+        for correction, state in zip(self._corrections, states or ()):
+            correction.state = state
 
     def fit(self, samples: Samples) -> list[dict[str, Any]]:
         """Learn the linear corrections, and return their states."""
@@ -28,7 +29,7 @@ class CorrectedGuidance:
         """(origin, lead, target) in physical units; NaN where there is none."""
         values = np.full((len(windows), len(self._task.leads), len(self._task.targets)), np.nan, np.float32)
         for each in self._corrections:
-            values[..., each.target.columns] = each.target.channels(each(each.estimate(windows)))
+            values[..., each.target.columns] = each.target.channels(each(windows))
         return values
 
     def merged(self, base: np.ndarray, guidance: np.ndarray, scaler: Scaler) -> np.ndarray:
