@@ -12,8 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 from simulated import HOUR, START, write_recipe
-
 from waveforge.pipeline.intervals import HeldOut, Prediction, calibrate, seasonal_factors
+
 from waveforge.plugin import QUANTILES
 from waveforge.verification.metrics import crps
 

@@ -11,8 +11,8 @@ import numpy as np
 from waveforge.errors import PluginError
 from waveforge.ocean.series import variable_of
 from waveforge.pipeline.frame import Frame, format_time
-from waveforge.pipeline.intervals import Prediction
 from waveforge.pipeline.plugin_errors import title
+from waveforge.uncertainty.prediction import Prediction
 from waveforge.verification import metrics
 
 CHECKS = 4
@@ -30,8 +30,8 @@ def audited_prediction(pipeline: Any, restored: Any, frame: Frame, origins: np.n
     prediction = pipeline.predict(frame, origins)
     for row, alone in zip(rows, singly):
         checked = list(zip(pipeline.targets, prediction.values, alone.values))
-        if prediction.own is not None:
-            checked += zip(pipeline.targets, prediction.own, alone.own)
+        if prediction.transforms:
+            checked += zip(pipeline.targets, prediction.quantiles, alone.quantiles)
         for series, together, single in checked:
             change = metrics.error(together[row], single[0], variable_of(series).kind == "angle")
             if np.abs(change).mean() > TOLERANCE * together.std() + 1e-4:

@@ -54,7 +54,7 @@ def _reporting(inputs: Frame, origin: np.datetime64) -> list[str]:
 def _moves_result(pipeline: Pipeline, frame: Frame, origin: np.datetime64, series: str) -> bool:
     blank = replace(frame, values=np.where(np.array(frame.series) == series, np.nan, frame.values))
     blank = replace(blank, suspect={label: each for label, each in frame.suspect.items() if label != series})
-    used, without = (pipeline.predict(each, np.array([origin]), verify=False) for each in (frame, blank))
+    used, without = (pipeline.predict(each, np.array([origin])) for each in (frame, blank))
     for target, values, others, quantiles in zip(pipeline.targets, used.values, without.values, without.quantiles):
         angle, width = variable_of(target).kind == "angle", quantiles[..., -1] - quantiles[..., 0]
         if (np.abs(metrics.error(values, others, angle)) > MOVED * (width % 360 if angle else width)).any():

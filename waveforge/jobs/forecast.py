@@ -1,6 +1,5 @@
 """The forecast job: the coming hours at a buoy, from its own past and any other series."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from datetime import timedelta
 from typing import Any
@@ -9,13 +8,14 @@ import numpy as np
 import xarray as xr
 
 from waveforge.diagnostics.freshness import Freshness
+from waveforge.jobs.basis import basis
+from waveforge.jobs.ensemble import saved_members
 from waveforge.jobs.protocol import JobResult
 from waveforge.jobs.station import StationJob
-from waveforge.jobs.weather_window import WindowLimits, joint_limit_notes, run_chances, tested_chances, thresholds
+from waveforge.jobs.weather_window import WindowLimits, run_chances, tested_chances, thresholds
 from waveforge.ocean.series import SeriesId, stations_of
 from waveforge.pipeline.frame import Frame, last_slot
 from waveforge.pipeline.guidance import GuidanceHistory, choose_guidance
-from waveforge.pipeline.intervals import Prediction
 from waveforge.pipeline.neighbours import in_store, split_wide, with_neighbours
 from waveforge.pipeline.newcomers import with_considered
 from waveforge.pipeline.pipeline import Pipeline
@@ -23,6 +23,7 @@ from waveforge.pipeline.series import DEFAULT_INPUTS, SeriesSpec, expand
 from waveforge.recipe.template import fill_in
 from waveforge.results.datasets import forecast_dataset
 from waveforge.store import Store
+from waveforge.uncertainty.prediction import Prediction
 
 STARTER = """\
 # `waveforge backtest` scores this recipe on the past, and `waveforge run` issues a forecast.
@@ -36,6 +37,10 @@ targets = {targets}
 # guidance = []    # by default, all that the store has for this station is used
 step = {step}
 horizon = {horizon}
+
+# Possible seas, each a whole path, in members.nc:
+# [ensemble]
+# save = true
 
 # The chance of a spell of workable weather:
 # [window]
@@ -103,14 +108,9 @@ class Forecast(StationJob):
     def baseline_inputs(self, pipeline: Pipeline) -> list[str]:
         return pipeline.targets
 
-    def issue(self, state: Mapping[str, Any], frame: Frame, origin: np.datetime64) -> JobResult:
-        output = super().issue(state, frame, origin)
-        cautions = joint_limit_notes(self.recipe, output.dataset.series.values.tolist())
-        return replace(output, notes=[*output.notes, *cautions])
-
-    def forecast(self, pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> xr.Dataset:
+    def forecast(self, pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> JobResult:
         prediction = pipeline.predict(frame, np.array([origin]))
-        arrays = prediction.values[:, 0], prediction.quantiles[:, 0]
+        arrays = prediction.values[:, 0], prediction.quantiles_at(self.recipe.levels)[:, 0], self.recipe.levels
         found = forecast_dataset(
             pipeline.targets, origin, self.recipe.valid_times(origin), self.recipe.lead_hours, *arrays
         )
@@ -118,7 +118,9 @@ class Forecast(StationJob):
             raw = history.series(np.array([origin]), pipeline.targets)
             found = found.assign_coords(source=list(raw))
             found["guidance"] = ("source", "series", "time"), np.stack(list(raw.values()))[:, :, 0]
-        return found.assign(chances) if (chances := run_chances(self.recipe, pipeline.targets, prediction)) else found
+        found = found.assign(chances) if (chances := run_chances(self.recipe, pipeline.targets, prediction)) else found
+        record = {"basis": basis(pipeline, frame, np.array([origin]))}
+        return JobResult(found, record=record, contents=saved_members(self.recipe, prediction, found))
 
     def extend_test(self, dataset: xr.Dataset, pipeline: Pipeline, frame: Frame, prediction: Prediction) -> xr.Dataset:
         return dataset.assign(tested_chances(self.recipe, dataset, frame, prediction))

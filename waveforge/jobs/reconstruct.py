@@ -9,14 +9,14 @@ import xarray as xr
 
 from waveforge.diagnostics.freshness import Freshness
 from waveforge.errors import InputError
-from waveforge.jobs.protocol import JobData
+from waveforge.jobs.basis import basis
+from waveforge.jobs.protocol import JobData, JobResult
 from waveforge.jobs.station import StationJob
-from waveforge.ocean.series import SeriesId, station_of, variable_of
+from waveforge.ocean.series import SeriesId, station_of
 from waveforge.pipeline.correlated import MAX_NEIGHBOURS, Comparison
 from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.neighbours import in_store, split_wide, with_neighbours
 from waveforge.pipeline.pipeline import Pipeline
-from waveforge.pipeline.residuals import enclose
 from waveforge.pipeline.series import SeriesSpec, expand
 from waveforge.pipeline.split import MIN_ORIGINS, thin_record_notes
 from waveforge.plugin.base import format_duration
@@ -24,7 +24,6 @@ from waveforge.recipe import Recipe
 from waveforge.recipe.template import fill_in
 from waveforge.results.datasets import forecast_dataset
 from waveforge.store import Store
-from waveforge.verification.metrics import QUANTILES
 
 ARCHIVE_AFTER = timedelta(days=30)
 """A record that ended this long ago is an archive to repair, and no feed that has stopped."""
@@ -121,21 +120,21 @@ class Reconstruct(StationJob):
         dataset = super().paired(pipeline, frame, origins, *more, **named)
         return dataset.assign(all_reporting=("origin", everyone, {"long_name": "every input station has a reading"}))
 
-    def forecast(self, pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> xr.Dataset:
+    def forecast(self, pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> JobResult:
         """Every slot of the record: the reading where there is one, and the estimate elsewhere."""
         frame = replace(frame, outages=())  # the gaps to fill are real
         times, observed = frame.times, frame.pick(pipeline.targets).values.T
         missing = np.isnan(observed)
-        value, quantiles = observed.copy(), np.repeat(observed[..., None], len(QUANTILES), axis=-1)
+        levels = self.recipe.levels
+        value, quantiles = observed.copy(), np.repeat(observed[..., None], len(levels), axis=-1)
         if len(gaps := np.flatnonzero(missing.any(axis=0))):
             estimate = pipeline.predict(frame, times[gaps])
-            spread, alone = estimate.quantiles[:, :, 0], frame.pick(pipeline.kept).silent(times[gaps]).all(axis=1)
-            for row, series in enumerate(pipeline.targets):
-                spread[row, alone] = _climatological_quantiles(series, observed[row], estimate.values[row, alone])
             value[:, gaps] = np.where(missing[:, gaps], estimate.values[..., 0], value[:, gaps])
+            spread = estimate.quantiles_at(levels)[:, :, 0]
             quantiles[:, gaps] = np.where(missing[:, gaps, None], spread, quantiles[:, gaps])
-        found = forecast_dataset(pipeline.targets, origin, times, np.zeros(len(times), int), value, quantiles)
-        return found.assign(reconstructed=(("series", "time"), missing))
+        found = forecast_dataset(pipeline.targets, origin, times, np.zeros(len(times), int), value, quantiles, levels)
+        found = found.assign(reconstructed=(("series", "time"), missing))
+        return JobResult(found, record={"basis": basis(pipeline, frame, times)})
 
 
 def _allowed(series: str, pattern: str, targets: list[str]) -> bool:
@@ -165,10 +164,3 @@ def _vanishing(known: Frame, spec: SeriesSpec) -> tuple[str, ...]:
             ):
                 found.append(series)
     return tuple(dict.fromkeys(found))
-
-
-def _climatological_quantiles(series: str, observed: np.ndarray, estimate: np.ndarray) -> np.ndarray:
-    """Those of the whole record, or for a direction the whole compass."""
-    if variable_of(series).kind == "angle":
-        return (estimate + 360 * (QUANTILES - 0.5)) % 360
-    return enclose(np.tile(np.nanquantile(observed, QUANTILES), (len(estimate), 1)), estimate[:, 0])

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Collection, Mapping
 from copy import deepcopy
+from dataclasses import replace
 from datetime import datetime
 from typing import Any, ClassVar
 
@@ -12,16 +13,18 @@ import xarray as xr
 from waveforge.diagnostics.audit import audited_prediction
 from waveforge.diagnostics.input_warnings import warn_of_doubtful_inputs, warn_of_silent_neighbours
 from waveforge.diagnostics.warnings import warn_of_guidance, warn_of_readings, warn_of_unused_guidance
+from waveforge.jobs.basis import basis
+from waveforge.jobs.ensemble import distribution_scores, saved_members
 from waveforge.jobs.protocol import Job, JobData, JobResult, Trained
 from waveforge.ocean.series import station_of
 from waveforge.pipeline.frame import Frame, last_slot
-from waveforge.pipeline.intervals import Prediction
 from waveforge.pipeline.pipeline import Pipeline, fewest_origins
 from waveforge.pipeline.pretrained import run_origins, with_seen
 from waveforge.pipeline.series import SeriesSpec, expand
 from waveforge.pipeline.split import Periods
 from waveforge.results.datasets import backtest_dataset
 from waveforge.store import Store
+from waveforge.uncertainty.prediction import Prediction
 
 WHOLE_RECORD = (
     '"{}" decomposed the whole record first, so its inputs already held the future. '
@@ -38,8 +41,8 @@ class StationJob(Job):
         """The series that the baselines learn from."""
 
     @abstractmethod
-    def forecast(self, pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> xr.Dataset:
-        """The `forecast_dataset` of a run."""
+    def forecast(self, pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> JobResult:
+        """The `forecast_dataset` of a run, with its basis and any members."""
 
     def look_ahead(self) -> list[str]:
         """The ways in which every result of the recipe uses the future."""
@@ -116,7 +119,9 @@ class StationJob(Job):
         dataset = self.paired(pipeline, frame, origins, prediction, compared | leaky, [*leaky, *by_weights])
         history = frame.to_dataset(pipeline.components(frame, origins[-1]))
         dataset = self.extend_test(dataset, pipeline, frame, prediction)
-        return JobResult(dataset, history, look_ahead=[*self.look_ahead(), *map(WHOLE_RECORD.format, leaky)])
+        look_ahead = [*self.look_ahead(), *map(WHOLE_RECORD.format, leaky)]
+        record = {"basis": basis(pipeline, frame, origins)}
+        return JobResult(dataset, history, [], look_ahead, record, saved_members(self.recipe, prediction, dataset))
 
     def extend_test(self, dataset: xr.Dataset, pipeline: Pipeline, frame: Frame, prediction: Prediction) -> xr.Dataset:
         """Add whatever else is scored on the test period."""
@@ -133,28 +138,28 @@ class StationJob(Job):
     ) -> xr.Dataset:
         """Forecasts beside what was observed. The methods in `leaky` used the future."""
         axes, label = (pipeline.targets, origins, self.recipe.lead_hours), pipeline.recipe.label
-        arrays = prediction.values, pipeline.observed(frame, origins), prediction.quantiles
+        arrays = prediction.values, pipeline.observed(frame, origins), prediction.quantiles_at(self.recipe.levels)
         raw = history.series(origins, pipeline.targets) if (history := pipeline.guidance_history(frame)) else {}
         raw = {name + " (guidance)" * (name in (label, *compared)): values for name, values in raw.items()}
-        return backtest_dataset(
-            label, *axes, *arrays, {**compared, **raw}, [label, *compared] if self.look_ahead() else leaky, raw
-        )
+        leaky = [label, *compared] if self.look_ahead() else leaky
+        dataset = backtest_dataset(label, *axes, *arrays, {**compared, **raw}, leaky, raw, self.recipe.levels)
+        return dataset.assign(distribution_scores(prediction, dataset))
 
     def issue(self, state: Mapping[str, Any], frame: Frame, origin: np.datetime64) -> JobResult:
         with self.stopwatch("predict"):
             pipeline = Pipeline.restore(self.recipe, state["chain"])
-            dataset = self.forecast(pipeline, frame, origin)
+            result = self.forecast(pipeline, frame, origin)
             history = frame.to_dataset(pipeline.components(frame, origin))
         out = np.array(pipeline.kept)[
             pipeline.screened(frame).pick(pipeline.kept).silent(np.array([origin]))[0]
         ].tolist()
-        allowed_for = pipeline.widening and set(out) <= set(pipeline.widening.inputs)
-        effect = "are widened to allow for it" if allowed_for else "may be too narrow"
         asked_for = [series for series in pipeline.kept if station_of(series) not in pipeline.neighbours]
         warn_of_readings(self.recipe, frame.pick(asked_for), pipeline.targets, origin, state)
         warn_of_silent_neighbours(pipeline, frame, origin)
         warn_of_doubtful_inputs(pipeline, frame, origin)
         warn_of_unused_guidance(self.recipe, [pipeline])
         warn_of_guidance(pipeline, frame, origin)
-        notes = [f"No reading in the last 6 hours, so the intervals {effect}: {', '.join(out)}."] * bool(out)
-        return JobResult(dataset, history, notes, self.look_ahead())
+        notes = [
+            f"No reading in the last 6 hours, so the intervals are widened to allow for it: {', '.join(out)}."
+        ] * bool(out)
+        return replace(result, history=history, notes=notes, look_ahead=self.look_ahead())

@@ -12,14 +12,13 @@ from waveforge.errors import InputError, suggest
 from waveforge.ocean.seasons import calendar_month
 from waveforge.ocean.series import variable_of
 from waveforge.pipeline.frame import Frame
-from waveforge.pipeline.intervals import PATHS, Prediction
 from waveforge.plugin.base import format_duration
-from waveforge.plugin.samples import batch_slices
 from waveforge.recipe import Recipe, WeatherWindow
 from waveforge.recipe.presentation import UNNAMED, window_key
+from waveforge.uncertainty.prediction import Prediction
 
 LEAST_CHANCE = 0.01
-"""A few hundred error paths cannot show that anything is certain, or impossible."""
+"""A few hundred members cannot show that anything is certain, or impossible."""
 
 
 @dataclass(frozen=True)
@@ -47,12 +46,10 @@ class WindowLimits:
         return {name: cls.of(window, targets, step, window_key(name)) for name, window in recipe.every_window.items()}
 
     def probability(self, prediction: Prediction) -> np.ndarray:
-        """(origin, start): the share of the prediction's error paths that stay under the limits."""
-        shares, (_, origins, leads) = [], prediction.values.shape
-        for rows in batch_slices(origins, PATHS * leads):
-            calm = [prediction.paths_below(row, limit, rows) for row, limit in self.below.items()]
-            shares.append(self._throughout(np.logical_and.reduce(calm)).mean(axis=1))
-        return _bounded(np.concatenate(shares))
+        """(origin, start): the share of the members that stay under the limits."""
+        rows = list(self.below)
+        calm = (self._calm(dict(zip(rows, members))) for members in prediction.batches(rows))
+        return _bounded(np.concatenate([self._throughout(each).mean(axis=1) for each in calm]))
 
     def happened(self, observed: np.ndarray) -> np.ndarray:
         """From (series, origin, lead) to (origin, start): 1 or 0, and NaN where a reading in the window is missing."""
@@ -99,13 +96,6 @@ def thresholds(exceedance: Mapping[str, Sequence[float]], targets: Sequence[str]
     return sorted({(row, value) for rows, values in asked for row in rows for value in values})
 
 
-def joint_limit_notes(recipe: Recipe, targets: Sequence[str]) -> list[str]:
-    """A caution if any window limits several variables, since the error paths do not vary with the pair of them."""
-    windows = WindowLimits.each(recipe, targets).values()
-    joint = any(len({variable_of(targets[row]).name for row in each.below}) > 1 for each in windows)
-    return ["Where a window limits more than one variable, a high chance can be too high."] * joint
-
-
 def run_chances(recipe: Recipe, targets: Sequence[str], prediction: Prediction) -> dict[str, Any]:
     """What a recipe's windows and thresholds add to the `forecast_dataset` of a prediction from one origin."""
     found: dict[str, Any] = {}
@@ -121,9 +111,9 @@ def run_chances(recipe: Recipe, targets: Sequence[str], prediction: Prediction) 
     if asked := thresholds(recipe.exceedance, targets):
         levels = sorted({level for _, level in asked})
         above = np.full((len(targets), len(levels), len(recipe.leads)), np.nan, np.float32)
+        members = prediction.members()[:, 0]
         for row, level in asked:
-            below = prediction.paths_below(row, level, slice(1))[0]  # (path, lead)
-            above[row, levels.index(level)] = _bounded(1 - below.mean(axis=0))
+            above[row, levels.index(level)] = _bounded((members[row] >= np.float32(level)).mean(axis=0))
         found["threshold"] = ("threshold", levels, {"long_name": "threshold, in the unit of the variable"})
         found["exceedance"] = (("series", "threshold", "time"), above, _chance("the threshold is exceeded"))
     return found

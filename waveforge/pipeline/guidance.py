@@ -171,10 +171,11 @@ class GuidanceHistory:
         """An origin sees the runs available then. A live run also sees those that came after its newest reading."""
         return origins if self._frame.now is None else np.maximum(origins, self._frame.now)
 
-    def cut(self, origins: np.ndarray) -> Guidance:
-        """What a model is given."""
-        values, issued = self._at(self.known_at(origins), origins[:, None] + self._leads)
-        earlier, _ = self._at(self.known_at(origins) - EARLIER, origins[:, None] + self._leads[1:])
+    def cut(self, origins: np.ndarray, delay: np.ndarray | None = None) -> Guidance:
+        """What a model is given, or would have been if no run had come for so long before each origin."""
+        known_at = self.known_at(origins) if delay is None else self.known_at(origins) - delay
+        values, issued = self._at(known_at, origins[:, None] + self._leads)
+        earlier, _ = self._at(known_at - EARLIER, origins[:, None] + self._leads[1:])
         lags = max(1, int(ERROR_HISTORY // self._step))
         errors, past = (cut_windows(each, self._frame.rows(origins), lags) for each in self._past)
         # The newest are of the very run that `values` go on from.
@@ -197,14 +198,9 @@ class GuidanceHistory:
         nowhere = np.zeros((len(targets), len(origins), len(self._leads) - 1), bool)
         return np.logical_or.reduce([nowhere, *map(np.isfinite, self.series(origins, targets).values())])
 
-    def overdue(self, targets: Sequence[str], origins: np.ndarray) -> np.ndarray:
-        """(series, origin) hours by which the least late of each target's guidance is late."""
-        hours = np.full((len(targets), len(origins)), np.nan)
-        for label, table in self.tables.items():
-            if (series := split_label(label)[1]) in targets:
-                row = targets.index(series)
-                hours[row] = np.fmin(hours[row], table.overdue(self.known_at(origins)))
-        return np.nan_to_num(hours)
+    def has_begun(self, origins: np.ndarray) -> np.ndarray:
+        """(origin,) where any run had become available."""
+        return np.logical_or.reduce([table.newest(origins) >= 0 for table in self.tables.values()])
 
     def _at(self, known_at: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         found = [table.at(known_at, times) for table in self.tables.values()]

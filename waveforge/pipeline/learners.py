@@ -9,8 +9,8 @@ import numpy as np
 from waveforge.feedback import progress
 from waveforge.ocean.seasons import calendar_month
 from waveforge.pipeline.plugin_errors import call, call_for_array, wrap_plugin_errors
-from waveforge.plugin import QUANTILES, Learner, Samples, Task, Windows
-from waveforge.plugin.stages import quantile_fault
+from waveforge.plugin import Learner, Samples, Task, Windows
+from waveforge.plugin.stages import member_fault, quantile_fault
 
 MIN_SEASON_SAMPLES = 100
 MIN_SEASON_VALIDATION = 20
@@ -41,6 +41,15 @@ class CheckedLearner(Learner):
 
     def refit(self, samples: Samples) -> None:
         call(self._plugin, "refit", samples)
+        self._refitted = samples.targets.shape
+
+    def out_of_fold(self) -> np.ndarray | None:
+        with wrap_plugin_errors(self._plugin, "out_of_fold"):
+            if (found := self._plugin.out_of_fold()) is not None and np.shape(found) != self._refitted:
+                raise ValueError(
+                    f"it must return the shape of the targets, {self._refitted}, and gave {np.shape(found)}"
+                )
+        return found
 
     def predict(self, windows: Windows) -> np.ndarray:
         axes = {"origin": len(windows), "lead": len(self.task.leads), "target": len(self.task.targets)}
@@ -54,6 +63,14 @@ class CheckedLearner(Learner):
             if fault := quantile_fault(found, values):
                 raise ValueError(f"it {fault}")
         return np.sort(found, axis=-1)
+
+    def predict_members(self, windows: Windows, values: np.ndarray, count: int) -> np.ndarray | None:
+        with wrap_plugin_errors(self._plugin, "predict_members"):
+            if (found := self._plugin.predict_members(windows, values, count)) is None:
+                return None
+            if fault := member_fault(found := np.asarray(found, np.float32), values, count):
+                raise ValueError(f"it {fault}")
+        return found
 
     def state(self) -> dict[str, Any]:
         return call(self._plugin, "state")
@@ -100,21 +117,24 @@ class Seasonal(Learner):
             model.refit(samples if name == "year" else _around(samples, int(name)))
 
     def predict(self, windows: Windows) -> np.ndarray:
-        forecast = np.empty((len(windows), len(self.task.leads), len(self.task.targets)))
-        months = calendar_month(windows.origins)
-        for month in np.unique(months):
-            model = self._models.get(str(month)) or self._models["year"]
-            forecast[months == month] = model.predict(windows.subset(months == month))
-        return forecast
+        return self._by_month(windows, lambda model, rows: model.predict(windows.subset(rows)))
 
     def predict_quantiles(self, windows: Windows, values: np.ndarray) -> np.ndarray | None:
-        quantiles, months = np.empty((*values.shape, len(QUANTILES)), np.float32), calendar_month(windows.origins)
+        return self._by_month(windows, lambda model, rows: model.predict_quantiles(windows.subset(rows), values[rows]))
+
+    def predict_members(self, windows: Windows, values: np.ndarray, count: int) -> np.ndarray | None:
+        return self._by_month(
+            windows, lambda model, rows: model.predict_members(windows.subset(rows), values[rows], count)
+        )
+
+    def _by_month(self, windows: Windows, ask: Callable[[Learner, np.ndarray], np.ndarray | None]) -> Any:
+        """What each month's model gives for its rows, in the order of the windows; None if any gives nothing."""
+        months, parts = calendar_month(windows.origins), []
         for month in np.unique(months):
-            model, rows = self._models.get(str(month)) or self._models["year"], months == month
-            if (found := model.predict_quantiles(windows.subset(rows), values[rows])) is None:
+            if (found := ask(self._models.get(str(month)) or self._models["year"], months == month)) is None:
                 return None
-            quantiles[rows] = found
-        return quantiles
+            parts.append(found)
+        return np.concatenate(parts)[months.argsort(kind="stable").argsort()]
 
     def state(self) -> dict[str, Any]:
         return {name: model.state() for name, model in self._models.items()}

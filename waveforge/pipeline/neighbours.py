@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -101,14 +102,16 @@ def with_neighbours(
     )
     search.offer(offers())
     screened = len(stations_of(reader.offered)) - len(duplicates)
-    chosen = search.choose(
-        recipe.most_neighbours,
-        lambda station: reader.usable([series for series in candidates[station] if series not in reader.offered]),
-    )
-    inputs = [*spec.inputs, *(choice.series for choice in chosen)]
+    further = cache(lambda station: reader.usable([each for each in candidates[station] if each not in reader.offered]))
+    chosen: dict[str, list[Choice]] = {}
+    for target in spec.targets:
+        # A number that the recipe gives limits all the targets together. By default each has its own.
+        taken = stations_of(choice.series for each in chosen.values() for choice in each) if data.neighbours else []
+        chosen[target] = search.for_target(target).choose(recipe.most_neighbours, further, taken)
+    inputs = list(dict.fromkeys([*spec.inputs, *(choice.series for each in chosen.values() for choice in each)]))
     flux = SeriesSpec.of(store, spec.targets, inputs, data.flux, until)
     notes = [f"{station} repeats the target's readings, so it is left out." for station in duplicates]
-    record = _describe(store, spec.targets, chosen, distances, screened)
+    record = _describe(store, chosen, distances, screened)
     notes = list(dict.fromkeys([*spec.notes, *flux.notes, *notes]))
     return replace(spec, inputs=inputs, flux=flux.flux, notes=notes, neighbours=record)
 
@@ -155,9 +158,13 @@ def _passing_over(station: str) -> Iterator[None]:
 
 
 def _first_series(series: list[str], targets: Sequence[str]) -> list[list[str]]:
-    """What a station is judged on: its height and the first target's variable, or if those are unusable its wind."""
+    """What a station is judged on: its height and the targets' variables, or if those are unusable its wind."""
     by_variable = {variable_of(label).name: label for label in series}
-    waves = [by_variable[name] for name in dict.fromkeys(["hs", variable_of(targets[0]).name]) if name in by_variable]
+    waves = [
+        by_variable[name]
+        for name in dict.fromkeys(["hs", *(variable_of(each).name for each in targets)])
+        if name in by_variable
+    ]
     wind = [by_variable["wspd"]] if "wspd" in by_variable else []
     return [each for each in (waves, wind) if each] or [series[:1]]
 
@@ -178,22 +185,29 @@ def _record(summary: str, **more: Any) -> dict[str, Any]:
 
 
 def _describe(
-    store: Store, targets: Sequence[str], chosen: list[Choice], distances: Mapping[str, float | None], screened: int
+    store: Store, by_target: Mapping[str, list[Choice]], distances: Mapping[str, float | None], screened: int
 ) -> dict[str, Any]:
-    """For run.json and the report. A station's gain is that of its series together, and its lead that of the first."""
+    """For run.json and the report. A station's gain and lead are those for the target that it helps most."""
+    chosen = [choice for each in by_target.values() for choice in each]
     among = f"{screened:,} reporting station{'s' * (screened != 1)} within {MAX_KM:,} km"
     if not chosen:
         return _record(f"No neighbours: no clear gain from {among}.", screened=screened)
     stations = []
     for station in stations_of(choice.series for choice in chosen):
-        own = [choice for choice in chosen if station_of(choice.series) == station]
+        there = ([choice for choice in each if station_of(choice.series) == station] for each in by_target.values())
+        own = max(there, key=_joint_gain)
+        series = dict.fromkeys(choice.series for choice in chosen if station_of(choice.series) == station)
         stations.append(
             asdict(own[0])
-            | {"station": station, "series": [choice.series for choice in own]}
-            | {"gain": 1 - float(np.prod([1 - choice.gain for choice in own]))}
+            | {"station": station, "series": list(series), "gain": _joint_gain(own)}
             | {"position": store.info(station).position, "distance_km": distances[station]}
         )
     listed = ", ".join(f"{each['station']} ({each['gain']:.1%})" for each in stations)
     summary = f"Neighbours, of {among}, with the fall in RMSE from each: {listed}."
-    home = {station: store.info(station).position for station in stations_of(targets)}
-    return _record(summary, screened=screened, chosen=stations, targets=home)
+    home = {station: store.info(station).position for station in stations_of(by_target)}
+    names = {target: [choice.series for choice in each] for target, each in by_target.items()}
+    return _record(summary, screened=screened, chosen=stations, targets=home, by_target=names)
+
+
+def _joint_gain(choices: list[Choice]) -> float:
+    return 1 - float(np.prod([1 - choice.gain for choice in choices]))

@@ -1,31 +1,36 @@
 """A recipe's plugins, fitted together. `predict` is the one path that backtests and live runs both take."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from waveforge.errors import InputError, PluginError
-from waveforge.feedback import log, progress
+from waveforge.feedback import log
+from waveforge.learning import thin
+from waveforge.ocean.series import station_of
+from waveforge.pipeline import conditions
 from waveforge.pipeline.decompose import DecomposedHistory, WholeRecordHistory, component_channels, split_channels
-from waveforge.pipeline.fallback import with_fallback
-from waveforge.pipeline.frame import Frame, channels_of, series_of, to_channels, to_series
+from waveforge.pipeline.frame import Frame, channels_of, series_of, to_channels
 from waveforge.pipeline.guidance import ERROR_HISTORY, GuidanceHistory, guidance_channels
-from waveforge.pipeline.guided_intervals import Change, GuidedIntervals, without_guidance
 from waveforge.pipeline.history import ChannelSubset, History, MaskedHistory, RawHistory
 from waveforge.pipeline.impute import ImputedHistory
-from waveforge.pipeline.intervals import HeldOut, HeldOutPrediction, Prediction, ResidualQuantiles, seasonal_factors
-from waveforge.pipeline.leads import interpolate_leads, learned_leads
+from waveforge.pipeline.leads import learned_leads
 from waveforge.pipeline.learners import PerComponent, build_learner
 from waveforge.pipeline.plugin_errors import call, call_for_array, saved_state, title, wrap_plugin_errors
+from waveforge.pipeline.predictor import Predictor
 from waveforge.pipeline.series import SeriesSpec
 from waveforge.pipeline.split import MIN_ORIGINS, Periods
-from waveforge.pipeline.widening import VERIFIED_REACH, Widening, verified_factors
-from waveforge.plugin import Decomposer, Imputer, Learner, Samples, Task, Windows
-from waveforge.plugin.samples import batch_slices, guidance_width
+from waveforge.plugin import Decomposer, Imputer, Learner, Samples, Task
 from waveforge.recipe import Recipe
+from waveforge.uncertainty.error_model import ErrorModel, HeldOut, second_half
+from waveforge.uncertainty.prediction import Prediction
+from waveforge.uncertainty.transform import Transform
+
+CALIBRATION_ORIGINS = 3000
+SAVED = "targets", "inputs", "kept", "weights", "guidance", "neighbours", "chosen", "flux", "_learned"
 
 
 def fewest_origins(recipe: Recipe) -> int:
@@ -44,29 +49,32 @@ class Pipeline:
         guidance: Iterable[str] = (),
         seen: Sequence[str] = (),
         neighbours: Mapping[str, float] | None = None,
+        chosen: Mapping[str, Sequence[str]] | None = None,
+        flux: Mapping[str, str] | None = None,
     ) -> None:
         self.recipe, self.guidance, self.seen = recipe, list(guidance), tuple(seen)
         self.neighbours = dict(neighbours or {})
         """The gain from each station that a search chose."""
+        self.chosen = {target: tuple(series) for target, series in (chosen or {}).items()}
+        """As `Task.neighbours`."""
+        self.flux = dict(flux or {})
+        """As `SeriesSpec.flux`."""
         self.targets = list(targets)
         self.inputs = list(inputs)
         self.kept = list(inputs)
         """The inputs that reach the model."""
         self.weights: dict[str, float] = {}
         """The selector's weight for each input."""
-        self.residuals: list[ResidualQuantiles] = []
-        self.widening: Widening | None = None
+        self.errors: ErrorModel | None = None
         self._imputer: Imputer | None = None
         self._decomposer: Decomposer | None = None
-        self._guided: GuidedIntervals | None = None
         self._learned: np.ndarray | None = None
-        """(lead, channel) where the model had observations to learn from, unless that is everywhere."""
         self._learner: Learner
 
     @classmethod
     def of(cls, recipe: Recipe, spec: SeriesSpec) -> "Pipeline":
         """For all the series and guidance of `spec`."""
-        return cls(recipe, spec.targets, spec.inputs, spec.guidance, spec.seen, spec.gains)
+        return cls(recipe, spec.targets, spec.inputs, spec.guidance, spec.seen, spec.gains, spec.chosen, spec.flux)
 
     def fit(self, frame: Frame, periods: Periods, refit: bool = True, intervals: bool = True) -> Prediction:
         """Learn from the training and validation periods, and return the held-out forecast of the latter.
@@ -92,46 +100,33 @@ class Pipeline:
             both = self._targets(known, np.concatenate([periods.train, origins]))
             learned = learned_leads(both, self.recipe.stages()["model"].needs_training)
             self._learned = None if learned.all() else learned
-        replay, observed = partial(self._prediction, history, guidance), self.observed(known, origins)
-        alone = replay(origins, without_guidance)
-        held_out = HeldOut(self.targets, alone.values, observed, origins, self.recipe.lead_hours, alone.own)
-        self.residuals = held_out.calibrate() if intervals else []
-        prediction: Prediction = HeldOutPrediction(alone.values, self.residuals, alone.own, held_out=held_out)
-        if guidance:
-            if intervals:
-                self._guided = GuidedIntervals.measure(replay, guidance, self._learner.task, origins, observed)
-            prediction = self._scaled(replay(origins), guidance, known, origins)
+        predictor, hours = self._predictor(history, known, guidance), self.recipe.lead_hours
+        if intervals:
+            values, known_then = predictor.forecast(origins)
+            prediction = second_half(self.targets, hours, HeldOut(values, self.observed(known, origins), known_then))
+        else:
+            prediction = Prediction(predictor.values(origins))
         if refit:
-            others = [series for series in self.kept if series not in self.targets]
-            self.widening = Widening.measure(replay, origins, history.channels, others) if intervals else None
-            self._learner.refit(samples(known, np.concatenate([periods.train, origins])))
+            held_out = prediction.values
+            self._learner.refit(everything := samples(known, np.concatenate([periods.train, origins])))
+            if (out_of_fold := self._learner.out_of_fold()) is not None:
+                origins, held_out = everything.origins, predictor.series(out_of_fold)
+            self.errors = self._calibrated(predictor, origins, held_out) if intervals else None
         return prediction
 
-    def predict(self, frame: Frame, origins: np.ndarray, verify: bool = True) -> Prediction:
-        """From each origin, with what was known there. With `verify`, recent errors adjust the intervals."""
-        recent = frame
+    def predict(self, frame: Frame, origins: np.ndarray) -> Prediction:
+        """From each origin, with what was known there."""
         if not self.recipe.looks_ahead:
-            recent = frame.between(origins[0] - self._model_reach, origins[-1] + np.timedelta64(self.recipe.data.later))
-        recent = self.screened(recent)
-        history, guidance = self._decomposed(self._imputed(recent), recent), self.guidance_history(recent)
-
-        def factors() -> np.ndarray:
-            found = seasonal_factors(self.residuals, origins)
-            if not self.widening:
-                return found
-            if (
-                verify
-                and self.recipe.leads[0]
-                and len(issued := self.widening.to_verify(frame.pick(self.targets), origins))
-            ):
-                past = self.predict(replace(frame, now=None), issued, verify=False).quantiles
-                found = found * verified_factors(
-                    self.targets, past, issued, self.observed(frame, issued), origins, frame.step
-                )
-            return found * self.widening.outage_factors(recent, origins)
-
-        plain = replace(self._prediction(history, guidance, origins), find_widening=factors)
-        return self._scaled(plain, guidance, recent, origins)
+            frame = frame.between(origins[0] - self.reach, origins[-1] + np.timedelta64(self.recipe.data.later))
+        frame = self.screened(frame)
+        predictor = self._predictor(self._decomposed(self._imputed(frame), frame), frame, self.guidance_history(frame))
+        if not self.errors:
+            return Prediction(predictor.values(origins))
+        values, known_then = predictor.forecast(origins)
+        prediction = replace(self.errors.around(values, known_then), count=self.recipe.members)
+        if predictor.own_members(origins, slice(1), 2) is not None:
+            prediction = replace(prediction, own_members=partial(predictor.own_members, origins))
+        return prediction.with_flux(self._flux_parts(), self.recipe.metric)
 
     def screened(self, frame: Frame) -> Frame:
         """The frame as the model may see it."""
@@ -161,7 +156,7 @@ class Pipeline:
     @property
     def reach(self) -> np.timedelta64:
         """How far before an origin a reading can still change the forecast or its interval."""
-        return self._model_reach + (VERIFIED_REACH if self.recipe.leads[0] else 0)
+        return max(self._model_reach, np.timedelta64(conditions.REACH if self.recipe.leads[0] else conditions.OLDEST))
 
     @property
     def _model_reach(self) -> np.timedelta64:
@@ -181,25 +176,14 @@ class Pipeline:
         stages = {"impute": self._imputer, "decompose": self._decomposer, "model": self._learner}
         plugins = self.recipe.stages()
         learned = {key: saved_state(plugins[key], stage) for key, stage in stages.items() if stage}
-        names: dict[str, Any] = {
-            "targets": self.targets,
-            "inputs": self.inputs,
-            "kept": self.kept,
-            "weights": self.weights,
-        }
-        names |= {"guidance": self.guidance, "guided": self._guided and asdict(self._guided)}
-        names |= {"widening": self.widening and asdict(self.widening), "leads": self._learned}
-        names |= {"neighbours": self.neighbours}
-        return {**names, "errors": [asdict(each) for each in self.residuals], "learned": learned}
+        saved = {name: getattr(self, name) for name in SAVED}
+        return saved | {"errors": self.errors and self.errors.state(), "learned": learned}
 
     @classmethod
     def restore(cls, recipe: Recipe, state: dict[str, Any]) -> "Pipeline":
-        pipeline = cls(recipe, state["targets"], state["inputs"], state.get("guidance", ()))
-        pipeline.neighbours = state.get("neighbours", {})
-        pipeline._guided = GuidedIntervals(**state["guided"]) if pipeline.guidance else None
-        pipeline.kept, pipeline.weights, pipeline._learned = state["kept"], state["weights"], state.get("leads")
-        pipeline.residuals = [ResidualQuantiles(*each.values()) for each in state["errors"]]
-        pipeline.widening = Widening(**state["widening"]) if state.get("widening") else None
+        pipeline = cls(recipe, state["targets"], state["inputs"])
+        vars(pipeline).update({name: state[name] for name in SAVED})
+        pipeline.errors = state["errors"] and ErrorModel.restore(state["errors"])
         if recipe.impute:
             pipeline._imputer = pipeline._stage("impute", pipeline.inputs)
         pipeline._build_learner()
@@ -225,6 +209,7 @@ class Pipeline:
             metric=self.recipe.metric,
             seed=self.recipe.seed,
             seen=self.seen,
+            neighbours=self.chosen,
         )
 
     def _stage(self, key: str, inputs: Sequence[str]) -> Any:
@@ -274,8 +259,7 @@ class Pipeline:
 
     def _build_learner(self) -> None:
         task = replace(self._task(self.kept), guidance=guidance_channels(self.guidance))
-        model = partial(build_learner, self.recipe.stages()["model"], self.recipe.options("model"))
-        build = partial(with_fallback, model, self.neighbours if self.recipe.leads[0] else {})
+        build = partial(build_learner, self.recipe.stages()["model"], self.recipe.options("model"))
         if not self.recipe.decompose:
             self._learner = build(task)
             return
@@ -319,31 +303,48 @@ class Pipeline:
             guidance.cut if guidance else None,
         )
 
-    def _scaled(
-        self, plain: Prediction, guidance: GuidanceHistory | None, frame: Frame, origins: np.ndarray
-    ) -> Prediction:
-        if not (guidance and self._guided):
-            return plain
-        return self._guided.apply(plain, guidance, frame.pick(self.targets), origins, self.recipe.lead_hours)
+    def _predictor(self, history: History, frame: Frame, guidance: GuidanceHistory | None) -> Predictor:
+        raw = self._raw(frame)
+        readings = ChannelSubset(MaskedHistory(raw, raw, not self.recipe.data.use_suspect), channels_of(self.kept))
+        task = replace(self._task(self.kept), guidance=guidance_channels(self.guidance))
+        return Predictor(self._learner, task, self._learned, history, readings, frame, guidance)
 
-    def _prediction(
-        self, history: History, guidance: GuidanceHistory | None, origins: np.ndarray, change: Change | None = None
-    ) -> Prediction:
-        steps, channels = self._learner.lookback, channels_of(self.targets)
-        width = steps * len(history.channels) + (guidance_width(len(self.recipe.leads)) if guidance else 0)
-        batches, quantiles = [], []
-        for batch in (origins[rows] for rows in progress(batch_slices(len(origins), width), "Predicting")):
-            windows = Windows(history.cut(batch, steps), batch, guidance.cut(batch) if guidance else None)
-            parts = self._learner.predict(windows := change(windows) if change else windows)
-            summed = parts.reshape(*parts.shape[:2], -1, len(channels)).sum(axis=2)
-            if self._learned is not None:
-                summed = interpolate_leads(summed, self._learned, windows, self._task(self.kept))
-            batches.append(summed)
-            quantiles.append(self._learner.predict_quantiles(windows, summed if summed.shape == parts.shape else parts))
-        values = to_series(np.concatenate(batches).astype(np.float32), self.targets).transpose(2, 0, 1)
-        if len(given := [each for each in quantiles if each is not None]) < len(batches):
-            return Prediction(values, self.residuals)
-        first = [[channel.series for channel in channels].index(series) for series in self.targets]
-        own = np.concatenate(given)[:, :, first].transpose(2, 0, 1, 3)
-        own[[bool(channels[index].part) for index in first]] = np.nan  # half of a direction says little of the whole
-        return Prediction(values, self.residuals, own)
+    def _calibrated(self, predictor: Predictor, origins: np.ndarray, held_out: np.ndarray) -> ErrorModel:
+        """From (series, origin, lead) forecasts that the model had not learned from, which may be NaN at some origins.
+
+        Each is made again with some inputs hidden. The change that this makes to the final model's forecast is added.
+        """
+        rows = np.flatnonzero(np.isfinite(held_out).any(axis=(0, 2)))
+        # Guidance may cover only the last months of many years, and its errors must be as well known as the others.
+        guided = rows[predictor.guidance.has_begun(origins[rows])] if predictor.guidance else rows
+        rows = np.union1d(thin(np.setdiff1d(rows, guided), CALIBRATION_ORIGINS), thin(guided, CALIBRATION_ORIGINS))
+        origins, held_out = origins[rows], held_out[:, rows]
+        whole, known_then = predictor.forecast(origins)
+        hidden, in_outages = predictor.forecast(
+            origins, conditions.Outages.draw(self.kept, len(rows), self.recipe.seed)
+        )
+        transforms = map(Transform.of, self.targets, whole)
+        changed = [
+            g.add(own, g.residual(after, before)) for g, own, before, after in zip(transforms, held_out, whole, hidden)
+        ]
+        observed = predictor.frame.pick(self.targets).ahead(origins, self.recipe.leads).transpose(2, 0, 1)
+        # A model's own interval lay around its final forecast, and is moved to lie around the held-out one.
+        pairs = [
+            HeldOut(
+                forecast,
+                observed,
+                [replace(each, own=each.own + shift[..., None]) for each, shift in zip(given, forecast - made)],
+            )
+            for forecast, made, given in ((held_out, whole, known_then), (np.array(changed), hidden, in_outages))
+        ]
+        return ErrorModel.fit(self.targets, self.recipe.lead_hours, *pairs)
+
+    def _flux_parts(self) -> dict[int, tuple[int, int]]:
+        """The position of each flux that is derived from two other targets, and the positions of those."""
+        rows = {label: row for row, label in enumerate(self.targets)}
+        parts = {flux: (f"{station_of(flux)}:hs", f"{station_of(flux)}:{period}") for flux, period in self.flux.items()}
+        return {
+            rows[flux]: (rows[height], rows[period])
+            for flux, (height, period) in parts.items()
+            if period != flux and {flux, height, period} <= set(rows)
+        }

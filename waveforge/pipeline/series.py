@@ -99,6 +99,11 @@ class SeriesSpec:
         """Of each station that a search chose."""
         return {each["station"]: each["gain"] for each in self.neighbours.get("chosen", ())}
 
+    @property
+    def chosen(self) -> dict[str, list[str]]:
+        """By target, the series that a search chose for it."""
+        return self.neighbours.get("by_target", {})
+
     def readings(
         self, store: Store, series: Sequence[str], start: Any = None, end: Any = None, trusted: bool = False
     ) -> dict[str, Readings]:

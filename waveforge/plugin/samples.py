@@ -1,7 +1,7 @@
 """What the core hands to imputers, selectors, decomposers, models and surrogates."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 
 import numpy as np
@@ -92,6 +92,8 @@ class Task:
     """Empty unless the model has `takes_guidance`, and the recipe gives it some."""
     seen: tuple[str, ...] = ()
     """Target stations at or near which the model's pretrained weights saw the period that is to be forecast."""
+    neighbours: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
+    """By target series, the inputs that a search chose for it. A model may ignore those chosen for other targets."""
 
     @property
     def own(self) -> tuple[int | None, ...]:

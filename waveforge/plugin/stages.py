@@ -114,6 +114,13 @@ class Learner(Stage):
     def refit(self, samples: Samples) -> None:
         """Learn again from both periods, keeping the choices that `fit` made. Optional."""
 
+    def out_of_fold(self) -> np.ndarray | None:
+        """Optional: (origin, lead, target) forecasts of the samples that `refit` has just had, each made without them.
+
+        The intervals are then learned from these, and not from the validation period alone. An origin may be all NaN.
+        """
+        return None
+
     @abstractmethod
     def predict(self, windows: Windows) -> np.ndarray:
         """Return (origin, lead, target) in physical units, finite even if the windows have gaps or an empty channel."""
@@ -124,6 +131,20 @@ class Learner(Stage):
         The core calibrates them. A target that is NaN throughout gets the core's own, as a direction always does.
         """
         return None
+
+    def predict_members(self, windows: Windows, values: np.ndarray, count: int) -> np.ndarray | None:
+        """Optional: (origin, lead, target, member), `count` possible paths around the `values` that `predict` returned.
+
+        The core calibrates their spread, and keeps their order between leads and targets.
+        """
+        return None
+
+
+def member_fault(members: np.ndarray, values: np.ndarray, count: int) -> str | None:
+    """What is wrong with a result of `predict_members`, if anything."""
+    if members.shape != (shape := (*values.shape, count)):
+        return f"must return members of shape (origin, lead, target, member) = {shape}, and gave {members.shape}"
+    return None if np.isfinite(members).all() else "must return members that are finite"
 
 
 def quantile_fault(quantiles: np.ndarray, values: np.ndarray) -> str | None:

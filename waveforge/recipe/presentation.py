@@ -13,6 +13,7 @@ from waveforge.plugin.zones import zone_named
 
 MAX_WINDOWS = 8
 MAX_THRESHOLDS = 8
+MAX_LEVELS = 20
 UNNAMED = "window"
 """What `[window]` is called in files that also hold named windows."""
 
@@ -122,3 +123,28 @@ class Report(Options):
         except InputError as error:
             raise ValueError(str(error)) from None
         return name.strip()
+
+
+def _levels(levels: list[float]) -> list[float]:
+    if len(levels) > MAX_LEVELS:
+        raise ValueError(f"there are {len(levels)}, and the limit is {MAX_LEVELS}. Save the members for more")
+    for level in levels:
+        if not 0.001 <= level <= 0.999:
+            raise ValueError(f"{level:g} is not between 0.001 and 0.999. Write a share, like 0.99 for the 99% point")
+    return sorted({round(level, 4) for level in levels})
+
+
+Levels = Annotated[
+    list[float],
+    BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
+    AfterValidator(_levels),
+]
+
+
+class Ensemble(Options):
+    """The members: possible seas, each a whole path through time for every target."""
+
+    members: int | None = Field(None, ge=2, le=2000)
+    """How many. Chances are shares of them. Default: 200, or 30 for a reconstruction."""
+    save: bool = False
+    """Write them to `members.nc`."""

@@ -13,10 +13,19 @@ from pydantic import Field, PrivateAttr, ValidationError
 from waveforge.errors import InputError, suggest
 from waveforge.ocean.series import SeriesId, station_of
 from waveforge.ocean.variables import VARIABLES
-from waveforge.plugin import Duration, Options, Plugin, installed
+from waveforge.plugin import QUANTILES, Duration, Options, Plugin, installed
 from waveforge.plugin.base import format_duration
 from waveforge.recipe.faults import explain
-from waveforge.recipe.presentation import UNNAMED, Exceedance, Report, WeatherWindow, Windows, window_key
+from waveforge.recipe.presentation import (
+    UNNAMED,
+    Ensemble,
+    Exceedance,
+    Levels,
+    Report,
+    WeatherWindow,
+    Windows,
+    window_key,
+)
 from waveforge.recipe.tables import MAX_LEADS, Data, Metric, Split, Tune, Use
 from waveforge.recipe.text import apply_overrides, read_toml
 
@@ -32,6 +41,7 @@ STAGES = {
 DEFAULT_MODEL = "auto"
 DEFAULT_SURROGATE = "auto"
 DEFAULT_NEIGHBOURS = 8
+DEFAULT_MEMBERS = {"forecast": 200, "reconstruct": 30, "nowcast": 200}
 
 
 class Recipe(Options):
@@ -51,6 +61,8 @@ class Recipe(Options):
     """The store, relative to the recipe. `--store` overrides it."""
     out: Path | None = None
     """The folder for results, relative to the recipe. `--out` overrides it."""
+    quantiles: Levels = Field(default_factory=list)
+    """Levels to give besides 0.05, 0.25, 0.5, 0.75 and 0.95, like `[0.1, 0.99]`."""
     data: Data
     split: Split = Split.model_construct()
     impute: Use | None = None
@@ -58,6 +70,7 @@ class Recipe(Options):
     decompose: Use | None = None
     model: Use = Use.model_construct(use=DEFAULT_MODEL)
     surrogate: Use | None = None
+    ensemble: Ensemble = Ensemble.model_construct()
     window: WeatherWindow | None = None
     windows: Windows = Field(default_factory=dict)
     exceedance: Exceedance = Field(default_factory=dict)
@@ -122,6 +135,16 @@ class Recipe(Options):
     def valid_times(self, origins: Any) -> np.ndarray:
         """(..., lead) the times that forecasts from these origins are for."""
         return np.asarray(origins)[..., None] + np.array(self.leads) * np.timedelta64(self.data.step, "ns")
+
+    @property
+    def levels(self) -> np.ndarray:
+        """Of every quantile, ascending."""
+        return np.union1d(QUANTILES, self.quantiles)
+
+    @property
+    def members(self) -> int:
+        """The size of the ensemble."""
+        return self.ensemble.members or DEFAULT_MEMBERS[self.job]
 
     @property
     def label(self) -> str:
@@ -224,6 +247,8 @@ class Recipe(Options):
             "store",
             "out",
             "split",
+            "quantiles",
+            "ensemble",
             "window",
             "windows",
             "exceedance",

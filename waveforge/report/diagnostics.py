@@ -67,6 +67,16 @@ def calibration(series: str, leads: np.ndarray, shares: np.ndarray) -> Chart:
     return plot.chart("square", "Calibration", alt, "Under its grey line, an interval is too narrow.")
 
 
+def rank_histogram(shares: np.ndarray) -> Chart:
+    """How often the reading fell in each tenth of the members."""
+    y = axis.linear("Readings (%)", 100 * shares, [200 / len(shares)], zero=True)
+    plot, edges = Plot(axis.percent("Members below the reading"), y), np.linspace(0, 100, len(shares) + 1)
+    plot.band(edges.repeat(2)[1:-1], 0, 100 * shares.repeat(2), MID)
+    plot.line([0, 100], [100 / len(shares)] * 2, GUIDE)
+    caption = "On the dashed line the sea is like one more member. High ends mean that the members are too close."
+    return plot.chart("square", "Rank histogram", "The share of readings in each tenth of the members.", caption)
+
+
 def reliability(bins: list[Mapping[str, Any]]) -> Chart:
     """How often a weather window came, against the chance given for it."""
     plot = Plot(axis.percent("Chance given"), axis.percent("Windows that came"))

@@ -16,7 +16,7 @@ from waveforge.report.display import SI, Display
 from waveforge.report.wording import day
 from waveforge.verification import metrics
 from waveforge.verification.diagnostics import HOUR
-from waveforge.verification.scores import Pairs
+from waveforge.verification.scores import Pairs, usual_quantiles
 
 MOST_POINTS = 400
 
@@ -39,7 +39,7 @@ class TimeSeries:
         """One series of a `forecast_dataset`."""
         arrays = {name: array.values for name, array in forecast.variables.items()}
         raw = dict(zip(arrays["source"].tolist(), arrays["guidance"][:, row])) if "guidance" in arrays else {}
-        return cls(arrays["time"], arrays["value"][row].astype(float), arrays["quantiles"][row], raw)
+        return cls(arrays["time"], arrays["value"][row].astype(float), usual_quantiles(forecast)[row], raw)
 
     @classmethod
     def observed(cls, history: xr.Dataset | None, series: str) -> "TimeSeries":

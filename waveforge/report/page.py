@@ -32,8 +32,8 @@ def backtest_page(backtest: xr.Dataset, record: Mapping[str, Any], history: xr.D
 
 
 def validation_charts(state: Mapping[str, Any], record: Mapping[str, Any]) -> Mapping[str, Any]:
-    """From a saved model's validation scores. One saved by version 0.1.0 holds the charts themselves."""
-    return _draw(state["validation"], record) if "validation" in state else state.get("evidence", {})
+    """From a saved model's validation scores."""
+    return _draw(state["validation"], record)
 
 
 def run_page(
@@ -110,6 +110,8 @@ def _draw(found: Mapping[str, Any], record: Mapping[str, Any]) -> dict[str, Any]
             diagnostics.scatter(series, own, display),
             diagnostics.calibration(series, own["leads"], own["calibration"]),
         ]
+        if record.get("command") == "backtest" and np.isfinite(own["ranks"]).all():
+            charts.append(diagnostics.rank_histogram(own["ranks"]))
         rmse = verification.get("series", {}).get(series, {}).get("rmse_by_lead")
         if rmse and len(own["leads"]) > 1:
             names = skill.method_names(record, list(rmse))

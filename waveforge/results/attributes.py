@@ -36,7 +36,7 @@ _BY_NAME |= {
     for prefix in ("window", "start")
     for key, text in _OF_WINDOWS.items()
 }
-_OF_THE_SERIES = ("forecast", "observed", "quantiles", "compared")
+_OF_THE_SERIES = ("forecast", "observed", "quantiles", "compared", "members", "crps", "energy_score")
 
 
 def of_file(dataset: xr.Dataset) -> dict[str, str]:

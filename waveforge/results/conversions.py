@@ -9,7 +9,7 @@ import xarray as xr
 
 from waveforge.errors import InputError, suggest
 from waveforge.ocean.series import SeriesId
-from waveforge.results.datasets import forecast_dataset
+from waveforge.results.datasets import forecast_dataset, quantile_columns
 from waveforge.verification.metrics import valid_times
 
 
@@ -34,7 +34,7 @@ def forecast_of(values: pd.DataFrame, guidance: pd.DataFrame | None) -> xr.Datas
         times.to_numpy("M8[ns]")[:count],
         values.lead_hours.to_numpy()[:count],
         values["value"].to_numpy().reshape(-1, count),
-        values.filter(regex=r"^q\d\d$").to_numpy().reshape(len(series), count, -1),
+        values[["q05", "q25", "q50", "q75", "q95"]].to_numpy().reshape(len(series), count, -1),
     )
     if "origin_of_value" in values:
         filled = values.origin_of_value.eq("reconstructed").to_numpy()
@@ -72,9 +72,8 @@ def backtest_table(backtest: xr.Dataset) -> pd.DataFrame:
         "variable": variables[series],
         "value": backtest.forecast.values.ravel(),
     }
-    for index, level in enumerate(backtest["quantile"].values if "quantiles" in backtest else ()):
-        table[f"q{round(100 * level):02}"] = backtest.quantiles.values[..., index].ravel()
-    return with_times(pd.DataFrame(table | {"observed": backtest.observed.values.ravel()}))
+    usual, added = quantile_columns(backtest)
+    return with_times(pd.DataFrame(table | usual | {"observed": backtest.observed.values.ravel()} | added))
 
 
 def validation_scores(verification: Mapping[str, Any]) -> pd.DataFrame:

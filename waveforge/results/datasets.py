@@ -28,6 +28,7 @@ def backtest_dataset(
     compared: Mapping[str, np.ndarray],
     look_ahead: Collection[str] = (),
     guidance: Collection[str] = (),
+    levels: np.ndarray = QUANTILES,
 ) -> xr.Dataset:
     """Arrays are (series, origin, lead). The first of `compared` is the baseline that skill is measured against.
 
@@ -51,7 +52,7 @@ def backtest_dataset(
             "origin": ("origin", origins, {"standard_name": "forecast_reference_time"}),
             # With "units: hours" some versions of xarray would turn the lead into a timedelta on reading.
             "lead": ("lead", lead_hours, {"long_name": "lead time in hours"}),
-            "quantile": QUANTILES,
+            "quantile": levels,
             "method": list(compared),
             "is_guidance": ("method", [name in guidance for name in compared], {"long_name": "it is raw guidance"}),
             "looks_ahead": ("method", [name in look_ahead for name in compared], {"long_name": "it used the future"}),
@@ -67,6 +68,7 @@ def forecast_dataset(
     lead_hours: np.ndarray,
     value: np.ndarray,
     quantiles: np.ndarray,
+    levels: np.ndarray = QUANTILES,
 ) -> xr.Dataset:
     """What a run found: `value` (series, time) and its `quantiles`.
 
@@ -76,7 +78,7 @@ def forecast_dataset(
     """
     return xr.Dataset(
         {"value": (("series", "time"), value), "quantiles": (("series", "time", "quantile"), quantiles)},
-        {"series": list(series), "time": times, "lead": ("time", lead_hours), "quantile": QUANTILES, "issued": issued},
+        {"series": list(series), "time": times, "lead": ("time", lead_hours), "quantile": levels, "issued": issued},
     )
 
 
@@ -99,11 +101,21 @@ def _result_table(forecast: xr.Dataset) -> pd.DataFrame:
         "station": np.repeat([station_of(name) for name in series], times),
         "variable": np.repeat([variable_of(name).name for name in series], times),
         "value": forecast["value"].values.ravel(),
-        **{f"q{round(100 * level):02}": forecast.quantiles.values[..., i].ravel() for i, level in enumerate(QUANTILES)},
     }
+    usual, added = quantile_columns(forecast)
+    table |= usual
     if "reconstructed" in forecast:
         table["origin_of_value"] = np.where(forecast.reconstructed.values.ravel(), "reconstructed", "observed")
-    return pd.DataFrame(table)
+    return pd.DataFrame(table | added)
+
+
+def quantile_columns(dataset: xr.Dataset) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """Flat columns named like q05 or q99.9: those of the five usual levels, and those that the recipe adds."""
+    columns: tuple[dict[str, np.ndarray], dict[str, np.ndarray]] = {}, {}
+    for index, level in enumerate(dataset["quantile"].values if "quantiles" in dataset else ()):
+        name = f"q{100 * level:05.2f}".rstrip("0").rstrip(".")
+        columns[level not in QUANTILES][name] = dataset.quantiles.values[..., index].ravel()
+    return columns
 
 
 def tables(forecast: xr.Dataset) -> dict[str, pd.DataFrame]:
@@ -200,7 +212,11 @@ def result_dataset(forecast: xr.Dataset, positions: Mapping[str, Any]) -> xr.Dat
         "latitude": ("station", places[:, 0], {"standard_name": "latitude", "units": "degrees_north"}),
         "longitude": ("station", places[:, 1], {"standard_name": "longitude", "units": "degrees_east"}),
         **time_coordinates(forecast),
-        "quantile": ("quantile", QUANTILES, {"long_name": "probability of a lower value", "units": "1"}),
+        "quantile": (
+            "quantile",
+            forecast["quantile"].values,
+            {"long_name": "probability of a lower value", "units": "1"},
+        ),
     }
     return xr.Dataset(variables, coordinates, {"featureType": "timeSeries"})
 

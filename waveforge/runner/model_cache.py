@@ -19,7 +19,7 @@ from waveforge.plugin.state import dump_state, load_state
 from waveforge.recipe import Recipe
 from waveforge.store import Store
 
-MODEL_FORMAT = 1
+MODEL_FORMAT = 2
 KEEP = 3
 ABANDONED_SECONDS = 180 * 86400
 
@@ -110,9 +110,12 @@ def prune_abandoned(store: Store) -> None:
 def _load(path: Path) -> SavedModel | None:
     try:
         saved = load_state(path.read_bytes())
-        if saved["format"] <= MODEL_FORMAT:
+        if saved["format"] == MODEL_FORMAT:
             return SavedModel(saved["until"][()], saved["versions"], saved["created"], saved["state"], saved["command"])
-        log.warning("%s was saved by a newer waveforge, so it is passed over.", path)
+        if saved["format"] < MODEL_FORMAT:
+            log.info("Training again, because an earlier waveforge saved the model, and the method has changed.")
+        else:
+            log.warning("%s was saved by a newer waveforge, so it is passed over.", path)
     except FileNotFoundError:
         pass  # pruned by another run since the listing
     except Exception as error:  # a damaged zip file fails in a dozen ways

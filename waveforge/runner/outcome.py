@@ -34,6 +34,8 @@ class Outcome(JobView):
     _job: PlannedJob | None = field(default=None, repr=False, compare=False)
     _files: Mapping[str, bytes | None] = field(default_factory=dict, repr=False, compare=False)
     """By name, each file's content, or None if it is left on disk."""
+    _contents: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    """What was kept of the job as it is, whether or not it was written."""
     _record: bytes | None = field(default=None, repr=False, compare=False)
     """run.json, compressed since a fleet holds thousands."""
     _written: tuple[int, int] | None = field(default=None, repr=False, compare=False)
@@ -43,7 +45,15 @@ class Outcome(JobView):
         """Of a job whose files are in place. If it is to `keep` them, a later job in that folder cannot change it."""
         files = result.files if keep else dict.fromkeys(result.files)
         record = zlib.compress(json.dumps(plain(result.record)).encode(), 1)
-        return cls(job.name, job.out, _job=job, _files=files, _record=record, _written=_version(job.out))
+        return cls(
+            job.name,
+            job.out,
+            _job=job,
+            _files=files,
+            _contents=result.contents if keep else {},
+            _record=record,
+            _written=_version(job.out),
+        )
 
     @property
     def record(self) -> dict[str, Any]:
@@ -60,6 +70,8 @@ class Outcome(JobView):
     def _content(self, file: str) -> Any:
         import netCDF4
 
+        if file in self._contents:
+            return self._contents[file]
         if not (file in self._files if self._files else (self.out / file).exists()):
             return None
         if (content := self._files.get(file)) is None:

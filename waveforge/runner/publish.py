@@ -38,6 +38,8 @@ def publish(result: JobResult, recipe: Recipe, store: Store, out: Path, live: bo
     write_files(out, {**result.files, "run.json": json_bytes(record)})
     for name in OPTIONAL - set(result.files) if "result.csv" in result.files else ():
         (out / name).unlink(missing_ok=True)  # from when the recipe had a window, thresholds or guidance
+    if "members.nc" not in result.files:
+        (out / "members.nc").unlink(missing_ok=True)
     with _warn_on_os_error("the track record could not be updated"):
         if job_class(recipe.job).archived:
             Archive(store, recipe).keep(result, live)

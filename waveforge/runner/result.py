@@ -68,6 +68,18 @@ class JobView(ABC):
         backtest = self._content("backtest.nc")
         return (backtest if method is None else conversions.of_method(backtest, method)).copy(deep=True)
 
+    def members(self) -> xr.DataArray:
+        """The possible seas, over (series, member, time), or for a backtest (series, member, origin, lead).
+
+        A single forecast always has them. A backtest, a reconstruction or a fleet needs `save = true` in `[ensemble]`.
+        """
+        if (found := self._content("members.nc")) is None:
+            raise InputError(
+                f"{self.name}: its members were not kept. Put `save = true` under [ensemble], or for data in memory "
+                "give ensemble={'save': True}."
+            )
+        return found.members.copy(deep=True)
+
     def plot(self, ax: Any = None, series: str | Sequence[str] | None = None, kind: Any = None) -> Any:
         """Draw each series on its own matplotlib Axes, and return them: one alone, or several as an array.
 
@@ -129,6 +141,10 @@ class JobViews(ABC):
     def to_xarray(self, method: str | None = None) -> xr.Dataset:
         """Every job's dataset, joined along `station` or `series`, or along `job` if two jobs share one."""
         return conversions.joined_datasets({job.name: job.to_xarray(method) for job in self._done()})
+
+    def members(self) -> xr.DataArray:
+        """Every job's members, joined as in `to_xarray`. Those of different jobs say nothing of their joint sea."""
+        return conversions.joined_datasets({job.name: job.members().to_dataset() for job in self._done()}).members
 
     def plot(self, ax: Any = None, series: str | Sequence[str] | None = None, kind: Any = None) -> Any:
         """Draw every job's series, or those named in `series`, each on its own Axes."""

@@ -28,7 +28,12 @@ def diagnose(held_out: xr.Dataset, history: xr.Dataset) -> dict[str, Any]:
         for name, forecast in pairs.methods.items()
     ]
     series = {
-        pairs.series: {"leads": pairs.leads, "calibration": _calibration(pairs), "storms": _storms(pairs)}
+        pairs.series: {
+            "leads": pairs.leads,
+            "calibration": _calibration(pairs),
+            "storms": _storms(pairs),
+            "ranks": pairs.ranks,
+        }
         | _joint_histogram(pairs)
         for pairs in shown
         if np.isfinite(pairs.observed + pairs.forecast).any()

@@ -1,7 +1,6 @@
 """Scores of forecasts against observations. Each takes two flat arrays of pairs without gaps."""
 
 from collections.abc import Callable
-from statistics import NormalDist
 
 import numpy as np
 
@@ -116,22 +115,6 @@ def pinball(errors: np.ndarray, levels: np.ndarray) -> float:
 
 def _pinball(error: np.ndarray, level: float) -> float:
     return float(error.clip(0).mean()) - level * float(error.mean())
-
-
-def crps(errors: np.ndarray) -> float:
-    """Mean continuous ranked probability score, from (pair, level) errors of each of `QUANTILES` minus observation.
-
-    It is twice the pinball loss averaged over all levels, here 20. Between and beyond the five that are given, the
-    quantile is taken to be linear in the normal score, which is exact for a normal distribution.
-    """
-    levels = (np.arange(20) + 0.5) / 20
-    given, wanted = (np.array([NormalDist().inv_cdf(level) for level in each]) for each in (QUANTILES, levels))
-    piece = np.searchsorted(given, wanted).clip(1, len(given) - 1) - 1
-    shares = (wanted - given[piece]) / np.diff(given)[piece]
-    by_level, total = np.ascontiguousarray(errors.T), 0.0
-    for level, low, share in zip(levels.tolist(), piece, shares.tolist()):
-        total += _pinball(by_level[low] + share * (by_level[low + 1] - by_level[low]), level)
-    return 2 * total / len(levels)
 
 
 def brier(probability: np.ndarray, happened: np.ndarray) -> float:

@@ -32,6 +32,10 @@ class Pairs:
     """The methods that used the future."""
     guidance: list[str]
     """The methods that are uncorrected guidance."""
+    crps: np.ndarray
+    energy_score: float
+    ranks: np.ndarray
+    """The rank histogram."""
 
     @classmethod
     def each(cls, backtest: xr.Dataset) -> Iterator["Pairs"]:
@@ -48,10 +52,13 @@ class Pairs:
                 *axes,
                 backtest.observed.values[row],
                 methods,
-                backtest.quantiles.values[row],
+                usual_quantiles(backtest)[row],
                 backtest.attrs["baseline"],
                 leaky,
                 backtest.method.values[backtest.is_guidance.values].tolist(),
+                backtest.crps.values[row],
+                float(backtest.energy_score.values[row]),
+                backtest.rank_histogram.values[row],
             )
 
     @property
@@ -112,8 +119,14 @@ class Pairs:
             "coverage_90": self.coverage(90, where),
             "width_90": float(np.mean(errors[:, 4] - errors[:, 0])),
             "pinball": metrics.pinball(errors, QUANTILES),
-            "crps": metrics.crps(errors),
+            "crps": float(np.nanmean(self.crps[where], dtype=float)),
         }
+
+
+def usual_quantiles(dataset: xr.Dataset) -> np.ndarray:
+    """(..., level) a backtest's or a forecast's quantiles at the five `QUANTILES`, without any that the recipe adds."""
+    quantiles, usual = dataset.variables["quantiles"].values, np.isin(dataset.variables["quantile"].values, QUANTILES)
+    return quantiles if usual.all() else quantiles[..., usual]
 
 
 def score_table(backtest: xr.Dataset) -> pd.DataFrame:

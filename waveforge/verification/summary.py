@@ -42,6 +42,7 @@ def _series(pairs: Pairs) -> dict[str, Any]:
     valid = metrics.valid_times(pairs.origins[:, None], pairs.leads)
     season = (calendar_month(valid) + 1) % 12 // 3
     summary: dict[str, Any] = _subset(pairs, seen) | pairs.interval_scores()
+    summary |= {"energy_score": pairs.energy_score, "rank_histogram": pairs.ranks}
     summary["skill_interval"] = skill_interval(pairs)
     summary["rmse_by_lead"] = {
         name: [pairs.score("rmse", forecast, np.s_[:, lead]) for lead in range(len(pairs.leads))]

@@ -109,13 +109,13 @@ def _finish(job: Job, data: JobData, model: SavedModel, rest: Callable[[Store], 
 def _score(job: Job, data: JobData, model: SavedModel, output: JobResult, render: bool = True) -> JobResult:
     record = run_record("backtest", job, data.frame, model, output, job.warnings) | {"periods": data.periods.describe()}
     for key, more in output.record.items():
-        record[key] = record[key] | more
+        record[key] = record.get(key, {}) | more
     with job.stopwatch("score"):
         scores = score_table(output.dataset)
         overall = scores[scores.lead == "all"].drop(columns="lead").to_dict("records")
         record = plain(record | {"scores": overall, "verification": summarise(output.dataset)})
     if not render:
-        contents = {"backtest.nc": output.dataset, "scores.csv": scores}
+        contents = {"backtest.nc": output.dataset, "scores.csv": scores, **output.contents}
         return JobResult(record=record | {"timings": job.stopwatch.seconds}, contents=contents)
     with job.stopwatch("report"):
         files = {

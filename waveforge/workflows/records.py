@@ -24,8 +24,7 @@ def saved_model(job: Job, data: JobData, trained: Trained) -> SavedModel:
     known = data.without_test()
     model = {"trained_until": format_time(trained.until), "training_data": known.frame.describe()}
     about = {"job": job.recipe.job, **trained.record, "model": trained.record["model"] | model}
-    # With guidance, the intervals' scale was fitted to this same period. Models that 0.1.0 saved lack the key.
-    verification = summarise(trained.validation) | {"intervals_out_of_sample": not data.spec.guidance}
+    verification = summarise(trained.validation) | {"intervals_out_of_sample": True}
     about |= {"periods": known.periods.describe(), "verification": verification}
     state = trained.state | {
         "selection": asdict(data.spec),

@@ -41,9 +41,8 @@ def newest_model(
 def expired(model: SavedModel, recipe: Recipe, origin: np.datetime64) -> bool:
     """Whether it is time to train again, although the model would still serve."""
     reason = model.expiry(recipe, origin)
-    if "readings" in model.state:
-        first, short = model.state["readings"]["span"][0], np.timedelta64(SHORT_DAYS, "D")
-        reason = reason or ("the record is no longer short" if model.until - first < short <= origin - first else None)
+    first, short = model.state["readings"]["span"][0], np.timedelta64(SHORT_DAYS, "D")
+    reason = reason or ("the record is no longer short" if model.until - first < short <= origin - first else None)
     if reason and model.command == "run":
         log.info("Training again, because %s.", reason)
     return bool(reason)
@@ -64,11 +63,9 @@ def _readable(model: SavedModel, store: Store) -> bool:
 
 
 def _outdated(model: SavedModel, spec: SeriesSpec, recipe: Recipe, store: Store) -> str | None:
-    """How the store differs from the one that it learned from, if that matters. Version 0.1.0 saved no readings."""
+    """How the store differs from the one that it learned from, if that matters."""
     if recipe.leads[-1] and choose_guidance(store, recipe, spec.targets) != spec.guidance:
         return "guidance has been added or removed"
     if station := newcomer(store, spec):
         return f"the store now has a record of {station}, which may help as a neighbour"
-    if "readings" in model.state:
-        return revisions.revision(model.state["readings"], spec, store, recipe.data.step)
-    return None
+    return revisions.revision(model.state["readings"], spec, store, recipe.data.step)

@@ -135,6 +135,15 @@ def _falling_back_on(saved: SavedModel | None, warnings: list[RunWarning]) -> It
         warnings.append(RunWarning("training_failed", message))
 
 
+def _validity(job: Job, freshness: Freshness) -> dict[str, str]:
+    """A forecast is valid to its last lead, or if that is sooner until its newest reading is older than `max_age`."""
+    if not job.has_horizon:
+        return {}
+    ends = [job.recipe.valid_times(freshness.origin)[-1]]
+    ends += [freshness.last_reading + np.timedelta64(job.recipe.max_age)] if job.recipe.max_age else []
+    return {"valid_until": format_time(min(ends))}
+
+
 def _issue(inputs: RunInputs, model: SavedModel, frame: Frame, reused: bool) -> JobResult:
     # A new model goes through its saved form too, so the first run gives what every later one will.
     job = inputs.job
@@ -143,20 +152,31 @@ def _issue(inputs: RunInputs, model: SavedModel, frame: Frame, reused: bool) -> 
         output = job.issue(model.state, replace(frame, now=inputs.now), inputs.freshness.origin)
     with job.stopwatch("report"):
         forecast, record = output.dataset, run_record("run", job, frame, model, output, warnings)
-        record |= {
-            "model": record["model"] | {"reused": reused},
-            "replay": None if inputs.live else format_time(inputs.now),
-        }
+        record |= (
+            output.record
+            | _validity(job, inputs.freshness)
+            | {
+                "model": record["model"] | {"reused": reused},
+                "replay": None if inputs.live else format_time(inputs.now),
+            }
+        )
         record = plain(record | inputs.freshness.describe() | datasets.describe(forecast, inputs.now))
         gridded = output.contents.get("result.nc") or datasets.result_dataset(forecast, inputs.positions)
         if not inputs.render:
-            contents = {"result.nc": gridded, **datasets.tables(forecast)}
+            contents = {**output.contents, "result.nc": gridded, **datasets.tables(forecast)}
             return JobResult(record=record | {"timings": job.stopwatch.seconds}, contents=contents)
+        members = {name: each for name, each in output.contents.items() if name == "members.nc"}
         charts = page.validation_charts(model.state, record)
         files = {name: csv_bytes(table) for name, table in datasets.tables(forecast).items()} | {
+            **{name: netcdf_bytes(each) for name, each in members.items() if job.recipe.ensemble.save},
             "result.nc": netcdf_bytes(gridded, [*record["notes"], *(each.message for each in warnings)]),
             "report.html": page.run_page(
                 forecast, record, output.history, charts, output.maps, inputs.positions, inputs.now
             ),
         }
-    return JobResult(record=record | {"timings": job.stopwatch.seconds}, files=files, model=None if reused else model)
+    return JobResult(
+        record=record | {"timings": job.stopwatch.seconds},
+        contents=members,
+        files=files,
+        model=None if reused else model,
+    )

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from waveforge.errors import InputError
+from waveforge.jobs.ensemble import distribution_scores, saved_members
 from waveforge.jobs.nowcast.calibration import observed_after, persistence
 from waveforge.jobs.nowcast.field import HindcastField
 from waveforge.jobs.nowcast.field_errors import FieldError, field_errors
@@ -17,11 +18,11 @@ from waveforge.ocean.grid import Grid
 from waveforge.ocean.series import station_of, variable_of
 from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline.frame import Frame
-from waveforge.pipeline.intervals import Prediction
 from waveforge.report import maps
 from waveforge.report.display import Display
 from waveforge.results.datasets import backtest_dataset
 from waveforge.store import Store
+from waveforge.uncertainty.prediction import Prediction
 
 UNCHECKED = (
     "The recipe has no data.validate, so the series scored are the input buoys, which are no independent check at "
@@ -48,14 +49,18 @@ def compare_with_hindcast(
         html = maps.error_maps(field.grid, mapped, trained.record["sites"], rmse, display)
 
     scored = [nowcaster.targets.index(series) for series in checks.series]
-    forecast, quantiles = prediction.values[scored], prediction.quantiles[scored]
+    forecast, quantiles = prediction.values[scored], prediction.quantiles_at(recipe.levels)[scored]
     compared = {"persistence": persistence(forecast)}
     if np.isfinite(own := modelled.pick(checks.series).at(recipe.valid_times(origins))).any():
         compared["hindcast"], notes = own.transpose(2, 0, 1), [*notes, COMPARED]
     leaky = [recipe.label] * bool(data.spec.look_ahead)
     arrays = forecast, observed_after(checks, origins, recipe.leads), quantiles
-    dataset = backtest_dataset(recipe.label, checks.series, origins, recipe.lead_hours, *arrays, compared, leaky)
+    dataset = backtest_dataset(
+        recipe.label, checks.series, origins, recipe.lead_hours, *arrays, compared, leaky, (), recipe.levels
+    )
+    dataset = dataset.assign(distribution_scores(prediction, dataset, scored))
     record = {
+        "basis": nowcaster.basis(checks.series, frame, origins),
         "model": {"notes": [*trained.record["model"]["notes"], *(error.describe() for error in errors)]},
         "periods": replace(data.periods, test=origins).describe(),
         "hindcast": {
@@ -63,9 +68,10 @@ def compare_with_hindcast(
             "held_out": {error.variable: {"n": error.pairs, "rmse": error.rmse} for error in errors},
         },
     }
+    contents = {"field_errors.nc": mapped} | saved_members(recipe, prediction, dataset, scored)
     extra = [series for series in checks.series if series not in frame.series]
     both = replace(frame, series=(*frame.series, *extra), values=np.hstack([frame.values, checks.pick(extra).values]))
-    return JobResult(dataset, both.to_dataset(), notes, [], record, {"field_errors.nc": mapped}, html)
+    return JobResult(dataset, both.to_dataset(), notes, [], record, contents, html)
 
 
 def read_checks(nowcast: NowcastSpec, store: Store, frame: Frame) -> tuple[Frame, list[str]]:

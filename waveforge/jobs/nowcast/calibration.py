@@ -8,15 +8,17 @@ input buoys' noise about the hindcast. At an input buoy its own readings are use
 import numpy as np
 import xarray as xr
 
+from waveforge.jobs.ensemble import distribution_scores
 from waveforge.jobs.nowcast.bias_correction import MIN_PAIRS, add_residual, residual
 from waveforge.jobs.nowcast.field import evenly_spaced
 from waveforge.jobs.nowcast.nowcaster import Nowcaster
 from waveforge.jobs.nowcast.spec import counterpart
 from waveforge.jobs.nowcast.training_data import NowcastData
 from waveforge.ocean.series import variable_of
-from waveforge.pipeline import intervals
 from waveforge.pipeline.frame import Frame
 from waveforge.results.datasets import backtest_dataset
+from waveforge.uncertainty.error_model import ErrorModel, HeldOut, second_half
+from waveforge.uncertainty.scale import Conditions
 
 MAX_ORIGINS = 2000
 
@@ -28,7 +30,7 @@ def observed_after(frame: Frame, origins: np.ndarray, leads: tuple[int, ...]) ->
 
 
 def calibrate(nowcaster: Nowcaster, data: NowcastData, held_out: np.ndarray) -> xr.Dataset:
-    """Set the nowcaster's residuals, and return the validation period as a backtest at the input buoys.
+    """Set the nowcaster's errors, and return the validation period as a backtest at the input buoys.
 
     `held_out` is the drivers' forecast of that period. The surrogate must not have learned its hindcast yet.
     """
@@ -46,15 +48,16 @@ def calibrate(nowcaster: Nowcaster, data: NowcastData, held_out: np.ndarray) -> 
     measured = np.full_like(truth, np.nan)
     measured[driving] = observed_after(known.pick([series[row] for row in driving]), origins, recipe.leads)
     enough = np.isfinite(measured[:, :, 0]).sum(axis=1) >= MIN_PAIRS
-    pairs = intervals.HeldOut(series, forecast, np.where(enough[:, None, None], measured, truth))
-    nowcaster.residuals = pairs.calibrate()
+    conditions = [Conditions.unknown(origins, len(recipe.leads))] * len(series)
+    pairs = HeldOut(forecast, np.where(enough[:, None, None], measured, truth), conditions)
+    nowcaster.errors = ErrorModel.fit(series, recipe.lead_hours, pairs)
 
     shown = driving or [len(series) - 1]  # a backtest needs a series, even if no buoy measures what the field gives
-    quantiles, forecast = pairs.out_of_sample_quantiles()[shown], forecast[shown]
+    scored = second_half(series, recipe.lead_hours, pairs)
     axes = [series[row] for row in shown], origins, recipe.lead_hours
-    return backtest_dataset(
-        recipe.label, *axes, forecast, measured[shown], quantiles, {"persistence": persistence(forecast)}
-    )
+    arrays = forecast[shown], measured[shown], scored.quantiles[shown]
+    dataset = backtest_dataset(recipe.label, *axes, *arrays, {"persistence": persistence(forecast[shown])})
+    return dataset.assign(distribution_scores(scored, dataset, shown))
 
 
 def _pseudo_observations(nowcaster: Nowcaster, data: NowcastData, slots: np.ndarray) -> np.ndarray:

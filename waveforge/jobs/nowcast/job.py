@@ -14,6 +14,7 @@ from waveforge.diagnostics.audit import audited_prediction
 from waveforge.diagnostics.warnings import warn_of_guidance, warn_of_readings, warn_of_unused_guidance
 from waveforge.errors import InputError
 from waveforge.feedback import log
+from waveforge.jobs.ensemble import saved_members
 from waveforge.jobs.nowcast import backtesting, training
 from waveforge.jobs.nowcast.field import HindcastField
 from waveforge.jobs.nowcast.nowcaster import Nowcaster
@@ -117,9 +118,11 @@ class Nowcast(Job):
         with self.stopwatch("predict"):
             nowcaster = Nowcaster.restore(recipe, state["nowcaster"])
             [[pcs]] = nowcaster.pcs(frame, origins, nowcaster.buoy_forecaster.predict(frame, origins))
-            prediction, grid = nowcaster.with_errors(nowcaster.decode_sites(pcs)[:, None]), nowcaster.grid
+            prediction, grid = nowcaster.with_errors(nowcaster.decode_sites(pcs)[:, None], origins), nowcaster.grid
             axes = nowcaster.targets, origin, recipe.valid_times(origin), recipe.lead_hours
-            dataset = forecast_dataset(*axes, prediction.values[:, 0], prediction.quantiles[:, 0])
+            dataset = forecast_dataset(
+                *axes, prediction.values[:, 0], prediction.quantiles_at(recipe.levels)[:, 0], recipe.levels
+            )
             arrays = {
                 name: (
                     ("time", *grid.dims),
@@ -140,7 +143,9 @@ class Nowcast(Job):
         warn_of_unused_guidance(recipe, pipelines := nowcaster.buoy_forecaster.pipelines)
         for pipeline in pipelines:
             warn_of_guidance(pipeline, frame, origin)
-        return JobResult(dataset, frame.to_dataset(), notes, contents={"result.nc": field}, maps=html)
+        record = {"basis": nowcaster.basis(nowcaster.targets, frame, origins)}
+        contents = {"result.nc": field} | saved_members(recipe, prediction, dataset)
+        return JobResult(dataset, frame.to_dataset(), notes, [], record, contents, html)
 
     def _checked(self, nowcast: NowcastSpec, store: Store, split: NowcastSplit, origins: np.ndarray) -> NowcastSpec:
         """With what the model's weights saw of `origins`, and a note on a record that is too short to trust."""

@@ -1,12 +1,13 @@
 """A fitted nowcast. `pcs` is the one path that backtests and live runs both take."""
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from waveforge.feedback import progress
+from waveforge.jobs.basis import basis
 from waveforge.jobs.nowcast.bias_correction import Bias, remove_hindcast_bias
 from waveforge.jobs.nowcast.buoy_forecaster import BuoyForecaster
 from waveforge.jobs.nowcast.sites import Site
@@ -14,10 +15,12 @@ from waveforge.jobs.nowcast.surrogate import FieldSurrogate
 from waveforge.ocean.grid import Grid, kilometres
 from waveforge.ocean.series import station_of, variable_of
 from waveforge.pipeline.frame import Frame, cut_windows
-from waveforge.pipeline.intervals import Prediction, ResidualQuantiles
 from waveforge.plugin import SILENT_AFTER, previous_reading
 from waveforge.plugin.samples import batch_slices
 from waveforge.recipe import Recipe
+from waveforge.uncertainty.error_model import ErrorModel
+from waveforge.uncertainty.prediction import Prediction
+from waveforge.uncertainty.scale import Conditions
 
 
 @dataclass
@@ -29,7 +32,7 @@ class Nowcaster:
     biases: list[Bias]
     """One for each driver."""
     buoy_forecaster: BuoyForecaster
-    residuals: list[ResidualQuantiles] = field(default_factory=list)
+    errors: ErrorModel | None = None
 
     @property
     def targets(self) -> list[str]:
@@ -45,7 +48,7 @@ class Nowcaster:
 
     def predict(self, frame: Frame, origins: np.ndarray) -> Prediction:
         """At the sites."""
-        return self.with_errors(self.at_sites(frame, origins, self.buoy_forecaster.predict(frame, origins)))
+        return self.with_errors(self.at_sites(frame, origins, self.buoy_forecaster.predict(frame, origins)), origins)
 
     def at_sites(self, frame: Frame, origins: np.ndarray, ahead: np.ndarray) -> np.ndarray:
         """(series, origin, lead), given the drivers' forecast `ahead`."""
@@ -94,9 +97,22 @@ class Nowcaster:
         """(origin, driver) where a buoy has not reported lately."""
         return frame.pick(self.surrogate.drivers).silent(origins)
 
-    def with_errors(self, values: np.ndarray) -> Prediction:
+    def basis(self, series: Sequence[str], frame: Frame, origins: np.ndarray) -> dict[str, Any]:
+        """What the field rests on for each of the sites' `series`, at any of the origins."""
+        drivers = np.array(self.surrogate.drivers)[~self.silent(frame, origins).all(axis=0)]
+        pipelines, buoys = self.buoy_forecaster.pipelines, set(map(station_of, drivers))
+        guided = any("guidance" in each for pipeline in pipelines for each in basis(pipeline, frame, origins).values())
+        found = {}
+        for label in series:
+            own, others = station_of(label) in buoys, buoys - {station_of(label)}
+            found[label] = ["readings"] * own + ["neighbours"] * bool(others) + ["guidance"] * guided + ["hindcast"]
+        return found
+
+    def with_errors(self, values: np.ndarray, origins: np.ndarray) -> Prediction:
         """(series, origin, lead) values at the sites, with their uncertainty."""
-        return Prediction(values, self.residuals)
+        assert self.errors
+        prediction = self.errors.around(values, [Conditions.unknown(origins, values.shape[2])] * len(values))
+        return replace(prediction, count=self.recipe.members)
 
     def state(self) -> dict[str, Any]:
         return {
@@ -105,7 +121,7 @@ class Nowcaster:
             "spatial": self.surrogate.state(),
             "biases": [asdict(bias) for bias in self.biases],
             "outlook": self.buoy_forecaster.state(),
-            "errors": [asdict(each) for each in self.residuals],
+            "errors": self.errors and self.errors.state(),
         }
 
     @classmethod
@@ -117,7 +133,7 @@ class Nowcaster:
             FieldSurrogate.restore(recipe, state["spatial"]),
             [Bias(**bias) for bias in state["biases"]],
             BuoyForecaster.restore(recipe, state["outlook"]),
-            [ResidualQuantiles(*each.values()) for each in state["errors"]],
+            ErrorModel.restore(state["errors"]),
         )
 
     def _forward_filled(self, frame: Frame) -> np.ndarray:

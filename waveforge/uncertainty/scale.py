@@ -1,0 +1,149 @@
+"""σ: one log-linear regression, with a prior, of the size of the errors on the conditions of each forecast."""
+
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+
+from waveforge.learning import CYCLES, choose_anchors, harmonics
+from waveforge.ocean.series import variable_of
+
+DAILY_CHANGE = {"hs": 0.4, "hmax": 0.44, "flux": 0.85, "tz": 0.23, "tm01": 0.23, "te": 0.23, "tp": 0.33}
+DAILY_CHANGE |= {"dp": 42, "dm": 42, "spread": 8, "wspd": 3.9, "gust": 4.6, "wdir": 80}
+DAILY_CHANGE |= {"pres": 4.7, "atmp": 2.3, "dewp": 2.3, "sst": 0.55}
+"""The usual standard deviation of g's change over a day, from NDBC 46022, 46026 and 46029 and Bideford Bay."""
+MEMORY_HOURS = 12
+"""Errors stay alike for about this long beyond their lead, so more frequent forecasts add no independent ones."""
+VARIABILITY_HOURS = 6
+VARIABILITY_WEIGHT = 0.7
+ANCHORS = 8
+MEAN_ABSOLUTE = np.sqrt(2 / np.pi)
+"""E|ε| for a standard normal ε."""
+
+
+def prior_scale(series: str, hours: np.ndarray | float) -> np.ndarray:
+    """σ₀, so many hours after the newest reading: an exponential variogram with a nugget, scaled to a day's change."""
+    return DAILY_CHANGE[variable_of(series).name] * np.sqrt(0.02 + 1.5 * (1 - np.exp(-np.divide(hours, 24))))
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What was known of one series at each origin. Every array's first axis is the origin."""
+
+    origins: np.ndarray
+    age: np.ndarray
+    """Hours since its newest reading; infinite if it has had none lately."""
+    variability: np.ndarray
+    """(origin, 2) log of its changes over the last month and the last few days, against `prior_scale`."""
+    silent: np.ndarray
+    """(origin, station) the share of each station's other inputs that are silent."""
+    run_age: np.ndarray
+    """(origin, lead) hours since the issue of the newest run of guidance that reaches the lead; NaN if none does."""
+    own: np.ndarray
+    """(origin, lead, 2) the ends of the model's own 90% interval; NaN if it gives none."""
+
+    @classmethod
+    def unknown(cls, origins: np.ndarray, leads: int) -> "Conditions":
+        """For a place that has no readings, guidance or inputs of its own."""
+        count = len(origins)
+        nothing = np.full((count, leads, 2), np.nan, np.float32)
+        return cls(
+            origins, np.full(count, np.inf), np.zeros((count, 2)), np.zeros((count, 0)), nothing[..., 0], nothing
+        )
+
+    @classmethod
+    def joined(cls, *parts: "Conditions") -> "Conditions":
+        return cls(*(np.concatenate([getattr(part, each.name) for part in parts]) for each in fields(cls)))
+
+    def subset(self, rows: np.ndarray | slice) -> "Conditions":
+        return Conditions(*(array[rows] for array in vars(self).values()))
+
+
+class Term(NamedTuple):
+    """A feature of log σ, with the mean and standard deviation of the prior on its coefficient."""
+
+    x: np.ndarray
+    """(origin, lead), or (origin, 1) if it is the same at every lead."""
+    mean: float
+    std: float
+
+
+def terms(series: str, hours: np.ndarray, level: np.ndarray, own_scale: np.ndarray, given: Conditions) -> list[Term]:
+    """The features at leads of so many `hours`.
+
+    The (origin, lead) `level` is the standardised forecast, and `own_scale` the model's own σ or NaN.
+    """
+    age, usual = given.age[:, None], prior_scale(series, hours)
+    fresh, stale = np.exp(-age / VARIABILITY_HOURS), np.log(prior_scale(series, hours + age) / usual)
+    month, days = given.variability[:, :1], fresh * (given.variability[:, 1:] - given.variability[:, :1])
+    own = fresh * np.nan_to_num(np.log(own_scale / usual) - VARIABILITY_WEIGHT * month)
+    # A run is worth most from half a day ahead, and next to nothing ten days after its issue.
+    run = np.nan_to_num(np.exp(-(((given.run_age + hours) / 200) ** 2)))
+    silent = given.silent.mean(axis=1, keepdims=True) if given.silent.size else np.zeros_like(age)
+    return [
+        Term(np.ones_like(age), 0, 0.1 if np.isfinite(own_scale).any() else 0.3),
+        Term(level, 0, 0.05),
+        Term(month, VARIABILITY_WEIGHT, 0.1),
+        Term(days, 0, 0.1),
+        Term(own, 1, 0.2),
+        Term(stale, 1, 0.3),
+        Term(stale**2, 0, 0.1),
+        Term(run * (1 - np.exp(-hours / MEMORY_HOURS)), -0.45, 0.2),
+        Term(run, 0, 0.1),
+        Term(run * own, -0.3, 0.2),
+        Term(run * stale, -0.4, 0.3),
+        Term(np.nan_to_num(given.run_age / 100).clip(0, 2), 0, 0.2),
+        Term(silent**2, 0, 0.5),
+        Term(silent * stale, 0, 0.2),
+        *(Term(station[:, None], 0, 0.5) for station in given.silent.T),
+        *(
+            Term(wave[:, None], 0, _season_std(given.origins))
+            for wave in harmonics(given.origins, CYCLES["year"][:1]).T
+        ),
+    ]
+
+
+def _season_std(origins: np.ndarray) -> float:
+    """A yearly cycle that was fitted to part of a year would mislead in the rest."""
+    return 0.1 if len(origins) and np.ptp(origins) > np.timedelta64(330, "D") else 1e-4
+
+
+def independence(origins: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    """(origin, lead) the share of an independent error that the forecast from each ascending origin counts for."""
+    gaps = np.diff(origins) / np.timedelta64(1, "h")
+    return (np.r_[gaps, np.median(gaps) if len(gaps) else 1][:, None] / (hours + MEMORY_HOURS)).clip(max=1)
+
+
+def fit_scale(features: list[Term], sizes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(term, lead) b in E[size] = √(2/π) exp(x·b), from (origin, lead) absolute errors over σ₀ and their weights.
+
+    A gamma regression with a normal prior, by Fisher scoring: b += (XᵀWX + Λ)⁻¹ (XᵀW (size / E − 1) − Λ (b − b₀)).
+    A few leads are fitted, and those between are interpolated.
+    """
+    prior = np.array([term.mean for term in features], float)
+    penalty = (np.pi / 2 - 1) / np.array(
+        [term.std for term in features]
+    ) ** 2  # the dispersion of |ε| over the variance
+    seen, leads = np.isfinite(sizes), np.arange(sizes.shape[1])
+    if not len(anchors := choose_anchors(seen.sum(axis=0), ANCHORS)):
+        return np.tile(prior[:, None], len(leads))
+    fitted = []
+    for lead in anchors:
+        rows = seen[:, lead]
+        x = np.column_stack([np.broadcast_to(term.x, sizes.shape)[rows, lead] for term in features]).astype(float)
+        weighted, size, coefficients = x.T * weights[rows, lead], sizes[rows, lead] / MEAN_ABSOLUTE, prior.copy()
+        inverse = np.linalg.inv(weighted @ x + np.diag(penalty))
+        for _ in range(12):
+            excess = (size * np.exp(-x @ coefficients)).clip(max=8) - 1  # clipped, or one spike would set the width
+            step = inverse @ (weighted @ excess - penalty * (coefficients - prior))
+            coefficients += step / max(1, np.abs(step).max())
+        fitted.append(coefficients)
+    return np.array([np.interp(leads, anchors, each) for each in np.transpose(fitted)])
+
+
+def scale(features: list[Term], coefficients: np.ndarray) -> np.ndarray:
+    """(origin, lead) σ / σ₀."""
+    total = np.zeros((len(features[0].x), coefficients.shape[1]), np.float32)
+    for term, each in zip(features, coefficients.astype(np.float32), strict=True):
+        total += term.x.astype(np.float32) * each
+    return np.exp(total)
