@@ -61,8 +61,8 @@ def test_a_direction_turns_through_north():
 
 
 def test_a_run_is_overdue_one_usual_interval_after_the_last_came():
-    found = history([[1, 1]] * 4, [0, 6, 12, 18], [5, 11, 17, 23], [0, 3])
-    np.testing.assert_allclose(found.overdue(["a:hs"], START + np.array([28, 29, 40]) * HOUR), [[0, 0, 11]])
+    [table] = history([[1, 1]] * 4, [0, 6, 12, 18], [5, 11, 17, 23], [0, 3]).tables.values()
+    np.testing.assert_allclose(table.overdue(START + np.array([28, 29, 40]) * HOUR), [0, 0, 11])
 
 
 def test_a_difference_fades_past_its_last_lead():

@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from pipeline.test_no_look_ahead import FORECAST, HOURS, SPLIT, TEST, largest_change, record, rewritten
 from simulated import HOUR, START, small
 
-from waveforge.learning.guidance import stage
 from waveforge.plugin import installed
 
 MODELS = [name for name, model in installed().usable("model").items() if model.takes_guidance]
@@ -20,8 +19,7 @@ RUNS = simulated.runs(record()["east"], ("hs", "wspd"), hours=30)
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_no_run_is_seen_early_and_a_run_equals_the_backtest(name, cli, monkeypatch):
-    monkeypatch.setattr(stage, "MIN_LEARNER_DAYS", 10)
+def test_no_run_is_seen_early_and_a_run_equals_the_backtest(name, cli):
     simulated.write_recipe(data=FORECAST["data"] | {"guidance": ["model"]}, model=small("model", name), split=SPLIT)
 
     def backtest(path, stations, runs):

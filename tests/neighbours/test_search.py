@@ -7,8 +7,9 @@ import pytest
 from scipy.signal import lfilter
 from simulated import HOUR, START
 
+from waveforge.learning import neighbours
 from waveforge.pipeline.frame import channels_of, take_rows
-from waveforge.plugin import NeighbourSearch, Task, neighbours
+from waveforge.plugin import NeighbourSearch, Task
 
 HOURS = 6000
 TIMES = START + np.arange(HOURS) * HOUR

@@ -19,7 +19,6 @@ from sklearn.preprocessing import StandardScaler
 from skops.io.exceptions import UntrustedTypesFoundException
 
 from waveforge.errors import PluginError
-from waveforge.learning.guidance import stage
 from waveforge.plugin import Model, SklearnModel, hookimpl, installed
 from waveforge.plugin.state import dump_state, load_state
 from waveforge.plugin.testing import ModelContract
@@ -78,7 +77,6 @@ def test_the_manuals_ten_lines_use_neighbours_and_guidance_and_are_saved(cli, mo
     assert len([line for line in code.splitlines() if line]) <= 10
     monkeypatch.setitem(sys.modules, "forest", module := ModuleType("forest"))
     exec(code.replace("200", "3"), vars(module))
-    monkeypatch.setattr(stage, "MIN_LEARNER_DAYS", 10)
     readings = simulated.readings(2400)
     simulated.add_guidance(simulated.fill_store("waveforge.zarr", readings), simulated.runs(readings["east"]))
     simulated.write_recipe(model={"use": "my-forest", "anchors": 2, "samples": 500})

@@ -25,11 +25,10 @@ from waveforge.pipeline.series import SeriesSpec
 from waveforge.pipeline.split import MIN_ORIGINS, Periods
 from waveforge.plugin import Decomposer, Imputer, Learner, Samples, Task
 from waveforge.recipe import Recipe
-from waveforge.uncertainty.error_model import ErrorModel, HeldOut, second_half
+from waveforge.uncertainty.error_model import CALIBRATION_ORIGINS, ErrorModel, HeldOut, second_half
 from waveforge.uncertainty.prediction import Prediction
 from waveforge.uncertainty.transform import Transform
 
-CALIBRATION_ORIGINS = 3000
 SAVED = "targets", "inputs", "kept", "weights", "guidance", "neighbours", "chosen", "flux", "_learned"
 
 

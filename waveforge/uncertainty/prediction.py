@@ -24,10 +24,12 @@ class Prediction:
     transforms: Sequence[Transform] = ()
     scales: np.ndarray = field(default_factory=lambda: np.empty(0))
     """(series, 2, origin, lead) σ below and above the value."""
+    regime: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    """(origin,)."""
     tables: np.ndarray = field(default_factory=lambda: np.empty(0))
-    """(series, lead, level) quantiles of ε."""
+    """(regime, series, lead, level) quantiles of ε."""
     blocks: np.ndarray = field(default_factory=lambda: np.empty(0))
-    """(block, series, lead) whole errors, whose rank order the members take."""
+    """(regime, block, series, lead) whole errors, whose rank order the members take."""
     count: int = BLOCKS
     """The number of members."""
     own_members: Callable[[Rows, int], np.ndarray | None] | None = None
@@ -44,13 +46,14 @@ class Prediction:
         """(series, origin, lead, level). A direction's run clockwise."""
         origins = np.arange(self.values.shape[1])[rows]
         found = np.empty((len(self.values), len(origins), self.values.shape[2], len(levels)), np.float32)
-        for row, errors in enumerate(quantiles_of(self.tables, levels)):
-            for part in batch_slices(len(origins), errors.size * (self.count if row in self.flux_parts else 1)):
+        for row, errors in enumerate(quantiles_of(self.tables, levels).transpose(1, 0, 3, 2)):
+            for part in batch_slices(len(origins), errors[0].size * (self.count if row in self.flux_parts else 1)):
                 if row in self.flux_parts:
                     spread = np.quantile(self.members(origins[part], [row])[0], levels, axis=1, method="hazen")
                     found[row, part] = np.moveaxis(spread, 0, -1)
                 else:
-                    found[row, part] = self._with_errors(row, origins[part], errors.T).transpose(0, 2, 1)
+                    own = errors[self.regime[origins[part]]]
+                    found[row, part] = self._with_errors(row, origins[part], own).transpose(0, 2, 1)
         return found
 
     def members(self, rows: Rows = slice(None), series: Sequence[int] | None = None) -> np.ndarray:
@@ -61,9 +64,9 @@ class Prediction:
             if row in self.flux_parts:
                 return deep_water_flux(*map(of, self.flux_parts[row]))
             if own is None:
-                return self._with_errors(row, rows, self._shuffled[row])
+                return self._with_errors(row, rows, self._shuffled[row][self._present[1][rows]])
             order = self.transforms[row].residual(own[row], self.values[row, rows, None])
-            return self._with_errors(row, rows, shuffle(self.tables[row], order))
+            return self._with_errors(row, rows, shuffle(self.tables[self.regime[rows], row], order))
 
         return np.stack([of(row) for row in (range(len(self.values)) if series is None else series)])
 
@@ -82,22 +85,25 @@ class Prediction:
 
     def spanning(self, others: Sequence["Prediction"], rows: Rows = slice(None)) -> "Prediction":
         """Widened at some origins, to hold the 90% intervals of `others`, which are predictions of just those."""
-        scales, ends = self.scales.copy(), quantiles_of(self.tables, QUANTILES[[0, -1]])  # (series, lead, 2)
+        scales, ends = self.scales.copy(), quantiles_of(self.tables, QUANTILES[[0, -1]])[self.regime[rows]]
         for other in others:
             for row, transform in enumerate(self.transforms):
                 needed = transform.residual(other.quantiles[row][..., [0, -1]], self.values[row, rows, :, None])
-                scales[row][:, rows] = np.fmax(scales[row][:, rows], np.moveaxis(needed / ends[row], -1, 0))
+                scales[row][:, rows] = np.fmax(scales[row][:, rows], np.moveaxis(needed / ends[:, row], -1, 0))
         return replace(self, scales=scales)
 
     @cached_property
-    def _shuffled(self) -> list[np.ndarray]:
-        """For each series, the (member, lead) ε of its members."""
-        blocks = some_blocks(self.blocks, self.count)
-        return [shuffle(table, blocks[:, row]) for row, table in enumerate(self.tables)]
+    def _present(self) -> tuple[np.ndarray, np.ndarray]:
+        """The regimes that occur, and each origin's position among them."""
+        return np.unique(self.regime, return_inverse=True)
+
+    @cached_property
+    def _shuffled(self) -> np.ndarray:
+        """(series, present regime, member, lead) the members' ε."""
+        blocks = np.array([some_blocks(each, self.count) for each in self.blocks[self._present[0]]])
+        return shuffle(self.tables[self._present[0]].swapaxes(0, 1), blocks.transpose(2, 0, 1, 3))
 
     def _with_errors(self, row: int, rows: Rows, errors: np.ndarray) -> np.ndarray:
-        """(origin, member, lead) values of one series, from ε by (member, lead) or (origin, member, lead)."""
+        """Values of one series from their ε, both (origin, member, lead)."""
         below, above = self.scales[row][:, rows, None]
-        return self.transforms[row].add(
-            self.values[row, rows, None], below * errors.clip(max=0) + above * errors.clip(0)
-        )
+        return self.transforms[row].add(self.values[row, rows, None], errors * np.where(errors < 0, below, above))
