@@ -103,6 +103,26 @@ def twelve_buoys() -> list[str]:
     ]
 
 
+def another_year() -> list[str]:
+    """The reference has figures for 2021 alone, so `ridge` with the same search stands in for it."""
+    ridge, rows, ratios = ("model.use=ridge", "data.neighbours=8"), [], []
+    for station, reference in REFERENCE.items():
+        earlier = recipe(station) | {"split": {"test": "2020-01-01", "end": "2020-12-31"}}
+        ours, plain = (cases.backtest(network(), earlier, *each) for each in ((), ridge))
+        ratios.append(
+            [ours.score() / plain.score(), cases.backtest(network(), recipe(station), *ridge).score() / reference]
+        )
+        rows.append([station, f"{plain.score():.4f}", f"{ours.score():.4f}", f"{ours.score('coverage_90'):.1%}"])
+    (mean, stand_in), worst = np.mean(ratios, axis=0), np.max(ratios, axis=0)[0]
+    return [
+        "### Another year\n\nThe same buoys, trained on 2019 and scored on 2020. The pretrained weights saw that year, "
+        "so `auto` does without them at all but 46248. The reference was not measured for it, and `ridge` with up to "
+        f"eight neighbours stands in: in 2021 that has {stand_in:.3f} of the reference's error. In 2020 `auto` has "
+        f"{mean:.3f} of the error of `ridge` on average, and {worst:.3f} at worst.",
+        table(["station", "`ridge`", "`auto`", "in 90%"], rows),
+    ]
+
+
 def tenfold() -> list[str]:
     real, large = Store(network()), Store(cases.WORK / "1390-stations.zarr")
     if not large.exists():
@@ -148,4 +168,4 @@ def reconstructions() -> list[str]:
 
 
 if __name__ == "__main__":
-    publish("neighbours", "Neighbours", *twelve_buoys(), *tenfold(), *reconstructions())
+    publish("neighbours", "Neighbours", *twelve_buoys(), *another_year(), *tenfold(), *reconstructions())

@@ -1,4 +1,4 @@
-"""The CPU time of a warm run, a warm fleet and a backtest, beside an earlier revision's: by default version 0.1.0."""
+"""The CPU time of a warm run, a warm fleet and a backtest, beside an earlier revision's: by default version 0.2.0."""
 
 import compileall
 import statistics
@@ -14,7 +14,7 @@ from benchmarks.operations import FLEET_HOURS, NOW, fill
 from waveforge.simulation.sea import Sea
 from waveforge.store import Store
 
-RELEASE = "e165f82"
+RELEASE = "1fe2076"
 ROUNDS = 5
 RIDGE = {"model": {"use": "ridge"}}
 
@@ -70,10 +70,10 @@ def main() -> None:
             rows.append([label, f"{before:.2f}", f"{now:.2f}", f"{now / before:.2f}"])
     harness.publish(
         "release",
-        "Beside version 0.1.0",
+        "Beside version 0.2.0",
         f"CPU seconds, as medians of {ROUNDS} rounds in which the two versions take turns. The runs are of simulated "
         f"stations with {FLEET_HOURS:,} hours of readings, and no neighbours.",
-        harness.table(["command", "0.1.0", "now", "ratio"], rows),
+        harness.table(["command", "0.2.0", "now", "ratio"], rows),
     )
 
 

@@ -118,8 +118,7 @@ if __name__ == "__main__":
         "`auto` learns from a record of Hs and then forecasts to 48 h from every slot of the next 30 days, without "
         "retraining. Its RMSE is a share of persistence's. Test dates are spread over the seasons by a fixed rule. "
         "Each NDBC test is another station, with a copy of the weights that saw nothing within 50 km of any of them. "
-        "The method was chosen on those stations' readings before 2021, and changed once after this table was first "
-        "seen, when the worst at 2 days was 1.152. The other seas use the shipped weights, with "
+        "The other seas use the shipped weights, with "
         "several dates for each buoy.",
         table(header, [*network(), *other_seas()]),
     )

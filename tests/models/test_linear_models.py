@@ -6,10 +6,12 @@ from scipy.linalg import solve_toeplitz
 from scipy.signal import lfilter
 from simulated import HOUR, START
 from sklearn.linear_model import Ridge as Reference
+from sklearn.model_selection import cross_val_predict
 
+from waveforge.learning.arrays import fill_missing
 from waveforge.learning.blending import blend_weights
 from waveforge.learning.regression.tabular import metric_factors
-from waveforge.learning.ridge import HUBER, choose_penalties, solve_huber_ridge, solve_ridge
+from waveforge.learning.ridge import FOLDS, cross_validated_ridge, solve_ridge
 from waveforge.pipeline.frame import cut_windows, take_rows
 from waveforge.plugin import Channel, Samples, Task, Windows
 from waveforge_builtin.models import autoregression as ar
@@ -125,42 +127,46 @@ def test_blend_weights_go_by_inverse_variance_and_by_lead():
     np.testing.assert_allclose(blend_weights(errors[:, :100], task, np.array([3, 1]))[0], 0.75, atol=0.01)
 
 
-def test_auto_drops_an_input_that_misleads_and_learns_a_bend():
-    driver, noise = ar2(5000) / 2, np.random.default_rng(5).normal(0, 0.1, (2, 5000))
-    target = driver + np.abs(driver) + noise[0]
-    fickle = np.where(np.arange(5000) < 3000, target + 3 * noise[1], ar2(5000, 7))  # a sensor that comes adrift
-    values, task = np.column_stack([driver, fickle, target]), Task((A, B), (C,), lookback=2)
-    auto = fitted(Auto({}, task), values, 3000, 4000)
-    ridge = fitted(Ridge({}, Task((A,), (C,), lookback=2)), values[:, ::2], 3000, 4000)
-    assert "b:sst" in auto.describe()["left_out"]
-    assert "a:sst" not in auto.describe()["left_out"]
-    errors = [
-        np.std(model.predict((test := samples(columns, model, range(4000, 5000))).windows()) - test.targets)
-        for model, columns in ((auto, values), (ridge, values[:, ::2]))
-    ]
+def test_auto_learns_a_bend_that_ridge_cannot():
+    driver, noise = ar2(5000) / 2, np.random.default_rng(5).normal(0, 0.1, 5000)
+    values, task = np.column_stack([driver, driver + np.abs(driver) + noise]), Task((A,), (C,), lookback=2)
+    test = samples(values, auto := fitted(Auto({}, task), values, 3000, 4000), range(4000, 5000))
+    ridge = fitted(Ridge({}, task), values, 3000, 4000)
+    errors = [np.std(model.predict(test.windows()) - test.targets) for model in (auto, ridge)]
     assert errors[0] < 0.5 * errors[1]
 
 
-def test_a_step_of_hubers_method_is_a_second_fit_to_the_clipped_residuals():
+def test_with_a_neighbour_out_auto_does_as_well_as_if_fitted_without_it():
+    truth = ar2(6000)
+    values = np.column_stack([truth + 0.1 * ar2(6000, 1), truth + 0.3 * ar2(6000, 2), truth])
+    both = fitted(Auto({}, Task((A, B), (C,), lookback=4)), values, 4000, 5000)
+    alone = fitted(Auto({}, Task((B,), (C,), lookback=4)), values[:, 1:], 4000, 5000)
+    values[4900:, 0] = np.nan
+    tests = [samples(each, model, range(5000, 6000)) for model, each in ((both, values), (alone, values[:, 1:]))]
+    errors = [np.std(model.predict(test.windows()) - test.targets) for model, test in zip((both, alone), tests)]
+    assert errors[0] == pytest.approx(errors[1], rel=0.1)
+
+
+def test_a_missing_value_is_its_gaussian_conditional_mean():
+    covariance = np.array([[1, 0.8, 0.2], [0.8, 1, 0.5], [0.2, 0.5, 1]])
+    table = np.array([[np.nan, 1, 2], [np.nan, np.nan, 2]])
+    fill_missing(table, np.isnan(table), np.linalg.inv(covariance))
+    np.testing.assert_allclose(table, [[0.4, 1, 2], [0.4, 1, 2]])
+
+
+def test_cross_validated_ridge_agrees_with_scikit_learn_and_never_sees_a_fold():
     rng = np.random.default_rng(0)
-    x = (1 + rng.normal(size=(400, 5))).astype(np.float32)
-    y = (x @ rng.normal(size=(5, 11)) + rng.standard_t(2, (400, 11))).astype(np.float32)
-    y[rng.random(y.shape) < 0.2] = np.nan
-    penalties = np.geomspace(1, 100, 11)
-    slopes, intercepts = solve_huber_ridge(x, y, penalties, np.ones(5))
-    for column, penalty in enumerate(penalties):
-        rows = ~np.isnan(y[:, column])
-        first = Reference(penalty).fit(x[rows], y[rows, column]).predict(x[rows])
-        residuals = y[rows, column] - first
-        limit = HUBER * np.sqrt(np.mean(residuals**2))
-        second = Reference(penalty).fit(x[rows], first + residuals.clip(-limit, limit))
-        np.testing.assert_allclose(
-            [*slopes[:, column], intercepts[column]], [*second.coef_, second.intercept_], 0, 1e-4
-        )
+    x = rng.normal(size=(400, 5)).astype(np.float32)
+    y = (x @ rng.normal(size=(5, 2)) + rng.uniform(-1, 1, (400, 2))).astype(np.float32)  # no residual is clipped
+    slopes, out_of_fold = cross_validated_ridge(x, y, np.full(5, 3.0), independent=0)
+    reference = Reference(3, fit_intercept=False)
+    np.testing.assert_allclose(slopes, reference.fit(x, y).coef_.T, atol=1e-4)
+    np.testing.assert_allclose(out_of_fold, cross_val_predict(reference, x, y, cv=FOLDS), atol=1e-4)
 
 
-def test_a_penalty_that_validation_cannot_choose_is_the_usual_one_however_the_samples_are_thinned():
-    x, y = np.zeros((50, 1), np.float32), np.arange(50, dtype=np.float32)[:, None]
-    task = Task(inputs=(A,), targets=(A,), leads=(1,), step=HOUR.item())
-    chosen = [choose_penalties(x, y, (x, y), 1, task=task, usual=1000, stride=stride)[0] for stride in (1, 10)]
-    np.testing.assert_allclose(chosen, [1000, 100])
+def test_cross_validated_ridge_is_not_bent_by_gaps_or_a_few_huge_errors_and_lifts_a_needless_penalty():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(2000, 2)).astype(np.float32)
+    y = (x @ [[2], [-1]] + rng.normal(0, 0.1, (2000, 1))).astype(np.float32)
+    y[rng.random(2000) < 0.1], x[:4], y[:4] = np.nan, [3, 0], 40
+    np.testing.assert_allclose(cross_validated_ridge(x, y, np.full(2, 200.0), 1000)[0], [[2], [-1]], atol=0.06)

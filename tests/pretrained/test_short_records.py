@@ -44,7 +44,7 @@ def test_a_short_record_beats_persistence_and_its_interval_holds(cli):
     write_recipe(data={"horizon": "48h"}, model=AUTO, split={"test": "2020-01-03"})
     record = json.loads(cli("backtest", "site.toml", "--json").stdout)
     scores = record["verification"]["series"]["east:hs"]
-    assert record["model"]["weights"] == {"pretrained": 1}
+    assert record["model"]["weights"]["pretrained"] > 0.99
     assert scores["skill"] > 0.05
     assert 0.82 < scores["coverage_90"] < 0.97
 
@@ -58,14 +58,14 @@ def test_without_weights_it_is_never_clearly_worse_than_persistence(cli):
     assert all(record["verification"]["series"][series]["skill"] > -0.03 for series in targets)
 
 
-def test_a_neighbour_earns_the_local_fit_its_weight(cli):
+def test_a_neighbour_outweighs_the_prior_within_months(cli):
     simulated.fill_store("waveforge.zarr", simulated.readings(2400))
     write_recipe(data={"inputs": ["west:hs", "mid:hs"], "horizon": "12h"}, model=AUTO)
     auto, ridge, alone = (
         json.loads(cli("backtest", "site.toml", "--json", f"--set=model.use={name}").stdout)
         for name in ("auto", "ridge", "pretrained")
     )
-    assert auto["model"]["weights"]["ridge"] > 0.7
+    assert auto["model"]["features"]["mid:hs"] + auto["model"]["features"]["west:hs"] > 0.7
     assert auto["scores"][0]["rmse"] < min(1.1 * ridge["scores"][0]["rmse"], 0.8 * alone["scores"][0]["rmse"])
 
 

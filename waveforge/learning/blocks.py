@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.learning.arrays import OUTLIER, fill_missing, gram, log_offset_fraction, log_positive, observed_mean
+from waveforge.learning.arrays import fill_missing, gram, log_offset_fraction, log_positive, observed_mean
 from waveforge.plugin.gaps import SILENT_AFTER, bridge
 from waveforge.plugin.samples import Task, Windows
 
 HOME_HOURS = (1, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48, 96, 168, 360, 720)
 """The ages at which blocks end, at a forecast's own stations."""
-OTHER_HOURS = (1, 3, 7, 14, 26, 48)
+OTHER_HOURS = (1, 3, 5, 8, 14, 26, 48)
+LEAST_SPREAD = 0.01
 NUGGET, NUGGET_DAYS = 0.01, 5.0
 """The features' correlation matrix gets NUGGET + NUGGET_DAYS / days on its diagonal."""
 
@@ -68,7 +69,7 @@ class BlockFeatures:
         changes = self._changes(means)
         centre = observed_mean(changes) * self.is_level
         spread = np.sqrt(observed_mean((changes - centre) ** 2))
-        self.state |= {"centre": centre.astype(np.float32), "spread": (spread * (spread > 1e-5)).astype(np.float32)}
+        self.state |= {"centre": centre.astype(np.float32), "spread": spread.clip(LEAST_SPREAD).astype(np.float32)}
         table = self._standardised(changes)
         missing, nugget = np.isnan(table), (NUGGET + NUGGET_DAYS / days) * np.eye(table.shape[1])
         table[missing] = 0
@@ -108,8 +109,7 @@ class BlockFeatures:
         return levels - np.where(self.is_level, 0, np.roll(levels, -1, axis=1))
 
     def _standardised(self, changes: np.ndarray) -> np.ndarray:
-        spread = self.state["spread"]
-        return ((changes - self.state["centre"]) / np.where(spread, spread, np.inf)).clip(-OUTLIER, OUTLIER)
+        return (changes - self.state["centre"]) / self.state["spread"]
 
 
 def _edges(task: Task, lookback: int, hours: Sequence[float]) -> np.ndarray:

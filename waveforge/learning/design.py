@@ -64,12 +64,12 @@ class Design:
         unwanted = {series for each in chosen.values() for series in each} - set(chosen.get(target, ()))
         return np.flatnonzero(~np.isin(self._learned["sources"], list(unwanted)))
 
-    def importance(self, x: np.ndarray, coefficients: list[np.ndarray]) -> dict[str, float]:
+    def importance(self, x: np.ndarray, coefficients: np.ndarray) -> dict[str, float]:
         """Each input's and cycle's share of the variance that the linear terms add to the first target's forecast."""
         columns, some = self.columns(self.task.targets[0].series), x[:: len(x) // 2000 + 1]
         sources = self._learned["sources"][columns]
         variances = {
-            name: float((some[:, columns[sources == name]] @ coefficients[0][sources == name]).var(axis=0).sum())
+            name: float((some[:, columns[sources == name]] @ coefficients[sources == name]).var(axis=0).sum())
             for name in dict.fromkeys(sources.tolist())
             if name
         }

@@ -12,7 +12,16 @@ from waveforge.plugin import QUANTILES
 from waveforge.uncertainty.prediction import Prediction
 from waveforge.uncertainty.regimes import find_regimes, nearest_regime
 from waveforge.uncertainty.residuals import normal_blocks, normal_scores, quantile_table, residual_blocks
-from waveforge.uncertainty.scale import Conditions, Term, fit_scale, independence, prior_scale, scale, terms
+from waveforge.uncertainty.scale import (
+    Conditions,
+    Term,
+    fit_scale,
+    independence,
+    prior_scale,
+    scale,
+    short_record_factor,
+    terms,
+)
 from waveforge.uncertainty.transform import Transform
 
 Z90 = normal_scores(QUANTILES)[-1]
@@ -135,7 +144,9 @@ class ErrorModel:
             counts, blocks_count = REGIME_GAIN * weights[:, rows].sum(axis=1), REGIME_GAIN * whole[rows].sum()
             by_regime.append(([*map(quantile_table, own, counts, tables)], residual_blocks(own, blocks_count, blocks)))
         every_table, every_block = zip(*by_regime or [(tables, blocks)])
-        return cls(hours, list(scales), centres, np.array(every_table, np.float32), np.array(every_block, np.float32))
+        factors = [short_record_factor(given.own, each.sum(axis=0)) for given, each in zip(both.conditions, weights)]
+        widened = (np.array(every_table) * np.array(factors)[..., None]).astype(np.float32)
+        return cls(hours, list(scales), centres, widened, np.array(every_block, np.float32))
 
     def around(self, values: np.ndarray, conditions: Sequence[Conditions]) -> Prediction:
         """The distribution of (series, origin, lead) forecasts that were made in these conditions."""

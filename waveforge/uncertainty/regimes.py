@@ -19,10 +19,11 @@ def find_regimes(levels: np.ndarray, independent: float) -> np.ndarray:
     points, count = _features(levels), min(MOST_REGIMES, int(independent / ERRORS_PER_REGIME))
     if count < 2 or levels.shape[2] == 1:
         return np.zeros((1, points.shape[1]))
-    from scipy.cluster.vq import kmeans
-
-    first = points[points[:, 0].argsort(kind="stable")[((np.arange(count) + 0.5) / count * len(points)).astype(int)]]
-    return kmeans(points, first)[0]
+    centres = points[points[:, 0].argsort(kind="stable")[((np.arange(count) + 0.5) / count * len(points)).astype(int)]]
+    for _ in range(20):  # Lloyd's algorithm. Importing a library for it would take longer than the whole fit
+        regime = nearest_regime(levels, centres)
+        centres = np.array([points[regime == each].mean(axis=0) for each in np.unique(regime)])
+    return centres[np.unique(nearest_regime(levels, centres))]
 
 
 def nearest_regime(levels: np.ndarray, centres: np.ndarray) -> np.ndarray:

@@ -16,6 +16,8 @@ MEMORY_HOURS = 12
 """Errors stay alike for about this long beyond their lead, so more frequent forecasts add no independent ones."""
 VARIABILITY_HOURS = 6
 VARIABILITY_WEIGHT = 0.7
+SEASON_ERRORS = 40
+"""About the independent errors of two months, at a lead of a day."""
 ANCHORS = 8
 MEAN_ABSOLUTE = np.sqrt(2 / np.pi)
 """E|ε| for a standard normal ε."""
@@ -81,13 +83,13 @@ def terms(series: str, hours: np.ndarray, level: np.ndarray, own_scale: np.ndarr
     run = np.nan_to_num(np.exp(-(((given.run_age + hours) / 200) ** 2)))
     silent = given.silent.mean(axis=1, keepdims=True) if given.silent.size else np.zeros_like(age)
     return [
-        Term(np.ones_like(age), 0, 0.1 if np.isfinite(own_scale).any() else 0.3),
+        Term(np.ones_like(age), 0, level_std(own_scale)),
         Term(level, 0, 0.05),
         Term(month, VARIABILITY_WEIGHT, 0.1),
         Term(days, 0, 0.1),
         Term(own, 1, 0.2),
-        Term(stale, 1, 0.3),
-        Term(stale**2, 0, 0.1),
+        Term(stale, 1, 0.5),
+        Term(stale**2, 0, 0.3),
         Term(run * (1 - np.exp(-hours / MEMORY_HOURS)), -0.45, 0.2),
         Term(run, 0, 0.1),
         Term(run * own, -0.3, 0.2),
@@ -101,6 +103,19 @@ def terms(series: str, hours: np.ndarray, level: np.ndarray, own_scale: np.ndarr
             for wave in harmonics(given.origins, CYCLES["year"][:1]).T
         ),
     ]
+
+
+def level_std(own: np.ndarray) -> float:
+    """The prior's standard deviation of log σ. A model's `own` interval says more of a station than σ₀ does."""
+    return 0.1 if np.isfinite(own).any() else 0.3
+
+
+def short_record_factor(own: np.ndarray, independent: np.ndarray) -> np.ndarray:
+    """(lead,) factors on ε for what is not yet known of σ, given the number of independent errors.
+
+    Without them, intervals for pressure and sea temperature held 79% of the time after 10 to 45 days of readings.
+    """
+    return 1 + 0.7 * level_std(own) / (1 + independent / SEASON_ERRORS)
 
 
 def _season_std(origins: np.ndarray) -> float:

@@ -18,12 +18,20 @@ from waveforge.store import Store, station_id
 from waveforge.workflows.first_download import FirstDownload
 
 STEPS = [timedelta(hours=hours) for hours in (1, 2, 3, 6, 12, 24)]
-TAIL = """
+MIN_GUIDED = np.timedelta64(28, "D")
+"""With less guidance, half of it would be too short a test."""
+SPLIT = """
 # A backtest trains on the first 60% of the readings, makes its choices on the next 20% and is scored on the rest.
 # [split]
 # validation = 0.6    # where each period starts: a fraction, or a date like 2020-01-01
 # test = 0.8
-
+"""
+GUIDED_SPLIT = """
+# The guidance begins on {first}, so a backtest learns from its first half and is scored on the second.
+[split]
+test = {test}
+"""
+TAIL = """
 [model]
 use = "auto"    # `waveforge plugins` lists the others, and `waveforge plugins NAME` their options
 """
@@ -68,9 +76,23 @@ def init(
             raise InputError(f"{info.id} has a position but no readings. Ingest its records first.")
         variable = "hs" if "hs" in info.variables else info.variables[0]
         times, _ = store.readings(info.id, [variable])[variable]
-        text = job_class(job).starter(store, f"{info.id}:{variable}", usual_step(times), hindcast) + TAIL
+        text = job_class(job).starter(store, f"{info.id}:{variable}", usual_step(times), hindcast)
+        text += (
+            _guided_split(store, info.id, times)
+            if job_class(job).has_horizon and not job_class(job).needs_hindcast
+            else SPLIT
+        ) + TAIL
     write_whole(path := _recipe_path(info.id, job, out, force), text.encode())
     return path
+
+
+def _guided_split(store: Store, station: str, times: np.ndarray) -> str:
+    """The usual split, unless it would leave a backtest less than half of the guidance to learn from."""
+    firsts = [store.guidance_info(name, station).first for name in store.guidance(station)]
+    guided = times[times >= min(firsts)] if firsts else times[:0]
+    if len(guided) and guided[-1] - guided[0] >= MIN_GUIDED and guided[len(guided) // 2] > times[len(times) * 4 // 5]:
+        return GUIDED_SPLIT.format(first=guided[0].astype("M8[D]"), test=guided[len(guided) // 2].astype("M8[D]"))
+    return SPLIT
 
 
 def _is_stored(text: str, store: Store) -> bool:

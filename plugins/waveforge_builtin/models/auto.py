@@ -24,7 +24,7 @@ MAX_ORIGINS = 30_000
 """A longer record is thinned evenly. Neighbouring hours say nearly the same."""
 # These four were tuned at 15 buoys in four seas, on years and stations that the benchmarks do not score.
 PENALTY, PENALTY_PER_LEAD_HOUR = 240.0, 50.0
-NETWORK_DAYS, PERSISTENCE_DAYS = 1000.0, 120.0
+NETWORK_DAYS, PERSISTENCE_DAYS = 1000.0, 300.0
 """A record of this length doubles the penalty. A short one shows one kind of weather, and earns less than its share."""
 DECAY_HOURS = 48.0
 
@@ -48,6 +48,8 @@ class Auto(Model):
     def __init__(self, options: Any, task: Task) -> None:
         super().__init__(options, task)
         self._design = Design(task, self.lookback)
+        labels = np.array([target.series for target in task.targets])
+        self._channels = {str(series): np.flatnonzero(labels == series) for series in labels}
         self._positive = np.array([target.positive for target in task.targets])
         self._hours = np.array(task.leads) * (task.step / timedelta(hours=1))
 
@@ -84,8 +86,8 @@ class Auto(Model):
         design = self._design
         table = design.blocks.transform(design.blocks.means(windows))
         x = design.transform(table, fitted := self._prior(windows, table), windows.origins)
-        for target, channel in enumerate(self.task.targets):
-            fitted[..., target] += x[:, design.columns(channel.series)] @ self.coefficients_[target]
+        for (series, channels), coefficients in zip(self._channels.items(), self.coefficients_):
+            fitted[..., channels] += (x[:, design.columns(series)] @ coefficients).reshape(len(x), -1, len(channels))
         return self._physical(fitted) * self.metric_factor_
 
     def predict_quantiles(self, windows: Windows, values: np.ndarray) -> np.ndarray | None:
@@ -100,9 +102,9 @@ class Auto(Model):
         super().restore({name: value for name, value in state.items() if name.endswith("_")})
 
     def describe(self) -> dict[str, Any]:
-        covered = np.isin(np.arange(len(self.shares_)), self._covered)
-        shares = {"ridge": self.shares_, "pretrained": (1 - self.shares_) * covered}
-        shares["persistence"] = (1 - self.shares_) * ~covered
+        covered = np.isin(np.arange(len(self.local_weight_)), self._covered)
+        shares = {"ridge": self.local_weight_, "pretrained": (1 - self.local_weight_) * covered}
+        shares["persistence"] = (1 - self.local_weight_) * ~covered
         described = {
             "weights": {name: round(float(share.mean()), 3) for name, share in shares.items() if share.any()},
             "left_out": [name for name, share in self.importance_.items() if not share],
@@ -124,28 +126,26 @@ class Auto(Model):
         means = np.concatenate([design.blocks.means(each) for each in samples.batches()])
         table = design.blocks.fit(means, len(rows) * hours_each / 24)
         self._set_transform(samples.targets)
-        prior = np.concatenate(
-            [self._prior(each, table[np.searchsorted(samples.origins, each.origins)]) for each in samples.batches()]
-        )
-        x, y = design.fit(table, prior, samples.origins), self._transform(samples.targets) - prior
-        self.coefficients_, self.metric_factor_ = [], np.ones(y.shape[1:], np.float32)
-        self.shares_, fitted = np.zeros(y.shape[-1]), prior.copy()
-        for target, channel in enumerate(task.targets):
-            seen, columns = np.isfinite(y[..., target]).any(axis=1), design.columns(channel.series)
-            days = max(seen.sum() * hours_each / 24, 0.1)
-            prior_days = NETWORK_DAYS if target in self._covered else PERSISTENCE_DAYS * bool(task.leads[0])
-            penalty = (PENALTY + PENALTY_PER_LEAD_HOUR * self._hours.mean()) / hours_each * (1 + prior_days / days)
-            independent = 24 * days / (self._hours.mean() + 12)
-            coefficients, fitted_change = cross_validated_ridge(
-                x[np.ix_(seen, columns)], y[seen, :, target], penalty * design.penalty_factor[columns], independent
-            )
+        batches = ((each, np.searchsorted(samples.origins, each.origins)) for each in samples.batches())
+        fitted = np.concatenate([self._prior(windows, table[part]) for windows, part in batches])
+        x, y = design.fit(table, fitted, samples.origins), self._transform(samples.targets) - fitted
+        self.coefficients_, self.local_weight_ = [], np.zeros(len(task.targets))
+        for series, channels in self._channels.items():
+            seen, columns = np.isfinite(y[..., channels[0]]).any(axis=1), design.columns(series)
+            days, lead = max(seen.sum() * hours_each / 24, 0.1), self._hours.mean()
+            prior_days = NETWORK_DAYS if channels[0] in self._covered else PERSISTENCE_DAYS * bool(lead)
+            penalty = (PENALTY + PENALTY_PER_LEAD_HOUR * lead) / hours_each * (1 + prior_days / days)
+            cells = np.ix_(seen, np.arange(len(task.leads)), channels)
+            outputs = y[cells].reshape(-1, len(task.leads) * len(channels))
+            problem = x[np.ix_(seen, columns)], outputs, penalty * design.penalty_factor[columns]
+            coefficients, out_of_fold = cross_validated_ridge(*problem, independent=24 * days / (lead + 12))
             self.coefficients_.append(coefficients)
-            fitted[seen, :, target] += fitted_change
-            self.shares_[target] = days / (days + prior_days / 4)
+            fitted[cells] += out_of_fold.reshape(-1, len(task.leads), len(channels))
+            self.local_weight_[channels] = days / (days + prior_days / 4)
         values = self._physical(fitted)
-        self.metric_factor_ = metric_factors(values, samples.targets, task.metric, self._positive) ** self.shares_
+        self.metric_factor_ = metric_factors(values, samples.targets, task.metric, self._positive) ** self.local_weight_
         self._out_of_fold[rows] = values * self.metric_factor_
-        self.importance_ = design.importance(x, self.coefficients_)
+        self.importance_ = design.importance(x, self.coefficients_[0])
 
     def _prior(self, windows: Windows, table: np.ndarray) -> np.ndarray:
         """(origin, lead, target) in g. A silent target starts from the values that the other inputs expect of it."""
