@@ -35,7 +35,7 @@ test: lint
 
 # The tests of the core and of the released surface. They train no network and start no cluster.
 QUICK := tests/package/test_surface.py tests/pipeline/test_alignment.py tests/pipeline/test_scores.py \
-	tests/pipeline/test_uncertainty.py tests/recipe tests/report/test_charts.py tests/jobs/test_forecast.py \
+	tests/uncertainty/test_error_model.py tests/recipe tests/report/test_charts.py tests/jobs/test_forecast.py \
 	tests/jobs/test_reconstruct.py tests/operations/test_model_life.py tests/store/test_merge.py tests/ingest/test_ndbc.py
 
 check: lint

@@ -49,8 +49,9 @@ def main() -> None:
     harness.publish(
         "default_speed",
         "The cost of the default model",
-        f"CPU seconds of the whole command, as medians of {ROUNDS}. The runs have waves, wind and pressure as inputs. The six "
-        "targets are Hs, Tp, Tz, wave direction, wind speed and wind direction, with three years of readings at four buoys.",
+        f"CPU seconds of the whole command, as medians of {ROUNDS}. The runs have waves, wind and pressure as inputs. "
+        "The six targets are Hs, Tp, Tz, wave direction, wind speed and wind direction, with three years of readings "
+        "at four buoys.",
         harness.table(["command", "baseline", "measured", "ratio"], rows),
     )
 

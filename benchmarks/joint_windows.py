@@ -43,8 +43,8 @@ if __name__ == "__main__":
     publish(
         "joint_windows",
         "Windows on two variables",
-        "`auto` at four NDBC buoys, trained on 2012 and 2013 and scored on 2014. Hs and Tp must both stay under a limit "
-        "near the buoy's median for six hours, which is seven hourly slots. A lower Brier score is better. The last "
+        "`auto` at four NDBC buoys, trained on 2012 and 2013 and scored on 2014. Hs and Tp must stay under limits "
+        "near the buoy's medians for six hours, which is seven hourly slots. A lower Brier score is better. The last "
         f"three columns are of the starts given a chance of {LIKELY:.0%} or more. These scores were seen while the "
         "regimes were chosen. Where such starts are rare, their chance is still too high.",
         table(

@@ -83,13 +83,13 @@ def main() -> None:
     publish(
         "short_guidance",
         "Years of readings and months of guidance",
-        "`init` downloads years of readings and 180 days of guidance. Here the [Brazilian buoys](#forecasts-with-guidance) "
-        "keep all their readings, and have only so much guidance before the test. Each cell has the RMSE of Hs in metres "
-        "to 48 h, and how often the 90% interval held.",
+        "`init` downloads years of readings and 180 days of guidance. Here the "
+        "[Brazilian buoys](#forecasts-with-guidance) keep all their readings, and have only so much guidance before "
+        "the test. Each cell has the RMSE of Hs in metres to 48 h, and how often the 90% interval held.",
         table(["station", *SPANS], short),
         "With 180 days of guidance and neighbours together. Only one pair of buoys has both for real: Rio Grande lies "
         "upstream of Itajaí. The NDBC buoys have real neighbours and **simulated guidance**, made from their own later "
-        "readings with noise added, so those rows show that the two sources combine and not what a wave model is worth.",
+        "readings with noise added. Those rows show that the sources combine, and not what a wave model is worth.",
         table(["station", "neighbours", "guidance", "both"], both),
     )
 

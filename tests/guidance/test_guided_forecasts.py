@@ -113,10 +113,10 @@ def test_late_short_and_absent_runs_warn_widen_and_pass_smoothly_to_the_buoy(cli
         (np.log(table.q95 / table.q05) / np.log(alone[hour].q95 / alone[hour].q05)).iloc[-1]
         for hour, (_, table) in found.items()
     ]
-    assert widths == sorted(widths) and widths[0] < 0.7
+    assert max(widths[:2]) < 0.7 < min(widths[2:])
     np.testing.assert_allclose(found[1260][1].value, alone[1260].value, rtol=1e-4)
-    # The intervals also follow the errors since training, and some of those forecasts were guided.
-    pd.testing.assert_frame_equal(found[1260][1], alone[1260], rtol=0.01)
+    # Its interval was learned from forecasts with the runs hidden, and the other from forecasts that never had any.
+    pd.testing.assert_frame_equal(found[1260][1], alone[1260], rtol=0.15)
     difference = (found[1236][1].value - alone[1236].value).to_numpy()
     np.testing.assert_allclose(difference[12:], difference[11] * np.exp(-np.arange(1, 13) / 24), atol=1e-4)
 
@@ -216,3 +216,13 @@ def test_the_real_recipe_beats_the_raw_run(cli, data):
     scores = rmse(backtest(cli))
     assert scores["east:hs", "gefs"] == pytest.approx(0.2324, abs=2e-4)
     assert 0.19 < scores["east:hs", "auto"] < 0.215
+
+
+def test_init_splits_so_that_a_backtest_learns_from_recent_guidance(cli):
+    readings = simulated.readings(4800)["east"]
+    runs = simulated.runs(readings)
+    store(some_runs(runs, runs.issued >= START + 3960 * HOUR), readings)
+    cli("init", "east", "-o", "site.toml")
+    record = backtest(cli, "--set=data.horizon=6h")
+    assert record["periods"]["test"]["first"].startswith("2020-07-01")
+    assert "as 16 days of pairs have taught" in record["model"]["notes"][-1]

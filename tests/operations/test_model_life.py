@@ -143,13 +143,18 @@ def test_a_forecast_is_issued_where_nothing_can_be_saved_beside_the_store(site):
     assert "model could not be saved" in result["stderr"] and "track record could not" in result["stderr"]
 
 
-@pytest.mark.parametrize("name", ["auto", "ridge"])
-def test_models_of_format_1_still_give_their_forecasts(cli, name):
-    shutil.copytree(FIXTURE, "fixture")
-    result = cli("run", f"fixture/{name}.toml", "--at", "2020-03-11T00:00", "--out", ".")
-    assert f"saved {name} model" in result.stdout and result.stderr == ""
-    pd.testing.assert_frame_equal(pd.read_csv("result.csv"), pd.read_csv(f"fixture/{name}.csv"), rtol=1e-4)
-    assert "Error by lead" in Path("report.html").read_text(encoding="utf-8")
+@pytest.mark.parametrize(
+    ("fixture", "name", "at"),
+    [("model", "auto", "2020-03-11"), ("model", "ridge", "2020-03-11"), ("nowcast", "nowcast", "2020-01-16")],
+)
+def test_a_model_of_format_1_is_trained_again_with_one_notice(cli, fixture, name, at):
+    shutil.copytree(FIXTURE.with_name(f"{fixture}-format-1"), "fixture")
+    first, second = (cli("run", f"fixture/{name}.toml", "--at", at, "--out", ".") for _ in range(2))
+    assert first.stderr.count("an earlier waveforge saved the model") == 1
+    assert "(saved " in second.stdout and "earlier waveforge" not in second.stderr
+    now, then = pd.read_csv("result.csv"), pd.read_csv(f"fixture/{name}.csv")
+    pd.testing.assert_frame_equal(now.iloc[:, :5], then.iloc[:, :5])
+    assert now.value.between(then.q05, then.q95).all()
 
 
 def test_a_saved_model_holds_scores_and_no_pictures(site):
@@ -158,10 +163,3 @@ def test_a_saved_model_holds_scores_and_no_pictures(site):
     assert b"<svg" not in path.read_bytes()
     scores = load_state(path.read_bytes())["state"]["validation"]["scores"]
     assert scores[0]["rmse"] == site.run()["verification"]["series"]["east:hs"]["rmse"]
-
-
-def test_a_nowcast_of_format_1_still_gives_its_field(cli):
-    shutil.copytree(FIXTURE.with_name("nowcast-format-1"), "fixture")
-    result = cli("run", "fixture/nowcast.toml", "--at", "2020-01-16T00:00", "--out", ".")
-    assert "saved linear surrogate model" in result.stdout and result.stderr == ""
-    pd.testing.assert_frame_equal(pd.read_csv("result.csv"), pd.read_csv("fixture/nowcast.csv"), rtol=1e-4)

@@ -9,9 +9,9 @@ import numpy as np
 from waveforge.ocean.series import station_of, stations_of
 from waveforge.pipeline.frame import Frame, series_of, take_rows
 from waveforge.pipeline.history import History
-from waveforge.plugin import SILENT_AFTER, Channel, Task, Windows
+from waveforge.plugin import Channel, Task, Windows
 from waveforge.plugin.samples import batch_slices
-from waveforge.uncertainty.scale import MEAN_ABSOLUTE, VARIABILITY_HOURS, Conditions, prior_scale
+from waveforge.uncertainty.scale import MEAN_ABSOLUTE, MEMORY_HOURS, VARIABILITY_HOURS, Conditions, prior_scale
 from waveforge.uncertainty.transform import Transform
 
 HOUR = timedelta(hours=1)
@@ -37,10 +37,10 @@ class Outages:
     def draw(cls, series: list[str], count: int, seed: int) -> "Outages":
         """At each origin some stations are out, and some single sensors, for between an hour and a few months."""
         rng, stations = np.random.default_rng(seed), stations_of(series)
-        by_station = rng.random((count, len(stations))) < rng.choice([0, 0.2, 0.5, 0.9], (count, 1))
+        by_station = rng.random((count, len(stations))) < rng.choice([0, 0, 0.2, 0.5, 0.9], (count, 1))
         out = by_station[:, [stations.index(station_of(label)) for label in series]]
-        out |= rng.random(out.shape) < rng.choice([0, 0.25], (count, 1))
-        delay = rng.choice([0, 0, 0, 24, 72, 10**5], count).astype("m8[h]")
+        out |= rng.random(out.shape) < rng.choice([0.1, 0.3], (count, 1))
+        delay = rng.choice([0, 0, 24, 72, 10**5, 10**5], count).astype("m8[h]")
         return cls(series, out * 2000 ** rng.random((count, 1)), delay)
 
     def subset(self, rows: slice) -> "Outages":
@@ -86,7 +86,7 @@ def conditions_of(
 ) -> Conditions:
     """One target's, from the (origin, input) `ages`. Only a forecast, which looks `ahead`, may read its own changes."""
     others = np.array([station_of(label) if label != target else "" for label in inputs.series])
-    out = ages > max(SILENT_AFTER, inputs.step) / HOUR
+    out = 1 - np.exp(-ages / MEMORY_HOURS)
     silent = np.array([out[:, others == station].mean(axis=1) for station in dict.fromkeys(others) if station])
     age = ages[:, inputs.series.index(target)] if target in inputs.series else np.full(len(origins), np.inf)
     changes = variability(inputs.pick([target]), origins) if ahead else np.zeros((len(origins), 2))

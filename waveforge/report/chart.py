@@ -59,7 +59,7 @@ class Arrow(BaseModel):
 
 
 class Chart(BaseModel):
-    """Models saved by version 0.1.0 hold charts, so every field but `svg` must keep a default."""
+    """A drawn chart, with the text and ticks that the page lays around it."""
 
     svg: str
     shape: Shape = "half"

@@ -75,11 +75,20 @@ class ModelCache:
 
     def newest(self, until: np.datetime64, backtests: bool = True) -> SavedModel | None:
         """The model that learned the most without learning anything after `until`."""
+        outdated = False
         for path in self.files("*" if backtests else "run"):
-            if _trained_until(path) <= _timestamp(until) and (model := _load(path)) and model.until <= until:
+            if _trained_until(path) > _timestamp(until) or not (saved := _load(path)):
+                continue
+            if saved["format"] < MODEL_FORMAT:
+                outdated = True
+            elif saved["until"][()] <= until:
                 with suppress(OSError):
                     os.utime(path)  # pruning goes by last use
-                return model
+                return SavedModel(
+                    saved["until"][()], *(saved[key] for key in ("versions", "created", "state", "command"))
+                )
+        if outdated:
+            log.info("Training again, because an earlier waveforge saved the model, and the method has changed.")
         return None
 
     def put(self, model: SavedModel) -> None:
@@ -107,15 +116,12 @@ def prune_abandoned(store: Store) -> None:
                 folder.rmdir()
 
 
-def _load(path: Path) -> SavedModel | None:
+def _load(path: Path) -> dict[str, Any] | None:
     try:
         saved = load_state(path.read_bytes())
-        if saved["format"] == MODEL_FORMAT:
-            return SavedModel(saved["until"][()], saved["versions"], saved["created"], saved["state"], saved["command"])
-        if saved["format"] < MODEL_FORMAT:
-            log.info("Training again, because an earlier waveforge saved the model, and the method has changed.")
-        else:
-            log.warning("%s was saved by a newer waveforge, so it is passed over.", path)
+        if saved["format"] <= MODEL_FORMAT:
+            return {key: saved[key] for key in ("format", "until", "versions", "created", "state", "command")}
+        log.warning("%s was saved by a newer waveforge, so it is passed over.", path)
     except FileNotFoundError:
         pass  # pruned by another run since the listing
     except Exception as error:  # a damaged zip file fails in a dozen ways

@@ -38,7 +38,7 @@ class Conditions:
     variability: np.ndarray
     """(origin, 2) log of its changes over the last month and the last few days, against `prior_scale`."""
     silent: np.ndarray
-    """(origin, station) the share of each station's other inputs that are silent."""
+    """(origin, station) how silent each station's other inputs are: the mean of 1 − exp(−age / 12 h)."""
     run_age: np.ndarray
     """(origin, lead) hours since the issue of the newest run of guidance that reaches the lead; NaN if none does."""
     own: np.ndarray
@@ -82,22 +82,24 @@ def terms(series: str, hours: np.ndarray, level: np.ndarray, own_scale: np.ndarr
     # A run is worth most from half a day ahead, and next to nothing ten days after its issue.
     run = np.nan_to_num(np.exp(-(((given.run_age + hours) / 200) ** 2)))
     silent = given.silent.mean(axis=1, keepdims=True) if given.silent.size else np.zeros_like(age)
+    # What a missing input costs is measured on pairs of forecasts from the same origins, so its priors can be weak.
     return [
         Term(np.ones_like(age), 0, level_std(own_scale)),
         Term(level, 0, 0.05),
         Term(month, VARIABILITY_WEIGHT, 0.1),
         Term(days, 0, 0.1),
         Term(own, 1, 0.2),
-        Term(stale, 1, 0.5),
-        Term(stale**2, 0, 0.3),
-        Term(run * (1 - np.exp(-hours / MEMORY_HOURS)), -0.45, 0.2),
+        Term(stale, 1, 0.3),
+        Term(stale**2, 0, 0.2),
+        Term(1 - np.exp(-age / MEMORY_HOURS), 0, 0.5),
+        Term(run * (1 - np.exp(-hours / MEMORY_HOURS)), -0.5, 0.8),
         Term(run, 0, 0.1),
         Term(run * own, -0.3, 0.2),
         Term(run * stale, -0.4, 0.3),
         Term(np.nan_to_num(given.run_age / 100).clip(0, 2), 0, 0.2),
-        Term(silent**2, 0, 0.5),
+        Term(silent**2, 0, 2),
         Term(silent * stale, 0, 0.2),
-        *(Term(station[:, None], 0, 0.5) for station in given.silent.T),
+        *(Term(station[:, None], 0, 2) for station in given.silent.T),
         *(
             Term(wave[:, None], 0, _season_std(given.origins))
             for wave in harmonics(given.origins, CYCLES["year"][:1]).T

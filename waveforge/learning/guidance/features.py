@@ -96,9 +96,9 @@ class GuidedTarget:
             (_weighted(revision, weights), 0.1 * settled + 0.25 * far**0.5),
             (sum(around.values()) / 6, 0.25 + 0.4 * far**0.5),
             (around[3] + around[-3], 0.2),
-            (0 * values if alone is None else fresh * self.minus(alone, values), 0.1),
         ]
         without = [
+            0 * values if alone is None else fresh * self.minus(alone, values),
             present * growth,
             recent["9h"],
             recent["24h"],

@@ -10,7 +10,7 @@ import numpy as np
 
 from waveforge.plugin.gaps import bridge
 from waveforge.plugin.samples import Samples, Windows
-from waveforge.plugin.stages import quantile_fault
+from waveforge.plugin.stages import member_fault, quantile_fault
 from waveforge.plugin.state import dump_state, load_state
 from waveforge.plugin.testing.contract import Contract
 from waveforge.plugin.testing.problems import KNOWN, TRAIN, VALIDATION, Problem
@@ -201,6 +201,8 @@ class LearnerContract(WindowContract):
         stage.fit(train, validation)
         stage.predict(validation.subset(slice(1)).windows())  # the core calibrates intervals before it refits
         stage.refit(both)
+        if (held_out := stage.out_of_fold()) is not None:
+            self.require(np.shape(held_out) == both.targets.shape, "must give `out_of_fold` the shape of the targets")
         for samples, period in zip(given, periods):
             self.require_untouched(samples.targets, problem.samples(period, stage.lookback).targets)
 
@@ -212,6 +214,9 @@ class LearnerContract(WindowContract):
         self.require_array(values := stage.predict(windows), axes, when)
         if (quantiles := stage.predict_quantiles(windows, values)) is not None:
             fault = quantile_fault(np.asarray(quantiles, float), np.asarray(values))
+            self.require(not fault, f"{fault}{when}")
+        if (members := stage.predict_members(windows, values, 7)) is not None:
+            fault = member_fault(np.asarray(members, float), np.asarray(values), 7)
             self.require(not fault, f"{fault}{when}")
 
     def test_description(self, problem: Problem) -> None:
