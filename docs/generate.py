@@ -12,6 +12,7 @@ from waveforge.plugin import installed
 from waveforge.plugin.hooks import KINDS
 from waveforge.plugin.reference import describe_options
 from waveforge.recipe import Data, Recipe, Report, Split, Tune, WeatherWindow
+from waveforge.recipe.presentation import Ensemble
 from waveforge.recipe.schema import STAGES
 
 NOTICE = "<!-- Written by `make docs`. Edit the code's help texts, not this page. -->"
@@ -59,7 +60,15 @@ def recipe_keys() -> list[str]:
         "## Top level",
         options_table(plain),
     ]
-    for name, schema in zip(("data", "split", "window", "report", "tune"), (Data, Split, WeatherWindow, Report, Tune)):
+    tables = {
+        "data": Data,
+        "split": Split,
+        "ensemble": Ensemble,
+        "window": WeatherWindow,
+        "report": Report,
+        "tune": Tune,
+    }
+    for name, schema in tables.items():
         parts += [f"## [{name}]", options_table(describe_options(schema))]
     parts += [
         "## " + ", ".join(f"[{name}]" for name in STAGES),
