@@ -55,7 +55,7 @@ else
 	test -x .venv-newest/bin/python || $(NEWEST_PYTHON) -m venv .venv-newest
 	.venv-newest/bin/python -c '$(DEPENDENCIES)' | grep -Ev '^(tensorflow|keras)' > .venv-newest/requirements.txt
 	.venv-newest/bin/python -m pip install --quiet --no-compile --upgrade --upgrade-strategy eager \
-		--requirement .venv-newest/requirements.txt build eccodes hatchling hypothesis pytest pytest-xdist
+		--requirement .venv-newest/requirements.txt build eccodes hatchling hypothesis pyproj pytest pytest-xdist
 	.venv-newest/bin/python -m pip install --quiet --no-deps --editable .
 	PYTHONDONTWRITEBYTECODE= $(call pytest_in,.venv-newest/bin) $(NEWEST_TESTS)
 endif

@@ -26,23 +26,67 @@ def open_meteo(start="2022-02-01T00:00", offset=0, **hourly):
     return json.dumps(place | {"hourly_units": units, "hourly": {"time": times.astype(str).tolist(), **hourly}})
 
 
-def grib(values, step=0, parameter=(10, 0, 3)):
-    """One GRIB2 message issued on 1 February 2022, in hundredths, on a grid of 0.25° from 51°N 358°E. NaN is land."""
+def _section(number, body):
+    return struct.pack(">IB", len(body) + 5, number) + body
 
-    def section(number, body):
-        return struct.pack(">IB", len(body) + 5, number) + body
 
-    values = np.array(values, float)
-    (rows, columns), sea = values.shape, ~np.isnan(values)
-    south, east, cell = 51_000_000 - (rows - 1) * 250_000, 358_000_000 + (columns - 1) * 250_000, 250_000
-    grid = struct.pack(">6IBIIIIB", columns, rows, 0, 0, 51_000_000, 358_000_000, 48, south, east, cell, cell, 0)
-    product = struct.pack(">HH5BHBBI", 0, 0, *parameter[1:], 2, 0, 0, 0, 0, 1, step) + b"\1" + bytes(5) + b"\xff" * 6
+def scanned(values, mode):
+    """From (north to south, west to east) to the order of a scanning mode, by WMO's flag table 3.4."""
+    values = np.array(values, float)[:: -1 if mode & 64 else 1, :: -1 if mode & 128 else 1]
+    lines = values.T if mode & 32 else values
+    return np.concatenate([line[::-1] if mode & 16 and at % 2 else line for at, line in enumerate(lines)])
+
+
+def _corners(shape, mode, unit):
+    """The first and the last point of a grid of 0.25° whose north-west corner is at 51°N 358°E."""
+    north = [51, 51 - (shape[0] - 1) / 4][:: -1 if mode & 64 else 1]
+    east = [358, 358 + (shape[1] - 1) / 4][:: -1 if mode & 128 else 1]
+    return [[round(degrees * unit) for degrees in point] for point in zip(north, east)]
+
+
+def grib_field(values, step=0, parameter=(10, 0, 3), mode=0, template=0, tail=b""):
+    """Sections 4 to 7, in hundredths. `tail` is what the product template has beyond template 0."""
+    values = scanned(values, mode)
+    sea = ~np.isnan(values)
+    product = struct.pack(">HH5BHBBI", 0, template, *parameter[1:], 2, 0, 0, 0, 0, 1, step) + b"\1" + bytes(5)
+    return (
+        _section(4, product + b"\xff" * 6 + tail)
+        + _section(5, struct.pack(">IHfHHBB", sea.sum(), 0, 0, 0, 2, 16, 0))
+        + _section(6, b"\0" + np.packbits(sea).tobytes())
+        + _section(7, np.round(values[sea] * 100).astype(">u2").tobytes())
+    )
+
+
+def grib(values, step=0, parameter=(10, 0, 3), mode=0, centre=7, more=b"", grid=None, **product):
+    """One GRIB2 message issued on 1 February 2022. NaN is land.
+
+    `more` is further fields, and `grid` another template's number and its bytes from the count of columns on.
+    """
+    rows, columns = np.shape(values)
+    first, last = _corners((rows, columns), mode, 10**6)
+    number, grid = grid or (0, struct.pack(">6IBIIIIB", columns, rows, 0, 0, *first, 48, *last, 250_000, 250_000, mode))
     body = (
-        section(1, struct.pack(">HHBBBH7B", 7, 0, 2, 0, 1, 2022, 2, 1, 0, 0, 0, 0, 1))
-        + section(3, struct.pack(">BIBBHB", 0, values.size, 0, 0, 0, 6) + bytes(15) + grid)
-        + section(4, product)
-        + section(5, struct.pack(">IHfHHBB", sea.sum(), 0, 0, 0, 2, 16, 0))
-        + section(6, b"\0" + np.packbits(sea).tobytes())
-        + section(7, np.round(values[sea] * 100).astype(">u2").tobytes())
+        _section(1, struct.pack(">HHBBBH7B", centre, 0, 2, 0, 1, 2022, 2, 1, 0, 0, 0, 0, 1))
+        + _section(3, struct.pack(">BIBBHB", 0, rows * columns, 0, 0, number, 6) + bytes(15) + grid)
+        + grib_field(values, step, parameter, mode, **product)
+        + more
     )
     return b"GRIB" + struct.pack(">HBBQ", 0, parameter[0], 2, len(body) + 20) + body + b"7777"
+
+
+def grib1(values, parameter=100, table=2, centre=7, mode=0):
+    """One GRIB1 message on the grid of `grib`, with no land."""
+
+    def three(*numbers):
+        return b"".join(number.to_bytes(3) for number in numbers)
+
+    def section(body):
+        return three(len(body) + 3) + body
+
+    rows, columns = np.shape(values)
+    first, last = _corners((rows, columns), mode, 1000)
+    product = bytes([table, centre, 0, 255, 128, parameter, 1, 0, 0, 22, 2, 1, 0, 0, 1, 0, 0, 0, 0, 0, 0, 21, 0, 0, 2])
+    grid = struct.pack(">3B2H", 0, 255, 0, columns, rows) + three(*first) + b"\x80" + three(*last)
+    packed = bytes([8, 0, 0, 0, 0, 0, 0, 16]) + np.round(scanned(values, mode) * 100).astype(">u2").tobytes() + b"\0"
+    body = section(product) + section(grid + struct.pack(">2HB4x", 250, 250, mode)) + section(packed)
+    return b"GRIB" + three(len(body) + 12) + b"\1" + body + b"7777"

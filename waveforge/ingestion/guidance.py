@@ -9,6 +9,7 @@ from waveforge.errors import InputError
 from waveforge.feedback import log
 from waveforge.ingestion.batches import BatchBuilder, assign, distinct_lines, provenance_of
 from waveforge.ingestion.commits import COMMIT_VALUES, Position, merging
+from waveforge.ingestion.ensembles import Member, ensemble_means
 from waveforge.ingestion.feeds import feed_entry
 from waveforge.ingestion.summary import FileRead, RunsRead
 from waveforge.ocean.grid import distance_km
@@ -39,6 +40,8 @@ class GuidanceIngest:
     """As in `CommitBuffer`."""
     _pending: list[GuidanceBatch] = field(default_factory=list)
     _pending_values: int = 0
+    _members: list[Member] = field(default_factory=list)
+    """They wait for the last commit, since any later file may hold another member."""
     _changes: dict[tuple[str, str], GuidanceMerged] = field(default_factory=dict)
 
     @cached_property
@@ -57,7 +60,7 @@ class GuidanceIngest:
         found = [records if station else self._located(records, document) for records in found if len(records.time)]
         if not found:
             raise InputError("it has no rows of forecasts. Get the file again, or leave it out.")
-        batches = []
+        batches: list[tuple[int | None, GuidanceBatch]] = []
         for id, records in assign(found, document, station, origin):
             if values := _without_zero_models(records, id, document):
                 runs, downloaded = self._runs(replace(records, values=values), document, origin)
@@ -65,15 +68,24 @@ class GuidanceIngest:
                 stated = self.delay is not None and not downloaded
                 feed = feed_entry(origin, records.station, records.model)
                 batch = GuidanceBatch(own, id, runs, feed, records.position, downloaded, stated, records.rounded)
-                batches.append(checked_runs(batch))
-        batches = [batch for batch in batches if len(batch.runs.issued)]
+                batches.append((records.member, checked_runs(batch)))
+        batches = [(member, batch) for member, batch in batches if len(batch.runs.issued)]
         if not batches and not self.builder.years:
             raise InputError(f"it has no usable forecast: {(document.warnings or ['check its values.'])[-1]}")
         provenance = provenance_of(label, document, reader, origin, self.builder.years)
         provenance["options"] |= {} if self.issued is None else {"issued": iso_time(self.issued)}
-        summaries = [self._summarise(batch, document) for batch in batches]
-        self._pending += [replace(batch, provenance=provenance | batch.provenance) for batch in batches]
-        self._pending_values += sum(values.size for batch in batches for values in batch.runs.values.values())
+        shown = {
+            (batch.name, batch.station, index if member is None else None): batch
+            for index, (member, batch) in enumerate(batches)
+        }
+        summaries = [self._summarise(batch, document) for batch in shown.values()]
+        for member, batch in batches:
+            batch = replace(batch, provenance=provenance | batch.provenance)
+            if member is None:
+                self._pending.append(batch)
+                self._pending_values += sum(values.size for values in batch.runs.values.values())
+            else:
+                self._members.append((member, batch))
         notes, warnings = distinct_lines(document.notes), distinct_lines(document.warnings)
         return FileRead(label, reader.name, notes, warnings, [], summaries)
 
@@ -81,6 +93,8 @@ class GuidanceIngest:
         """Merge what is pending, and say what has changed so far."""
         if not when_full or self._pending_values > COMMIT_VALUES:
             pending, self._pending, self._pending_values = self._pending, [], 0
+            if not when_full:
+                pending, self._members = [*ensemble_means(self._members), *pending], []
             merged = merging(self.store.merge_guidance, pending, self.store, self.dry_run, self.refused)
             for new in [] if self.dry_run else merged:
                 if (old := self._changes.get((new.name, new.station))) is None:

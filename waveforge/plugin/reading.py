@@ -196,6 +196,8 @@ class GuidanceRecords:
     """Whether the values are a coarse copy of the model's, and so must replace none that are stored."""
     suffix: str | None = None
     """As in `Records`."""
+    member: int | None = None
+    """Its number in an ensemble. The mean of all the members that one ingest reads is stored."""
 
 
 class GuidanceReader(Reader):

@@ -1,0 +1,104 @@
+"""From the messages of a GRIB file to each station's forecasts."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import eccodes
+import numpy as np
+
+from waveforge.plugin import VARIABLES, InputError, suggest
+from waveforge.plugin.reading import Document, GuidanceRecords
+from waveforge_builtin.readers.bad_lines import column_option, listing
+from waveforge_builtin.readers.grib.parameters import Field, identify, key_of, label_of
+from waveforge_builtin.readers.grib.scanning import positions
+from waveforge_builtin.readers.sea_points import Position, nearest_sea_points
+from waveforge_builtin.readers.vocabulary import NO_COLUMN
+
+_MAX_POINTS = 30_000_000
+_MISSING = 1e30
+_DAMAGE = (eccodes.CodesInternalError, ValueError, TypeError, LookupError, ArithmeticError, MemoryError, RuntimeError)
+
+
+def read_messages(
+    path: str, stations: dict[str, Position], chosen: dict[str, str], document: Document
+) -> list[GuidanceRecords]:
+    """The forecasts at each station's nearest sea point. `chosen` is from --column."""
+    for option in chosen.keys() - VARIABLES.keys():
+        raise InputError(f"--column {option}: no such variable. {suggest(option, VARIABLES)}")
+    try:
+        by_grid: dict[str, list[Field]] = defaultdict(list)
+        for field in _wanted(path, chosen, document):
+            by_grid[key_of(field.message, "md5GridSection", str)].append(field)
+        return [records for fields in by_grid.values() for records in _at_stations(fields, stations, document)]
+    except _DAMAGE as error:
+        raise InputError(f"the GRIB is cut off or damaged ({error}). Get the file again.") from None
+
+
+def _wanted(path: str, chosen: dict[str, str], document: Document) -> list[Field]:
+    """The best parameter for each variable and time."""
+    fields, others = list[Field](), dict[str, None]()
+    eccodes.codes_grib_multi_support_on()  # a message may hold several fields
+    with open(path, "rb") as file:  # noqa: PTH123
+        while (message := eccodes.codes_grib_new_from_file(file)) is not None:
+            if field := identify(message, chosen):
+                fields.append(field)
+            else:
+                others[label_of(message)] = None
+                eccodes.codes_release(message)
+    for variable in chosen.keys() - {field.variable for field in fields}:
+        if chosen[variable] != NO_COLUMN:
+            names = listing(list({field.label: None for field in fields} | others), 40)
+            raise InputError(f'--column {variable}: no forecast of "{chosen[variable]}". Its parameters: {names}.')
+    if not fields:
+        advice = (
+            f"{listing(list(others), 40)}. Spreads, probabilities and partitions are not read. If one of these is the "
+            "total wave height in metres, add --column hs=NAME."
+        )
+        raise InputError(f"no wave or surface wind field among {advice if others else 'its bytes. Get it again.'}")
+    slots = [(field.variable, *_times(field.message)) for field in fields]
+    best = dict(sorted(zip(slots, (field.rank for field in fields)), reverse=True))
+    read = [field for slot, field in zip(slots, fields) if field.rank == best[slot]]
+    others |= {field.label: None for slot, field in zip(slots, fields) if field.rank[0] != best[slot][0]}
+    document.notes.append("read: " + ", ".join(dict.fromkeys(f"{field.variable} = {field.label}" for field in read)))
+    document.notes += [f"left out: {listing(list(others))}"] * bool(others)
+    document.warnings += [
+        f"{field.doubt}. It is read as {field.variable}, as in WMO's table. If that is wrong, add "
+        f"{column_option(field.variable, NO_COLUMN)}."
+        for field in read
+        if field.doubt
+    ]
+    return read
+
+
+def _at_stations(fields: list[Field], stations: dict[str, Position], document: Document) -> Iterator[GuidanceRecords]:
+    """The fields of one grid. Each gives a row, in which the other variables are missing."""
+    first = min(fields, key=lambda field: field.variable != "hs")
+    if key_of(first.message, "numberOfDataPoints") > _MAX_POINTS:
+        raise InputError(f"its grid is over the limit of {_MAX_POINTS:,} points. Cut out a region.")
+    sea = _values(first.message) > (0 if first.variable == "hs" else -np.inf)
+    points = nearest_sea_points(*positions(first.message), sea, stations, document.notes)
+    indices = [index for index, _ in points.values()]
+    for member in dict.fromkeys(field.member for field in fields):
+        own = [field for field in fields if field.member == member]
+        issued, valid = np.array([_times(field.message) for field in own], "M8[s]").T
+        table = np.array([_values(field.message)[indices] for field in own])  # (field, station)
+        names = np.array([field.variable for field in own])
+        for column, (station, (_, position)) in zip(table.T, points.items()):
+            values = {str(variable): np.where(names == variable, column, np.nan) for variable in dict.fromkeys(names)}
+            yield GuidanceRecords(valid, values, issued, station, position, member=member)
+
+
+def _values(message: Any) -> np.ndarray:
+    eccodes.codes_set(message, "missingValue", _MISSING)
+    values = eccodes.codes_get_values(message)
+    return np.where(values == _MISSING, np.nan, values)
+
+
+def _times(message: Any) -> list[str]:
+    """The issue time and the valid time."""
+    stamps = ((key_of(message, f"{prefix}Date"), key_of(message, f"{prefix}Time")) for prefix in ("data", "validity"))
+    return [
+        f"{date // 10000:04}-{date // 100 % 100:02}-{date % 100:02}T{clock // 100:02}:{clock % 100:02}"
+        for date, clock in stamps
+    ]
