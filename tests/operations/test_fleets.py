@@ -42,6 +42,14 @@ def test_the_exit_code_is_the_failures_own_if_they_agree(site):
     assert [path.name for path in Path("results").iterdir()] == ["site"]
 
 
+def test_a_station_may_have_the_name_of_the_index_page(site):
+    simulated.fill_store("waveforge.zarr", {"index.html": simulated.readings()["mid"]})
+    assert codes(site.run("--set", "data.targets=*.html:hs")) == {"index.html": 0}
+    files = site.files()
+    assert "index%2Ehtml/result.csv" in files
+    assert b'href="index%252Ehtml/report.html"' in files["index.html"]
+
+
 def test_several_recipes_each_get_a_folder(site, cli):
     Path("other").mkdir()
     shutil.copy("site.toml", "other")

@@ -15,7 +15,7 @@ from waveforge.runner.executor import Executor, Processes
 from waveforge.runner.job_result import JobResult, Work
 from waveforge.runner.model_cache import UnusableModelError, prune_abandoned
 from waveforge.runner.outcome import Outcome, Outcomes, status_of
-from waveforge.runner.plan import PathLike, PlannedJob, index_folder, naming_recipe, plan_jobs
+from waveforge.runner.plan import INDEX_PAGE, PathLike, PlannedJob, index_folder, naming_recipe, plan_jobs
 from waveforge.runner.publish import lock_output_dir, publish
 from waveforge.store import Store, sharing_reads
 
@@ -44,7 +44,7 @@ class Dispatch:
     ) -> None:
         self._planned, self._live = plan_jobs(recipes, store, out, command), live
         self._several = len(self._planned) > 1 or any(job.station for job in self._planned)
-        self._index = index_folder(recipes, out, command) / "index.html"
+        self._index = index_folder(recipes, out, command) / INDEX_PAGE
         self._locks: dict[str, ExitStack] = {}
         self._outcomes: dict[str, Outcome] = {}
         self._summaries: dict[str, dict[str, Any]] = {}

@@ -13,6 +13,7 @@ from waveforge.ingestion.objects import library_of
 from waveforge.recipe import Recipe
 from waveforge.runner import fleet
 from waveforge.store import Store
+from waveforge.store.access import local_path
 
 PathLike = str | os.PathLike[str]
 OneRecipe = Recipe | PathLike | Mapping[str, Any]
@@ -20,6 +21,7 @@ Recipes = OneRecipe | Iterable[OneRecipe]
 Overrides = Iterable[str] | Mapping[str, Any]
 
 RESULTS = Path("results")
+INDEX_PAGE = "index.html"
 
 
 @dataclass(frozen=True)
@@ -39,10 +41,15 @@ class PlannedJob:
 
     @property
     def out(self) -> Path:
-        return self.folder / safe_name(self.station) if self.station else self.folder
+        return self.folder / _folder_name(self.station) if self.station else self.folder
 
     def __str__(self) -> str:
         return self.name
+
+
+def _folder_name(name: str) -> str:
+    """A job's folder lies beside the page that lists the jobs, and so cannot have that page's name."""
+    return name.replace(".", "%2E") if name.lower() == INDEX_PAGE else safe_name(name)
 
 
 def load_recipes(recipes: Recipes, overrides: Overrides = ()) -> list[Recipe]:
@@ -66,7 +73,7 @@ def _load(recipe: Any, overrides: Overrides) -> Recipe:
 
 def open_store(store: Store | PathLike | None, recipe: Recipe | None = None) -> Store:
     """The store that was given, else the recipe's, else the default one."""
-    named = recipe and recipe.store and recipe.path.parent / recipe.store.expanduser()
+    named = recipe and recipe.store and recipe.path.parent / local_path(recipe.store).expanduser()
     path = store or named or os.environ.get("WAVEFORGE_STORE") or "waveforge.zarr"
     return path if isinstance(path, Store) else Store(path)
 
@@ -75,7 +82,7 @@ def out_for(recipe: Recipe, out: PathLike | None, command: str = "run", name: st
     """`out`, or else the recipe's own folder. That is for `run`, and any other command gets a subfolder of it."""
     if out:
         return Path(out)
-    own = recipe.path.parent / recipe.out.expanduser() if recipe.out else RESULTS / safe_name(name or recipe.name)
+    own = recipe.path.parent / recipe.out.expanduser() if recipe.out else RESULTS / _folder_name(name or recipe.name)
     return own if command == "run" else own / command
 
 
@@ -98,7 +105,7 @@ def plan_jobs(
         while name in names:
             name = f"{recipe.name}-{(copy := copy + 1)}"
         names.add(name)
-        folder = Path(out, safe_name(name)) if out and len(recipes) > 1 else out_for(recipe, out, command, name)
+        folder = Path(out, _folder_name(name)) if out and len(recipes) > 1 else out_for(recipe, out, command, name)
         if (other := folders.setdefault(folder.resolve(), recipe)) is not recipe:
             raise InputError(f"{recipe.path}: out: {other.path} also writes to {folder}. Change one, or use --out.")
         own = open_store(store, recipe)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -18,11 +19,22 @@ Location = str | os.PathLike[str]
 _reading: ContextVar[frozenset[Path]] = ContextVar("reading", default=frozenset())
 
 
+def local_path(store: Location) -> Path:
+    """A store's folder. An address is refused, since as a path s3://bucket would be a folder named "s3:"."""
+    path = Path(store)
+    if scheme := re.match(r"([a-zA-Z][\w+.:-]+):(/|$)", path.as_posix()):
+        raise InputError(
+            f"the store is given as an address ({scheme[1]}://), but it must be a folder on a local file system, "
+            "because its commits need locks and renames. Give a path, and copy the folder elsewhere afterwards."
+        )
+    return path
+
+
 class Access:
     """The part of `Store` that knows nothing of readings."""
 
     def __init__(self, path: Location) -> None:
-        self.path = Path(path)
+        self.path = local_path(path)
 
     def exists(self) -> bool:
         """Whether anything was ever committed here."""
