@@ -111,7 +111,7 @@ def _read_otherwise(old: Entry, parts: list[Entry]) -> bool:
     new = parts[0]
     if "options" in old:
         apart = old.get("years") and new.get("years") and set(old["years"]).isdisjoint(new["years"])
-        return old["options"] != new["options"] and not apart
+        return any(old.get(key) != new.get(key) for key in ("options", "reader_version")) and not apart
     # Version 0.1.0 recorded no options, so they show only in what came of them.
     if new.get("years") or any("--years" in note for note in old.get("notes", ())):
         return bool(new["options"]) and any(_overlap(old, part) for part in parts) and not _within(parts, old)
