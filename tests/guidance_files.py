@@ -26,6 +26,27 @@ def open_meteo(start="2022-02-01T00:00", offset=0, **hourly):
     return json.dumps(place | {"hourly_units": units, "hourly": {"time": times.astype(str).tolist(), **hourly}})
 
 
+def ww3_spectra(heights, names=("north", "south"), start=datetime(2022, 2, 1)):
+    """WAVEWATCH III's text for heights over (hour, point). The waves have 10 s, and go towards 75° and 105° alike."""
+    frequency, direction = [0.05, 0.1, 0.15], np.radians((105 - np.arange(12) * 30) % 360)
+
+    def block(values):
+        cells = [f"{value:11.3E}" for value in values]
+        return "".join("".join(cells[at : at + 7]) + "\n" for at in range(0, len(cells), 7))
+
+    text = (
+        f"'WAVEWATCH III SPECTRA'      3    12 {len(heights[0]):5} 'invented'\n" + block(frequency) + block(direction)
+    )
+    for hour, row in enumerate(heights):
+        text += f"{start + timedelta(hours=hour):%Y%m%d %H%M%S}\n"
+        for index, (name, height) in enumerate(zip(names, row)):
+            density = np.zeros((12, 3))
+            density[:2, 1] = (height / 4) ** 2 / 0.05 / np.radians(60)
+            text += f"'{name:10}'{51 - index:7.2f}{-158.25:7.2f}     472.7   6.50 200.0   0.05 139.8\n"
+            text += block(density.flat)
+    return text
+
+
 def _section(number, body):
     return struct.pack(">IB", len(body) + 5, number) + body
 

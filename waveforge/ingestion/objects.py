@@ -144,6 +144,8 @@ def _storable(variable: "xr.Variable") -> "xr.Variable":
     attrs = _storable_attrs(variable.attrs)
     if values.dtype.hasobject and pd.api.types.infer_dtype(values.ravel()) == "datetime":  # times with a zone
         values = pd.to_datetime(values.ravel(), utc=True).tz_convert(None).to_numpy().reshape(values.shape)
+    if variable.encoding.keys() & {"scale_factor", "add_offset"}:  # its valid range may be in packed units
+        attrs = {key: value for key, value in attrs.items() if key not in ("valid_min", "valid_max", "valid_range")}
     if values.dtype.kind in "mM":
         attrs = {key: value for key, value in attrs.items() if key not in ("units", "calendar", "dtype", "bounds")}
     return xr.Variable(variable.dims, values, attrs)

@@ -21,7 +21,7 @@ _WORDS = {
     "wave": """wave waves wv ola olas oleaje onda ondas onde vague vagues houle welle wellen seegang seegangs golf
         golven vag bølge""",
     "wind": "wind viento vento vent",
-    "swell": "swell swells fondo fundo dunung duenung deining partition partitions windsea infragravity ig sw",
+    "swell": "swell swells fondo fundo dunung duenung deining partition partitions infragravity ig sw",
     "air": "air atmospheric barometric aire ar aria luft lucht atmosferica atmospherique",
     "water": "water sea ocean agua mar eau mer acqua mare wasser zee zeewater",
     "surface": "surface superficie superficial state",
@@ -60,6 +60,11 @@ _NO_HEIGHT = re.compile(
     r"|lf|hf|ww|ws|low|high|median|sum|n|unit|units|source|type|method|time|date|depth|limit|trend|dm|numval"
 )
 """Words that make a height that of a partition, or a figure derived from it."""
+_WIND_SEA = re.compile(
+    r"\b(wind|vind) ?(seas?|see|zee|sj[oø]|sø|waves?)(?! (surface|level|temp))"
+    r"|\b(mar|mer|mare) (d[aeiou] |del |a )?(viento|vento|vent)\b"
+)
+"""The waves that the local wind raises. Word by word, these would be the wind and the water."""
 _FAMILIES = ({"hs", "hmax"}, {"tz", "tm01", "te", "tp"}, {"dp", "dm"})
 
 
@@ -78,8 +83,19 @@ def _concepts(word: str) -> frozenset[str] | None:
     return longer if len(longer) == 1 and len(word) > 3 and word not in NAMES else None
 
 
+def is_wind_sea(text: str) -> bool:
+    """Whether a text has a phrase for the wind sea."""
+    return _WIND_SEA.search(" ".join(split_name(text[:400]))) is not None
+
+
+def _plain(parts: list[str]) -> list[str]:
+    """With each phrase for the wind sea as "wind wave"."""
+    return _WIND_SEA.sub(" wind wave ", " ".join(parts)).split()
+
+
 def _scan(parts: list[str], strict: bool) -> tuple[set[str], list[Meaning]] | None:
     """The concepts of some words, and the codes such as Hm0 among them. If `strict`, every word must be known."""
+    parts = _plain(parts)
     concepts: set[str] = set()
     codes, at = [], 0
     while at < len(parts):
@@ -99,7 +115,7 @@ def _scan(parts: list[str], strict: bool) -> tuple[set[str], list[Meaning]] | No
 
 def concepts_in(text: str) -> set[str]:
     """The concepts, such as "height" and "swell", among the words of a text."""
-    return {concept for word in split_name(text[:400]) for concept in _concepts(word) or ()} - {""}
+    return {concept for word in _plain(split_name(text[:400])) for concept in _concepts(word) or ()} - {""}
 
 
 def is_part_of_the_sea(concepts: set[str]) -> bool:

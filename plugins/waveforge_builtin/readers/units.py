@@ -1,7 +1,7 @@
 """Units as files write them, and the numbers that stand for a missing reading."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,6 +14,8 @@ class Unit:
     scale: float = 1
     offset: float = 0
     reciprocal: bool = False
+    mislabelled: bool = field(default=False, compare=False)
+    """Whether the file says radians of values that are in degrees."""
 
 
 TOWARDS, CARTESIAN, HERTZ = Unit(1, 180), Unit(-1, 270), Unit(reciprocal=True)
@@ -87,7 +89,7 @@ def unit_of(variable: str, text: str) -> Unit | None:
         return Unit()
     if stored == "degree":
         return _angle(spelling, VARIABLES[variable].kind == "angle")
-    if variable == "tp" and spelling in _HERTZ:
+    if stored == "s" and spelling in _HERTZ:
         return HERTZ
     spelling = re.sub(r"^met(er|re)s?((per)?sec(ond)?s?1?|s1)$", "ms", spelling)
     return _UNITS[stored].get(re.sub(rf"^{_DEGREES}(?=[cfk])", "", spelling))
@@ -113,8 +115,23 @@ def as_chosen(unit: Unit, given: str, written: str) -> Unit:
 
 
 def as_named(variable: str, name: str, unit: Unit) -> Unit:
-    """`unit`, or hertz for a peak period that is named as the peak frequency."""
-    return HERTZ if variable == "tp" and re.search(r"(?i)^fp(?![a-z])|fr[eé][qc]", name) else unit
+    """`unit`, or hertz for a period that is named as a frequency."""
+    frequency = re.search(r"(?i)^f(p|0?[12]|0m1)(?![a-z\d])|fr[eé][qc]", name)
+    return HERTZ if VARIABLES[variable].units == "s" and frequency else unit
+
+
+def in_radians(variable: str, unit: Unit) -> bool:
+    """Whether `unit` converts an angle from radians."""
+    return VARIABLES[variable].units == "degree" and abs(unit.scale) != 1
+
+
+def as_measured(variable: str, values: np.ndarray, unit: Unit) -> Unit:
+    """`unit`, or degrees if it is radians and more than a stray few of the values are beyond two turns."""
+    if not in_radians(variable, unit):
+        return unit
+    angles = np.abs(values[(np.abs(values) <= 360) & ~np.isin(np.round(values, 4), [*_NINES, *_NEGATIVE_NINES])])
+    degrees = (angles > 4 * np.pi).sum() > angles.size / 10
+    return Unit(np.sign(unit.scale), unit.offset, mislabelled=True) if degrees else unit
 
 
 def known_units(variable: str) -> str:
@@ -126,7 +143,8 @@ def describe(variable: str, label: str, written: object, unit: Unit) -> str:
     """How a variable is read, as in "hs = Height (converted from ft)"."""
     how = 'turned to "coming from"' if unit.offset in (180, 270) else f"converted from {written}"
     how = "1 / frequency" if unit.reciprocal else how
-    return variable + f" = {label}" * (label != variable) + f" ({how})" * (unit != Unit())
+    remarks = ["in degrees, although labelled radians"] * unit.mislabelled + [how] * (unit != Unit())
+    return variable + f" = {label}" * (label != variable) + f" ({'; '.join(remarks)})" * bool(remarks)
 
 
 def convert(variable: str, values: np.ndarray, unit: Unit, markers: bool = True) -> np.ndarray:

@@ -11,6 +11,9 @@ NO_COLUMN = "-"
 
 ISSUE_NAMES = """forecast_reference_time issue_time issued issued_at issue_date issue_datetime reference_time init_time
     initialisation_time initialization_time base_time"""
+REFERENCE_TIME = "referencetime"
+"""Alone it marks no forecast, since providers also use it for the time of a reading or of a deployment."""
+REFERENCE_TIME_WARNING = "it has a reference time, and is stored as readings. If it is a forecast, use --guidance NAME."
 
 Meaning = tuple[str, int]
 """A variable, and a name's rank among that variable's. Of two columns, the one of lower rank is read."""
@@ -35,13 +38,14 @@ _NAMES = {
         tmean vgta""",
     "te": "| te tm10 tmm10 tm_10 t0m1 tm0m1 vtm10 energy_period wave_energy_period",
     "tp": """| tp tpeak vtpk wppe dpd peak_period peak_wave_period wave_peak_period dominant_period dominant_wave_period
-        dominant_wpd pp1d wave_tp vtp rtpeak tpsmoo fp""",
+        dominant_wpd pp1d wave_tp vtp rtpeak tpsmoo tpp fp""",
     "dp": """| dp dirp dir_tp pdir pkdir dpm vped wpdi w_pdir thetap theta_p peak_direction peak_dir peak_wave_direction
-        wave_peak_direction dominant_direction dominant_wave_direction wave_dp pwd thtp | | mwd""",
-    "dm": """| dm dirm mdir vmdr sswmd thetam theta_m mean_direction mean_dir sea_surface_wave_mean_from_direction | |
-        mean_wave_direction mean_wave_dir wave_direction wave_dir wvdir sea_surface_wave_from_direction""",
+        wave_peak_direction dominant_direction dominant_wave_direction wave_dp pwd thtp th1p | | mwd""",
+    "dm": """| dm dirm mdir vmdr sswmd thetam theta_m th1m mean_direction mean_dir sea_surface_wave_mean_from_direction
+        | | mean_wave_direction mean_wave_dir wave_direction wave_dir wvdir sea_surface_wave_from_direction""",
     "spread": """| spread vpsp wpds sigmap sprp peak_directional_spread peak_spread directional_spread wave_spread spr
-        spr_tp sea_surface_wave_directional_spread_at_variance_spectral_density_maximum dspr wmds w_spr wvspread""",
+        spr_tp sea_surface_wave_directional_spread_at_variance_spectral_density_maximum dspr wmds w_spr wvspread
+        sth1p sth1m""",
     "wspd": "| wspd wind_speed wind_spd ws mean_wind_speed average_wind_speed",
     "wdir": "| wdir wd wind_direction wind_dir",
     "gust": "| gust gst gspd wind_gust gust_speed wind_gust_speed",
@@ -55,12 +59,15 @@ _NAMES = {
 }
 _MODEL_NAMES = {
     # WAVEWATCH III, SWAN and ECMWF. In a buoy's file these could be anything: `dir` is as often the wind's.
-    "te": "mwp",  # ECMWF's "mean wave period" is the energy period
+    "tz": "f02",
+    "tm01": "f01",
+    "te": "mwp f0m1",  # ECMWF's "mean wave period" is the energy period
     "tp": "tps rtp perpw perpwsfc",
     "dp": "dirpw dirpwsfc",
     "dm": "dir mwd theta0 thq",
 }
 _WAVE_MODEL_MARKS = {"t0m1", "fp", "hsign", "rtpeak", "tpsmoo", "pkdir", "dspr", "htsgw", "htsgwsfc", "uwnd", "phs0"}
+_WAVE_MODEL_MARKS |= {"f0m1", "th1p", "th1m"}
 
 
 def words(text: str) -> list[str]:
@@ -117,7 +124,7 @@ def dialect_of(labels: Iterable[str]) -> str:
     keys = {key(re.split(r"[(\[]", label[:60])[0]) for label in labels}
     if keys & {"wvht", "dominantwpd", "wwh", "swp"}:
         return "ndbc"
-    if keys & _WAVE_MODEL_MARKS or {"hs", "t02", "dir"} <= keys:
+    if keys & _WAVE_MODEL_MARKS or {"hs", "t02", "dir"} <= keys or {"hs", "f02"} <= keys:
         return "model"
     if keys & {"swh", "mwp", "pp1d"}:
         return "ecmwf" if "pp1d" in keys or ("swh" in keys and keys & {"mwp", "t2m", "u10"}) else "swh"

@@ -11,6 +11,7 @@ _MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF\r\n\x1a\n")
 class NetCdf(HindcastReader, GuidanceReader):
     name = "netcdf"
     summary = "NetCDF: CF time series and trajectories, spectra, guidance, and models' fields, also as Zarr"
+    version = "2"
     priority = -10
 
     def recognises(self, document: Document) -> bool:

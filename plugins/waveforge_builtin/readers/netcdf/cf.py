@@ -8,7 +8,9 @@ import xarray as xr
 
 from waveforge.plugin import InputError
 
-_LEVEL = re.compile("(?i)dep|height|alt|lev|z$")
+_LEVEL = re.compile("(?i)dep|height|alt|lev|z$|expver")
+_ROW_COUNTS = re.compile(r"(?i)row_?sizes?|(n|num|number)_?(of_)?obs\w*|obs\w*_?count|counts?")
+_ROW_OWNERS = re.compile(r"(?i)(station|trajectory|traj|parent|drifter|buoy)_?(index|idx)")
 
 
 def described(array: xr.DataArray, *attributes: str) -> str:
@@ -36,7 +38,7 @@ def coordinate(dataset: xr.Dataset, name: str, by_unit: bool = False) -> xr.Data
 
 
 def crowded(array: xr.DataArray, dims: set[Any]) -> str | None:
-    """A dimension besides `dims` and depth along which a variable has several values at a time."""
+    """A dimension besides `dims`, depth and ERA5's versions along which a variable has several values at a time."""
     further = (dim for dim, size in array.sizes.items() if size > 1 and dim not in dims and not _LEVEL.match(str(dim)))
     return next((str(dim) for dim in further if _present(array, dim).sum() > 1), None)
 
@@ -83,20 +85,40 @@ class Rows:
 
 
 def ragged(dataset: xr.Dataset, axis: xr.DataArray) -> dict[Any, xr.Variable]:
-    """For a ragged array, the station dimension and the station of each row."""
-    for variable in (each for each in dataset.variables.values() if each.dtype.kind in "iuf"):
+    """For a ragged array, the station dimension and the station of each row.
+
+    Files often leave out CF's `sample_dimension` or `instance_dimension`. Then the variable's name has to show it.
+    """
+    crossed = {dim for each in dataset.variables.values() if set(axis.dims) & set(each.dims) for dim in each.dims}
+    ids = (v for v in dataset.variables.values() if v.ndim == 1 and ("cf_role" in v.attrs or v.dtype.kind in "OSU"))
+    stations = [each.dims[0] for each in ids if each.dims[0] not in crossed]
+    numbers = {str(name): each for name, each in dataset.variables.items() if each.dtype.kind in "iuf"}
+    for variable in numbers.values():
         if variable.attrs.get("sample_dimension") in axis.dims and variable.ndim == axis.ndim == 1:
-            counts = np.clip(np.nan_to_num(variable.to_numpy()), 0, axis.size).astype(int)
-            owners = np.repeat(np.arange(variable.size), counts) if counts.sum() <= axis.size else np.arange(0)
-            spare = np.full(axis.size - len(owners), -1)
-            return {variable.dims[0]: _owners(np.concatenate([owners, spare]), variable.size, axis)}
+            return _by_counts(variable, axis)
         if (dim := variable.attrs.get("instance_dimension")) in dataset.dims and variable.dims == axis.dims:
-            return {dim: _owners(np.nan_to_num(variable.to_numpy(), nan=-1).astype(int), dataset.sizes[dim], axis)}
+            return {dim: _owners(variable.to_numpy(), dataset.sizes[dim], axis)}
+    for name, variable in numbers.items():
+        if _ROW_COUNTS.fullmatch(name) and variable.ndim == axis.ndim == 1 and variable.dims[0] not in crossed:
+            # A count that does not add up is of something else, unless it is called a row size.
+            if np.nansum(variable.to_numpy()) == axis.size or "size" in name.lower():
+                return _by_counts(variable, axis)
+        elif _ROW_OWNERS.fullmatch(name) and variable.dims == axis.dims and stations:
+            index, count = variable.to_numpy().astype(float), dataset.sizes[stations[0]]
+            return {stations[0]: _owners(index - (count in index), count, axis)}  # it may count from 1
     return {}
+
+
+def _by_counts(variable: xr.Variable, axis: xr.DataArray) -> dict[Any, xr.Variable]:
+    counts = np.clip(np.nan_to_num(variable.to_numpy()), 0, axis.size).astype(int)
+    owners = np.repeat(np.arange(variable.size), counts) if counts.sum() <= axis.size else np.arange(0)
+    spare = np.full(axis.size - len(owners), -1)
+    return {variable.dims[0]: _owners(np.concatenate([owners, spare]), variable.size, axis)}
 
 
 def _owners(index: np.ndarray, stations: int, axis: xr.DataArray) -> xr.Variable:
     """CF allows rows that are set aside for later, which belong to no station and have no time."""
+    index = np.nan_to_num(index, nan=-1).astype(int)
     stray = (index < 0) | (index >= stations)
     if (stray & (np.abs(axis.to_numpy()) < 1e30)).any():
         raise InputError("the stations' row counts or indices do not fit the times. Ask the provider for a new file.")

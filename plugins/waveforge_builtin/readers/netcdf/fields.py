@@ -1,8 +1,10 @@
 """A wave model's field in NetCDF or Zarr, read a few times at a time."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,8 @@ from waveforge.plugin.netcdf import require_readable
 from waveforge.plugin.reading import WAVES, FieldFile, Grid, NoWavesError, unbroken
 from waveforge_builtin.readers.bad_lines import listing
 from waveforge_builtin.readers.netcdf import cf
+from waveforge_builtin.readers.netcdf.packing import outside_valid_range, unpacked
+from waveforge_builtin.readers.netcdf.spectra import find_spectrum, spectral_values
 from waveforge_builtin.readers.netcdf.times import decode_time
 from waveforge_builtin.readers.netcdf.variables import conversion, find_variables
 from waveforge_builtin.readers.units import CARTESIAN, TOWARDS, Unit
@@ -33,47 +37,84 @@ def _library_errors() -> Iterator[None]:
 
 @_library_errors()
 def open_field(path: Path) -> FieldFile:
-    """The field in the store's names, units and order of axes."""
+    """The field of a NetCDF file or a Zarr store."""
     options: dict[str, Any] = {"engine": "zarr", "consolidated": False} if path.is_dir() else {"engine": "netcdf4"}
     if not path.is_dir():
         require_readable(path, most_values=10**6)  # its description and axes; the field may be huge
-    with xr.open_dataset(path, decode_times=False, cache=False, **options) as dataset:
-        numeric = [array for array in dataset.data_vars.values() if array.ndim and array.dtype.kind in "iuf"]
-        found = {ours: each for ours, each in find_variables(numeric, MODEL_NAMES).items() if ours in _KEPT}
-        sources = {ours: each.name for ours, each in found.items()}
-        if not set(sources) - {"spread", "wspd", "wdir"}:
-            names = listing([str(array.name) for array in numeric]) or "nothing"
-            raise NoWavesError(f"no wave height, period or direction among {names}. Give them a CF standard_name.")
+    with xr.open_dataset(path, decode_cf=False, cache=False, **options) as raw:
+        field = field_of(unpacked(raw), path)
         if not path.is_dir():
-            _check_length(path, dataset)
-        first = dataset[next(iter(sources.values()))]
-        beside = dataset[[name for name, each in dataset.variables.items() if set(each.dims) <= set(first.dims)]]
-        time_dims, time = _times(beside)
-        grid, space_dims, orders = _grid(beside, time_dims)
-        axes = {*time_dims, *space_dims}
-        sources = {ours: name for ours, name in sources.items() if axes <= set(dataset[name].dims)}
-        units = {ours: conversion(ours, dataset, name) for ours, name in sources.items()}
-        for ours in (ours for ours in sources if found[ours].doubt):
-            log.warning("%s: %s. %s", path, found[ours].doubt, _assumption(ours, units[ours]))
-        for name in sources.values():
-            for dim, size in dataset[name].sizes.items():
-                if dim not in axes and size != 1 and dim != "expver":
-                    raise InputError(f"{name} has {size} values at each time and place, along {dim}. Save one alone.")
+            _check_length(path, raw)
+
+    def close() -> None:
+        field.close()
+        raw.close()
+
+    return replace(field, close=close)
+
+
+def field_of(dataset: xr.Dataset, path: Path) -> FieldFile:
+    """The field in the store's names, units and order of axes. With no wave height, it is that of the spectra."""
+    spectrum = find_spectrum(dataset)
+    numeric = [array for array in dataset.data_vars.values() if array.ndim and array.dtype.kind in "iuf"]
+    bulk = [array for array in numeric if not spectrum or spectrum.frequency not in array.dims]
+    found = {ours: each for ours, each in find_variables(bulk, MODEL_NAMES).items() if ours in _KEPT}
+    sources = {ours: each.name for ours, each in found.items()}
+    spectrum = None if "hs" in sources else spectrum
+    if not spectrum and not set(sources) - {"spread", "wspd", "wdir"}:
+        names = listing([str(array.name) for array in numeric]) or "nothing"
+        raise NoWavesError(f"no wave height, period or direction among {names}. Give them a CF standard_name.")
+    first = spectrum.one_band if spectrum else dataset[next(iter(sources.values()))]
+    beside = dataset[[name for name, each in dataset.variables.items() if set(each.dims) <= set(first.dims)]]
+    time_dims, time = _times(beside)
+    grid, space_dims, orders = _grid(beside, time_dims)
+    axes = {*time_dims, *space_dims}
+    sources = {ours: name for ours, name in sources.items() if axes <= set(dataset[name].dims)}
+    units = {ours: conversion(ours, dataset, name) for ours, name in sources.items()}
+    for ours in (ours for ours in sources if found[ours].doubt):
+        log.warning("%s: %s. %s", path, found[ours].doubt, _assumption(ours, units[ours]))
+    for array in (first, *(dataset[name] for name in sources.values())):
+        for dim, size in array.sizes.items():
+            if dim not in axes and size != 1 and dim != "expver":
+                raise InputError(f"{array.name} has {size} values at each time and place, along {dim}. Save one alone.")
+
+    def at(rows: Sequence[int]) -> dict[Any, Any]:
+        return dict.fromkeys(time_dims, slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else list(rows))
+
+    @lru_cache(maxsize=1)  # the variables of the same times are asked for in turn
+    def derived(rows: tuple[int, ...]) -> dict[str, xr.Variable]:
+        return spectral_values(dataset.isel(at(rows)), spectrum) if spectrum else {}
 
     @_library_errors()
     def read(variable: str, rows: np.ndarray) -> np.ndarray:
-        array = dataset[sources[variable]].variable
-        if time_dims:
-            array = array.isel({time_dims[0]: slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows})
-        layers = array.load().transpose(..., *time_dims, *space_dims).to_numpy().reshape(-1, len(rows), *grid.shape)
+        if variable in sources:
+            array = valid_part(dataset[sources[variable]].isel(at(rows.tolist())), units[variable], warn)
+        else:
+            array = derived(tuple(rows.tolist()))[variable]
+        layers = array.transpose(..., *time_dims, *space_dims).to_numpy().reshape(-1, len(rows), *grid.shape)
         # ERA5's final and preliminary versions lie along `expver`, each missing where the other is given.
         values = layers[0] if len(layers) == 1 else np.fmax.reduce(layers)
         for axis, order in enumerate(orders, 1):
             values = values if (np.diff(order) == 1).all() else values.take(order, axis)
-        return convert_field(variable, values, units[variable])
+        return convert_field(variable, values, units.get(variable, Unit()))
 
+    warn = cache(partial(log.warning, "%s: %s", path))
     phrases = {ours: _phrase(ours, name, units[ours]) for ours, name in sources.items()}
-    return FieldFile(time, grid, phrases, read, dataset.close)
+    if spectrum:
+        given = (ours for ours in derived((0,)) if ours in _KEPT)
+        phrases = {ours: f"{ours} (from the spectrum {spectrum.density.name})" for ours in given} | phrases
+    return FieldFile(time, grid, phrases, read, derived.cache_clear)
+
+
+def valid_part(array: xr.DataArray, unit: Unit, warn: Callable[[str], object]) -> xr.Variable:
+    """With NaN outside the range that the file calls valid. A model's values have no flags to fail them with."""
+    values = array.to_numpy()
+    if not unit.mislabelled and (invalid := outside_valid_range(array, values)).any():
+        # Land that is written as 0 or -999 is outside the range too, and is no loss.
+        if invalid[(values > 0) & (values < 999)].sum() > ((values > 0) & (values < 999)).sum() / 2:
+            warn(f"most values of {array.name} are outside its valid range, and are left out. Check that range.")
+        values = np.where(invalid, np.nan, values)
+    return xr.Variable(array.dims, values)
 
 
 def convert_field(variable: str, values: np.ndarray, unit: Unit) -> np.ndarray:
@@ -88,6 +129,7 @@ def convert_field(variable: str, values: np.ndarray, unit: Unit) -> np.ndarray:
 
 def _phrase(variable: str, name: str, unit: Unit) -> str:
     how = {180.0: ", turned by 180°", 270.0: ", turned from Cartesian"}.get(unit.offset, "")
+    how += ", in degrees although labelled radians" * unit.mislabelled
     return f"{variable} (from {'1/' * unit.reciprocal}{name}{how})" if how or name != variable else variable
 
 
@@ -107,7 +149,7 @@ def _check_length(path: Path, dataset: xr.Dataset) -> None:
     with path.open("rb") as stream:
         classic = stream.read(3) == b"CDF"
     arrays = (array for array in dataset.variables.values() if array.dtype.kind in "iuf")
-    if classic and path.stat().st_size < sum(a.size * a.encoding.get("dtype", a.dtype).itemsize for a in arrays):
+    if classic and path.stat().st_size < sum(array.nbytes for array in arrays):
         raise InputError("the file is cut off. Get it again.")
 
 
@@ -146,6 +188,6 @@ def _grid(dataset: xr.Dataset, time_dims: tuple[Any, ...]) -> tuple[Grid, tuple[
         orders = [np.argsort(axis, kind="stable") for axis in axes]
         return Grid("regular", np.sort(axes[0]), np.sort(axes[1])), (*north.dims, *east.dims), orders
     if set(north.dims) != set(east.dims) or north.ndim not in (1, 2):
-        raise InputError("it holds one place, or none of a grid or a set of points. A buoy's file takes no --hindcast.")
+        raise InputError("it holds one place, and neither a grid nor a set of points. Drop --hindcast.")
     longitude = unbroken(east.transpose(*north.dims).values)
     return Grid("points" if north.ndim == 1 else "curvilinear", north.values, longitude), north.dims, []

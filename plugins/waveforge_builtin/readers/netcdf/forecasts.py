@@ -7,18 +7,19 @@ import numpy as np
 import xarray as xr
 
 from waveforge.plugin import VARIABLES, InputError
-from waveforge.plugin.reading import MAX_BYTES, Document, GuidanceRecords
+from waveforge.plugin.reading import MAX_BYTES, Document, GuidanceRecords, needs_guidance
 from waveforge_builtin.readers.bad_lines import quoted
 from waveforge_builtin.readers.netcdf import cf
-from waveforge_builtin.readers.netcdf.fields import convert_field
+from waveforge_builtin.readers.netcdf.fields import convert_field, valid_part
 from waveforge_builtin.readers.netcdf.selection import variables_found
+from waveforge_builtin.readers.netcdf.spectra import find_spectrum, spectral_values
 from waveforge_builtin.readers.netcdf.stations import as_text, station_attribute, station_ids
 from waveforge_builtin.readers.netcdf.times import decode_time
 from waveforge_builtin.readers.netcdf.variables import chosen_variables, conversion, find_variables
 from waveforge_builtin.readers.place import by_station, position_of
 from waveforge_builtin.readers.sea_points import Position, nearest_sea_points
 from waveforge_builtin.readers.units import SECONDS, describe
-from waveforge_builtin.readers.vocabulary import ISSUE_NAMES, MODEL_NAMES, key
+from waveforge_builtin.readers.vocabulary import ISSUE_NAMES, MODEL_NAMES, REFERENCE_TIME, REFERENCE_TIME_WARNING, key
 
 _MAX_VALUES = MAX_BYTES // 16
 _LEAD_NAMES = ("forecastperiod", "step", "lead", "leadtime", "leadh", "forecasthour", "predictiontimedelta")
@@ -53,15 +54,25 @@ def forecast_times(dataset: xr.Dataset) -> tuple[xr.DataArray | None, xr.DataArr
     return (issued, lead) if valid is None else (decode_time(valid) - lead, decode_time(valid))
 
 
-def holds_forecasts(dataset: xr.Dataset) -> bool:
-    """Whether any value is for a time after its issue time, unlike those of a buoy or an analysis."""
+def refuse_forecasts(dataset: xr.Dataset, document: Document) -> None:
+    """Refuse values for times after their issue time, unlike those of a buoy or an analysis."""
     try:
         issued, time = forecast_times(dataset)
     except InputError:
-        return False
+        return
     if issued is None or time is None:
-        return False
-    return bool(((time if time.dtype.kind == "m" else time - issued) > np.timedelta64(0, "s")).any())
+        return
+    if not ((time if time.dtype.kind == "m" else time - issued) > np.timedelta64(0, "s")).any():
+        return
+    names = {key(f"{text}") for name, v in dataset.variables.items() for text in (name, v.attrs.get("standard_name"))}
+    stated = names & {*map(key, ISSUE_NAMES.split()), "reftime", "validtime", *_LEAD_NAMES}
+    series = (time + (issued - issued)).squeeze().ndim <= 1
+    if stated == {REFERENCE_TIME} and series and len(np.unique(time)) == time.size:
+        document.warnings.append(REFERENCE_TIME_WARNING)
+        return
+    north = cf.coordinate(dataset, "latitude", by_unit=True)
+    field = series and time.dtype.kind == "M" and north is not None and set(north.dims) - set(time.dims)
+    raise InputError(f"{needs_guidance()}" + " For a grid to nowcast from, add --hindcast NAME." * bool(field))
 
 
 def read_forecasts(
@@ -72,6 +83,7 @@ def read_forecasts(
     if time is None:
         raise InputError("it has neither valid times nor steps. Add `valid_time`, or `step` with units of hours.")
     time_dims = {*time.dims, *(() if issued is None else issued.dims)}
+    dataset = _with_bulk_parameters(dataset, chosen, document)
     arrays = [a for a in dataset.data_vars.values() if a.dtype.kind in "iuf" and time_dims <= set(a.dims)]
     named = chosen_variables(dataset, chosen)
     found = find_variables((a for a in arrays if a.name not in {name for name, _ in named.values()}), MODEL_NAMES)
@@ -108,7 +120,10 @@ def read_forecasts(
             variable = xr.Variable((), np.nan) if array is None else array.variable.isel(point, missing_dims="ignore")
             return variable.squeeze().set_dims(sizes).transpose(*sizes).to_numpy().ravel()
 
-        values = {v: convert_field(v, rows(dataset[name]), units[v]) for v, name in sources.items()}
+        values = {}
+        for v, name in sources.items():
+            given = valid_part(dataset[name].isel(point, missing_dims="ignore"), units[v], document.warnings.append)
+            values[v] = convert_field(v, rows(xr.DataArray(given)), units[v])
         valid, issue = rows(time), None if issued is None else rows(issued)
         labels = np.full(len(valid), station_attribute(dataset), object) if ids is None else rows(as_text(ids))
         for station, own in by_station(labels, ~np.isnat(valid) & ~np.isnat(valid if issue is None else issue)).items():
@@ -131,6 +146,20 @@ def read_forecasts(
         for records in at(dict(zip(space, map(int, np.unravel_index(index, tuple(space.values())))))):
             records.station = station or records.station
             yield records
+
+
+def _with_bulk_parameters(dataset: xr.Dataset, chosen: dict[str, str], document: Document) -> xr.Dataset:
+    """With what the spectra give in place of them, if the file has no wave height."""
+    if "hs" in chosen or not (spectrum := find_spectrum(dataset)):
+        return dataset
+    bulk = dataset.drop_dims(spectrum.frequency)
+    if "hs" in (given := find_variables(bulk.data_vars.values(), MODEL_NAMES)):
+        return bulk
+    if spectrum.one_band.size > _MAX_VALUES // 8:
+        raise InputError(f"more than the limit of {_MAX_VALUES // 8:,} spectra. Split it into smaller files.")
+    derived = {v: each for v, each in spectral_values(dataset, spectrum).items() if v not in given and v not in bulk}
+    document.notes.append(f"{', '.join(derived)} from the spectrum {spectrum.density.name}; flux for deep water")
+    return bulk.assign({v: (each.dims, each.data, VARIABLES[v].attrs) for v, each in derived.items()})
 
 
 def _sea(array: xr.DataArray, space: list[str], height: bool) -> np.ndarray:

@@ -11,6 +11,7 @@ import xarray as xr
 from waveforge.plugin import InputError
 from waveforge.plugin.netcdf import require_readable
 from waveforge.plugin.reading import MAX_BYTES, Document
+from waveforge_builtin.readers.netcdf.packing import unpacked
 from waveforge_builtin.readers.netcdf.stations import with_joined_letters
 
 MAX_VALUES = MAX_BYTES // 4
@@ -26,10 +27,10 @@ def opened(document: Document) -> Iterator[dict[str, xr.Dataset]]:
             shapes = (each.shape for group in groups.values() for each in group.variables.values())
             if sum(math.prod(shape) for shape in shapes if len(shape) < 2) > MAX_VALUES:
                 raise too_large(MAX_VALUES)
-            raw: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, "decode_coords": False}
+            stores = {name: xr.backends.NetCDF4DataStore(group) for name, group in groups.items()}
             yield {
-                name: with_joined_letters(xr.open_dataset(xr.backends.NetCDF4DataStore(group), **raw))
-                for name, group in groups.items()
+                name: with_joined_letters(unpacked(xr.open_dataset(store, decode_cf=False), decode_coords=False))
+                for name, store in stores.items()
             }
     except (OSError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error

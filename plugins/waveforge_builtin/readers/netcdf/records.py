@@ -8,9 +8,11 @@ import xarray as xr
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import WAVES, Document, Records
+from waveforge_builtin.readers.bad_lines import column_option
 from waveforge_builtin.readers.calendar import NAT
 from waveforge_builtin.readers.flags import FAIL, UNCHECKED, worst
 from waveforge_builtin.readers.netcdf import cf, times
+from waveforge_builtin.readers.netcdf.packing import outside_valid_range
 from waveforge_builtin.readers.netcdf.quality import flags_of
 from waveforge_builtin.readers.netcdf.selection import Source, variables_found
 from waveforge_builtin.readers.netcdf.spectra import Spectrum, spectral_values
@@ -18,6 +20,7 @@ from waveforge_builtin.readers.netcdf.stations import UNNAMED, station_attribute
 from waveforge_builtin.readers.place import by_station, clashes, jumps_warning, position_of, repeats_warning
 from waveforge_builtin.readers.table.zones import to_utc
 from waveforge_builtin.readers.units import convert
+from waveforge_builtin.readers.vocabulary import NO_COLUMN
 
 
 class AxisReader:
@@ -32,8 +35,10 @@ class AxisReader:
         """The readings of `sources`, and what `spectrum` gives of the other variables."""
         values, flags = {}, {}
         if spectrum:
-            derived = spectral_values(self._dataset, spectrum, self._rows)
-            values = {name: column for name, column in derived.items() if name not in {*sources, *self._chosen}}
+            for name, array in spectral_values(self._dataset, spectrum).items():
+                if name not in {*sources, *self._chosen}:
+                    lone = [dim for dim in array.dims if dim not in self._rows.dims]
+                    values[name] = self._rows.of(xr.DataArray(array.squeeze(lone)))
             flags = {name: self._flags(name, spectrum.one_band, {}) for name in values}
             self._document.notes.append(
                 f"{', '.join(values)} from the spectrum {spectrum.density.name}; flux for deep water"
@@ -74,20 +79,42 @@ class AxisReader:
         return np.where(self._flags("time", self._axis, {}) == FAIL, NAT, time)
 
     def _values(self, variable: str, source: Source) -> tuple[np.ndarray, np.ndarray]:
-        """From the first level with readings. Waves have no depth, yet Copernicus moves them between levels."""
+        """From the first level with readings.
+
+        Waves have no depth, yet Copernicus moves them between levels. ERA5 has each time in one of its versions.
+        """
         array = self._dataset[source.name]
         declared = {"_FillValue", "missing_value"} & set(array.encoding) and "standard_name" in array.attrs
         values, flags = np.full(len(self._labels), np.nan), np.full(len(self._labels), UNCHECKED, np.int8)
-        for level in cf.levels(array, self._rows.dims)[: None if variable in WAVES else 1]:
-            given = convert(variable, _as_written(self._rows.of(array.isel(level))), source.unit, markers=not declared)
+        for level in cf.levels(array, self._rows.dims)[: None if variable in WAVES or "expver" in array.dims else 1]:
+            written = _as_written(self._rows.of(array.isel(level)))
+            given = convert(variable, written, source.unit, markers=not declared)
             if variable == "hs" and (np.abs(given - values) > 0.02).any():
                 self._document.warnings.append(
                     f"{source.name} has a second series of wave heights at another level, which only fills the gaps "
                     "of the first. To store it by itself, save it as a file."
                 )
             new = np.isnan(values) & ~np.isnan(given)
-            values, flags = np.where(new, given, values), np.where(new, self._flags(variable, array, level), flags)
+            invalid = self._invalid(variable, source, np.where(new, written, np.nan))
+            verdicts = np.where(invalid, FAIL, self._flags(variable, array, level)).astype(np.int8)
+            values, flags = np.where(new, given, values), np.where(new, verdicts, flags)
         return values, flags
+
+    def _invalid(self, variable: str, source: Source, written: np.ndarray) -> np.ndarray:
+        """Where the readings are outside the range that the file calls valid. That is one more of its flags."""
+        if source.unit.mislabelled or self._chosen.get(f"{variable}_qc") == NO_COLUMN:
+            return np.zeros(len(written), bool)
+        invalid = outside_valid_range(self._dataset[source.name], written)
+        if count := int(invalid.sum()):
+            remark = (
+                f"{count:,} values of {source.name} are outside its valid range, and are flagged as failed; to ignore "
+                f"that range and its flags, add {column_option(f'{variable}_qc', NO_COLUMN)}"
+            )
+            if count > np.isfinite(written).sum() / 10:
+                self._document.warnings.append(f"{remark}.")
+            else:
+                self._document.notes.append(remark)
+        return invalid
 
     def _flags(self, variable: str, array: xr.DataArray, level: dict[str, int]) -> np.ndarray:
         flags = np.full(len(self._labels), UNCHECKED, np.int8)

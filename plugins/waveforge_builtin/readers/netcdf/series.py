@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 
 from waveforge.plugin import InputError
-from waveforge.plugin.reading import WAVES, Document, Records, needs_guidance
+from waveforge.plugin.reading import WAVES, Document, Records
+from waveforge_builtin.readers.bad_lines import column_option
 from waveforge_builtin.readers.netcdf import stations, times
 from waveforge_builtin.readers.netcdf.cf import with_usual_attributes
-from waveforge_builtin.readers.netcdf.forecasts import holds_forecasts
+from waveforge_builtin.readers.netcdf.forecasts import refuse_forecasts
 from waveforge_builtin.readers.netcdf.opening import MAX_VALUES, too_large
 from waveforge_builtin.readers.netcdf.records import AxisReader
 from waveforge_builtin.readers.netcdf.selection import note_left_out, offered, select, variables_found
@@ -57,8 +58,12 @@ def read_series(
 ) -> Iterator[Records]:
     """The records of each station, from a file or a Dataset in memory. `chosen` is from --column."""
     dataset = times.with_counted_times(with_usual_attributes(dataset), chosen.get("time"))
-    if chosen.get("issued") != NO_COLUMN and holds_forecasts(dataset):
-        raise InputError(f"{needs_guidance()} For a grid to nowcast from, add --hindcast NAME.")
+    if chosen.get("issued") != NO_COLUMN:
+        refuse_forecasts(dataset, document)
+    spectrum = find_spectrum(dataset)
+    insisted = bool(chosen)
+    if spectrum and chosen.get("hs") == spectrum.density.name:
+        chosen = {option: text for option, text in chosen.items() if option != "hs"}
     axes = times.time_axes(dataset, chosen.get("time"))
     timed = [a for a in dataset.data_vars.values() if a.dtype.kind in "fiu" and times.axis_of(a, axes) is not None]
     found = offered(dataset, timed, chosen)
@@ -67,7 +72,7 @@ def read_series(
             f"{chosen.get('time', 'no variable')} {'lacks' if 'time' in chosen else 'has'} units of time such as "
             f'"hours since 2020-01-01". Add them, or save it as CSV. Its variables: {variables_found(dataset)}.'
         )
-    spectrum = None if "hs" in chosen else find_spectrum(dataset)
+    spectrum = None if "hs" in chosen else spectrum
     bulk = [dataset[each.name] for each in found if not (spectrum and spectrum.frequency in dataset[each.name].dims)]
     arrays = bulk + ([spectrum.one_band] if spectrum else [])
     for array in arrays:
@@ -78,20 +83,19 @@ def read_series(
     bulk = [array for array in bulk if array.size]
     if not arrays or not (chosen or spectrum or any(each.variable in WAVES for each in found)):
         raise _no_waves(dataset, [])
-    labels = stations.station_labels(dataset, arrays[0], _axis(arrays[0], axes), chosen)
+    heights = [each for each in found if each.variable == "hs" and any(each.name == array.name for array in bulk)]
+    lead = ("hs", str(spectrum.density.name)) if spectrum and not heights else (found[0].variable, found[0].name)
+    option = column_option(*lead)
+    labels = stations.station_labels(dataset, arrays[0], _axis(arrays[0], axes), chosen, "" if insisted else option)
     origin = " ".join(str(dataset.attrs.get(name, "")) for name in ("source", "title"))
-    if len(np.unique(labels)) > 1 and not chosen and (model := _MODEL.search(origin)):
+    if len(np.unique(labels)) > 1 and not insisted and (model := _MODEL.search(origin)):
         # Its points are often named for buoys, whose readings it would overwrite.
-        raise InputError(
-            f"it holds model output ({model[0]}). Add --hindcast NAME, "
-            f"or take its points as stations with --column {found[0].variable if bulk else 'tz'}="
-            f"{found[0].name if bulk else NO_COLUMN}."
-        )
+        raise stations.not_stations(f"it holds model output ({model[0]})", dataset, option)
     parts = _parts(labels, axes, sum(array.size for array in bulk))
     dims = {*labels.dims, *(dim for axis in axes for dim in axis.dims)}
     sources, faults = select(dataset, [f for f in found if any(f.name == a.name for a in bulk)], dims, chosen, document)
     spectrum = None if "hs" in sources else spectrum
-    if spectrum and spectrum.density.size > _MAX_VALUES:
+    if spectrum and spectrum.one_band.size > _MAX_VALUES // 16:
         raise too_large(_MAX_VALUES)
     lost_height = "hs" not in sources and any(each.variable == "hs" for each in found) and faults
     if not spectrum and (not sources or (not chosen and (lost_height or not set(sources) & set(WAVES)))):

@@ -45,9 +45,12 @@ def station_ids(dataset: xr.Dataset, dims: set[Any] | None = None) -> xr.DataArr
 
 
 def station_labels(
-    dataset: xr.Dataset, array: xr.DataArray, axis: xr.DataArray, chosen: dict[str, str]
+    dataset: xr.Dataset, array: xr.DataArray, axis: xr.DataArray, chosen: dict[str, str], option: str
 ) -> xr.DataArray:
-    """As text, the station of each value of `array`: its id, `UNNAMED` and a number, or empty for the file's own."""
+    """As text, the station of each value of `array`: its id, `UNNAMED` and a number, or empty for the file's own.
+
+    `option` is the --column with which to insist that a model's points are stations, or empty if one was given.
+    """
     owners = cf.ragged(dataset, axis)
     dims, name = {*array.dims, *owners}, chosen.get("station")
     if name and name != NO_COLUMN:
@@ -59,7 +62,7 @@ def station_labels(
     if ids is None and not name:
         labelled = (dataset[dim] for dim in across if dim in dataset.coords and dataset[dim].dtype.kind in "OSU")
         ids = next((each for each in labelled if not re.match("(?i)part|band|stat(s|istic)", str(each.name))), None)
-    _refuse_field(dataset, array, axis, ids, bool(chosen))
+    _refuse_field(dataset, array, axis, ids, option)
     labels = xr.DataArray(np.array("", object)) if ids is None else as_text(ids).reset_coords(drop=True)
     index = next((each for each in _id_variables(dataset, dims) if _is_index(each) and each.min() < each.max()), None)
     if ids is None and index is not None and not name:
@@ -113,7 +116,7 @@ def _is_index(ids: xr.DataArray) -> bool:
 
 
 def _refuse_field(
-    dataset: xr.Dataset, array: xr.DataArray, axis: xr.DataArray, ids: xr.DataArray | None, chosen: bool
+    dataset: xr.Dataset, array: xr.DataArray, axis: xr.DataArray, ids: xr.DataArray | None, option: str
 ) -> None:
     """Many places with no station ids are a model's grid or mesh, unless the file or the user says otherwise."""
     places = [cf.coordinate(dataset, name) for name in ("latitude", "longitude")]
@@ -122,9 +125,15 @@ def _refuse_field(
     across = {dim for dim in across - {*axis.dims, *(() if ids is None else ids.dims)} if array.sizes.get(dim, 1) > 1}
     listed = len(across) == 1 and _INSTANCES.match(str(next(iter(across))))
     declared = "featureType" in dataset.attrs or any("cf_role" in v.attrs for v in dataset.variables.values())
-    if across and not (listed and (chosen or declared)):
-        other = f", or take its points as stations with --column hs={array.name}" if listed else ""
-        raise InputError(f"it holds a field over many places, not a station's record. Add --hindcast NAME{other}.")
+    if across and not (listed and (declared or not option)):
+        raise not_stations("it holds a field over many places, not a station's record", dataset, option * bool(listed))
+
+
+def not_stations(cause: str, dataset: xr.Dataset, option: str) -> InputError:
+    """The error for a model's output, with only those remedies that the file allows."""
+    placed = all(cf.coordinate(dataset, name, by_unit=True) is not None for name in ("latitude", "longitude"))
+    remedy = "Add --hindcast NAME" + " after giving it a latitude and a longitude" * (not placed)
+    return InputError(f"{cause}. {remedy}{f', or take its points as stations with {option}' * bool(option)}.")
 
 
 def _text(value: object) -> str:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import xarray as xr
 
 from waveforge.plugin import VARIABLES, InputError, suggest
@@ -17,7 +18,9 @@ from waveforge_builtin.readers.units import (
     TOWARDS,
     Unit,
     as_chosen,
+    as_measured,
     as_named,
+    in_radians,
     known_units,
     pointing,
     unit_of,
@@ -26,6 +29,7 @@ from waveforge_builtin.readers.vocabulary import NO_COLUMN, PLAIN, VAGUE, Meanin
 
 _ROLES = ("time", "station", "issued", *FLAG_OPTIONS)
 _CARTESIAN = re.compile("(?i)cartesian|(counter|anti).?clockwise")
+_SAMPLE = 10**6
 _TRUSTED = ("vtza", "wavedp", "meanwavedir")
 """Codes whose providers define them, whatever standard name the file gives."""
 
@@ -70,6 +74,8 @@ def _identify(array: xr.DataArray, names: Mapping[str, Meaning]) -> Candidate | 
     if not (by_standard or _stated_unit(first[0], array) or (by_long and phrases.related(by_long[0], first[0]))):
         return None  # a short name may be anything: ECMWF's tp is rain, in metres
     variable = first[0]
+    if variable not in WAVES and any(map(phrases.is_wind_sea, (name, standard, long_name))):
+        return None
     if variable in WAVES and (part := next(filter(_is_part, (name, standard, long_name)), "")):
         if part == name or not (by_standard or by_name) or (key(name) == "swht" and part == standard):
             return None
@@ -110,7 +116,7 @@ def _is_part(text: str) -> bool:
     return phrases.is_part_of_the_sea(phrases.concepts_in(text))
 
 
-def _conventions(array: xr.DataArray) -> list[str]:
+def conventions(array: xr.DataArray) -> list[str]:
     """What the file says of which way a direction points, as "to" and "from"."""
     texts = [described(array, name) for name in ("standard_name", "long_name")] + [str(array.name)]
     said = [way for text in texts if (way := phrases.convention(text))]
@@ -135,7 +141,7 @@ def _direction_doubt(variable: str, array: xr.DataArray, names: Mapping[str, Mea
         return f"{array.name} may be measured anticlockwise from east", f"Add {options}"
     # NDBC's directions are "from", yet some servers give them the standard name of "to".
     ndbc = key(str(array.name)) == "mwd" and "meanwavedir" in names and names["meanwavedir"][0] == "dp"
-    if len({*_conventions(array), *["from"] * ndbc}) < 2:
+    if len({*conventions(array), *["from"] * ndbc}) < 2:
         return "", ""
     options = " or ".join(column_option(variable, f"{array.name}:{way}") for way in ("from", "to"))
     return f'{array.name} is described both as "coming from" and as "going to"', f"Add {options}"
@@ -169,14 +175,23 @@ def conversion(variable: str, dataset: xr.Dataset, name: str, given: str = "") -
             f"{name} is in {quoted(given or str(array.attrs['units']))}, which is no unit of {variable} "
             f"({known_units(variable)}). Convert it, or for a station add --column {variable}={name}:UNIT."
         )
-    if VARIABLES[variable].kind != "angle":
-        return unit
+    if VARIABLES[variable].kind == "angle":
+        unit = _oriented(unit, dataset, array, given)
+    return as_measured(variable, _sample(array), unit) if in_radians(variable, unit) else unit
+
+
+def _oriented(unit: Unit, dataset: xr.Dataset, array: xr.DataArray, given: str) -> Unit:
     if key(given) in ("from", "to", "cartesian"):
         return as_chosen(unit, given, described(array, "units"))
     if "cartesian" in str(dataset.attrs.get("Directional_convention", "")).lower():
         return pointing(unit, CARTESIAN)
     # A Cartesian direction is where waves go, so a "to" beside it turns nothing more.
-    return pointing(unit, TOWARDS) if not unit.offset and _conventions(array)[:1] == ["to"] else unit
+    return pointing(unit, TOWARDS) if not unit.offset and conventions(array)[:1] == ["to"] else unit
+
+
+def _sample(array: xr.DataArray) -> np.ndarray:
+    """All of a station's values, or some times from all along a large field."""
+    return array.variable[(slice(None, None, 1 + array.size // _SAMPLE),) * bool(array.ndim)].to_numpy()
 
 
 def _stated_unit(variable: str, array: xr.DataArray) -> Unit | None:

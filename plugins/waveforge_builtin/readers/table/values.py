@@ -13,7 +13,7 @@ from waveforge_builtin.readers.table.columns import Column, Layout
 from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.table.numbers import UNREADABLE, clean, each, reading
 from waveforge_builtin.readers.table.profiles import Profile
-from waveforge_builtin.readers.units import convert
+from waveforge_builtin.readers.units import as_measured, convert
 
 
 def read_values(
@@ -25,7 +25,8 @@ def read_values(
         return each(body.cells[column.index], partial(reading, variable=variable, unit=column.unit))
 
     def series(variable: str, column: Column, given: np.ndarray) -> Series:
-        return Series(column.label, column.rank, convert(variable, given, column.unit, profile.markers))
+        unit = as_measured(variable, given, column.unit)
+        return Series(column.label, column.rank, convert(variable, given, unit, profile.markers))
 
     values = {}
     main = "hs" if "hs" in layout.variables else next(iter(layout.variables))
@@ -36,7 +37,7 @@ def read_values(
         if np.isnan(best[2].values).all():
             best = next((each for each in tried if not np.isnan(each[2].values).all()), best)
         column, given, read = best
-        layout.columns[name], values[name] = column, read.values
+        layout.columns[name], values[name] = replace(column, unit=as_measured(name, given, column.unit)), read.values
         for rival, _, other in tried if name == "hs" else ():
             label = f"{rival.index + 1}" if header.names.count(rival.label) > 1 else rival.label
             report_second_height(read, replace(other, label=label), document)
