@@ -13,6 +13,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import xarray as xr
+from guidance_files import ww3_spectra
 
 from waveforge.errors import InputError
 from waveforge.ingestion.api import ingest
@@ -63,10 +64,24 @@ SAMPLES = {
     "long": lambda: lines("Units: feet\nyear;doy;name;value;unit;qc", "2021;{day}.125;Hm0;1,5;;good"),
     "json lines": lambda: lines("", '{{"t": "2021-03-{day}T00:00Z", "wave": {{"hs": {{"value": 1, "unit": "m"}}}}}}'),
     "json table": lambda: FRAME.to_json(orient="split", date_format="iso").encode(),
+    "json names": lambda: json.dumps({"meta": {"columns": ["time", "hs"]}, "data": [["2021-03-13", 1]] * 2}).encode(),
+    "partitions": lambda: lines(
+        "time hs swell_hs swell_tp", "2021-03-{day} 00:00 1.5 0.5 9 0.3 8\n2021-04-{day} 00:00 1"
+    ),
+    "written once": lambda: lines("Dp: going to, Dm (from)\ndate,hour,hs,Dp,Dm", "2021-03-{day},0,1,9,9\n,12,2,9,9"),
+    "ww3": lambda: ww3_spectra([[1], [2]]).encode(),
     "zip": archive,
     "xlsx": workbook,
     "parquet": FRAME.to_parquet,
     "netcdf3": lambda: bytes(FRAME.to_xarray().to_netcdf(engine="scipy")),
+}
+FORECASTS = {
+    "day and lead": lambda: lines("date,t,lead,hs", "2021-03-{day},2021-03-{day}T09:00,3,1\n,2021-03-{day}T12:00,6,2"),
+    "issue hour": lambda: lines("issue_date,hour,lead_h,hs", "2021-03-{day},6,3,1\n2021-03-{day},6,6,2"),
+    "models": lambda: lines(
+        "", '{{"time": "2021-03-{day}", "hs": [{{"source": "sg", "value": 1}}], "tp": {{"sg": 9}}}}'
+    ),
+    "ww3 points": lambda: ww3_spectra([[1, 2], [2, 3]]).encode(),
 }
 
 
@@ -90,15 +105,17 @@ def mangle(content, rng):
     return bytes(data)
 
 
-@pytest.mark.parametrize("kind", SAMPLES)
+@pytest.mark.parametrize("kind", [*SAMPLES, *FORECASTS])
 def test_mangled_files(tmp_path, kind):
-    path, sample, rng = tmp_path / "buoy", SAMPLES[kind](), random.Random(kind)
+    path, sample, rng = tmp_path / "buoy", (SAMPLES | FORECASTS)[kind](), random.Random(kind)
+    options = {"dry_run": True} | ({"guidance": "g"} if kind in FORECASTS else {})
+    options |= {"issued": "2021-03-11"} if kind in ("models", "ww3 points") else {}
     path.write_bytes(sample)
-    assert ingest(path, tmp_path / "store", dry_run=True).files
+    assert ingest(path, tmp_path / "store", **options).files
     for _ in range(TRIES):
         path.write_bytes(mangle(sample, rng))
         with suppress(InputError):
-            ingest(path, tmp_path / "store", timezone=rng.choice([None, "Europe/London"]), dry_run=True)
+            ingest(path, tmp_path / "store", timezone=rng.choice([None, "Europe/London"]), **options)
 
 
 KEYS = [
@@ -134,10 +151,17 @@ def tree(rng, depth):
 
 
 def test_json_of_any_shape(read):
-    rng = random.Random(0)
+    """Whatever else an object holds, a list of records under it is read or the file is refused. Most are read."""
+    rng, records, taken = random.Random(0), [{"time": "2020-01-01T00:00Z", "hs": 1.25}], 0
     for _ in range(3 * TRIES):
         with suppress(InputError):
             read(json.dumps({"data": tree(rng, 4), "time": tree(rng, 1), "hs": tree(rng, 1)}))
+    for _ in range(TRIES):
+        with suppress(InputError):
+            found = read(json.dumps({"waves": records, "other": tree(rng, 4)}))
+            assert any(1.25 in rows.hs["2020":"2020"].values for rows in found.values() if "hs" in rows)
+            taken += 1
+    assert taken > TRIES / 2
 
 
 ATTRIBUTES = {
@@ -151,19 +175,28 @@ ATTRIBUTES = {
     "flag_meanings": ["good bad", "", 3],
     "flag_values": [[0, 1], "0, 1", [np.nan]],
     "flag_masks": [[1, 2], [-1]],
+    "valid_range": [[0, 1], "1 2", [3], [2, 0]],
+    "valid_min": [1.5, "x", [np.nan]],
 }
 
 
 def test_netcdf_of_any_layout():
     """Not through a file, whose reader would put a crash down to damage."""
-    rng = random.Random(0)
+    rng, taken = random.Random(0), 0
     for _ in range(TRIES):
         sizes = {"time": 3, "station": rng.randrange(3), "frequency": 2, "depth": 2}
         made = xr.Dataset({"time": ("time", [0, 1, 2], {"units": "hours since 2021-03-13"})})
-        for name in ["hs", *rng.sample(["flag", "station", "lat", "lon", "efth", "frequency", "mwd", "t"], 3)]:
+        for name in [
+            "hs",
+            *rng.sample(["flag", "station", "lat", "lon", "efth", "frequency", "mwd", "t", "rowsize"], 3),
+        ]:
             dims = [name] if name in sizes else [dim for dim in sizes if rng.random() < (0.8 if dim == "time" else 0.3)]
             cells = rng.choice([[0, 1, 2], [1.5, np.nan, -1], ["a", "", "b"], [b"a", b"1"]] + [[1.0, 2]] * 3)
             attrs = {key: rng.choice(ATTRIBUTES[key]) for key in rng.sample(list(ATTRIBUTES), rng.randrange(3))}
             made[name] = xr.Variable(dims, np.resize(cells, [sizes[dim] for dim in dims]), attrs)
         with suppress(InputError):
-            list(read_series(made, rng.choice([{}, {}, {"hs": "hs"}]), Document("buoy", b"")))
+            found = list(read_series(made, rng.choice([{}, {}, {"hs": "hs"}]), Document("buoy", b"")))
+            heights = [records.values["hs"] for records in found if "hs" in records.values and "efth" not in made]
+            assert all(np.isin(each[~np.isnan(each)], made.hs).all() for each in heights)
+            taken += bool(heights)
+    assert taken > TRIES / 20

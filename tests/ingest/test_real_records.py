@@ -1,7 +1,9 @@
 import csv
+import json
 
 import pandas as pd
 import pytest
+import xarray as xr
 
 
 @pytest.mark.parametrize("listing", ["EXPECTED.tsv", "faults/EXPECTED.tsv", "faults/EXPECTED-real.tsv"])
@@ -29,6 +31,25 @@ def test_every_expected_row(cli, data, held, summary, listing):
         assert not invented or (rows.index == rows.index.floor("h")).all(), row["file"]
     assert expected
     assert found == expected
+
+
+def test_every_expected_value(cli, data):
+    """Each row names one value that the store must hold. A file is ingested once, into a store of its own."""
+    with (data / "faults-2/EXPECTED.tsv").open(encoding="utf-8") as file:
+        expected = list(csv.DictReader(file, delimiter="\t"))
+    for name, arguments in {row["file"]: row["arguments"] for row in expected}.items():
+        cli("ingest", data / "faults-2" / name, *arguments.split(), "--store", name)
+    for row in expected:
+        index = json.loads(row["index"])
+        index |= {"lead": pd.Timedelta(index["lead"])} if "lead" in index else {}
+        found = xr.open_zarr(row["file"], group=row["group"]).load()
+        values = found[row["variable"]]
+        if row["value"] == "unusable":
+            usable = values.where(found[f"{row['variable']}_qc"] != 4).dropna("time")
+            assert len(usable) and pd.Timestamp(index["time"]) not in usable.indexes["time"], row
+        else:
+            assert values.sel(index).item() == pytest.approx(float(row["value"]), abs=0.005), row
+    assert expected
 
 
 def test_real_files_with_no_expected_row(data, read):

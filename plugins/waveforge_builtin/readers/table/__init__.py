@@ -8,6 +8,7 @@ from waveforge.plugin.reading import Document, GuidanceReader, GuidanceRecords, 
 class Table(GuidanceReader):
     name = "table"
     summary = "Any CSV, text, JSON, xlsx or Parquet table, with profiles of CCO, Queensland, MEDS, SWAN and others"
+    version = "2"
     priority = -100
 
     def recognises(self, document: Document) -> bool:

@@ -7,12 +7,13 @@ from itertools import islice
 import numpy as np
 
 from waveforge.plugin import InputError
-from waveforge.plugin.reading import MAX_LINES
+from waveforge.plugin.reading import MAX_LINES, Document
 from waveforge_builtin.readers.bad_lines import BadLines, cut_off, inventory, quoted
+from waveforge_builtin.readers.table.columns import Layout
 from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.table.labels import parse_label
 from waveforge_builtin.readers.table.numbers import clean
-from waveforge_builtin.readers.table.rows import fitted, has_content, stamp_column
+from waveforge_builtin.readers.table.rows import fitted, has_content, partitions, stamp_column
 from waveforge_builtin.readers.table.sheets import Row, Sheet
 
 _CHUNK = 2_000
@@ -39,10 +40,27 @@ def read_body(rows: Iterator[Row], wanted: Iterable[int]) -> Body:
     return Body({index: np.concatenate(parts) for index, parts in chunks.items()}, np.array(lines, dtype=int))
 
 
+def fill_merged_cells(body: Body, layout: Layout, document: Document) -> None:
+    """Repeat a date or a station that is written once for several rows, as a spreadsheet saves a merged cell.
+
+    A column in which it is also written on row after row has only lost a cell, and is left as it is.
+    """
+    # The last part of a time differs from row to row, so it is never merged.
+    parts = [role for role in ("year", "month", "day", "date", "time", "hour", "minute") if role in layout.columns]
+    finest = [] if "lead" in layout.columns else parts[-1:]
+    for role in [role for role in (*parts, "issued", "station") if role in layout.columns and role not in finest]:
+        cells = body.cells[layout.columns[role].index]
+        filled = cells != ""
+        if filled[0] and filled.mean() < 0.75 and not (filled[1:] & (cells[1:] == cells[:-1])).any():
+            cells[:] = cells[np.maximum.accumulate(np.where(filled, np.arange(len(cells)), 0))]
+            document.notes.append(f"a blank {layout.columns[role].label} is the one above it")
+
+
 def valid_rows(sheet: Sheet, header: Header, bad_lines: BadLines) -> Iterator[Row]:
     """The rows that fit the header."""
     width, stamp = len(header.names), stamp_column(header.names)
     names = {name for name in header.names[1:] if parse_label(name)}
+    varied = False
     for line, cells in header.rows:
         if not has_content(cells):
             continue
@@ -51,10 +69,15 @@ def valid_rows(sheet: Sheet, header: Header, bad_lines: BadLines) -> Iterator[Ro
             continue
         if len(cells) == width:
             yield line, cells
-        elif row := fitted(cells, header.names, sheet.separator, stamp):
-            yield line, row
-        elif header.sample and line == sheet.last_line and len(cells) < width and _starts_a_row(cells):
+            continue
+        row = fitted(cells, header.names, sheet.separator, stamp)
+        # A last line with few partitions is a whole one only if other lines vary too.
+        doubtful = not row or (not varied and partitions(tuple(header.names)))
+        if doubtful and header.sample and line == sheet.last_line and len(cells) < width and _starts_a_row(cells):
             raise cut_off(line)
+        if row:
+            varied = True
+            yield line, row
         else:
             advice = "" if bad_lines.reasons else _advice(cells, width, sheet.separator)
             bad_lines.add(line, f"{len(cells)} cell{'s' * (len(cells) > 1)} where the header has {width}", advice)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from waveforge.plugin import VARIABLES, InputError, suggest
 from waveforge_builtin.readers.bad_lines import column_option, quoted
 from waveforge_builtin.readers.flags import FLAG_OPTIONS
-from waveforge_builtin.readers.phrases import concepts_in
+from waveforge_builtin.readers.table.conventions import BOTH_WAYS, convention_in_label, convention_in_title
 from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.table.labels import LONG_ROLES, ROLE_NAMES, bare, is_number, parse_label, role_of
 from waveforge_builtin.readers.table.profiles import is_swan
@@ -34,6 +34,8 @@ class Layout:
     """By variable or role."""
     rivals: dict[str, list[Column]] = field(default_factory=dict)
     """Every column whose name fits a variable or role, best first."""
+    stamps: list[Column] = field(default_factory=list)
+    """In a table of forecasts, the columns of dates, which may show what its times are."""
     faults: list[str] = field(default_factory=list)
     """Why a variable's column cannot be read, and what to do."""
 
@@ -130,17 +132,19 @@ def _index(name: str, header: list[str]) -> int | None:
 def _with_unit(variable: str, column: Column, remark: str, header: Header) -> Column:
     """`remark` is the unit in the column's name, which comes before the units row and the title."""
     below = header.units[column.index]
-    titled = unit_in_title(header.above, variable, bare(column.label))
-    angle = VARIABLES[variable].kind == "angle"
+    angle, name = VARIABLES[variable].kind == "angle", bare(column.label)
+    titled = convention_in_title(header, variable, name) if angle else unit_in_title(header.above, variable, name)
     written = remark or (below if key(below) else _unit_in_rows(variable, column, header) or titled * (not angle))
     unit = _unit(variable, column.label, written)
     if angle and not unit.offset:
-        plain = re.sub(r"(?i)(relative|rel|respect|\d)\W*to|to\W*(true|north|mag)", "", column.label)
-        said = concepts_in(f"{plain} {below if unit_of(variable, below) == TOWARDS else ''}") & {"to", "from"}
+        said = convention_in_label(f"{column.label} {below if unit_of(variable, below) else ''}")
         by_compass = re.search(r"(?i)naut|true|north|deg\w*\W+(cw|clockwise)", f"{column.label} {written}")
-        if titled and "from" not in said and (titled == "to" or not by_compass):
+        if titled == BOTH_WAYS and not said:
+            options = " or ".join(column_option(variable, f"{column.label}:{way}") for way in ("from", "to"))
+            raise InputError(f'the title gives {quoted(name)} both as "coming from" and as "going to". Add {options}.')
+        if titled in ("cartesian", "anticlockwise") and said != "from" and not by_compass:
             unit, written = pointing(unit, _unit(variable, column.label, titled)), written or titled
-        elif said == {"to"}:
+        elif (said or titled) == "to":
             unit = pointing(unit, TOWARDS)
     return replace(column, remark=written, unit=unit if key(written) else as_named(variable, column.label, unit))
 

@@ -11,22 +11,22 @@ from typing import Any
 import numpy as np
 
 from waveforge.plugin import InputError
-from waveforge.plugin.reading import Document, Reader, Records, needs_guidance
+from waveforge.plugin.reading import Document, GuidanceRecords, Reader, Records, needs_guidance
 from waveforge_builtin.readers.bad_lines import BadLines, quoted
 from waveforge_builtin.readers.phrases import concepts_in
 from waveforge_builtin.readers.place import clashes
 from waveforge_builtin.readers.table.body import valid_rows
 from waveforge_builtin.readers.table.columns import Layout, find_layout
-from waveforge_builtin.readers.table.forecast_times import find_issue_column
+from waveforge_builtin.readers.table.forecast_columns import find_forecast_columns, has_runs
 from waveforge_builtin.readers.table.header import Header, find_header
 from waveforge_builtin.readers.table.json_sheets import counting_records, is_json, json_sheets
-from waveforge_builtin.readers.table.labels import FULL_HEADER, TIME_ROLES, header_score, role_of
+from waveforge_builtin.readers.table.labels import FULL_HEADER, TIME_ROLES, bare, header_score, role_of
 from waveforge_builtin.readers.table.long import widened
 from waveforge_builtin.readers.table.records import positions, readings
 from waveforge_builtin.readers.table.sheets import Sheet, sheets
 from waveforge_builtin.readers.table.side_by_side import views
 from waveforge_builtin.readers.table.time_columns import settle_time, time_columns
-from waveforge_builtin.readers.vocabulary import NO_COLUMN, key
+from waveforge_builtin.readers.vocabulary import NO_COLUMN, REFERENCE_TIME, REFERENCE_TIME_WARNING, key
 
 _PART_OF_A_RECORD = re.compile(
     r"(?i)(sheet|tabelle|feuil|hoja|blad|data|part|q)? ?\d?|.*(19|20)\d\d([-_ ]\d\d)?|"
@@ -76,8 +76,9 @@ def _sheet(sheet: Sheet, options: Reader.Options, document: Document, guidance: 
     found: list[Any] = []
     stations = views(widened(header, chosen, document), chosen, document, guidance)
     for view in stations:
+        chosen = options.columns | dict.fromkeys(view.lacking, NO_COLUMN)
         try:
-            layout = _layout(view.header, chosen, guidance)
+            layout = _layout(view.header, chosen, guidance, document)
         except InputError as error:
             # JSON has many small tables, and --column is about one of them.
             elsewhere = sheet.units is not None and str(error).startswith("--column")
@@ -86,8 +87,10 @@ def _sheet(sheet: Sheet, options: Reader.Options, document: Document, guidance: 
             raise _NoReadingsError(str(error)) from None
         own = deepcopy(bad_lines) if len(stations) > 1 else bad_lines
         if layout.variables:
-            read = readings(sheet, view.header, layout, own, options, document, guidance)
-            found += [replace(each, station=view.station or each.station, suffix=view.suffix) for each in read]
+            settings = options.model_copy(update={"columns": chosen})
+            for each in readings(sheet, view.header, layout, own, settings, document, guidance):
+                each.station, each.suffix = view.station or each.station, view.suffix
+                found.append(replace(each, model=view.model) if isinstance(each, GuidanceRecords) else each)
         elif guidance:
             raise _NoReadingsError("it has no table of values by time.")
         else:
@@ -95,7 +98,7 @@ def _sheet(sheet: Sheet, options: Reader.Options, document: Document, guidance: 
     return found
 
 
-def _layout(header: Header, chosen: dict[str, str], guidance: bool) -> Layout:
+def _layout(header: Header, chosen: dict[str, str], guidance: bool, document: Document) -> Layout:
     layout = find_layout(header, chosen)
     listed = {"station", "latitude", "longitude"} <= set(layout.columns) and not set(layout.columns) & set(TIME_ROLES)
     settle_time(layout, header, chosen)
@@ -107,17 +110,18 @@ def _layout(header: Header, chosen: dict[str, str], guidance: bool) -> Layout:
         advice = f"Name the columns, as in --column {example}."
         raise InputError(" ".join([f"{cause}.", *layout.faults, advice, header.inventory]))
     if guidance:
-        find_issue_column(layout, header, chosen)
-    elif set(layout.columns) & {*TIME_ROLES, "issued", "lead"} == {"issued"}:
-        name = layout.columns["issued"].label
-        if key(name) != "referencetime" or "issued" in chosen:
-            raise InputError(
-                f"its only time, {quoted(name)}, is an issue time. If it holds readings, add --column issued=-. If "
-                "it holds forecasts, add --guidance NAME with --column lead=NAME or time=NAME."
-            )
-        return _layout(header, chosen | {"issued": NO_COLUMN}, guidance)  # as MET Norway calls a reading's time
+        find_forecast_columns(layout, header, chosen)
     elif "issued" in layout.columns:
-        raise needs_guidance()
+        name, dated = layout.columns["issued"].label, {"time", "date", "year"} & set(layout.columns)
+        if key(bare(name)) == REFERENCE_TIME and "issued" not in chosen and not has_runs(layout, header):
+            document.warnings += [REFERENCE_TIME_WARNING] * bool(dated)
+            return _layout(header, chosen | {"issued": NO_COLUMN}, guidance, document)
+        if dated or "lead" in layout.columns:
+            raise InputError(f"{needs_guidance()} If it holds readings, add --column issued=-.")
+        raise InputError(
+            f"its only time, {quoted(name)}, is an issue time. If it holds readings, add --column issued=-. If "
+            "it holds forecasts, add --guidance NAME with --column lead=NAME or time=NAME."
+        )
     else:
         layout.columns.pop("lead", None)
     if not {"issued", "lead"} & set(layout.columns):

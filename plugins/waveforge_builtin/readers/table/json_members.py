@@ -28,6 +28,8 @@ def flatten(
         label = _joined(prefix, name, isinstance(item, dict))
         if isinstance(item, dict) and item and all(index == str(at) for at, index in enumerate(item)):
             item = list(item.values())  # as pandas writes a column
+        if isinstance(item, list) and (models := _by_model(item)):
+            item = models
         if not isinstance(item, dict | list):
             flat[label] = as_text(item)
         elif (
@@ -44,6 +46,14 @@ def flatten(
             nested.append((label or name, item))
         else:
             flatten(item, label, flat, arrays, nested)
+
+
+def _by_model(items: list[Any]) -> dict[str, Any] | None:
+    """[{"source": "noaa", "value": 1.2}] as {"noaa": 1.2}."""
+    for name in ("source", "model", "provider"):
+        if all(isinstance(item, dict) and item.keys() == {name, "value"} for item in items):
+            return {as_text(item[name]): item["value"] for item in items}
+    return None
 
 
 def _has_own_time(name: str, item: dict[str, Any]) -> bool:

@@ -6,8 +6,8 @@ from typing import Any
 
 from waveforge.plugin import VARIABLES, InputError
 from waveforge_builtin.readers.phrases import concepts_in, is_part_of_the_sea
+from waveforge_builtin.readers.table.json_columns import Scope
 from waveforge_builtin.readers.table.json_members import (
-    NAME_KEYS,
     ROW_KEYS,
     WRAPPER,
     are_scalars,
@@ -36,6 +36,7 @@ class _Finder:
     def __init__(self) -> None:
         self.tables: dict[str, list[Record]] = {}
         self.remarks: dict[str, None] = {}
+        self._scope = Scope({}, None)
 
     def visit(
         self, node: Any, title: str, parents: dict[str, str], units: dict[str, str], listed: bool = False
@@ -44,13 +45,27 @@ class _Finder:
         if isinstance(node, dict):
             self._object(node, title, parents, units, listed)
         elif isinstance(node, list) and node and all(isinstance(row, list) and are_scalars(row) for row in node):
-            named = all(isinstance(cell, str) and not re.match(r"[-+.]?\d", cell) for cell in node[0])
-            names = node[0] if named else ["time", "value"] if len(node[0]) == 2 else range(1, len(node[0]) + 1)
-            if named or (node[0] and is_time(str(node[0][0]))):
-                self._rows(list(map(str, names)), node[named:], title, parents, units)
+            self._table(node, title, parents, units)
         elif isinstance(node, list):
             for item in node:
                 self.visit(item, title, parents, units, listed=True)
+
+    def _table(self, rows: list[list[Any]], title: str, parents: dict[str, str], units: dict[str, str]) -> None:
+        """Rows under a first row of names, or with their names elsewhere, or pairs of a time and a value."""
+        first = rows[0] if rows else []
+        named = bool(rows) and all(isinstance(cell, str) and not re.match(r"[-+.]?\d", cell) for cell in first)
+        if columns := self._scope.columns(first) if not named else []:
+            names = [name for name, _ in columns]
+            for name, index in self._scope.node.items():
+                beside = isinstance(index, list) and index and len(index) == len(rows) and are_scalars(index)
+                if beside and (name == "index" or role_of(name) == "time") and name not in names:
+                    names, rows = [name, *names], [[time, *row] for time, row in zip(index, rows)]
+            self._rows(names, rows, title, parents, units | {name: unit for name, unit in columns if unit})
+        elif named:
+            self._rows(first, rows[1:], title, parents, units)
+        elif first and is_time(str(first[0])):
+            names = ["time", "value"] if len(first) == 2 else [str(count + 1) for count in range(len(first))]
+            self._rows(names, rows, title, parents, units)
 
     def _object(
         self, node: dict[str, Any], title: str, parents: dict[str, str], units: dict[str, str], listed: bool
@@ -69,7 +84,7 @@ class _Finder:
         if arrays or nested:  # {"height": "ft"} is about more than the member of that name
             self.remarks |= {f"{name}: {unit}": None for name, unit in own.items() if not role_of(name)}
         timed = any(role_of(name) in ("time", "date", "year", "issued") for name in flat)
-        if not (arrays or nested):
+        if not (nested or (any(arrays.values()) if timed else arrays)):  # in a record, an empty list is no value
             if timed or (listed and any(role_of(name) in ("time", "issued") for name in parents)) or _has_stamp(flat):
                 self._add(flat, title, parents, units)
             return
@@ -77,21 +92,9 @@ class _Finder:
             self._add(flat, title, parents, units)
         self.remarks |= {f"{name}: {text}": None for name, text in flat.items() if role_of(name) == "unit"}
         parents = _with(parents, _inheritable(flat, timed))
-        names = next((node[name] for name in NAME_KEYS if isinstance(node.get(name), list)), None)
-        rows = next((node[name] for name in ROW_KEYS if isinstance(node.get(name), list)), None)
-        if names and rows is not None and all(isinstance(row, list) for row in rows):
-            given = [each if isinstance(each, dict) else {"name": each} for each in names]
-            labels = [str(each.get("name", each.get("id"))) for each in given]
-            stated = (
-                arrays.get("columnUnits")
-                or arrays.get("units")
-                or [each.get("unit", each.get("units")) for each in given]
-            )
-            units = units | {label: as_text(unit) for label, unit in zip(labels, stated)}
-            if len(index := arrays.get("index", [])) == len(rows) and index:
-                labels, rows = ["index", *labels], [[first, *row] for first, row in zip(index, rows)]
-            self._rows(labels, rows, title, parents, units)
-            return
+        outer, self._scope = self._scope, Scope(node, self._scope)
+        if any(node.get(name) == [] for name in ROW_KEYS):
+            self._table([], title, parents, units)
         if times := [
             column
             for name, column in arrays.items()
@@ -107,6 +110,7 @@ class _Finder:
             self._rows(list(even), list(zip(*even.values())), title, parents, units)
         for name, item in nested:
             self.visit(item, _title(title, name), parents, units)
+        self._scope = outer
 
     def _rows(
         self, names: list[str], rows: list[Any], title: str, parents: dict[str, str], units: dict[str, str]

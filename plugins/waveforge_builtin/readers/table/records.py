@@ -8,13 +8,14 @@ import numpy as np
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import Document, GuidanceRecords, Reader, Records
 from waveforge_builtin.readers.bad_lines import BadLines, column_option, listing
+from waveforge_builtin.readers.calendar import NAT
 from waveforge_builtin.readers.flags import FAIL, UNCHECKED, worst
 from waveforge_builtin.readers.phrases import may_be_height
 from waveforge_builtin.readers.place import by_station, clashes, jumps_warning, position_of, repeats_warning
 from waveforge_builtin.readers.rivals import second_height
-from waveforge_builtin.readers.table.body import Body, read_body
+from waveforge_builtin.readers.table.body import Body, fill_merged_cells, read_body
 from waveforge_builtin.readers.table.columns import Column, Layout
-from waveforge_builtin.readers.table.forecast_times import forecast_times
+from waveforge_builtin.readers.table.forecast_times import Times, forecast_times
 from waveforge_builtin.readers.table.header import HIDDEN, Header
 from waveforge_builtin.readers.table.labels import TIME_ROLES, bare, role_of
 from waveforge_builtin.readers.table.numbers import clean, coordinate, each, is_missing
@@ -62,10 +63,12 @@ def readings(
         for column in layout.rivals.get(name) or [first]
     }
     wanted = {column.index for column in layout.columns.values()} | {index for _, index in judges}
+    wanted |= {column.index for column in layout.stamps}
     body = read_body(header.rows, wanted | {flag.index for group in judges.values() for flag in group})
     if not len(body.lines):
         bad_lines.report(document, 0)
         return
+    fill_merged_cells(body, layout, document)
     how = [
         f"header on line {header.line}" if header.line else "no header",
         *["then a row of units"] * any(header.units),
@@ -76,16 +79,26 @@ def readings(
     stations = _stations(body, layout)
     used: list[Column] = []
 
-    def utc(columns: dict[str, Column], role: str = "time") -> np.ndarray:
-        parser = TimeParser(columns, header, body, profile, options, document, bad_lines, role)
-        parsed = parser.utc(stations)
-        used.extend(parser.used)
+    zone = {role: column for role, column in layout.columns.items() if role == "zone"}
+
+    def utc(columns: dict[str, Column], evidence: bool = False, role: str = "issued") -> np.ndarray:
+        reports = (Document("", b""), BadLines()) if evidence else (document, bad_lines)
+        parser = TimeParser(columns | zone, header, body, profile, options, *reports, role)
+        try:
+            parsed = parser.utc(stations)
+        except InputError:
+            if not evidence:
+                raise
+            return np.full(len(stations), NAT)
+        used.extend([] if evidence else parser.used)
         return parsed
 
-    dated = not guidance or {"time", "date", "year"} & set(layout.columns)
-    valid_time = utc(time_columns(layout.columns, chosen, header)) if dated else None
-    zone = {role: column for role, column in layout.columns.items() if role == "zone"}
-    issued, time = forecast_times(layout, body, bad_lines, valid_time, lambda c: utc({"time": c} | zone, "issued"))
+    main = None
+    if not guidance or {"time", "date", "year"} & set(layout.columns):
+        parsed = utc(time_columns(layout.columns, chosen, header), role="time")
+        own = [column for column in used if column not in zone.values()]
+        main = Times(parsed, own, any(layout.columns.get(role) == own[0] for role in chosen if role in TIME_ROLES))
+    issued, time = forecast_times(layout, body, bad_lines, main, utc, document)
     values = read_values(body, header, layout, profile, bad_lines, document)
     if (stations != "").any():
         advice = "If that is not the column of stations, add --column station=- or name another."

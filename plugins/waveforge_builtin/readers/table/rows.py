@@ -1,10 +1,13 @@
 """What one row of a table is: names, units, readings or a comment."""
 
 import re
+from functools import lru_cache
 
-from waveforge_builtin.readers.table.labels import parse_label, role_of
+from waveforge.plugin.reading import WAVES
+from waveforge_builtin.readers.phrases import concepts_in, is_part_of_the_sea, is_wind_sea
+from waveforge_builtin.readers.table.labels import TIME_ROLES, bare, parse_label, role_of
 from waveforge_builtin.readers.table.numbers import clean
-from waveforge_builtin.readers.vocabulary import key
+from waveforge_builtin.readers.vocabulary import key, words
 
 
 def stamp_column(names: list[str]) -> int | None:
@@ -25,7 +28,47 @@ def fitted(cells: list[str], names: list[str], separator: str, stamp: int | None
     beside = extra < 0 and len(cells) > 1 and not names[len(cells)] and not any(map(parse_label, names[len(cells) :]))
     if not separator or beside or (extra > 0 and not "".join(cells[width:]).strip()):
         return cells[:width] + [""] * -extra
-    return None
+    return _with_any_partitions(cells, names, separator, stamp)
+
+
+@lru_cache(maxsize=64)
+def partitions(names: tuple[str, ...]) -> tuple[int, int] | None:
+    """If a header ends with swell partitions, the index of their first column and the number of columns in each."""
+
+    def is_partition(index: int) -> bool:
+        name = names[index][:200]
+        concepts = concepts_in(plain := re.sub(r"\d+", " ", bare(name)))
+        waves = concepts & {"height", "period", "direction", "spread"} or set(map(role_of, words(plain))) & {*WAVES}
+        numbered = waves and plain != bare(name) and not parse_label(name)
+        return bool(is_part_of_the_sea(concepts) or numbered or name in ("...", "…", *names[:index]))
+
+    start = len(names)
+    while start and is_partition(start - 1):
+        start -= 1
+    # Any wind sea comes before the partitions that repeat.
+    while start < len(names) - 1 and is_wind_sea(names[start]) and not is_wind_sea(names[-1]):
+        start += 1
+    size = len({re.sub(r"[\d\W_]", "", name.lower()) for name in names[start:]} - {""})
+    if not size or "hs" not in map(role_of, names[:start]):
+        return None
+    # With one column for each, a row that has lost a cell would pass. A plural stands for all the rest of the row.
+    return (start, size) if size > 1 or re.search("(?i)(swell|partition)s", names[start]) else None
+
+
+def _with_any_partitions(cells: list[str], names: list[str], separator: str, stamp: int | None) -> list[str] | None:
+    """A row that has all the other columns and then a whole number of partitions, cut or padded to fit."""
+    if not (found := partitions(tuple(names))):
+        return None
+    start, size = found
+    if separator == " " and stamp is not None and role_of("".join(names[stamp + 1 : stamp + 2])) not in TIME_ROLES:
+        joined = " ".join(cells[stamp : stamp + 2])
+        cells = [*cells[:stamp], joined, *cells[stamp + 2 :]] if re.match(r"\S+ \d\d?:", joined) else cells
+    while len(cells) > start and not cells[-1].strip() and (len(cells) - start) % size:
+        cells = cells[:-1]  # a separator at the end of the line
+    decimal_commas = separator == "," and len(cells) > start and not any("." in cell for cell in cells[1:])
+    if len(cells) < start or (len(cells) - start) % size or decimal_commas:
+        return None
+    return cells[: len(names)] + [""] * (len(names) - len(cells))
 
 
 def has_content(cells: list[str]) -> bool:

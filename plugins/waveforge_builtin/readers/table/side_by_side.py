@@ -1,4 +1,4 @@
-"""Stations side by side: under a two-row header, or in columns with names such as hs_north and hs_2."""
+"""Stations or models side by side: under a two-row header, or with names such as hs_north, hs_2 and hs_noaa."""
 
 import re
 from collections import Counter
@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import accumulate
 
-from waveforge.plugin import VARIABLES
-from waveforge.plugin.reading import WAVES, Document
+from waveforge.plugin import VARIABLES, InputError
+from waveforge.plugin.reading import WAVES, Document, needs_guidance
 from waveforge_builtin.readers.bad_lines import column_option, listing
 from waveforge_builtin.readers.flags import subject_of
-from waveforge_builtin.readers.phrases import concepts_in, may_be_height
+from waveforge_builtin.readers.phrases import concepts_in, is_wind_sea, may_be_height
 from waveforge_builtin.readers.table.header import HIDDEN, Header
 from waveforge_builtin.readers.table.labels import TIME_ROLES, bare, is_number, parse_label, role_of
 from waveforge_builtin.readers.table.numbers import clean
@@ -20,16 +20,20 @@ from waveforge_builtin.readers.vocabulary import key, words
 
 _NO_STATION = re.compile(r"raw|pred\w*|forecast|fc|fcst|model\w*|sim\w*|obs|hindcast|in|inch|inches|yd|yards")
 _PARTS_OF_THE_SEA = re.compile(r"(total|combined|wind|primary|secondary)? ?(sea|swell|waves?)? ?\d?")
+_MODELS = re.compile(r"(?i)sg|noaa|icon|dwd|meteo|meto|fcoo|fmi|smhi|ecmwf.*|ifs|ge?fs\w*|ww3|mfwam|[eg]wam")
 _STATISTICS = {"mean", "min", "max", "median", "std", "count", "sum"}
 
 
 @dataclass(frozen=True)
 class View:
-    """The columns of one station."""
+    """The columns of one station, or of one model."""
 
     header: Header
     station: str | None = None
     suffix: str | None = None
+    model: str | None = None
+    lacking: tuple[str, ...] = ()
+    """The variables that --column names, and that only other models have."""
 
 
 def views(header: Header, chosen: dict[str, str], document: Document, guidance: bool) -> list[View]:
@@ -40,7 +44,8 @@ def views(header: Header, chosen: dict[str, str], document: Document, guidance: 
     unnamed = r"\d\d?"
     if not owners and (tag := tag_of_height(chosen.get("hs", "").partition(":")[0])):
         return [View(_tagged_alone(header, tag, chosen))]
-    # Forecasts' columns such as hs_01 are the members of an ensemble.
+    if not owners and (models := _models(header, chosen, document, guidance)):
+        return models
     if not owners and not guidance and not chosen.keys() & set(WAVES):
         (header, owners), unnamed = _tagged(header, document), r"\d{1,4}|\w\w?"
     columns: dict[str, list[int]] = {"": []}
@@ -55,6 +60,33 @@ def views(header: Header, chosen: dict[str, str], document: Document, guidance: 
         narrow = _only(header, rows, sorted(shared + own))
         numbered = re.fullmatch(unnamed, station)
         found.append(View(narrow, suffix=station if len(columns) > 1 else None) if numbered else View(narrow, station))
+    return found
+
+
+def _models(header: Header, chosen: dict[str, str], document: Document, guidance: bool) -> list[View]:
+    """A view for each model, where no height has a plain name and each has a word such as noaa added."""
+    if any(role_of(name) == "hs" for name in header.names):
+        return []
+    tags = list(dict.fromkeys(filter(None, map(tag_of_height, header.names))))
+    given = {role: text.partition(":")[0] for role, text in chosen.items() if role in VARIABLES}
+    known = any(map(_MODELS.fullmatch, tags))
+    # Numbers may be members, leads or percentiles.
+    if not (known or guidance) or any(map(str.isdigit, tags)) or given.get("hs") in header.names:
+        return []
+    if len(tags) > 1 and not guidance:
+        first = column_option("hs", next(filter(tag_of_height, header.names)))
+        raise InputError(f"{needs_guidance()} To store one of {listing(tags, 4)} as readings, add {first}.")
+    if len(tags) > 1 and not known:
+        document.warnings.append(
+            f"{listing(tags, 4)} are taken as {len(tags)} models. If they are stations, read each alone, as in "
+            f"{column_option('hs', next(filter(tag_of_height, header.names)))} with --station ID."
+        )
+    names, owners = zip(*(_untagged(name, set(tags)) for name in header.names))
+    header, rows, found = replace(header, names=list(names)), list(header.rows) if tags else [], []
+    for tag in tags:
+        narrow = _only(header, rows, [index for index, owner in enumerate(owners) if owner in ("", tag)])
+        lacking = tuple(role for role, name in given.items() if name in names and name not in narrow.names)
+        found.append(View(narrow, model=tag if len(tags) > 1 else None, lacking=lacking))
     return found
 
 
@@ -92,7 +124,7 @@ def _with_groups(header: Header) -> Header:
     for row in (*header.above[-1:], header.units):
         labels = _spread(header, row)
         groups = {" ".join(words(label)) for label, name in zip(labels, header.names) if role_of(name) in WAVES}
-        if any(groups) and (groups <= _STATISTICS or all(map(_PARTS_OF_THE_SEA.fullmatch, groups))):
+        if any(groups) and (groups <= _STATISTICS or all(map(_is_part_or_total, groups))):
             if any(group.isdigit() for group in groups) or (row is not header.units and row[0].strip()):
                 continue
             waves = [role_of(name) in WAVES and label != "mean" for name, label in zip(header.names, labels)]
@@ -101,6 +133,12 @@ def _with_groups(header: Header) -> Header:
             ]
             return replace(header, names=names, units=[""] * len(names) if row is header.units else header.units)
     return header
+
+
+def _is_part_or_total(group: str) -> bool:
+    """Whether words such as "Total", "Swell 2" or "Mar de viento" say which waves a column is of."""
+    worded = re.fullmatch(r"(mar|mer|mare) totale?|(mar de f[ou]ndo|deining|dunung)( \d)?", group)
+    return bool(_PARTS_OF_THE_SEA.fullmatch(group) or worded or is_wind_sea(group))
 
 
 def _two_rows(header: Header) -> tuple[Header, list[str]]:

@@ -29,7 +29,9 @@ def settle_time(layout: Layout, header: Header, chosen: dict[str, str]) -> None:
     if {"issued", "lead"} <= set(columns) or _has_date_parts(columns):
         return
     if not {"time", "date"} & set(columns) and (column := _unusual_time(layout, header)):
-        columns["time"] = column
+        # Beside an issue time, a column with no name is more likely an index than a second time.
+        holds_times = _mostly(header, column.index, _is_date) or _mostly(header, column.index, _is_epoch)
+        columns |= {"time": column} if holds_times or "issued" not in columns else {}
     whole = [role for role in ("date", "time") if role in columns]
     if whole == ["time"] and _mostly(header, columns["time"].index, _is_clock):
         if len(dated := _spare(layout, header, _is_date)) == 1:
@@ -45,7 +47,7 @@ def time_columns(columns: dict[str, Column], chosen: dict[str, str], header: Hea
     found = {role: column for role, column in columns.items() if role in TIME_ROLES}
     if "year" in chosen:
         # A column of times of day goes with a year, a month and a day.
-        clocks = [role for role, column in found.items() if _mostly(header, column.index, _is_clock)]
+        clocks = [role for role, column in found.items() if holds_clocks(header, column)]
         found = {r: column for r, column in found.items() if r in (*chosen, *clocks) or r not in ("time", "date")}
     if not {"time", "date"} & set(found) and not _has_date_parts(found):
         raise InputError(f"no column of times was recognised. {name_the_time(header)}")
@@ -146,6 +148,19 @@ def _unusual_time(layout: Layout, header: Header) -> Column | None:
     if found is None and (unnamed or (dated and not header.line)):
         found = (unnamed or dated)[0]
     return found and replace(found, label=found.label or f"column {found.index + 1}")
+
+
+def dated_columns(layout: Layout, header: Header) -> tuple[list[Column], list[Column]]:
+    """The columns of dates with a time of day, and those of bare dates, other than the issue time."""
+    others = Layout({role: column for role, column in layout.columns.items() if role in ("issued", "station")})
+    dated = _spare(others, header, _is_date)
+    timed = [each for each in dated if any(map(_is_stamp, header.cells(each.index)[:12]))]
+    return timed, [each for each in dated if each not in timed]
+
+
+def holds_clocks(header: Header, column: Column) -> bool:
+    """Whether a column has times of day with no date."""
+    return _mostly(header, column.index, _is_clock)
 
 
 def _spare(layout: Layout, header: Header, holds: Callable[[str], bool] | None) -> list[Column]:

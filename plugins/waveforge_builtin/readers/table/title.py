@@ -1,10 +1,10 @@
-"""What the lines above a header say of the table: its time zone, its units and which way its directions point."""
+"""What the lines above a header say of the table: its time zone and its units."""
 
 import re
 from datetime import tzinfo
 
 from waveforge.plugin import VARIABLES
-from waveforge_builtin.readers.phrases import concepts_in, convention
+from waveforge_builtin.readers.phrases import concepts_in
 from waveforge_builtin.readers.table.labels import role_of
 from waveforge_builtin.readers.table.numbers import clean
 from waveforge_builtin.readers.table.zones import is_local, uses_offset, zone_of_cell, zones_in
@@ -27,7 +27,7 @@ _SUBJECTS = {"m": {"height"}, "m s-1": {"wind", "speed", "gust"}, "degree_Celsiu
 _IMPERIAL = {"m": "ft", "degree_Celsius": "F", "m s-1": "imperial units", "hPa": "imperial units"}
 
 
-def statements(above: list[list[str]]) -> list[str]:
+def statements(above: list[list[str]], commas: bool = False) -> list[str]:
     """A title's lines. A row of names over a row of values becomes a line for each pair."""
     rows = [cells for row in above if (cells := [clean(cell)[:400] for cell in row[:100]]) and any(cells)]
     lines, at = [], 0
@@ -37,7 +37,9 @@ def statements(above: list[list[str]]) -> list[str]:
             lines += [f"{name}: {value}" for name, value in zip(names, values)]
             at += 2
         else:
-            lines.append(" ".join(names).strip()[:1000])
+            # Cells with spaces in them are the parts of a sentence that the separator cut up.
+            joint = ", " if commas and any(" " in name for name in names) else " "
+            lines.append(joint.join(names).strip(", " if commas else None)[:1000])
             at += 1
     return lines
 
@@ -93,20 +95,10 @@ def zone_in_title(above: list[list[str]]) -> tuple[tzinfo | None, str]:
 
 
 def unit_in_title(above: list[list[str]], variable: str, name: str) -> str:
-    """The unit that a title gives a column, if it is not the store's own.
-
-    For a direction it is "to", "cartesian", or "anticlockwise", which is no unit since it leaves "to" or "from" open.
-    """
+    """The unit that a title gives a column that is no direction, if it is not the store's own."""
     stored = VARIABLES[variable].units
-    own = re.compile(rf"(?i)(?<!\w){re.escape(name)}(?!\w)" if name and not name.isdigit() else "$^")
+    own = mention_of(name)
     for line in statements(above):
-        if VARIABLES[variable].kind == "angle":
-            if re.search("(?i)cartesian (conv|dir)", line) and not re.search("(?i)nautical", line):
-                return "cartesian"
-            clauses = re.split(r"[;.] |, (?=\w+ \w+ )", line)
-            if way := next(filter(None, (_convention_of(clause, variable, own) for clause in clauses)), ""):
-                return way
-            continue
         if re.match(r"(?i)\W*units?\W+(imperial|english)", line):
             return _IMPERIAL.get(stored, "")
         for start in _mentions(line, stored, own):
@@ -130,16 +122,7 @@ def _mentions(line: str, stored: str, own: re.Pattern[str]) -> list[int]:
     )
 
 
-def _convention_of(clause: str, variable: str, own: re.Pattern[str]) -> str:
-    concepts = concepts_in(clause)
-    subjects = concepts & {"wave", "wind", "other", "swell"}  # currents are among the others
-    about = own.search(clause) or (
-        "direction" in concepts and (not subjects or ("wind" if variable == "wdir" else "wave") in subjects)
-    )
-    if not about:
-        return ""
-    if re.search("(?i)cartesian(?! (coord|grid))", clause) and not re.search("(?i)nautical", clause):
-        return "cartesian"
-    if re.search("(?i)(counter|anti).?clockwise", clause):
-        return "anticlockwise"
-    return "to" if convention(clause) == "to" else ""
+def mention_of(*names: str) -> re.Pattern[str]:
+    """What finds these columns' names in a title, the longest first."""
+    worded = sorted({name for name in names if name and not name.isdigit()}, key=len, reverse=True)
+    return re.compile(rf"(?i)(?<!\w)({'|'.join(map(re.escape, worded)) or '(?!)'})(?!\w)")
