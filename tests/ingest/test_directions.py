@@ -50,6 +50,7 @@ def test_a_row_of_groups_tells_the_wind_sea_from_the_whole(read):
         ("Mean wave direction: going to", "dm"),
         ("Wave and current directions: towards", "dp dm"),
         ("Dm : Direccion media de procedencia\nCDir : Direccion media de propagacion", ""),
+        ("Wave directions, unlike hs, are going to", "dp dm"),
         ("Directions from true north, going to", "dp dm wdir"),
     ],
 )

@@ -115,6 +115,14 @@ def test_parameters(cli, write, runs, content, expected):
     assert one_step(cli, write, runs, content) == expected
 
 
+def test_a_field_may_take_the_land_of_the_one_before(cli, write, runs):
+    field = grib_field([[8, np.nan, 9]], parameter=(10, 0, 11))
+    again = field.replace(b"\0\0\0\7\6\0\xa0", b"\0\0\0\6\6\xfe")
+    assert again != field
+    cli("ingest", write("a", grib([[1, np.nan, 2]], more=again)), *AT_THE_CORNER[:-1], "51,-1.5")
+    assert (runs().hs.item(), runs().tp.item()) == (2, 9)
+
+
 def test_an_unknown_local_table_is_read_with_a_warning(cli, write, runs):
     content = grib1([[1.5, 9]], table=202, centre=78) + grib1([[8, 9]], 108, table=202, centre=78)
     assert "--column tp=-" in cli("ingest", write("local.grb", content), *AT_THE_CORNER).stderr
@@ -143,8 +151,9 @@ def test_members_in_many_files_are_averaged_once_each(cli, write, runs):
         (grib([[1, 2]]), "--column tp=pp1d", "Its parameters: swh"),
         (grib([[1, 2]], more=grib_field([[8, 9]]))[:-9], "", "cut off"),
         (grib([[1, 2]]) + grib([[1, 2]], 3)[:-20], "", "cut off"),
+        (grib([[1, 2]], more=grib_field([[8, 9]]).replace(b"\x15\5", b"\x80\5")), "", "damaged"),
     ],
-    ids=["wind sea", "spread", "staggered", "no such name", "cut in a field", "cut in a message"],
+    ids=["wind sea", "spread", "staggered", "no such name", "cut in a field", "cut in a message", "a wrong length"],
 )
 def test_refusals(refusal, content, options, said):
     assert said in refusal(content, *AT_THE_CORNER, *options.split())

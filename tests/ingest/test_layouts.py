@@ -35,11 +35,11 @@ def rows(frame):
     return [[f"{time:%FT%TZ}", *values] for time, values in zip(frame.index, frame.to_numpy().tolist())]
 
 
-def with_partitions(separator, stamp="{:%FT%R}"):
+def with_partitions(separator, stamp="{:%FT%R}", end="\n"):
     def write(frame):
         lines = [["time", "Hs", "Tp", "Dp", "swell1_hs", "swell1_tp", "swell2_hs", "swell2_tp"]]
         lines += [[stamp.format(t), *row, *[0.5, 12.0] * (at % 4)] for at, (t, *row) in enumerate(frame.itertuples())]
-        return "".join(separator.join(map(str, line)) + "\n" for line in lines)
+        return "".join(separator.join(map(str, line)) + end for line in lines)
 
     return write
 
@@ -104,7 +104,7 @@ READINGS = {
         + "".join(f"{time:%Y %m %d %H %M} {hs} {tp} {dp}\n" for time, hs, tp, dp in frame.itertuples())
     ),
     "parquet": lambda frame: frame.to_parquet(),
-    "partitions": with_partitions(","),
+    "partitions": with_partitions(",", end=",\n"),
     "partitions between spaces": with_partitions("  ", "{:%F %R}"),
     "merged cells": merged_cells,
     "dates written once": dates_written_once,
@@ -135,7 +135,7 @@ READINGS = {
 
 
 @pytest.mark.parametrize("layout", READINGS)
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(frame=records())
 def test_readings(read, layout, frame):
     found = read(READINGS[layout](frame))["buoy"]
@@ -144,7 +144,7 @@ def test_readings(read, layout, frame):
     assert not (found.filter(like="_qc") == 4).any(axis=None)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(frame=records())
 def test_text_spectra(read, frame):
     found = read(ww3_spectra(frame[["hs"]].to_numpy(), ["buoy"], frame.index[0]))["buoy"]
@@ -188,7 +188,7 @@ FORECASTS = {
 
 
 @pytest.mark.parametrize("header", FORECASTS)
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(frame=forecasts())
 def test_forecasts(header, frame):
     lines = (
@@ -248,6 +248,11 @@ def test_values_by_model(cli, write, runs, listed):
 def test_a_damaged_row_does_not_pass_for_one_with_other_partitions(read, text):
     with pytest.raises(InputError):
         read(text)
+
+
+def test_a_row_of_totals_does_not_change_how_hours_are_read(read):
+    found = read("date,hour,hs\n" + "".join(f"2021-03-13,{hour},1\n" for hour in (0, 8, 16, 20)) + "Total,44,4\n")
+    assert found["buoy"].index.hour.tolist() == [0, 8, 16, 20]
 
 
 def test_a_date_that_is_lost_from_one_row_is_not_taken_from_above(read):

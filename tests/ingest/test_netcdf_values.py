@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import waveforge
+from waveforge_builtin.readers.netcdf import NetCdf, packing
 
 TIMES = pd.date_range("2021-03-13", periods=4, freq="h")
 NAN = np.nan
@@ -79,6 +80,17 @@ def test_a_wrong_range_can_be_ignored(cli, held):
     assert "--column hs_qc=-" in cli("ingest", written("hs", [1, 1.1, 1.2, 1.3], valid_max=0.5)).stderr
     cli("ingest", "buoy.nc", "--column", "hs_qc=-")
     assert not (held().hs_qc == 4).any()
+
+
+def test_a_newer_reader_takes_back_what_an_older_one_misread(cli, held, monkeypatch):
+    path = written("hs", [-30000, -28000], "i2", scale_factor=1e-4, add_offset=4.2)
+    with monkeypatch.context() as older:
+        older.setattr(NetCdf, "version", "1")
+        older.setattr(packing, "_is_packed", lambda attributes: False)
+        cli("ingest", path)
+    assert len(held()) == 4
+    cli("ingest", path)
+    assert held().hs.tolist() == pytest.approx([1.2, 1.4])
 
 
 def test_a_packed_range_does_not_judge_a_dataset_that_xarray_unpacked(cli, held):

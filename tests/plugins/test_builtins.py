@@ -29,6 +29,7 @@ GIVEN = {
     ("reader", "bulletin"): {"sample": guidance_files.bulletin()},
     ("reader", "open-meteo"): {"sample": guidance_files.open_meteo(), "guidance": True},
     ("reader", "grib"): {"sample": guidance_files.grib([[1.5, 2], [1, 1]]), "stations": {"pier": (51, -2)}},
+    ("reader", "ww3-spectra"): {"sample": guidance_files.ww3_spectra([[1.5], [2]])},
     ("source", "gfswave"): {
         "known": "abcd1",
         "unknown": "abcd2",

@@ -36,8 +36,8 @@ def open_all(sources: list[str], scratch: Path, avoid: Path) -> Iterator[Labelle
                     yield from find(f"{label}/{printable(entry.name)}", entry, False, layers)
         elif named or path.suffix.lower() in (".nc", ".nc4"):
             raise InputError(
-                f"{label}: no reader takes it as a hindcast: it is not NetCDF, Zarr or WAVEWATCH III spectra. If it is "
-                "empty, get it again. Convert GRIB with `grib_to_netcdf`. If it is a buoy's file, drop --hindcast."
+                f"{label}: no reader takes it as a hindcast: it is neither NetCDF nor Zarr, nor WAVEWATCH III spectra. "
+                "If it is empty, get it again. Convert GRIB with `grib_to_netcdf`. For a buoy's file, drop --hindcast."
             )
 
     found = []

@@ -12,6 +12,7 @@ from waveforge.plugin.reading import Document, GuidanceRecords
 from waveforge_builtin.readers.bad_lines import column_option, listing
 from waveforge_builtin.readers.grib.parameters import Field, identify, key_of, label_of
 from waveforge_builtin.readers.grib.scanning import positions
+from waveforge_builtin.readers.grib.sections import single_fields
 from waveforge_builtin.readers.sea_points import Position, nearest_sea_points
 from waveforge_builtin.readers.vocabulary import NO_COLUMN
 
@@ -35,17 +36,27 @@ def read_messages(
         raise InputError(f"the GRIB is cut off or damaged ({error}). Get the file again.") from None
 
 
+def _messages(path: str) -> Iterator[Any]:
+    """A handle for each field of the file."""
+    with open(path, "rb") as file:  # noqa: PTH123
+        while (message := eccodes.codes_grib_new_from_file(file)) is not None:
+            fields = list(single_fields(eccodes.codes_get_message(message))) if key_of(message, "edition") == 2 else []
+            if len(fields) > 1:
+                eccodes.codes_release(message)
+                yield from map(eccodes.codes_new_from_message, fields)
+            else:
+                yield message
+
+
 def _wanted(path: str, chosen: dict[str, str], document: Document) -> list[Field]:
     """The best parameter for each variable and time."""
     fields, others = list[Field](), dict[str, None]()
-    eccodes.codes_grib_multi_support_on()  # a message may hold several fields
-    with open(path, "rb") as file:  # noqa: PTH123
-        while (message := eccodes.codes_grib_new_from_file(file)) is not None:
-            if field := identify(message, chosen):
-                fields.append(field)
-            else:
-                others[label_of(message)] = None
-                eccodes.codes_release(message)
+    for message in _messages(path):
+        if field := identify(message, chosen):
+            fields.append(field)
+        else:
+            others[label_of(message)] = None
+            eccodes.codes_release(message)
     for variable in chosen.keys() - {field.variable for field in fields}:
         if chosen[variable] != NO_COLUMN:
             names = listing(list({field.label: None for field in fields} | others), 40)
@@ -61,7 +72,9 @@ def _wanted(path: str, chosen: dict[str, str], document: Document) -> list[Field
     read = [field for slot, field in zip(slots, fields) if field.rank == best[slot]]
     others |= {field.label: None for slot, field in zip(slots, fields) if field.rank[0] != best[slot][0]}
     document.notes.append("read: " + ", ".join(dict.fromkeys(f"{field.variable} = {field.label}" for field in read)))
-    document.notes += [f"left out: {listing(list(others))}"] * bool(others)
+    labels = {field.label for field in read}
+    left_out = [f"other fields of {label}" if label in labels else label for label in others]
+    document.notes += [f"left out: {listing(left_out)}"] * bool(left_out)
     document.warnings += [
         f"{field.doubt}. It is read as {field.variable}, as in WMO's table. If that is wrong, add "
         f"{column_option(field.variable, NO_COLUMN)}."

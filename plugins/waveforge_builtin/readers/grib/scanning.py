@@ -21,7 +21,10 @@ def positions(message: Any) -> tuple[np.ndarray, np.ndarray]:
     mode = key_of(message, "scanningMode") or 0
     if mode & _STAGGERED and key_of(message, "edition") == 2:
         raise InputError(f"its rows are staggered (scanning mode {mode}). Interpolate it to a regular grid.")
-    if key_of(message, "gridType", str) in _CONFORMAL and mode & (_WESTWARDS | _NORTHWARDS) != _NORTHWARDS:
+    conformal = key_of(message, "gridType", str) in _CONFORMAL
+    if conformal and key_of(message, "Ni") * key_of(message, "Nj") != key_of(message, "numberOfDataPoints"):
+        raise ValueError("its rows and columns do not make its number of points")
+    if conformal and mode & (_WESTWARDS | _NORTHWARDS) != _NORTHWARDS:
         north, east = _projected(message, mode)
     else:
         north, east = _row_by_row(message, mode)

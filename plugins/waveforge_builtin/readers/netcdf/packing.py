@@ -36,17 +36,17 @@ def outside_valid_range(array: xr.DataArray, values: np.ndarray) -> np.ndarray:
     scale, offset = (float(np.ravel(array.encoding.get(k, v))[0]) for k, v in (("scale_factor", 1), ("add_offset", 0)))
 
     def outside(low: float, high: float) -> np.ndarray:
-        slack = 1e-6 * (np.abs(values) + abs(offset))  # single precision blurs a value that is on a limit
-        return (values < low - slack) | (values > high + slack) if not low >= high else np.zeros(values.shape, bool)
+        # Single precision blurs a value that is on a limit.
+        low, high = (limit + side * 1e-6 * (abs(limit) + abs(offset)) for limit, side in ((low, -1), (high, 1)))
+        return np.zeros(values.shape, bool) if low > high else (values < low) | (values > high)
 
-    as_written = outside(*limits)
-    if not _is_packed(array.encoding):
-        return as_written
-    # CF gives the limits in packed units, but many files do not. Those mostly write them as floats.
-    as_packed = outside(*(limits * scale + offset)[:: 1 if scale > 0 else -1])
-    integers = all(np.asarray(each).dtype.kind in "iu" for each in stated)
-    likely, other = (as_packed, as_written) if integers else (as_written, as_packed)
-    return other if other.sum() < np.isfinite(values).sum() / 2 < likely.sum() else likely
+    # CF gives the limits of packed values in packed units, but many files do not. Those mostly write them as floats.
+    readings = [limits, (limits * scale + offset)[:: 1 if scale > 0 else -1]]
+    likely, other = readings[::-1] if all(np.asarray(each).dtype.kind in "iu" for each in stated) else readings
+    found = outside(*likely.tolist())
+    if found.any() and found.sum() > (half := np.isfinite(values).sum() / 2):
+        return instead if (instead := outside(*other.tolist())).sum() < half else found
+    return found
 
 
 def _is_packed(attributes: Any) -> bool:

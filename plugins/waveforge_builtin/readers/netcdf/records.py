@@ -107,8 +107,8 @@ class AxisReader:
         invalid = outside_valid_range(self._dataset[source.name], written)
         if count := int(invalid.sum()):
             remark = (
-                f"{count:,} values of {source.name} are outside its valid range, and are flagged as failed; to ignore "
-                f"that range and its flags, add {column_option(f'{variable}_qc', NO_COLUMN)}"
+                f"{source.name} is outside its valid range at {count:,} of its times, and is flagged as failed there; "
+                f"to ignore that range and its flags, add {column_option(f'{variable}_qc', NO_COLUMN)}"
             )
             if count > np.isfinite(written).sum() / 10:
                 self._document.warnings.append(f"{remark}.")

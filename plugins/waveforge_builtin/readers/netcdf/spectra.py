@@ -12,7 +12,7 @@ from waveforge.plugin.reading import bulk_parameters
 from waveforge_builtin.readers.bad_lines import quoted
 from waveforge_builtin.readers.netcdf.cf import described
 from waveforge_builtin.readers.netcdf.variables import conventions, conversion
-from waveforge_builtin.readers.units import convert
+from waveforge_builtin.readers.units import Unit, convert, unit_of
 from waveforge_builtin.readers.vocabulary import key
 
 _DENSITY = re.compile(r"variancespectraldensity$|^spectralwavedensity$|^(wave)?(energy|variance)density$|^efth?$|^ef$")
@@ -75,9 +75,8 @@ def _from_moments(dataset: xr.Dataset, spectrum: Spectrum, dims: list[Any]) -> d
     values = bulk_parameters(bands[order], table)
     peak = np.arange(len(table)), np.nan_to_num(table).argmax(axis=1)
     directions = {}
-    if spectrum.direction and len(set(conventions(dataset[spectrum.direction]))) == 1:
+    if (unit := _direction_unit(dataset, spectrum)) and len(set(conventions(dataset[spectrum.direction]))) == 1:
         # The mean direction is that of a₁ + i b₁ = ∫ S(f, θ) exp(iθ) dθ, at the peak or summed over the bands.
-        unit = conversion("dm", dataset, spectrum.direction)
         moment = energy @ np.exp(1j * np.radians(dataset[spectrum.direction].to_numpy() * unit.scale + unit.offset))
         whole = {"dp": moment[peak], "dm": moment @ np.gradient(bands[order])}
         directions = {name: np.angle(vector, deg=True).round(4) % 360 for name, vector in whole.items()}
@@ -106,11 +105,16 @@ def _per_hertz(dataset: xr.Dataset, spectrum: Spectrum, density: np.ndarray) -> 
         density = np.maximum(10 ** np.minimum(density, 9) - float(logarithm["floor"] or 0), 0)
     if not angle:
         return density
-    directions = dataset[spectrum.direction].to_numpy().astype(float)
-    degrees = directions * abs(conversion("dm", dataset, spectrum.direction).scale)
-    # The widest gap is the part of the circle that a sector leaves out, or else one more step.
-    turn = np.sort(degrees % 360)
+    unit = _direction_unit(dataset, spectrum) or Unit()
+    degrees = dataset[spectrum.direction].to_numpy().astype(float) * abs(unit.scale)
+    # The widest gap is the part of the circle that a sector leaves out, or else one more step. 360° may repeat 0°.
+    turn, sector, repeats = np.unique(degrees.round(3) % 360, return_inverse=True, return_counts=True)
     steps = np.sort(np.diff(turn, append=turn[:1] + 360))[:-1]
     if not len(steps) or not np.ptp(steps) < 0.01 * steps.mean():
         raise InputError(f"the directions of its spectrum {name} are not evenly spaced. Integrate over them.")
-    return density * (np.radians(steps.mean()) if angle[1] == "rad" else steps.mean())
+    return density * (np.radians(steps.mean()) if angle[1] == "rad" else steps.mean()) / repeats[sector]
+
+
+def _direction_unit(dataset: xr.Dataset, spectrum: Spectrum) -> Unit | None:
+    known = spectrum.direction and unit_of("dm", described(dataset[spectrum.direction], "units"))
+    return conversion("dm", dataset, spectrum.direction) if known else None

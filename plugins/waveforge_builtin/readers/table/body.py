@@ -45,9 +45,9 @@ def fill_merged_cells(body: Body, layout: Layout, document: Document) -> None:
 
     A column in which it is also written on row after row has only lost a cell, and is left as it is.
     """
-    # The last part of a time differs from row to row, so it is never merged.
+    # The last part of a time differs from row to row, unless the rows of one time are those of leads or stations.
     parts = [role for role in ("year", "month", "day", "date", "time", "hour", "minute") if role in layout.columns]
-    finest = [] if "lead" in layout.columns else parts[-1:]
+    finest = [] if {"lead", "station"} & set(layout.columns) else parts[-1:]
     for role in [role for role in (*parts, "issued", "station") if role in layout.columns and role not in finest]:
         cells = body.cells[layout.columns[role].index]
         filled = cells != ""

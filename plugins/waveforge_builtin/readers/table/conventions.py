@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator
 
+from waveforge.plugin import VARIABLES
 from waveforge_builtin.readers.phrases import concepts_in, convention, hinted, is_part_of_the_sea, is_wind_sea
 from waveforge_builtin.readers.table.header import Header
-from waveforge_builtin.readers.table.labels import TIME_ROLES, bare, role_of
+from waveforge_builtin.readers.table.labels import bare, role_of
 from waveforge_builtin.readers.table.title import mention_of, statements
 from waveforge_builtin.readers.vocabulary import VAGUE
 
@@ -30,7 +31,7 @@ def convention_in_title(header: Header, variable: str, name: str) -> str:
     """
     if not header.above:
         return ""
-    columns = mention_of(*(bare(label[:200]) for label in header.names if role_of(label) not in TIME_ROLES))
+    columns = mention_of(*(bare(label[:200]) for label in header.names if _may_be_direction(label)))
     ways: dict[int, set[str]] = {}
     for line in statements(header.above, commas=True):
         if re.search("(?i)cartesian (conv|dir)", line) and not re.search("(?i)nautical", line):
@@ -43,6 +44,12 @@ def convention_in_title(header: Header, variable: str, name: str) -> str:
     if "cartesian" in (closest if "from" in closest else every):
         return "cartesian"
     return "anticlockwise" if "anticlockwise" in every else " and ".join(sorted(closest))
+
+
+def _may_be_direction(label: str) -> bool:
+    """A name that is not understood counts if it is too long to turn up in a sentence by chance."""
+    role = role_of(label)
+    return VARIABLES[role].kind == "angle" if role in VARIABLES else not role and len(bare(label)) > 1
 
 
 def _clauses(line: str, columns: re.Pattern[str]) -> Iterator[str]:
@@ -76,7 +83,7 @@ def _closeness(clause: str, variable: str, name: str, columns: re.Pattern[str]) 
     head = re.split(r"[:=]", clause)[0]
     named = {match.lower() for match in columns.findall(head) or columns.findall(clause)}
     # A column that is named just "Direction" is not what "Wind direction: ..." is about.
-    plain = {each for each in named if concepts_in(each) == {"direction"}}
+    plain = {each for each in named if concepts_in(each) in ({"direction"}, {"wave"}, {"wind"})}
     if name.lower() in named and (fits or not subjects or name.lower() not in plain):
         return _NAME
     if named - plain or "direction" not in concepts or (subjects and not fits):

@@ -6,7 +6,7 @@ from typing import Any
 
 from waveforge_builtin.readers.table import stamps
 from waveforge_builtin.readers.table.labels import role_of
-from waveforge_builtin.readers.vocabulary import key
+from waveforge_builtin.readers.vocabulary import key, words
 
 WRAPPER = re.compile(
     "data|values?|properties|fields|attributes|attrs|measurements|observations?|readings|results?|records|items|rows"
@@ -49,11 +49,18 @@ def flatten(
 
 
 def _by_model(items: list[Any]) -> dict[str, Any] | None:
-    """[{"source": "noaa", "value": 1.2}] as {"noaa": 1.2}."""
-    for name in ("source", "model", "provider"):
-        if all(isinstance(item, dict) and item.keys() == {name, "value"} for item in items):
-            return {as_text(item[name]): item["value"] for item in items}
-    return None
+    """[{"source": "noaa", "value": 1.2}] as {"noaa": {"value": 1.2}}, unless these are records of their own."""
+    if not all(isinstance(item, dict) and "value" in item for item in items):
+        return None
+    name = next((name for name in ("source", "model", "provider") if any(name in item for item in items)), None)
+    if name is None:
+        return None
+    others = [(k, as_text(v)) for item in items for k, v in item.items() if k not in (name, "value", "unit")]
+    if any(role_of(label) or role_of(text) or is_time(text) for label, text in others):
+        return None
+    models = ["-".join(words(as_text(item.get(name)))) or "unnamed" for item in items]
+    found = {model: {k: item[k] for k in ("value", "unit") if k in item} for model, item in zip(models, items)}
+    return found if len(found) == len(items) else None
 
 
 def _has_own_time(name: str, item: dict[str, Any]) -> bool:

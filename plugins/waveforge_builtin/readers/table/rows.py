@@ -40,7 +40,7 @@ def partitions(names: tuple[str, ...]) -> tuple[int, int] | None:
         concepts = concepts_in(plain := re.sub(r"\d+", " ", bare(name)))
         waves = concepts & {"height", "period", "direction", "spread"} or set(map(role_of, words(plain))) & {*WAVES}
         numbered = waves and plain != bare(name) and not parse_label(name)
-        return bool(is_part_of_the_sea(concepts) or numbered or name in ("...", "…", *names[:index]))
+        return bool(is_part_of_the_sea(concepts) or numbered or name in ("", "...", "…", *names[:index]))
 
     start = len(names)
     while start and is_partition(start - 1):

@@ -71,18 +71,18 @@ def _models(header: Header, chosen: dict[str, str], document: Document, guidance
     given = {role: text.partition(":")[0] for role, text in chosen.items() if role in VARIABLES}
     known = any(map(_MODELS.fullmatch, tags))
     # Numbers may be members, leads or percentiles.
-    if not (known or guidance) or any(map(str.isdigit, tags)) or given.get("hs") in header.names:
+    if not (known or (guidance and tags)) or any(map(str.isdigit, tags)) or given.get("hs") in header.names:
         return []
+    first = column_option("hs", next(filter(tag_of_height, header.names)))
     if len(tags) > 1 and not guidance:
-        first = column_option("hs", next(filter(tag_of_height, header.names)))
         raise InputError(f"{needs_guidance()} To store one of {listing(tags, 4)} as readings, add {first}.")
-    if len(tags) > 1 and not known:
+    if not known:
         document.warnings.append(
-            f"{listing(tags, 4)} are taken as {len(tags)} models. If they are stations, read each alone, as in "
-            f"{column_option('hs', next(filter(tag_of_height, header.names)))} with --station ID."
+            f"the words added to its wave heights ({listing(tags, 4)}) are taken as the names of models. If they are "
+            f"stations, read each alone, as in {first} with --station ID."
         )
     names, owners = zip(*(_untagged(name, set(tags)) for name in header.names))
-    header, rows, found = replace(header, names=list(names)), list(header.rows) if tags else [], []
+    header, rows, found = replace(header, names=list(names)), list(header.rows), []
     for tag in tags:
         narrow = _only(header, rows, [index for index, owner in enumerate(owners) if owner in ("", tag)])
         lacking = tuple(role for role, name in given.items() if name in names and name not in narrow.names)

@@ -200,10 +200,12 @@ class TimeParser:
             return seconds, offset
         values[~numeric | (values > 240_000)] = np.nan
         top = np.quantile(np.nan_to_num(values), 0.98)
+        # One large number, such as a row of totals gives, does not turn hours into hours and minutes.
+        usual = min(top, np.sort(np.nan_to_num(values))[-2]) if len(values) > 3 else top
         digits = np.median([len(cell) if cell.isdigit() else 0 for cell in map(clean, _sample(cells))])
         if top > 2400 or digits > 4:
             seconds = clock(values // 10_000, values // 100 % 100, values % 100)
-        elif top > 24 or digits > 2:
+        elif usual > 24 or digits > 2:
             seconds = clock(values // 100, values % 100)
         elif not hours and top < 1:
             seconds = clock(values * 24)
