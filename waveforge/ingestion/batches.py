@@ -147,7 +147,7 @@ def _misreading_warnings(batch: Batch) -> list[str]:
                 f"most {name} values (median {np.median(given):g}) are impossible in {VARIABLES[name].symbol}, and are "
                 f"flagged as failed. If they are in another unit, give it, as in --column {name}=NAME:UNIT."
             )
-        if VARIABLES[name].kind == "angle" and len(np.unique(given)) > 20 and np.abs(given).max() < 6.3:
+        if VARIABLES[name].kind == "angle" and np.abs(given).max(initial=0) < 6.3 and len(np.unique(given)) > 20:
             warnings.append(f"no {name} value is above 2π. If they are in radians, add --column {name}=NAME:rad.")
     return warnings
 
