@@ -22,7 +22,7 @@ from waveforge_builtin.models.pretrained.start import Start, history_steps
 
 MAX_ORIGINS = 30_000
 """A longer record is thinned evenly. Neighbouring hours say nearly the same."""
-# These four were tuned at 15 buoys in four seas, on years and stations that the benchmarks do not score.
+# These four were tuned at 15 buoys, on the years before the benchmarks' tests or at stations that they do not score.
 PENALTY, PENALTY_PER_LEAD_HOUR = 240.0, 50.0
 NETWORK_DAYS, PERSISTENCE_DAYS = 1000.0, 300.0
 """A record of this length doubles the penalty. A short one shows one kind of weather, and earns less than its share."""
