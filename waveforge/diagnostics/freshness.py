@@ -11,6 +11,7 @@ from waveforge.errors import InputError, StaleDataError
 from waveforge.feedback import RunWarning
 from waveforge.ocean.series import SeriesId, variable_of
 from waveforge.pipeline.frame import format_time, last_slot, slot_of
+from waveforge.pipeline.guidance import GuidanceHistory
 from waveforge.pipeline.series import SeriesSpec
 from waveforge.plugin.base import format_duration
 from waveforge.recipe import Recipe
@@ -24,12 +25,14 @@ class Freshness:
     origin: np.datetime64
     """The newest complete slot that holds a reading: the issue time."""
     last_reading: np.datetime64
+    """Or if no target is `measured`, when the newest run became available."""
     age: timedelta
     warning: str | None
     from_guidance: bool = False
     """The buoy is silent, so `origin` is the present."""
     failed: tuple[str, ...] = ()
     """A sentence for each series with a newer reading that failed quality control."""
+    measured: bool = True
 
     @classmethod
     def of(
@@ -55,6 +58,27 @@ class Freshness:
         failed = (_failed_since(store, name, time, last_slot(now, step)) for name, time in newest.items())
         return cls(slot_of(max(newest.values()), step), newest[judged], age, warning, False, (*filter(None, failed),))
 
+    @classmethod
+    def of_guidance(
+        cls, recipe: Recipe, history: GuidanceHistory, series: list[str], now: np.datetime64
+    ) -> "Freshness":
+        """For series that have never had a reading. It is an error if no run reaches the present for one of them."""
+        present, remedy = last_slot(now, recipe.data.step), "Add `--update`, or ingest a newer run."
+        for name, reached in zip(series, history.covered(series, np.array([present]))):
+            if not reached.any():
+                raise StaleDataError(
+                    f"{name} has no readings, and no run of its guidance that was available at {format_time(now)} "
+                    f"reaches that time. {remedy}"
+                )
+        arrived = min(history.last_arrival(name, now) for name in series)
+        age = (now - arrived).astype("timedelta64[s]").item()
+        if recipe.max_age is not None and age > recipe.max_age:
+            raise StaleDataError(
+                f"{series[0]} has no readings, and the newest run of its guidance came {format_age(age)} ago, which is "
+                f"over max_age ({format_duration(recipe.max_age)}). {remedy}"
+            )
+        return cls(present, arrived, age, None, measured=False)
+
     def warnings(self) -> list[RunWarning]:
         """Of data that is old, or whose newest reading failed."""
         found = [RunWarning("failed_reading", message) for message in self.failed]
@@ -67,7 +91,7 @@ class Freshness:
     def describe(self) -> dict[str, Any]:
         return {
             "issued": format_time(self.origin),
-            "last_reading": format_time(self.last_reading),
+            "last_reading" if self.measured else "last_run": format_time(self.last_reading),
             "age_hours": round(self.age / timedelta(hours=1), 2),
             "stale": None if self.from_guidance else self.warning,
         }

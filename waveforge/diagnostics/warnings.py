@@ -39,7 +39,7 @@ def warn_of_record(recipe: Recipe, known: Frame, spec: SeriesSpec) -> None:
     """A record that is short, or that has changed its scale."""
     for series in spec.targets:
         days = len(np.unique(known.pick([series]).observed().astype("M8[D]")))
-        if days < SHORT_DAYS and recipe.leads[0]:
+        if days < SHORT_DAYS and recipe.leads[0] and (days or series not in spec.guided):
             degrade(
                 "short_record",
                 f"the model has learned from {series} on only {count(days, 'day')}, so it knows little of this site.",

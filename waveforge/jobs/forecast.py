@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from datetime import timedelta
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -76,7 +76,7 @@ class Forecast(StationJob):
     def select(self, store: Store, until: Any) -> SeriesSpec:
         """A target's own history is always an input."""
         data = self.recipe.data
-        targets = expand(store, data.targets, "data.targets")
+        targets = expand(store, data.targets, "data.targets", self.recipe)
         inputs, candidates = split_wide(store, self.recipe, targets, expand(store, data.inputs, "data.inputs"))
         if whole_store := self.searches_store():
             candidates = in_store(store, targets)
@@ -97,13 +97,19 @@ class Forecast(StationJob):
         return replace(spec, guidance=choose_guidance(store, self.recipe, targets))
 
     def freshness(self, store: Store, spec: SeriesSpec, now: np.datetime64) -> Freshness:
-        """When the buoy is silent and guidance reaches the present, the forecast is issued from the present."""
-        found, present = super().freshness(store, spec, now), last_slot(now, self.recipe.data.step)
-        if found.warning and spec.guidance:
-            frame = replace(spec.frame(store, self.recipe.data.step, present, present, now), now=now)
-            if GuidanceHistory(frame, spec.guidance, [1]).covered(spec.targets, np.array([present])).any():
-                return replace(found, origin=present, from_guidance=True)
-        return found
+        """With a silent buoy or none, the forecast is issued from the present if guidance reaches that."""
+        present = last_slot(now, self.recipe.data.step)
+        unmeasured = [each for each in spec.guided if spec.last_reading(store, each, present) is None]
+        measured = [each for each in spec.targets if each not in unmeasured]
+        found = Freshness.of(self.recipe, store, spec, measured, now, every=True) if measured else None
+        if found and not unmeasured and not (found.warning and spec.guidance):
+            return found
+        frame = replace(spec.frame(store, self.recipe.data.step, present, present, now), now=now)
+        history = GuidanceHistory(frame, spec.guidance, [1])
+        of_runs = Freshness.of_guidance(self.recipe, history, unmeasured, now) if unmeasured else None
+        if found and found.warning and history.covered(spec.targets, np.array([present])).any():
+            return replace(found, origin=present, from_guidance=True)
+        return found or cast(Freshness, of_runs)
 
     def baseline_inputs(self, pipeline: Pipeline) -> list[str]:
         return pipeline.targets

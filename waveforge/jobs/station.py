@@ -21,7 +21,7 @@ from waveforge.pipeline.frame import Frame, last_slot
 from waveforge.pipeline.pipeline import Pipeline, fewest_origins
 from waveforge.pipeline.pretrained import run_origins, with_seen
 from waveforge.pipeline.series import SeriesSpec, expand
-from waveforge.pipeline.split import Periods
+from waveforge.pipeline.split import FEWEST_FOR_RUN, Periods
 from waveforge.results.datasets import backtest_dataset
 from waveforge.store import Store
 from waveforge.uncertainty.prediction import Prediction
@@ -53,7 +53,10 @@ class StationJob(Job):
             spec = self.select_once(store, now)
             frame = spec.frame(store, self.recipe.data.step, last=origin, now=now)
             spec = with_seen(spec, self.recipe, store, run_origins(self.recipe, origin))
-        periods = Periods.for_run(frame.pick(spec.targets).observed(), fewest_origins(self.recipe))
+        origins = frame.pick(spec.targets).observed()
+        if len(origins) < FEWEST_FOR_RUN and spec.guided == spec.targets:
+            origins = np.union1d(origins, frame.times[-FEWEST_FOR_RUN:])
+        periods = Periods.for_run(origins, fewest_origins(self.recipe))
         return self.checked(JobData(spec, frame, periods))
 
     def read_for_backtest(self, store: Store) -> JobData:
@@ -61,7 +64,7 @@ class StationJob(Job):
         end = None if split.end is None else last_slot(split.end, data.step)
         until = np.datetime64(split.test - data.step, "ns") if isinstance(split.test, datetime) else end
         with self.stopwatch("read"), store.reading():
-            targets = expand(store, data.targets, "data.targets")
+            targets = expand(store, data.targets, "data.targets", self.recipe)
             alone = SeriesSpec.of(store, targets, [], data.flux, until).frame(store, data.step, last=end)
             spec = self.select(store, Periods.of(split, alone.observed(), fewest).validation[-1])
             frame = spec.frame(store, data.step, last=end)
@@ -88,6 +91,7 @@ class StationJob(Job):
                 # The recipe's own model keeps its name, so a baseline that is the same plugin needs another.
                 label = f"{name} (baseline)" if name == recipe.label else name
                 baselines[label] = Pipeline(baseline, data.spec.targets, self.baseline_inputs(pipeline))
+                baselines[label].unmeasured = pipeline.unmeasured
                 compared[label] = baselines[label].fit(data.frame, data.periods, intervals=False).values
             origins = data.periods.validation
             validation = self.paired(pipeline, data.without_test().frame, origins, held_out, compared)
@@ -153,6 +157,7 @@ class StationJob(Job):
         out = np.array(pipeline.kept)[
             pipeline.screened(frame).pick(pipeline.kept).silent(np.array([origin]))[0]
         ].tolist()
+        out = [series for series in out if series not in pipeline.unmeasured]
         asked_for = [series for series in pipeline.kept if station_of(series) not in pipeline.neighbours]
         warn_of_readings(self.recipe, frame.pick(asked_for), pipeline.targets, origin, state)
         warn_of_silent_neighbours(pipeline, frame, origin)

@@ -13,6 +13,7 @@ import numpy as np
 from waveforge.errors import InputError, suggest
 from waveforge.ocean import angles
 from waveforge.ocean.series import SeriesId, station_of, stations_of, variable_of
+from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline.frame import Frame, channels_of, cut_windows, to_channels, to_series
 from waveforge.plugin import Guidance, GuidanceChannel, next_reading, previous_reading
 from waveforge.recipe import Recipe
@@ -54,6 +55,16 @@ def choose_guidance(store: Store, recipe: Recipe, targets: Sequence[str]) -> dic
                 others = [variable for variable in AUXILIARY if variable in offered and variable not in own]
                 labels |= {f"{name}/{station}:{variable}": str(info.first)[:10] for variable in own + others}
     return labels
+
+
+def guided_variables(store: Store, recipe: Recipe, station: str) -> list[str]:
+    """The variables that need no readings to be targets at a station, because the recipe's guidance has them."""
+    names = recipe.data.guidance
+    if recipe.job != "forecast" or (names is None and not recipe.guided_by_default):
+        return []
+    used = [name for name in store.guidance(station) if names is None or name in names]
+    stored = {variable for name in used for variable in store.guidance_info(name, station).variables}
+    return [variable for variable in VARIABLES if _stored_as(variable, list(stored))]
 
 
 def _stored_as(variable: str, offered: Sequence[str]) -> str | None:
@@ -197,6 +208,13 @@ class GuidanceHistory:
         """(series, origin, lead) where some guidance has a value."""
         nowhere = np.zeros((len(targets), len(origins), len(self._leads) - 1), bool)
         return np.logical_or.reduce([nowhere, *map(np.isfinite, self.series(origins, targets).values())])
+
+    def last_arrival(self, series: str, now: np.datetime64) -> np.datetime64:
+        """When the newest run for a series became available. There must be one by `now`."""
+        times = np.concatenate(
+            [each.available for label, each in self.tables.items() if split_label(label)[1] == series]
+        )
+        return times[times <= now].max()
 
     def has_begun(self, origins: np.ndarray) -> np.ndarray:
         """(origin,) where any run had become available."""

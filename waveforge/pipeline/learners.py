@@ -1,8 +1,8 @@
 """Running a model plugin: as it is, once a calendar month, or once a component."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -157,54 +157,75 @@ class Seasonal(Learner):
         return replace(train, targets=targets), held_out
 
 
-class PerComponent(Learner):
+class Part(NamedTuple):
+    """A learner of some of a task's target channels, from some of its input channels."""
+
+    learner: Learner
+    inputs: list[int]
+    targets: list[int]
+
+    @staticmethod
+    def task(whole: Task, inputs: list[int], targets: list[int]) -> Task:
+        return replace(
+            whole, inputs=tuple(whole.inputs[i] for i in inputs), targets=tuple(whole.targets[i] for i in targets)
+        )
+
+    def windows(self, whole: Windows) -> Windows:
+        return replace(whole, values=whole.values[:, -self.learner.lookback :, self.inputs])
+
+    def samples(self, whole: Samples) -> Samples:
+        return replace(
+            whole.last(self.learner.lookback),
+            targets=whole.targets[:, :, self.targets],
+            channels=len(self.inputs),
+            cut=lambda origins, steps: whole.cut(origins, steps)[:, :, self.inputs],
+        )
+
+
+class Parts(Learner):
+    """Learners that share out a task's targets."""
+
+    def __init__(self, task: Task, parts: list[Part]) -> None:
+        self.task, self._parts = task, parts
+
+    @property
+    def lookback(self) -> int:
+        return max(part.learner.lookback for part in self._parts)
+
+    def fit(self, train: Samples, validation: Samples) -> None:
+        for part in progress(self._parts, "Training each part"):
+            part.learner.fit(part.samples(train), part.samples(validation))
+
+    def refit(self, samples: Samples) -> None:
+        for part in self._parts:
+            part.learner.refit(part.samples(samples))
+
+    def predict(self, windows: Windows) -> np.ndarray:
+        return self._joined([part.learner.predict(part.windows(windows)) for part in self._parts])
+
+    def state(self) -> dict[str, Any]:
+        return {"components": [part.learner.state() for part in self._parts]}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for part, saved in zip(self._parts, state["components"], strict=True):
+            part.learner.restore(saved)
+
+    def _joined(self, arrays: list[Any]) -> np.ndarray:
+        """Each part's (origin, lead, target, ...) array, in the order of the task's targets."""
+        return np.concatenate(arrays, axis=2)[:, :, np.argsort([i for part in self._parts for i in part.targets])]
+
+
+class PerComponent(Parts):
     """A model for each component. Each sees its own component and the inputs that were not decomposed."""
 
     def __init__(self, build: Callable[[Task], Learner], task: Task, components: int) -> None:
         """`task.targets` are components, ordered as `component_channels` orders them."""
-        self.task = task
-        decomposed = {target.series for target in task.targets}
+        decomposed, parts = {target.series for target in task.targets}, []
         others = [index for index, channel in enumerate(task.inputs) if channel.series not in decomposed]
-        self._parts = []
-        for targets in np.split(np.arange(len(task.targets)), components):
-            wanted = tuple(task.targets[index] for index in targets)
-            inputs = [*map(task.inputs.index, wanted), *others]
-            part = replace(task, inputs=tuple(task.inputs[index] for index in inputs), targets=wanted, component=True)
-            self._parts.append((build(part), inputs, targets))
-
-    @property
-    def lookback(self) -> int:
-        return self._parts[0][0].lookback
-
-    def fit(self, train: Samples, validation: Samples) -> None:
-        pairs = zip(self._each(train), self._each(validation))
-        for (model, part), (_, held_out) in progress(pairs, "Training by component", len(self._parts)):
-            model.fit(part, held_out)
-
-    def refit(self, samples: Samples) -> None:
-        for model, part in self._each(samples):
-            model.refit(part)
-
-    def predict(self, windows: Windows) -> np.ndarray:
-        parts = [
-            model.predict(Windows(windows.values[:, :, inputs], windows.origins)) for model, inputs, _ in self._parts
-        ]
-        return np.concatenate(parts, axis=-1)
-
-    def state(self) -> dict[str, Any]:
-        return {"components": [model.state() for model, _, _ in self._parts]}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        for (model, _, _), part in zip(self._parts, state["components"], strict=True):
-            model.restore(part)
+        for targets in np.arange(len(task.targets)).reshape(components, -1).tolist():
+            inputs = [*(task.inputs.index(task.targets[index]) for index in targets), *others]
+            parts.append(Part(build(replace(Part.task(task, inputs, targets), component=True)), inputs, targets))
+        super().__init__(task, parts)
 
     def describe(self) -> dict[str, Any]:
-        return {"components": [model.describe() for model, _, _ in self._parts]}
-
-    def _each(self, samples: Samples) -> Iterator[tuple[Learner, Samples]]:
-        for model, inputs, targets in self._parts:
-
-            def cut(origins: np.ndarray, steps: int, inputs: list[int] = inputs) -> np.ndarray:
-                return samples.cut(origins, steps)[:, :, inputs]
-
-            yield model, replace(samples, targets=samples.targets[:, :, targets], channels=len(inputs), cut=cut)
+        return {"components": [part.learner.describe() for part in self._parts]}

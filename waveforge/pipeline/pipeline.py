@@ -1,6 +1,6 @@
 """A recipe's plugins, fitted together. `predict` is the one path that backtests and live runs both take."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,7 +14,7 @@ from waveforge.ocean.series import station_of
 from waveforge.pipeline import conditions
 from waveforge.pipeline.decompose import DecomposedHistory, WholeRecordHistory, component_channels, split_channels
 from waveforge.pipeline.frame import Frame, channels_of, series_of, to_channels
-from waveforge.pipeline.guidance import ERROR_HISTORY, GuidanceHistory, guidance_channels
+from waveforge.pipeline.guidance import ERROR_HISTORY, GuidanceHistory, guidance_channels, split_label
 from waveforge.pipeline.history import ChannelSubset, History, MaskedHistory, RawHistory
 from waveforge.pipeline.impute import ImputedHistory
 from waveforge.pipeline.leads import learned_leads
@@ -23,13 +23,14 @@ from waveforge.pipeline.plugin_errors import call, call_for_array, saved_state, 
 from waveforge.pipeline.predictor import Predictor
 from waveforge.pipeline.series import SeriesSpec
 from waveforge.pipeline.split import MIN_ORIGINS, Periods
+from waveforge.pipeline.unmeasured import WithUnmeasured
 from waveforge.plugin import Decomposer, Imputer, Learner, Samples, Task
 from waveforge.recipe import Recipe
 from waveforge.uncertainty.error_model import CALIBRATION_ORIGINS, ErrorModel, HeldOut, second_half
 from waveforge.uncertainty.prediction import Prediction
 from waveforge.uncertainty.transform import Transform
 
-SAVED = "targets", "inputs", "kept", "weights", "guidance", "neighbours", "chosen", "flux", "_learned"
+SAVED = "targets", "inputs", "kept", "weights", "guidance", "neighbours", "chosen", "flux", "unmeasured", "_learned"
 
 
 def fewest_origins(recipe: Recipe) -> int:
@@ -62,6 +63,8 @@ class Pipeline:
         self.inputs = list(inputs)
         self.kept = list(inputs)
         """The inputs that reach the model."""
+        self.unmeasured: list[str] = []
+        """The targets that had too few readings to learn from. Without guidance their forecasts are NaN."""
         self.weights: dict[str, float] = {}
         """The selector's weight for each input."""
         self.errors: ErrorModel | None = None
@@ -98,6 +101,7 @@ class Pipeline:
         if self.recipe.leads[0]:
             both = self._targets(known, np.concatenate([periods.train, origins]))
             learned = learned_leads(both, self.recipe.stages()["model"].needs_training)
+            learned[:, [each.series in self.unmeasured for each in channels_of(self.targets)]] = True
             self._learned = None if learned.all() else learned
         predictor, hours = self._predictor(history, known, guidance), self.recipe.lead_hours
         if intervals:
@@ -224,6 +228,11 @@ class Pipeline:
         counts = dict(zip(train.series, (~np.isnan(train.between(origins[0], None).values)).sum(axis=0)))
         fewest = MIN_ORIGINS if len(origins) >= 2 * MIN_ORIGINS else (len(origins) + 1) // 2
         empty = [series for series, count in counts.items() if count < fewest]
+        guided = [split_label(label)[1] for label in self.guidance]
+        self.unmeasured = [
+            each for each in self.targets if each in self.unmeasured or (each in empty and each in guided)
+        ]
+        empty = [series for series in empty if series not in self.unmeasured]
         if unknown := [series for series in self.targets if series in empty]:
             raise InputError(
                 f"{unknown[0]}: no readings to learn from in the training period. Move the split or drop it."
@@ -258,7 +267,10 @@ class Pipeline:
 
     def _build_learner(self) -> None:
         task = replace(self._task(self.kept), guidance=guidance_channels(self.guidance))
-        build = partial(build_learner, self.recipe.stages()["model"], self.recipe.options("model"))
+        build: Callable[[Task], Learner] = partial(
+            build_learner, self.recipe.stages()["model"], self.recipe.options("model")
+        )
+        build = partial(WithUnmeasured, build, unmeasured=self.unmeasured) if self.unmeasured else build
         if not self.recipe.decompose:
             self._learner = build(task)
             return
@@ -313,7 +325,8 @@ class Pipeline:
 
         Each is made again with some inputs hidden. The change that this makes to the final model's forecast is added.
         """
-        rows = np.flatnonzero(np.isfinite(held_out).any(axis=(0, 2)))
+        made = np.isfinite(held_out).any(axis=(0, 2))
+        rows = np.flatnonzero(made | ~made.any())  # a new site has none, and then the prior stands
         # Guidance may cover only the last months of many years, and its errors must be as well known as the others.
         guided = rows[predictor.guidance.has_begun(origins[rows])] if predictor.guidance else rows
         rows = np.union1d(thin(np.setdiff1d(rows, guided), CALIBRATION_ORIGINS), thin(guided, CALIBRATION_ORIGINS))
@@ -332,9 +345,9 @@ class Pipeline:
             HeldOut(
                 forecast,
                 observed,
-                [replace(each, own=each.own + shift[..., None]) for each, shift in zip(given, forecast - made)],
+                [replace(each, own=each.own + shift[..., None]) for each, shift in zip(given, forecast - final)],
             )
-            for forecast, made, given in ((held_out, whole, known_then), (np.array(changed), hidden, in_outages))
+            for forecast, final, given in ((held_out, whole, known_then), (np.array(changed), hidden, in_outages))
         ]
         return ErrorModel.fit(self.targets, self.recipe.lead_hours, *pairs)
 

@@ -12,9 +12,11 @@ from waveforge.errors import InputError, suggest
 from waveforge.feedback import degrade
 from waveforge.ocean.flux import FLUX_NOTES, deep_water_flux, same_record
 from waveforge.ocean.series import SeriesId, station_of, stations_of
-from waveforge.pipeline.frame import Frame, Readings
-from waveforge.pipeline.guidance import with_runs
+from waveforge.pipeline.frame import Frame, Readings, slot_of
+from waveforge.pipeline.guidance import guided_variables, split_label, with_runs
 from waveforge.pipeline.screening import Screened, abrupt_slots, suspect_slots
+from waveforge.pipeline.split import FEWEST_FOR_RUN
+from waveforge.recipe import Recipe
 from waveforge.store import LOOK_BACK, DamageError, Store
 from waveforge.store.flux import flux_source
 
@@ -34,14 +36,18 @@ def match_stations(store: Store, pattern: str, key: str) -> list[str]:
     raise InputError(f'{key}: no station matches "{pattern}". {suggest(pattern, store.stations())}')
 
 
-def offered(store: Store, station: str) -> list[str]:
-    """The variables that a recipe may name at a station: those stored, and flux where it can be derived."""
+def offered(store: Store, station: str, targets_of: Recipe | None = None) -> list[str]:
+    """The variables that a recipe may name at a station: those stored, and flux where it can be derived.
+
+    The targets of a recipe may also be those of its guidance.
+    """
     stored = list(store.info(station).variables)
     derivable = "flux" not in stored and "hs" in stored and ("te" in stored or "tz" in stored)
-    return [*stored, "flux"] if derivable else stored
+    guided = guided_variables(store, targets_of, station) if targets_of else []
+    return list(dict.fromkeys([*stored, *["flux"] * derivable, *guided]))
 
 
-def expand(store: Store, patterns: Iterable[str], key: str) -> list[str]:
+def expand(store: Store, patterns: Iterable[str], key: str, targets_of: Recipe | None = None) -> list[str]:
     """The series that the patterns match, each at least one. A variable pattern does not match derived flux."""
     series: list[str] = []
     for pattern in patterns:
@@ -50,11 +56,11 @@ def expand(store: Store, patterns: Iterable[str], key: str) -> list[str]:
         matches = [
             f"{station}:{name}"
             for station in stations
-            for name in (store.info(station).variables if "*" in variable else offered(store, station))
+            for name in (store.info(station).variables if "*" in variable else offered(store, station, targets_of))
             if fnmatchcase(name, variable)
         ]
         if not matches:
-            stored = sorted({name for station in stations for name in offered(store, station)})
+            stored = sorted({name for station in stations for name in offered(store, station, targets_of)})
             raise InputError(f'{key}: {place} has no "{variable}" readings. {suggest(variable, stored)}')
         series += matches
     return list(dict.fromkeys(series))
@@ -95,6 +101,11 @@ class SeriesSpec:
         return cls(targets, inputs, sources, [*notes, *estimates])
 
     @property
+    def guided(self) -> list[str]:
+        """The targets that have guidance."""
+        return [each for each in self.targets if any(split_label(label)[1] == each for label in self.guidance)]
+
+    @property
     def gains(self) -> dict[str, float]:
         """Of each station that a search chose."""
         return {each["station"]: each["gain"] for each in self.neighbours.get("chosen", ())}
@@ -122,7 +133,11 @@ class SeriesSpec:
         start = None if first is None else first - np.timedelta64(step, "ns") - LOOK_BACK
         read = self._read_all(store, start, last)
         readings = {label: _joined(parts) for label, parts in read.items()}
-        frame = Frame.align(readings, step, first, None if first is None and now is None else last)
+        begin = first
+        if first is None and now is not None and self.guidance:  # a run on guidance needs origins, but no readings
+            firsts = [slot_of(times[0], step) for times, _ in readings.values() if len(times)]
+            begin = min([*firsts, last - (FEWEST_FOR_RUN - 1) * np.timedelta64(step, "ns")])
+        frame = Frame.align(readings, step, begin, None if first is None and now is None else last)
         if bare or not len(frame.values):
             return frame
         suspect = {

@@ -13,6 +13,7 @@ from waveforge.recipe import Split
 
 MIN_ORIGINS = 10
 HELD_OUT_BY_RUN = 0.2
+FEWEST_FOR_RUN = round(MIN_ORIGINS / HELD_OUT_BY_RUN)
 ENOUGH_DAYS = 30
 
 

@@ -20,7 +20,7 @@ def members(recipe: Recipe, store: Store) -> list[str]:
 
     def suits(station: str) -> bool:
         try:
-            stored = offered(store, station)
+            stored = offered(store, station, recipe)
         except WaveforgeError:
             return True
         return all(any(fnmatchcase(name, variable) for name in stored) for variable in wanted)

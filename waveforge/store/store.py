@@ -47,7 +47,7 @@ class Store(Corrections):
     def info(self, station: str) -> StationInfo:
         """A station's span, variables and position, without reading its values."""
         with self.reading():
-            return self._station(station).info()
+            return self._site(station).info()
 
     def provenance(self, station: str) -> list[dict[str, Any]]:
         """An entry for each file that was ingested."""
@@ -90,7 +90,7 @@ class Store(Corrections):
         """As `readings`, with their flags."""
         names = variable_names(variables)
         with self.reading():
-            columns = self._station(station).read_rows(_with_flags(names), *span(start, end))
+            columns = self._site(station).read_rows(_with_flags(names), *span(start, end))
         good = {name: usable(columns[name], columns[f"{name}_qc"]) for name in names}
         return {
             name: (columns["time"][rows], columns[name][rows], columns[f"{name}_qc"][rows])
@@ -100,14 +100,14 @@ class Store(Corrections):
     def checksums(self, station: str, variables: Iterable[str]) -> list[tuple[int, str]]:
         """For each chunk, its first time in nanoseconds and a text that changes whenever these variables do there."""
         with self.reading():
-            stored, arrays = self._station(station), ["time", *_with_flags(variables)]
+            stored, arrays = self._site(station), ["time", *_with_flags(variables)]
         joined = ("".join(stored.digest(array, number) for array in arrays) for number in stored.covering())
         return [(start, chunks.digest(text.encode())) for start, text in zip(stored.index.starts, joined)]
 
     def last_reading(self, station: str, variable: str, until: Any = None) -> np.datetime64 | None:
         """The time of the newest usable value at or before `until`."""
         with self.reading():
-            return self._station(station).last_reading(variable, nanoseconds(until))
+            return self._site(station).last_reading(variable, nanoseconds(until))
 
     def merge(self, batches: Iterable[Batch], flag: Flagger, dry_run: bool = False) -> list[Merged]:
         """Merge the batches, in their order, in one commit. The store is created if need be."""
@@ -187,6 +187,17 @@ class Store(Corrections):
         """For reading only: its index may be shared."""
         id = self._require("station", text)
         return cached(partial(Station.version, self.path, id), partial(Station, self.path, id), lambda _: 10_000)
+
+    def _site(self, text: str) -> Station:
+        """As `_station`, but a place that has only guidance is a station with no readings, at the model's point."""
+        try:
+            return self._station(text)
+        except InputError:
+            if not (names := self.guidance(text)):
+                raise
+        site = Station.empty(self.path, station_id(text))
+        site.index.position = self._guidance(names[0], site.id).index.position
+        return site
 
     def _guidance(self, name: str, station: str) -> Guidance:
         key, id = station_id(name, "guidance name"), station_id(station)

@@ -16,6 +16,7 @@ MEMORY_HOURS = 12
 """Errors stay alike for about this long beyond their lead, so more frequent forecasts add no independent ones."""
 VARIABILITY_HOURS = 6
 VARIABILITY_WEIGHT = 0.7
+RUN_ALONE = -0.45
 SEASON_ERRORS = 40
 """About the independent errors of two months, at a lead of a day."""
 ANCHORS = 8
@@ -94,6 +95,7 @@ def terms(series: str, hours: np.ndarray, level: np.ndarray, own_scale: np.ndarr
         Term(1 - np.exp(-age / MEMORY_HOURS), 0, 0.5),
         Term(run * (1 - np.exp(-hours / MEMORY_HOURS)), -0.5, 0.8),
         Term(run, 0, 0.1),
+        Term(run * (1 - np.exp(-age / MEMORY_HOURS)), RUN_ALONE, 0.3),
         Term(run * own, -0.3, 0.2),
         Term(run * stale, -0.4, 0.3),
         Term(np.nan_to_num(given.run_age / 100).clip(0, 2), 0, 0.2),

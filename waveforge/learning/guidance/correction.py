@@ -37,8 +37,9 @@ class Correction:
         paired = samples.subset(rows := thin(guided, MAX_PAIRS // len(hours)))
         spacing = np.median(np.diff(samples.origins[guided])) / np.timedelta64(1, "D") if len(guided) > 1 else 0.0
         days = min(float(spacing), 1.0) * len(guided)
-        self.state = {"usual": self._usual(paired, samples), "days": round(days, 1)}
         observed = target.scalar(paired.targets[..., target.columns])[..., 0]
+        share = np.isfinite(observed).any(axis=1).sum() / max(len(rows), 1)
+        self.state = {"usual": self._usual(paired, samples), "days": round(days * share, 1)}
         plain = np.full_like(observed, np.nan) if alone is None else target.scalar(alone[rows])[..., 0]
         parts = [
             target.estimate(each, self.state["usual"], plain[np.searchsorted(paired.origins, each.origins)])
@@ -64,7 +65,7 @@ class Correction:
         xtx, xty = map(np.array, zip(*map(moments, folds)))  # each (fold, lead, feature, ...)
         variance = np.einsum("klff->lf", xtx) / (kernel @ seen.sum(axis=0)).clip(1e-9)[:, None]
         # Errors at long leads last longer, so that a day of them tells less.
-        prior_days = PRIOR_DAYS * (1 + ONE_SEASON / max(days, 1)) * (hours / 24) ** 0.7
+        prior_days = PRIOR_DAYS * (1 + ONE_SEASON / max(days * share, 1)) * (hours / 24) ** 0.7
         system = xtx.sum(axis=0) + (prior_days[:, None] * (variance + 1e-9))[..., None] * np.eye(prior.shape[1])
         self.state["coefficients"] += np.linalg.solve(system, xty.sum(axis=0))[..., 0]
         if alone is None:
@@ -81,6 +82,12 @@ class Correction:
         plain = None if alone is None else self.target.scalar(alone)[..., 0]
         values, features, _ = self.target.estimate(windows, self.state["usual"], plain)
         return self._corrected(values, features, self.state["coefficients"])
+
+    def level(self, windows: Windows) -> np.ndarray:
+        """(origin, lead, channel) the target's usual level, as the forecast of a model that knows nothing else."""
+        assert windows.guidance
+        level = self.target.usual_level(windows.guidance, self.state["usual"]["level"])
+        return np.repeat(level[:, None], len(self.target.hours), axis=1)
 
     def describe(self) -> str:
         days, target = self.state["days"], self.target
@@ -99,7 +106,8 @@ class Correction:
         """The long-run means. With no pairs, the guidance is taken to have no bias."""
         target, some = self.target, paired.last(1).subset(thin(np.arange(len(paired)), 2000))
         no_error = np.tile(target.channels(np.zeros(())), len(target.sources))
-        level = observed_mean(samples.targets[:, :, target.columns], (0, 1))
+        readings = samples.targets[:, :, target.columns]
+        level = np.where(np.isfinite(readings).any(), observed_mean(readings, (0, 1)), np.nan)
         usual = {"level": level, "error": no_error, "others": np.zeros(len(target.others))}
         if cuts := [each.guidance for each in some.batches() if each.guidance]:
             errors = np.concatenate([each.errors[:, -1, target.own] for each in cuts])

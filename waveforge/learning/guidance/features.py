@@ -11,7 +11,7 @@ from waveforge.learning.arrays import observed_mean
 from waveforge.learning.features import CYCLES
 from waveforge.ocean import angles
 from waveforge.plugin.gaps import carry_forward, previous_reading
-from waveforge.plugin.samples import Task, Windows
+from waveforge.plugin.samples import Guidance, Task, Windows
 
 ERROR_DECAY = 12.0
 """Hours in which the present error fades by e, until a better rate has been learned."""
@@ -62,6 +62,7 @@ class GuidedTarget:
         assert guidance
         raw = self.scalar(np.concatenate([guidance.present[:, None], guidance.forecast], axis=1)[..., self.own])
         errors, past = guidance.errors[:, :, self.own], guidance.past[:, :, self.own]
+        usual = usual | {"level": self.usual_level(guidance, usual["level"])}
         gain, offset = self._bias(errors, past, usual)
         errors = errors + past * (1 - gain) if self.positive else self.minus(self.scalar(errors), offset)
         weights = self._weights(errors) * np.isfinite(raw[:, 1:]).any(axis=1)
@@ -117,6 +118,14 @@ class GuidedTarget:
         prior = np.column_stack([np.broadcast_to(each, hours.shape) for each in priors])
         return Estimate(values, np.nan_to_num(features, copy=False), prior)
 
+    def usual_level(self, guidance: Guidance, learned: np.ndarray) -> np.ndarray:
+        """(origin, channel) the `learned` mean of the readings, or if there were none the guidance's own, else NaN."""
+        if np.isfinite(learned).all():
+            return np.tile(learned, (len(guidance.present), 1))
+        runs = np.hstack([guidance.past[..., self.own], guidance.forecast[..., self.own]])
+        runs = runs.reshape(len(runs), -1, len(self.columns))
+        return np.where(np.isfinite(runs).any(axis=1), observed_mean(runs, 1), np.nan)
+
     def _bias(
         self, errors: np.ndarray, past: np.ndarray, usual: dict[str, np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -130,9 +139,8 @@ class GuidedTarget:
         if not self.positive:
             offset = self.scalar(total / (paired.sum(axis=1, keepdims=True) + day))
             return np.ones_like(offset), offset
-        modelled = np.where(paired, past, 0).sum(axis=1, keepdims=True) + day * (usual["level"] - usual["error"]).clip(
-            0.01
-        )
+        long_run = (usual["level"][:, None] - usual["error"]).clip(0.01)
+        modelled = np.where(paired, past, 0).sum(axis=1, keepdims=True) + day * long_run
         return (gain := (1 + total / modelled).clip(0.01).astype(np.float32)), np.zeros_like(gain)
 
     def _weights(self, errors: np.ndarray) -> np.ndarray:
