@@ -65,6 +65,9 @@ def _follow(schema: type[BaseModel], location: tuple[int | str, ...]) -> tuple[l
     annotation: Any = schema
     for part in location:
         model = _model_in(annotation)
+        if isinstance(part, int) and model and path:  # one of a list of tables, counted as its author would
+            path[-1] += f"[{part + 1}]"
+            continue
         if get_origin(annotation) is dict:
             annotation = get_args(annotation)[1]
         elif model and isinstance(part, str):

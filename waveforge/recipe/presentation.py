@@ -1,15 +1,13 @@
 """The tables that say what a forecast's reader is told. None of them changes a model."""
 
-import re
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from waveforge.errors import InputError
-from waveforge.ocean.series import SeriesId
-from waveforge.ocean.variables import FOOT, VARIABLES
 from waveforge.plugin import Duration, Options
 from waveforge.plugin.zones import zone_named
+from waveforge.recipe.units import in_si
 
 MAX_WINDOWS = 8
 MAX_THRESHOLDS = 8
@@ -26,30 +24,15 @@ def window_key(name: str) -> str:
     return name if name == UNNAMED else f"windows.{name}"
 
 
-def _in_si(key: str, value: Any) -> Any:
-    """A height may be written with its unit, like "5 ft". A bare number is in the variable's SI unit."""
-    match = re.fullmatch(r"\s*(\d{1,9}(?:\.\d+)?)\s*([a-z]+)\s*", value.lower()) if isinstance(value, str) else None
-    if isinstance(value, bool):
-        raise ValueError(f"{key}: {str(value).lower()} is not a number")
-    if not match:
-        return value
-    variable = VARIABLES.get(SeriesId.parse(key.lower()).variable)
-    if variable and variable.units != "m":
-        raise ValueError(f'{key}: "{value}" has a unit, which only a height may. Give a number, in {variable.symbol}')
-    if match[2] not in _UNITS:
-        raise ValueError(f'{key}: "{value}" is in neither metres nor feet. Write it like 1.5, "1.5 m" or "5 ft"')
-    return round(float(match[1]) * (FOOT if _UNITS[match[2]] == "feet" else 1), 9)
-
-
 def _limits(table: Any) -> Any:
-    return {key: _in_si(str(key), value) for key, value in table.items()} if isinstance(table, dict) else table
+    return {key: in_si(str(key), value) for key, value in table.items()} if isinstance(table, dict) else table
 
 
 def _thresholds(table: Any) -> Any:
     if not isinstance(table, dict):
         return table
     listed = {key: values if isinstance(values, list | tuple) else [values] for key, values in table.items()}
-    return {key: [_in_si(str(key), value) for value in values] for key, values in listed.items()}
+    return {key: [in_si(str(key), value) for value in values] for key, values in listed.items()}
 
 
 def _text(value: Any) -> Any:
@@ -57,13 +40,17 @@ def _text(value: Any) -> Any:
     return " ".join(str(value).split()) if isinstance(value, str | int) and not isinstance(value, bool) else value
 
 
+def check_name(name: str, what: str) -> str:
+    """Refuse a name that is not fit for a cell of a CSV file: a spreadsheet would run one that starts with a sign."""
+    if not 0 < len(name.strip()) <= 60 or name.strip()[0] in "=+-@" or not name.isprintable():
+        raise ValueError(f"{name!r:.70} cannot name {what}. Use up to 60 characters, and start with a letter")
+    return name
+
+
 def _window_names(windows: dict[str, Any]) -> dict[str, Any]:
     for name in windows:
-        if name == UNNAMED:
+        if check_name(name, "a window") == UNNAMED:
             raise ValueError(f'"{name}" is the name that result files give to [window]. Choose another')
-        # A spreadsheet would run a cell of windows.csv that starts so.
-        if not 0 < len(name.strip()) <= 60 or name.strip()[0] in "=+-@" or not name.isprintable():
-            raise ValueError(f"{name!r:.70} cannot name a window. Use up to 60 characters, and start with a letter")
     return windows
 
 
@@ -79,7 +66,7 @@ Text = Annotated[str, Field(max_length=200), BeforeValidator(_text)]
 
 class WeatherWindow(Options):
     limits: Annotated[dict[str, Positive], BeforeValidator(_limits)] = Field(min_length=1)
-    """Upper limits by target, like `{ hs = 1.5 }`. They are in SI units, unless a height is written like `"5 ft"`."""
+    """Upper limits by target, like `{ hs = 1.5 }`. They are in SI units, unless written like `"5 ft"` or `"20 kn"`."""
     duration: Duration
     """How long every limit must hold."""
     alpha: float = Field(1.0, gt=0, le=1)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
 from pathlib import Path
@@ -16,6 +17,7 @@ from waveforge.ocean.variables import VARIABLES
 from waveforge.plugin import QUANTILES, Duration, Options, Plugin, installed
 from waveforge.plugin.base import format_duration
 from waveforge.recipe.faults import explain
+from waveforge.recipe.operations import Operations
 from waveforge.recipe.presentation import (
     UNNAMED,
     Ensemble,
@@ -73,6 +75,7 @@ class Recipe(Options):
     ensemble: Ensemble = Ensemble.model_construct()
     window: WeatherWindow | None = None
     windows: Windows = Field(default_factory=dict)
+    operations: Operations = Field(default_factory=dict)
     exceedance: Exceedance = Field(default_factory=dict)
     report: Report = Report.model_construct()
     tune: Tune | None = None
@@ -115,6 +118,10 @@ class Recipe(Options):
     @property
     def name(self) -> str:
         return self._path.stem
+
+    def beside(self, file: str) -> Path:
+        """A file that the recipe names, relative to the recipe itself."""
+        return self._path.parent / os.path.expanduser(file)  # noqa: PTH111 (Path raises for an unknown ~user)
 
     @property
     def leads(self) -> tuple[int, ...]:
@@ -251,6 +258,7 @@ class Recipe(Options):
             "ensemble",
             "window",
             "windows",
+            "operations",
             "exceedance",
             "report",
             "tune",
@@ -273,6 +281,7 @@ class Recipe(Options):
             "surrogate": (self.surrogate, ["nowcast"]),
             "window": (self.window, ["forecast"]),
             "windows": (self.windows, ["forecast"]),
+            "operations": (self.operations, ["forecast"]),
             "exceedance": (self.exceedance, ["forecast"]),
         }
         for key, (value, jobs) in only.items():
@@ -293,6 +302,15 @@ class Recipe(Options):
             if not 1 <= window.duration / data.step <= len(self.leads):
                 rule = "must lie between one step and the horizon. Change it or data.horizon."
                 raise InputError(f"{window_key(name)}.duration: {rule}")
+        for name, operation in self.operations.items():
+            if name in self.windows:
+                raise InputError(f"operations.{name}: a window has this name too. Rename one of them.")
+            # The first start is one step after the issue time.
+            if (needed := 1 - (-operation.duration // data.step)) > self.leads[-1]:
+                raise InputError(
+                    f"operations.{name}.steps: the operation takes {format_duration(operation.duration)}, so no start "
+                    f"ends within the horizon. Set data.horizon to {format_duration(needed * data.step)} or more."
+                )
 
     def _check_series(self) -> None:
         for key in ("targets", "inputs"):

@@ -1,0 +1,140 @@
+"""Reading a CSV file of the allowed wave height by period and heading."""
+
+import csv
+import re
+from itertools import pairwise, product
+from pathlib import Path
+
+from waveforge.decisions.limits import HeightTable
+from waveforge.errors import InputError
+from waveforge.ocean.variables import VARIABLES
+from waveforge.plugin.text import decode, printable, split_lines
+from waveforge.recipe.units import in_si
+
+MAX_BYTES = 1_000_000
+WIDEST_GAP = 90
+"""Degrees between two headings. A table says nothing of the seas in a wider gap."""
+_HEADING = re.compile(r"head|dir|angle|bearing")
+_PERIOD = re.compile(r"period|\bt(p|z|e|m0?[12])\b")
+_FEET = re.compile(r"\b(ft|feet|foot)\b")
+_LAYOUT = 'Its first line must be like "tp,0,90,180", with a row for each period, or "tp,heading,hs", or "tp,hs".'
+
+Row = tuple[int, list[str]]
+Cell = tuple[int, str, str, str]
+"""A line's number, and the text of a period, a heading (or none) and a height."""
+
+
+def read_height_table(path: Path) -> tuple[HeightTable, str | None]:
+    """A grid, or a row for each cell, and the period that its header names, if it does.
+
+    Headings from 0 to 180 stand for both sides of the vessel.
+    """
+    try:
+        header, *rows = _rows(path)
+        words = " ".join(header[1]).lower().replace("_", " ")
+        unit = " ft" if _FEET.search(words) else ""
+        heights: dict[tuple[float, float | None], float] = {}
+        for line, period, heading, height in _cells(header, rows):
+            place = _number(line, "tp", period), None if heading == "none" else _number(line, "dp", heading)
+            if not height:
+                raise InputError(f"line {line}: {_hole(*place)}")
+            found = _number(line, "hmax", height + unit * height[-1].isdigit())
+            if heights.setdefault(place, found) != found:
+                raise InputError(f"line {line}: {_place(*place)} has a second, different height. Remove one.")
+        named = re.search(r"\b(tp|tz|te|tm01)\b", words)
+        return _table(heights), named[1] if named else None
+    except InputError as error:
+        raise InputError(f"{printable(path)}: {error}") from None
+
+
+def _rows(path: Path) -> list[Row]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read the table ({error.strerror}). Its path is relative to the recipe.") from None
+    text, encoding = decode(content[:MAX_BYTES], strict=False)
+    if len(content) > MAX_BYTES or encoding == "binary":
+        raise InputError("this is not a small text file. Save the table as CSV.")
+    lines = [(at, line.strip("\ufeff")) for at, line in enumerate(split_lines(text), 1)]
+    lines = [(at, line) for at, line in lines if line.strip(',;\t \u00a0"')[:1] not in ("", "#")]
+    if len(lines) < 2:
+        raise InputError(f"the table has no rows. {_LAYOUT}")
+    separator = next((each for each in ";\t" if each in lines[0][1].strip()), ",")
+    try:
+        rows = [(at, next(csv.reader([line], delimiter=separator, skipinitialspace=True))) for at, line in lines]
+    except csv.Error as error:
+        raise InputError(f"not a CSV file ({error}). Save the table as CSV.") from None
+    rows = [(at, [cell.strip() for cell in cells]) for at, cells in rows]
+    width = max(column for column, cell in enumerate(rows[0][1], 1) if cell)
+    for at, cells in rows:
+        if any(cells[width:]):
+            raise InputError(f"line {at} has more cells than the {width} of the header. Remove or name the others.")
+    return [(at, (cells + [""] * width)[:width]) for at, cells in rows]
+
+
+def _cells(header: Row, rows: list[Row]) -> list[Cell]:
+    names = [name.lower().replace("_", " ") for name in header[1]]
+    if len(names) < 2 or re.match(r"[\d.]", names[0]):
+        raise InputError(f"line {header[0]} is not the header of a table. {_LAYOUT}")
+    if re.match(r"[-−+]?[\d.]", names[1]):
+        # The corner names what runs down the side first, as in "tp\heading".
+        heading, period = _HEADING.search(names[0]), _PERIOD.search(names[0])
+        grid = [(at, cells[0], top, cell) for at, cells in rows for top, cell in zip(header[1][1:], cells[1:])]
+        turned = heading and (not period or heading.start() < period.start())
+        return [(at, top, side, cell) for at, side, top, cell in grid] if turned else grid
+    periods, headings = ([at for at, name in enumerate(names) if each.search(name)] for each in (_PERIOD, _HEADING))
+    heights = [at for at in range(len(names)) if at not in (*periods, *headings)]
+    if len(periods) != 1 or len(heights) != 1 or len(headings) > 1:
+        raise InputError(f"line {header[0]}: cannot tell the periods, headings and heights apart. {_LAYOUT}")
+    return [(at, row[periods[0]], row[headings[0]] if headings else "none", row[heights[0]]) for at, row in rows]
+
+
+def _number(line: int, name: str, text: str) -> float:
+    """A period, a heading or a height, by the variable whose unit and range it has."""
+    what, high = {"tp": "period", "dp": "heading", "hmax": "height"}[name], VARIABLES[name].high
+    low = -180 if name == "dp" else 0
+    try:
+        number = float(in_si(name, text.replace(",", ".").replace("−", "-")))
+    except ValueError:
+        number = float("nan")
+    if not low <= number <= high:
+        remedy = ", and 0 where no work is allowed" * (what == "height")
+        raise InputError(
+            f'line {line}: "{printable(text):.40}" is not a {what}. Give a number from {low} to {high:g}{remedy}.'
+        )
+    return number
+
+
+def _place(period: float, heading: float | None) -> str:
+    return f"period {period:g} s" + ("" if heading is None else f" at heading {heading:g}°")
+
+
+def _hole(period: float, heading: float | None) -> str:
+    return f"there is no height for {_place(period, heading)}. Fill it in, with 0 if no work is allowed there."
+
+
+def _table(heights: dict[tuple[float, float | None], float]) -> HeightTable:
+    periods, given = sorted({period for period, _ in heights}), list(dict.fromkeys(heading for _, heading in heights))
+    for place in product(periods, given):
+        if place not in heights:
+            raise InputError(_hole(*place))
+    if len(periods) < 2:
+        raise InputError(
+            "the table has one period, and allows nothing beyond its periods. Add the longest and shortest."
+        )
+    headings = [each for each in given if each is not None]
+    sides = (1, -1) if all(0 <= each <= 180 for each in headings) else (1,)
+    columns: dict[float, list[float | None]] = {}
+    for heading, side in product(headings, sides):
+        columns.setdefault(side * heading % 360, []).append(heading)
+    around = sorted(columns)
+    for first, last in pairwise([*around, *(each + 360 for each in around[:1])]):
+        if last - first > WIDEST_GAP:
+            raise InputError(
+                f"there is no heading between {first:g}° and {last % 360:g}°. Give one at least every {WIDEST_GAP}°, "
+                "with heights of 0 if no work is allowed there."
+            )
+    sources = [columns[each] for each in around] or [[None]]
+    cells = tuple(tuple(min(heights[period, each] for each in same) for same in sources) for period in periods)
+    return HeightTable(tuple(periods), tuple(around), cells)
