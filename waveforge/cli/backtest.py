@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from waveforge import api
 from waveforge.cli import options
+from waveforge.cli.calls import show_scores
 from waveforge.cli.tables import (
     clock,
     few_leads,
@@ -81,6 +82,7 @@ def show(terminal: Terminal, outcome: "Outcome") -> None:
             ]
             terminal.table(["RMSE at", *(f"{lead:.4g} h" for lead in shown)], by_lead)
         _show_verification(terminal, summary, verification["baseline"], unit_of(series))
+    show_scores(terminal, verification.get("operations", {}))
     for name, window in named_windows(verification):
         if "brier" in window:
             terminal.say(

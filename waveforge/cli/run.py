@@ -6,10 +6,10 @@ import typer
 
 from waveforge import api
 from waveforge.cli import options
+from waveforge.cli.calls import next_goes, show_calls
 from waveforge.cli.tables import (
     clock,
     few_leads,
-    named_windows,
     outcome_json,
     read_table,
     show_notes,
@@ -60,8 +60,10 @@ def command(
         if as_json:
             terminal.json({"jobs": [_with_values(outcome) for outcome in outcomes]})
         elif terminal.prints_text:
-            issued = [clock(outcome.record["issued"]) for outcome in outcomes if not outcome.error]
-            show_summary(terminal, outcomes, "issued (UTC)", issued)
+            records = (outcome.record for outcome in outcomes if not outcome.error)
+            cells = [(clock(record["issued"]), next_goes(record)) for record in records]
+            column = "issued (UTC)" + ", and next go" * any(goes for _, goes in cells)
+            show_summary(terminal, outcomes, column, ["   ".join(filter(None, each)) for each in cells])
             terminal.say(f"Index: {outcomes.index_page}")
         outcomes.raise_failures()
 
@@ -70,6 +72,8 @@ def _with_values(outcome: "Outcome") -> dict[str, Any]:
     result = outcome_json(outcome)
     if not outcome.error and "values" not in result:
         result["forecast"] = read_table(outcome, "result.csv").to_dict("records")
+    if "operations" in result:
+        result["calls"] = read_table(outcome, "operations.csv").to_dict("records")
     return result
 
 
@@ -102,11 +106,6 @@ def show(terminal: Terminal, outcome: "Outcome") -> None:
             terminal.table(
                 ["time (UTC)", "lead", f"{variable} ({unit})", "90% interval"], cells, f"{station}:{variable}"
             )
-    for name, window in named_windows(record):
-        if pick := window["next_likely"] or window["best"]:
-            verdict = "next likely" if window["next_likely"] else "none is likely; the best chance is"
-            terminal.say(f"{name}: {verdict} from {clock(pick['start'])} UTC, {pick['probability']:.0%}.")
-        else:
-            terminal.say(f"{name}: every start time in this forecast has passed.")
+    show_calls(terminal, outcome)
     show_notes(terminal, record)
     terminal.say(f"Results: {outcome.out / 'result.csv'}\nReport: {outcome.out / 'report.html'}")

@@ -39,11 +39,12 @@ def read_table(outcome: "Outcome", name: str) -> "pd.DataFrame":
     """One of a job's CSV files."""
     import pandas as pd
 
-    return pd.read_csv(outcome.out / name, dtype={"station": str, "lead": str}, keep_default_na=False, na_values=[""])
+    text = dict.fromkeys(["station", "lead", "operation", "limited_by"], str)
+    return pd.read_csv(outcome.out / name, dtype=text, keep_default_na=False, na_values=[""])
 
 
 def named_windows(record: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:
-    """Each weather window of a run's record or a backtest's verification, with the words that introduce it."""
+    """Each weather window of a backtest's verification, with the words that introduce it."""
     found = [("Weather window", record["window"])] if record.get("window") else []
     return [(f"{name} ({each['definition']})", each) for name, each in [*found, *record.get("windows", {}).items()]]
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from waveforge import api
 from waveforge.cli import options
+from waveforge.cli.calls import show_scores
 from waveforge.cli.tables import few_leads, number, unit_of
 from waveforge.cli.terminal import Terminal, session
 from waveforge.feedback import log
@@ -53,6 +54,7 @@ def _show(terminal: Terminal, record: dict[str, Any]) -> None:
             *(f"{name} (our skill)" for name in rows[0]["guidance"]),
         ]
         terminal.table(header, cells, f"{series} in {unit_of(series)}: {record['verdicts'][series]}")
+    show_scores(terminal, record["operations"])
     terminal.say(f"Verdict: {record['verdict']}.\n", "bold")
     if record["verdict"].startswith("worse"):
         log.warning("%s has done worse than expected. Check its readings, and run a backtest.", record["name"])

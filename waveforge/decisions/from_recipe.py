@@ -32,7 +32,7 @@ def operations_of(recipe: Recipe, targets: Sequence[str], positions: Positions |
             for key, limit in window.limits.items()
             for series in bounded_series(key, targets, f"{window_key(name)}.limits")
         ]
-        found[name] = Operation(name, tuple(conditions), recipe.data.step)
+        found[name] = Operation(name, tuple(conditions), recipe.data.step, window.confidence)
     for name, table in recipe.operations.items():
         conditions, begin = [], timedelta(0)
         for number, step in enumerate(table.steps, 1):

@@ -14,7 +14,7 @@ import numpy as np
 
 from waveforge.decisions.limits import Limit, Sea
 from waveforge.decisions.working_hours import ClockHours, Daylight
-from waveforge.recipe.operations import CONFIDENCE
+from waveforge.recipe.presentation import CONFIDENCE
 
 LEAST_CHANCE = 0.01
 """A few hundred members cannot show that anything is certain, or impossible."""
@@ -40,7 +40,8 @@ class Condition:
     def alpha(self, lead_hours: np.ndarray | None = None) -> Any:
         """Linear between the leads that are given. With no forecast, that of one issued as the operation starts."""
         leads = self.end / timedelta(hours=1) if lead_hours is None else lead_hours
-        return self.alphas[0][1] if len(self.alphas) == 1 else np.interp(leads, *zip(*self.alphas))
+        given, factors = zip(*self.alphas)
+        return factors[0] if len(factors) == 1 else np.interp(leads, given, factors)
 
     def holds(self, sea: Sea, lead_hours: np.ndarray | None = None) -> np.ndarray:
         """(..., time) whether the limit holds at each slot."""

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from waveforge.decisions.from_recipe import operations_of
 from waveforge.diagnostics.freshness import Freshness
 from waveforge.jobs.basis import basis
 from waveforge.jobs.ensemble import saved_members
+from waveforge.jobs.planning import exceedance, issue_calls, tested_calls, thresholds
 from waveforge.jobs.protocol import JobResult
 from waveforge.jobs.station import StationJob
-from waveforge.jobs.weather_window import WindowLimits, run_chances, tested_chances, thresholds
 from waveforge.ocean.series import SeriesId, stations_of
+from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline.frame import Frame, last_slot
 from waveforge.pipeline.guidance import GuidanceHistory, choose_guidance
 from waveforge.pipeline.neighbours import in_store, split_wide, with_neighbours
@@ -22,6 +24,7 @@ from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.series import DEFAULT_INPUTS, SeriesSpec, expand
 from waveforge.recipe.template import fill_in
 from waveforge.results.datasets import forecast_dataset
+from waveforge.results.operations import run_variables
 from waveforge.store import Store
 from waveforge.uncertainty.prediction import Prediction
 
@@ -42,10 +45,21 @@ horizon = {horizon}
 # [ensemble]
 # save = true
 
-# The chance of a spell of workable weather:
-# [window]
-# limits = {{ {variable} = 1.5 }}
-# duration = {window}
+# Go, marginal or no-go for each start of a job at sea. Every variable that has a limit must be a target.
+# [operations.transfer]
+# confidence = 0.8    # the least chance that counts as go
+# hours = "06:00-20:00"    # in the report's time zone, or "daylight"
+# contingency = "1h"
+#
+# [[operations.transfer.steps]]
+# name = "out"
+# duration = "2h"
+# limits = {{ {variable} = {transit} }}
+#
+# [[operations.transfer.steps]]
+# name = "work"
+# duration = "4h"
+# limits = {{ {variable} = {work} }}    # or like wspd = "20 kn", tp = {{ max = 12 }}, dp = {{ from = 200, to = 320 }}
 
 # How report.html reads. The data files stay in SI units and UTC.
 # [report]
@@ -63,9 +77,11 @@ class Forecast(StationJob):
     def starter(cls, store: Store, target: str, step: timedelta, hindcast: str | None) -> str:
         station, variable = SeriesId.parse(target)
         inputs = [f"{station}:{name}" for name in store.info(station).variables if name in (*DEFAULT_INPUTS, variable)]
-        horizon, window = (max(timedelta(hours=hours), step) for hours in (48, 6))
+        angle = VARIABLES[variable].kind == "angle"
         text = STARTER.replace("{variable}", variable)
-        return fill_in(text, targets=[target], inputs=inputs, step=step, horizon=horizon, window=window)
+        for key, limit in {"{transit}": "2.5", "{work}": "1.5"}.items():
+            text = text.replace(key, "{{ from = 200, to = 320 }}" if angle else limit)
+        return fill_in(text, targets=[target], inputs=inputs, step=step, horizon=max(timedelta(hours=48), step))
 
     def station_patterns(self) -> list[str]:
         return [] if self.recipe.data.stations else self.recipe.fleet
@@ -86,8 +102,7 @@ class Forecast(StationJob):
             for name in DEFAULT_INPUTS
             if name in store.info(station).variables
         ]
-        WindowLimits.each(self.recipe, targets)  # these two refuse a bad limit before anything is trained
-        thresholds(self.recipe.exceedance, targets)
+        self.locate(store, targets)  # this refuses a bad limit before anything is trained
         spec = SeriesSpec.of(
             store, targets, list(dict.fromkeys(targets + (inputs if data.inputs else usual))), data.flux, until
         )
@@ -95,6 +110,11 @@ class Forecast(StationJob):
         if whole_store:
             spec = with_considered(store, spec, candidates, until)
         return replace(spec, guidance=choose_guidance(store, self.recipe, targets))
+
+    def locate(self, store: Store, targets: list[str]) -> None:
+        positions = {station: store.info(station).position for station in stations_of(targets)}
+        self.operations = operations_of(self.recipe, targets, positions)
+        thresholds(self.recipe.exceedance, targets)
 
     def freshness(self, store: Store, spec: SeriesSpec, now: np.datetime64) -> Freshness:
         """When the buoy is silent and guidance reaches the present, the forecast is issued from the present."""
@@ -118,9 +138,14 @@ class Forecast(StationJob):
             raw = history.series(np.array([origin]), pipeline.targets)
             found = found.assign_coords(source=list(raw))
             found["guidance"] = ("source", "series", "time"), np.stack(list(raw.values()))[:, :, 0]
-        found = found.assign(chances) if (chances := run_chances(self.recipe, pipeline.targets, prediction)) else found
         record = {"basis": basis(pipeline, frame, np.array([origin]))}
-        return JobResult(found, record=record, contents=saved_members(self.recipe, prediction, found))
+        contents = saved_members(self.recipe, prediction, found)
+        members = contents["members.nc"].variables["members"].values
+        calls = issue_calls(self.operations, found, members, record["basis"])
+        more = run_variables(calls, [*self.recipe.every_window]) | exceedance(self.recipe, pipeline.targets, members)
+        return JobResult(found.assign(more) if more else found, record=record, contents=contents, calls=calls)
 
     def extend_test(self, dataset: xr.Dataset, pipeline: Pipeline, frame: Frame, prediction: Prediction) -> xr.Dataset:
-        return dataset.assign(tested_chances(self.recipe, dataset, frame, prediction))
+        if not self.operations:
+            return dataset
+        return dataset.assign(tested_calls(self.recipe, self.operations, dataset, pipeline.screened(frame), prediction))

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import xarray as xr
 
+from waveforge.decisions.calls import Calls
+from waveforge.decisions.operations import Operation
 from waveforge.diagnostics.freshness import Freshness
 from waveforge.feedback import RunWarning
 from waveforge.pipeline.frame import Frame, last_slot
@@ -82,6 +84,8 @@ class JobResult:
     """Result files by name, apart from run.json. Data in memory has only `contents`."""
     model: "SavedModel | None" = None
     """A newly trained model to keep."""
+    calls: list[Calls] = field(default_factory=list)
+    """For each of a forecast's operations."""
 
 
 Work = Callable[[], JobResult | Callable[[Store], JobResult]]
@@ -117,6 +121,8 @@ class Job(ABC):
         self.stopwatch = Stopwatch()
         self.warnings: list[RunWarning] = []
         """Those of reading and training, which hold for as long as the model does."""
+        self.operations: dict[str, Operation] = {}
+        """The recipe's windows and operations, once the job is located."""
         self._selected: dict[Any, SeriesSpec] = {}
 
     @classmethod
@@ -131,6 +137,9 @@ class Job(ABC):
     @abstractmethod
     def select(self, store: Store, until: Any) -> SeriesSpec:
         """The series to work with, chosen on the readings up to `until`."""
+
+    def locate(self, store: Store, targets: list[str]) -> None:  # noqa: B027
+        """Read what else the recipe needs to know of its targets, or from files, since a worker may have neither."""
 
     def searches_store(self) -> bool:
         """Whether `select` may choose stations that the recipe does not name."""

@@ -12,12 +12,11 @@ from waveforge.ocean.series import SeriesId
 from waveforge.ocean.variables import VARIABLES, Variable
 from waveforge.plugin import Duration, Options
 from waveforge.plugin.base import format_duration, parse_duration
-from waveforge.recipe.presentation import UNNAMED, Text, check_name
+from waveforge.recipe.presentation import CONFIDENCE, UNNAMED, Confidence, Text, check_name
 from waveforge.recipe.units import in_si
 
 MAX_OPERATIONS = 16
 MAX_STEPS = 24
-CONFIDENCE = 0.8
 DAYLIGHT = "daylight"
 PERIODS, DIRECTIONS = ("tp", "tz", "tm01", "te"), ("dp", "dm")
 _FORMS = {"range": ("min", "max"), "sector": ("from", "to"), "table": ("table", "heading", "period", "direction")}
@@ -157,7 +156,7 @@ def _listed_steps(steps: Any) -> Any:
 class OperationTable(Options):
     steps: Annotated[list[StepTable], BeforeValidator(_listed_steps)] = Field(min_length=1, max_length=MAX_STEPS)
     """They follow each other with no pause."""
-    confidence: float = CONFIDENCE
+    confidence: Confidence = CONFIDENCE
     """The least chance at which a start is `go`, from 0.5 to 0.99."""
     hours: Text | None = None
     """When the whole operation must take place: `"05:00-21:00"` in the report's zone, or `"daylight"`."""
@@ -168,13 +167,6 @@ class OperationTable(Options):
     def duration(self) -> timedelta:
         """Of the steps and the contingency together."""
         return sum((step.duration for step in self.steps), self.contingency)
-
-    @field_validator("confidence")
-    @classmethod
-    def _reachable(cls, confidence: float) -> float:
-        if not 0.5 <= confidence <= 0.99:
-            raise ValueError(f"{confidence:g} is not between 0.5 and 0.99. Write a share, like 0.8 for 80%")
-        return confidence
 
     @model_validator(mode="after")
     def _fits_hours(self) -> Self:

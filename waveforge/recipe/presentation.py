@@ -7,8 +7,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 from waveforge.errors import InputError
 from waveforge.plugin import Duration, Options
 from waveforge.plugin.zones import zone_named
-from waveforge.recipe.units import in_si
+from waveforge.recipe.units import in_si, unit_named
 
+CONFIDENCE = 0.8
 MAX_WINDOWS = 8
 MAX_THRESHOLDS = 8
 MAX_LEVELS = 20
@@ -60,7 +61,14 @@ def _named(table: Any) -> Any:
     return table
 
 
+def _reachable(confidence: float) -> float:
+    if not 0.5 <= confidence <= 0.99:
+        raise ValueError(f"{confidence:g} is not between 0.5 and 0.99. Write a share, like 0.8 for 80%")
+    return confidence
+
+
 Positive = Annotated[float, Field(gt=0)]
+Confidence = Annotated[float, AfterValidator(_reachable)]
 Text = Annotated[str, Field(max_length=200), BeforeValidator(_text)]
 
 
@@ -71,6 +79,8 @@ class WeatherWindow(Options):
     """How long every limit must hold."""
     alpha: float = Field(1.0, gt=0, le=1)
     """A safety factor that multiplies each limit."""
+    confidence: Confidence = CONFIDENCE
+    """The least chance at which a start is `go`, from 0.5 to 0.99."""
 
 
 Windows = Annotated[
@@ -90,6 +100,8 @@ class Report(Options):
     """The zone of the page's times: a name such as `Europe/London`, or an offset such as `+10:00`."""
     units: Literal["metres", "feet"] = "metres"
     """The unit of the page's wave heights."""
+    wind_units: Literal["m/s", "kn", "km/h", "mph"] | None = None
+    """The unit of the page's wind speeds. Default: that of the first wind limit in `[operations]`, or m/s."""
 
     @field_validator("names", mode="before")
     @classmethod
@@ -100,6 +112,11 @@ class Report(Options):
     @classmethod
     def _any_spelling(cls, units: Any) -> Any:
         return _UNITS.get(str(units).strip().lower(), units)
+
+    @field_validator("wind_units", mode="before")
+    @classmethod
+    def _any_speed(cls, units: Any) -> Any:
+        return None if units is None else unit_named(str(units).strip(), "m/s")[0]
 
     @field_validator("timezone")
     @classmethod

@@ -24,6 +24,7 @@ MEANINGS = {
     "short_record": "There is little history to learn from here, so errors may be larger than shown.",
     "lost_to_baseline": "On past data, the method did worse for {series} than {baseline}.",
     "network_overflow": "Part of the calculation failed, and a simpler one took its place.",
+    "unmeasured_limit": "Nothing measures or forecasts {series}, so no start that has a limit on it is go.",
     "training_failed": "The method could not be brought up to date, so an earlier version was used.",
 }
 _SIMPLE = {"persistence": "assuming no change", "climatology": "assuming the usual for the season"}
@@ -42,7 +43,7 @@ def warnings(record: Mapping[str, Any], display: Display) -> list[str]:
             sentences += map(display.plain, own) if code != "stale_data" else []
             continue
         facts = {
-            "series": _by_site(series),
+            "series": by_site(series),
             "use": "was left out" if withheld else "was used all the same",
             "last_reading": display.when(record["last_reading"]) if "last_reading" in record else "some time ago",
             "baseline": _SIMPLE.get(record.get("verification", {}).get("baseline"), "a simple baseline"),
@@ -60,7 +61,7 @@ def stale(record: Mapping[str, Any], display: Display) -> str:
     return f"The newest reading, of {display.clock(record['last_reading'])}, was {age} old when this was made."
 
 
-def _by_site(series: list[tuple[str, str]]) -> str:
+def by_site(series: list[tuple[str, str]]) -> str:
     """From each quantity and its site, like "wind speed and wind direction at North Pier"."""
     sites = dict.fromkeys(site for _, site in series)
     return listed([f"{listed([name for name, at in series if at == site])} at {site}" for site in sites])

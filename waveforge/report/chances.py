@@ -1,78 +1,58 @@
-"""A recipe's weather windows and thresholds as a page shows them."""
+"""A recipe's limits and chances as a page's charts show them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from waveforge.ocean.series import SeriesId, variable_of
-from waveforge.plugin.base import parse_duration
+from waveforge.decisions.calls import Calls
+from waveforge.ocean.series import variable_of
+from waveforge.recipe.operations import alpha_by_lead, bounds_of
 from waveforge.recipe.presentation import UNNAMED
 from waveforge.report import axis, tables
 from waveforge.report.chart import ESTIMATE, LIMITS, OTHERS, PALE, Chart, Plot
+from waveforge.report.definitions import DEFAULT_NAME, title_of
 from waveforge.report.display import Display
 from waveforge.report.fans import Limits
 from waveforge.report.tables import Table
-from waveforge.report.wording import chance, hours, listed
-from waveforge.report.workability import GRADES, Calendar, Day
-from waveforge.results.datasets import issue_time, windows_of
+from waveforge.report.wording import chance
+from waveforge.results.datasets import windows_of
 from waveforge.verification.diagnostics import MAX_SERIES
-
-DEFAULT_NAME = "Weather window"
-
-
-@dataclass(frozen=True)
-class Window:
-    key: str
-    """Its name in the result files."""
-    name: str
-    definition: str
-    days: list[Day] = field(default_factory=list)
-
-
-def windows(record: Mapping[str, Any], display: Display) -> list[Window]:
-    """Each window of the recipe, with its limits in words."""
-    found = []
-    for key, table in windows_of(record.get("recipe", {})).items():
-        alpha, parts = table.get("alpha", 1), []
-        for name, limit in table["limits"].items():
-            station, variable = SeriesId.parse(name.lower())
-            where = f" at {display.site(station)}" * bool(station)
-            parts.append(f"{variable_of(variable).long_name}{where} under {display.limit(alpha * limit, variable)}")
-        length = hours(parse_duration(table["duration"]).total_seconds() / 3600)
-        text = f"{listed(parts)} for {length}" + f", after a safety factor of {alpha:g}" * (alpha != 1)
-        found.append(Window(key, DEFAULT_NAME if key == UNNAMED else key, text[0].upper() + text[1:]))
-    return found
 
 
 def limits(record: Mapping[str, Any], series: str, display: Display) -> Limits:
-    """Each window's limit on a series, with alpha applied."""
-    found, names = [], (series, variable_of(series).name)
-    for (key, table), pen in zip(windows_of(record.get("recipe", {})).items(), cycle(LIMITS)):
-        if own := [limit for name, limit in table["limits"].items() if name.lower() in names]:
-            limit = min(own) * table.get("alpha", 1)
-            found.append((limit, pen, f"{'Limit' if key == UNNAMED else key}, {display.limit(limit, series)}"))
-    return found
+    """Each operation's lowest upper limit on a series, with its lowest alpha. Those that share one share a line."""
+    recipe, names, found = record.get("recipe", {}), (series, variable_of(series).name), dict[float, list[str]]()
+    every = {key: [table] for key, table in windows_of(recipe).items()}
+    for key, steps in (every | {key: table["steps"] for key, table in recipe.get("operations", {}).items()}).items():
+        own: list[float] = [
+            min(high, high * min(alpha_by_lead(step.get("alpha", 1), name).values()))
+            for step in steps
+            for name, limit in step["limits"].items()
+            if name.lower() in names and (not isinstance(limit, dict) or "max" in limit)
+            for high in [_upper(name, limit)]
+        ]
+        if own:
+            found.setdefault(min(own), []).append("Limit" if key == UNNAMED else title_of(key))
+    pens = zip(found.items(), cycle(LIMITS))
+    return [(limit, pen, f"{', '.join(own)}, {display.limit(limit, series)}") for (limit, own), pen in pens]
 
 
-def of_run(forecast: xr.Dataset, record: Mapping[str, Any], now: np.datetime64, display: Display) -> dict[str, Any]:
-    """The windows with their days, the chart of when each may start, and what the days' footnotes say."""
-    if "start_probability" not in forecast.variables:
-        return {}
-    times, shown = forecast.variables["time"].values, windows(record, display)
-    step = (times[0] - issue_time(forecast)) / np.timedelta64(1, "s")  # the first lead is one step
-    calendar = Calendar.of(times, step, now, display)
-    for window, chances in zip(shown, forecast.variables["workable_probability"].values):
-        window.days.extend(calendar.days(chances))
-    starts = dict(zip((window.name for window in shown), forecast.variables["start_probability"].values))
-    plot = _chances(times, starts, "Chance that a window starts then", display)
-    plot.level(50)
-    alt = f"The chance of a weather window by start time, at most {chance(float(np.nanmax(list(starts.values()))))}."
-    grades = GRADES | ({"passed": ""} if now > times[0] else {})
-    return {"windows": shown, "starts": plot.chart("half", "", alt), "grades": grades, "calendar_notes": calendar.notes}
+def _upper(name: str, limit: Any) -> float:
+    return limit if isinstance(limit, float) else bounds_of(name, limit)["max"]
+
+
+def by_start(every: Sequence[Calls], display: Display) -> Chart | None:
+    """The chance of each operation by its start time."""
+    if not (starts := {title_of(each.operation.name): each.chance for each in every if each.codes.any()}):
+        return None
+    plot = _chances(every[0].times, starts, "Chance that every limit holds from then", display)
+    for confidence in {each.operation.confidence for each in every}:
+        plot.level(100 * confidence)
+    alt = f"The chance of a workable start by time, at most {chance(float(np.nanmax(list(starts.values()))))}."
+    return plot.chart("half", "", alt)
 
 
 def exceedance(forecast: xr.Dataset, display: Display) -> list[tuple[Chart, Table]]:

@@ -78,12 +78,14 @@ def rank_histogram(shares: np.ndarray) -> Chart:
 
 
 def reliability(bins: list[Mapping[str, Any]]) -> Chart:
-    """How often a weather window came, against the chance given for it."""
-    plot = Plot(axis.percent("Chance given"), axis.percent("Windows that came"))
+    """How often a start was workable, against the chance given for it."""
+    plot = Plot(axis.percent("Chance given"), axis.percent("Starts that were workable"))
     _against_diagonal(plot, *(np.array([each[key] for each in bins], float) for key in ("forecast", "observed")))
     counts = [each["n"] for each in bins]
     caption = f"On the dashed line a chance means what it says. Each dot holds {min(counts):,} or more start times."
-    return plot.chart("square", "Reliability", "How often a window came, against the chance given for it.", caption)
+    return plot.chart(
+        "square", "Reliability", "How often a start was workable, against the chance given for it.", caption
+    )
 
 
 def _against_diagonal(plot: Plot, stated: np.ndarray, found: np.ndarray) -> None:

@@ -1,7 +1,7 @@
 """A page's names, time zone and unit of height, as the recipe's `[report]` sets them. Values come in SI and UTC."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
 from typing import Any
@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from waveforge.ocean.series import station_of, variable_of
-from waveforge.ocean.variables import FOOT, VARIABLES
+from waveforge.ocean.variables import VARIABLES
 from waveforge.plugin.zones import zone_named
+from waveforge.recipe.units import split_unit, unit_named
 from waveforge.report import wording
 from waveforge.report.wording import SIMULATED, is_number, number
 
@@ -19,23 +20,41 @@ _TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ")
 _ADVICE = re.compile(r"`|(^|\s)--[a-z]|\b(data|model|split)\.[a-z]")
 
 
+def seconds(time: Any) -> int:
+    """Since 1970, from a UTC time or its ISO text."""
+    return np.datetime64(time.rstrip("Z") if isinstance(time, str) else time, "s").astype(np.int64).item()
+
+
+def _wind_unit(operations: Mapping[str, Any]) -> str:
+    """That of the first limit on the wind that is written with one."""
+    for step in (step for table in operations.values() for step in table["steps"]):
+        for name, limit in step["limits"].items():
+            written = split_unit(limit.get("max") if isinstance(limit, dict) else limit)
+            if written and variable_of(name.lower()).symbol == "m/s":
+                return unit_named(written[1], "m/s")[0]
+    return "m/s"
+
+
 @dataclass(frozen=True)
 class Display:
     title: str = ""
     names: Mapping[str, str] = field(default_factory=dict)
     zone: tzinfo = UTC
     feet: bool = False
+    wind: str = "m/s"
 
     @classmethod
     def of(cls, record: Mapping[str, Any]) -> "Display":
         """That of the recipe in a job's record."""
-        return cls.from_table(record.get("recipe", {}).get("report", {}))
+        recipe = record.get("recipe", {})
+        return cls.from_table({"wind_units": _wind_unit(recipe.get("operations", {}))} | recipe.get("report", {}))
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any]) -> "Display":
         """From the checked keys of `[report]`."""
         zone = UTC if table.get("timezone", "UTC") == "UTC" else zone_named(table["timezone"])
-        return cls(table.get("title") or "", table.get("names", {}), zone, table.get("units") == "feet")
+        feet, wind = table.get("units") == "feet", table.get("wind_units") or "m/s"
+        return cls(table.get("title") or "", table.get("names", {}), zone, feet, wind)
 
     def site(self, station: str) -> str:
         """A station's name. One that is simulated says so, whatever it is called."""
@@ -46,11 +65,13 @@ class Display:
         return f"{variable_of(series).long_name.capitalize()} at {self.site(station_of(series))}"
 
     def symbol(self, series: str) -> str:
-        return "ft" if self.scale(series) != 1 else variable_of(series).symbol
+        symbol = variable_of(series).symbol
+        return "ft" if self.feet and symbol == "m" else self.wind if symbol == "m/s" else symbol
 
     def scale(self, series: str) -> float:
         """The units shown, to one SI unit."""
-        return 1 / FOOT if self.feet and variable_of(series).units == "m" else 1
+        shown, symbol = self.symbol(series), variable_of(series).symbol
+        return 1 if shown == symbol else 1 / unit_named(shown, symbol)[1]
 
     def quantity(self, series: str) -> str:
         """An axis label."""
@@ -62,9 +83,14 @@ class Display:
 
     def reading(self, value: Any, series: str) -> str:
         """A value to the precision that a buoy has."""
-        if variable_of(series).kind == "angle" and is_number(value):
-            return str(round(value) % 360)
-        return self.number(value, series, ",.2f" if self.symbol(series) == "m" else ",.1f")
+        return self.reader(series)(value)
+
+    def reader(self, series: str) -> Callable[[Any], str]:
+        """`reading`, for many values of one series."""
+        if variable_of(series).kind == "angle":
+            return lambda value: str(round(value) % 360) if is_number(value) else number(None)
+        scale, form = self.scale(series), ",.2f" if self.symbol(series) == "m" else ",.1f"
+        return lambda value: number(value * scale if is_number(value) else None, form)
 
     def with_unit(self, text: str, series: str) -> str:
         symbol = self.symbol(series)
@@ -74,15 +100,18 @@ class Display:
         """A reading with its unit, or with a `form` any other value."""
         return self.with_unit(self.number(value, series, form) if form else self.reading(value, series), series)
 
+    def chosen(self, value: float, series: str) -> str:
+        """A value that someone chose, without idle zeros."""
+        scale = self.scale(series)
+        return f"{round(value * scale, 1 if scale != 1 else 3):g}"
+
     def limit(self, value: float, series: str) -> str:
-        """A height that someone chose, without idle zeros."""
-        return self.with_unit(f"{round(value * self.scale(series), 1 if self.symbol(series) == 'ft' else 3):g}", series)
+        """`chosen`, with its unit."""
+        return self.with_unit(self.chosen(value, series), series)
 
     def local(self, time: Any) -> datetime:
         """From a UTC time, its ISO text, or seconds since 1970."""
-        if not isinstance(time, int | float):
-            time = np.datetime64(time.rstrip("Z") if isinstance(time, str) else time, "s").astype(np.int64).item()
-        return datetime.fromtimestamp(time, self.zone)
+        return datetime.fromtimestamp(time if isinstance(time, int | float) else seconds(time), self.zone)
 
     def zone_at(self, time: Any) -> str:
         """Like PDT, or UTC−3 for a zone that has no letters."""

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -10,10 +10,26 @@ import numpy as np
 import tomli_w
 import xarray as xr
 
+from waveforge.decisions.calls import Calls
+from waveforge.decisions.operations import Operation
 from waveforge.ocean.series import station_of, stations_of, variable_of
-from waveforge.recipe.presentation import UNNAMED
-from waveforge.report import alerts, chances, diagnostics, fans, headline, model_diagnostics, skill, wording
-from waveforge.report.display import Display
+from waveforge.report import (
+    alerts,
+    basis,
+    chances,
+    diagnostics,
+    fans,
+    headline,
+    model_diagnostics,
+    plans,
+    skill,
+    wording,
+)
+from waveforge.report.board import Board, shared_display, site_summary
+from waveforge.report.definitions import Definition
+from waveforge.report.display import Display, seconds
+from waveforge.report.expiry import Expiry
+from waveforge.report.hourly import Hourly
 from waveforge.report.neighbours import neighbour_map
 from waveforge.report.render import render
 from waveforge.results.datasets import issue_time, windows_of
@@ -21,13 +37,20 @@ from waveforge.verification.diagnostics import MAX_SERIES, diagnose
 from waveforge.verification.scores import Pairs
 
 
-def backtest_page(backtest: xr.Dataset, record: Mapping[str, Any], history: xr.Dataset, maps: str = "") -> bytes:
+def backtest_page(
+    backtest: xr.Dataset,
+    record: Mapping[str, Any],
+    history: xr.Dataset,
+    maps: str = "",
+    operations: Iterable[Operation] = (),
+) -> bytes:
     """`maps` is trusted HTML, which goes after the headline."""
     display = Display.of(record)
     every = islice(Pairs.each(backtest), MAX_SERIES)
     headlines = [headline.of_backtest(pairs, record, history, display) for pairs in every]
     shown = _draw(diagnose(backtest, history), record) | {"scores": record.get("scores", [])}
-    more = {"headlines": headlines, "maps": maps, "windows": chances.windows(record, display), "positions": {}}
+    more: dict[str, Any] = {"headlines": headlines, "maps": maps, "positions": {}}
+    more["definitions"] = [Definition.of(each, record, display) for each in operations]
     return _report(backtest, record, history, shown, "test", display, **more)
 
 
@@ -44,37 +67,38 @@ def run_page(
     maps: str = "",
     positions: Mapping[str, Any] | None = None,
     now: np.datetime64 | None = None,
+    calls: Sequence[Calls] = (),
 ) -> bytes:
     """`charts` may come from a saved model, so they are taken as data, and whatever they lack is left out.
 
     `positions` are by station. Times before `now`, which is by default the issue time, have passed.
     """
-    display, times = Display.of(record), forecast.variables["time"].values
+    display = Display.of(record)
     now = issue_time(forecast) if now is None else now
     sites = {site["name"]: (site["latitude"], site["longitude"]) for site in record.get("sites", ())}
-    more = chances.of_run(forecast, record, now, display) | {
+    more = plans.of_run(calls, record, now, display) | {
+        "hourly": Hourly.of(forecast, calls, display) if calls else None,
+        "starts": chances.by_start(calls, display),
+        "basis": basis.in_words(record, display),
+        "expiry": Expiry(seconds(now), seconds(record["valid_until"])) if "valid_until" in record else None,
         "headlines": headline.of_run(forecast, record, history, now, display),
         "exceedance": chances.exceedance(forecast, display),
         "positions": {**(positions or {}), **sites},
-        "run_out": forecast.variables["lead"].values[-1] > 0 and times[-1] < now,
     }
     return _report(forecast, record, history, charts, "validation", display, maps=maps, **more)
 
 
-def summarise(record: Mapping[str, Any], files: Mapping[str, bytes]) -> dict[str, Any]:
+def summarise(record: Mapping[str, Any], files: Mapping[str, bytes], calls: Sequence[Calls] = ()) -> dict[str, Any]:
     """The few small values that the index page shows for one job. Figures are those of its first series."""
     verification = record.get("verification", {})
     series = next(iter(verification.get("series", {})), None)
     scores = verification["series"][series] if series else {}
-    display, starts = Display.of(record), {}
-    for name, window in windows_of(record).items():
-        likely = window.get("next_likely")
-        starts["Window" if name == UNNAMED else name] = likely and display.clock(likely["start"])
+    display = Display.of(record)
     summary = {key: record.get(key) for key in ("stale", "warnings", "replay")} | {
         "series": series,
         "site": display.names.get(station_of(series or "")),
         "issued": record.get("issued") and display.clock(record["issued"]),
-        "windows": starts,
+        **site_summary(record, calls),
         "simulated": _simulated(record),
         "look_ahead": bool(record.get("look_ahead")),
         "rmse": display.amount(scores["rmse"], series, ".3f") if series and scores.get("rmse") is not None else None,
@@ -98,7 +122,9 @@ def summarise(record: Mapping[str, Any], files: Mapping[str, bytes]) -> dict[str
 def index_page(entries: Sequence[Mapping[str, Any]]) -> bytes:
     """An entry has a `name`, a relative `link`, a `status`, any `error`, and what `summarise` gave. Trouble first."""
     ordered = sorted(entries, key=lambda entry: ["failed", "stale", "degraded", "done"].index(entry["status"]))
-    return render("index.html", entries=ordered)
+    display, timed = shared_display(entries), [entry for entry in entries if "valid_until" in entry]
+    expiry = Expiry(*(max(entry[key] for entry in timed) for key in ("made", "valid_until"))) if timed else None
+    return render("index.html", entries=ordered, board=Board.of(entries, display), expiry=expiry, display=display)
 
 
 def _draw(found: Mapping[str, Any], record: Mapping[str, Any]) -> dict[str, Any]:
@@ -120,7 +146,7 @@ def _draw(found: Mapping[str, Any], record: Mapping[str, Any]) -> dict[str, Any]
             alt = f"RMSE by lead of {', '.join(curves)}."
             charts.insert(0, plot.chart("square", "Error by lead", alt, "The typical error. Lower is better."))
         by_series[series] = {"errors": charts, "storms": [fans.storm(series, each, display) for each in own["storms"]]}
-    bins = {name: each.get("reliability") for name, each in windows_of(verification).items()}
+    bins = {name: each.get("reliability") for name, each in verification.get("operations", {}).items()}
     return {
         "series": by_series,
         "scores": found["scores"],
@@ -152,7 +178,6 @@ def _report(
         series=series[:MAX_SERIES],
         stations=stations_of(series),
         verification=verification,
-        starts_of=windows_of(record),
         scores_of=windows_of(verification),
         scores=[row for row in scores if isinstance(row, Mapping)],
         simulated=_simulated(record, series),

@@ -25,6 +25,11 @@ def render(template: str, **values: Any) -> bytes:
     return _templates().get_template(template).render(values).encode(errors="replace")
 
 
+def link(path: str) -> str:
+    """A relative path as an address."""
+    return quote(os.fsencode(path.replace(os.sep, "/")))
+
+
 def _restored(saved: Any) -> list[Chart]:
     """The charts among `saved` that are well formed."""
     charts = []
@@ -47,7 +52,7 @@ def _templates() -> "jinja2.Environment":
         lstrip_blocks=True,
         auto_reload=False,
     )
-    worded = "number", "clock", "span", "chance", "hours", "listed", "position"
+    worded = "number", "clock", "span", "chance", "hours", "age", "listed", "position"
     templates.filters |= {name: getattr(wording, name) for name in worded}
     templates.filters |= {
         "restored": _restored,
@@ -56,8 +61,8 @@ def _templates() -> "jinja2.Environment":
         "image": lambda svg: Markup(
             "data:image/svg+xml;base64," + base64.b64encode(svg.encode(errors="replace")).decode()
         ),
-        "link": lambda path: quote(os.fsencode(path.replace(os.sep, "/"))),
+        "link": link,
     }
     templates.tests |= {"known": wording.is_number}
-    templates.globals |= {"display": SI, "skill": skill}
+    templates.globals |= {"display": SI, "skill": skill, "signs": wording.SIGNS}
     return templates

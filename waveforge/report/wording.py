@@ -9,6 +9,8 @@ import pandas as pd
 
 SIMULATED = "sim-"
 """Starts the id of each of the demo's stations."""
+SIGNS = {"go": "✓", "marginal": "?", "no-go": "×", "passed": "·"}
+"""Each call's, so that colour is never all that tells them apart."""
 POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW".split()  # noqa: SIM905
 
 
@@ -59,6 +61,12 @@ def weekday(time: date) -> str:
 def hours(count: float) -> str:
     """A length of time, in minutes if it is under an hour."""
     return f"{60 * count:.0f}\N{NO-BREAK SPACE}min" if 0 < count < 1 else f"{round(count, 2):,g}\N{NO-BREAK SPACE}h"
+
+
+def age(seconds: float) -> str:
+    """In hours, or from three days on in days, as the page's script also words it."""
+    count = seconds / 3600
+    return f"{count:.1f}\N{NO-BREAK SPACE}h" if count < 72 else f"{count / 24:,.0f}\N{NO-BREAK SPACE}days"
 
 
 def listed(items: Sequence[str]) -> str:

@@ -15,7 +15,7 @@ from waveforge.verification.metrics import valid_times
 
 def with_times(table: pd.DataFrame) -> pd.DataFrame:
     """A copy of a result's table whose times are timestamps in UTC, not text."""
-    times = [name for name in ("issued", "time", "start") if name in table]
+    times = [name for name in ("issued", "time", "start", "end") if name in table]
     return table.assign(**{name: pd.to_datetime(table[name], utc=True).dt.as_unit("ns") for name in times})
 
 

@@ -74,7 +74,8 @@ def forecast_dataset(
 
     A reconstruction adds `reconstructed` (series, time), and guidance its uncorrected `guidance` (source, series,
     time). Weather windows add `start_probability` and `workable_probability` (window, time), and `[window]` also
-    `window_probability` (time). Thresholds add `exceedance` (series, threshold, time).
+    `window_probability` (time). Thresholds add `exceedance` (series, threshold, time). Operations, windows among them,
+    add `operation_chance`, `operation_call` and `operation_limited_by` (operation, time).
     """
     return xr.Dataset(
         {"value": (("series", "time"), value), "quantiles": (("series", "time", "quantile"), quantiles)},
@@ -206,7 +207,8 @@ def result_dataset(forecast: xr.Dataset, positions: Mapping[str, Any]) -> xr.Dat
             variables[f"{name}_origin"] = (("station", "time"), origin, {"long_name": "origin of the value", **flags})
         if "exceedance" in forecast and np.isfinite(above := by_station(forecast.exceedance.values)).any():
             variables[f"{name}_exceedance"] = (("station", "threshold", "time"), above, forecast.exceedance.attrs)
-    variables |= {name: forecast.variables[name] for name in _CHANCES if name in forecast.variables}
+    chances = (name for name in map(str, forecast.variables) if name in _CHANCES or name.startswith("operation"))
+    variables |= {name: forecast.variables[name] for name in chances}
     coordinates = {
         "station": ("station", stations, {"cf_role": "timeseries_id"}),
         "latitude": ("station", places[:, 0], {"standard_name": "latitude", "units": "degrees_north"}),

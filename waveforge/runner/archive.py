@@ -15,6 +15,7 @@ from waveforge.files import safe_name, sweep, write_whole
 from waveforge.jobs.protocol import JobResult
 from waveforge.recipe import Recipe
 from waveforge.results.writers import json_bytes
+from waveforge.runner.issued_calls import SUFFIX, IssuedCalls, calls_bytes, read_calls
 from waveforge.store import Store
 
 ROW = np.dtype(
@@ -47,19 +48,31 @@ class Archive:
                 sweep(path.parent, older_than=3600)
             if not (live and path.exists()):  # what was first issued is what people acted on
                 write_whole(path, result.files["result.csv"])
-                if "guidance.csv" in result.files:
-                    write_whole(path.with_suffix(".guidance"), result.files["guidance.csv"])
-                else:
-                    path.with_suffix(".guidance").unlink(missing_ok=True)
+                calls = calls_bytes(result.calls, record["issued"]) if result.calls else None
+                for suffix, content in {".guidance": result.files.get("guidance.csv"), SUFFIX: calls}.items():
+                    if content:
+                        write_whole(path.with_suffix(suffix), content)
+                    else:
+                        path.with_suffix(suffix).unlink(missing_ok=True)
+            elif result.calls and not path.with_suffix(SUFFIX).exists():  # the recipe has gained its operations since
+                write_whole(path.with_suffix(SUFFIX), calls_bytes(result.calls, record["issued"]))
+
+    def _paths(self) -> list[Path]:
+        """One for each issue time. A live forecast displaces a replay."""
+        found = {path.name: path for kind in ("replayed", "live") for path in self.folder.glob(f"{kind}/*/*.csv")}
+        return list(found.values())
+
+    def calls(self) -> list[IssuedCalls]:
+        """The calls that went with the `forecasts`."""
+        return read_calls(path.with_suffix(SUFFIX) for path in self._paths())
 
     def forecasts(self) -> tuple[list[str], dict[str, np.ndarray]]:
         """Whether each forecast was "live" or "replayed", and their rows by series. A live one displaces a replay.
 
         The raw guidance that they were issued with is there too, as `name/station:variable`.
         """
-        paths = {path.name: path for kind in ("replayed", "live") for path in self.folder.glob(f"{kind}/*/*.csv")}
         kinds, by_series = [], defaultdict(list)
-        for path in paths.values():
+        for path in self._paths():
             if found := _read(path):
                 kinds.append(path.parts[-3])
                 found |= _read(raw) if (raw := path.with_suffix(".guidance")).exists() else {}

@@ -13,6 +13,7 @@ from waveforge.jobs.protocol import JobResult, Work
 from waveforge.recipe import Recipe
 from waveforge.report import page
 from waveforge.runner.executor import Executor, Processes
+from waveforge.runner.failed_run import mark_failed
 from waveforge.runner.model_cache import UnusableModelError, prune_abandoned
 from waveforge.runner.outcome import Outcome, Outcomes, status_of
 from waveforge.runner.plan import PathLike, PlannedJob, index_folder, naming_recipe, plan_jobs
@@ -43,6 +44,7 @@ class Dispatch:
         live: bool = False,
     ) -> None:
         self._planned, self._live = plan_jobs(recipes, store, out, command), live
+        self._is_run = command == "run"
         self._several = len(self._planned) > 1 or any(job.station for job in self._planned)
         self._index = index_folder(recipes, out, command) / "index.html"
         self._locks: dict[str, ExitStack] = {}
@@ -111,13 +113,15 @@ class Dispatch:
                 publish(result, job.recipe, job.store, job.out, self._live)
                 outcome = Outcome.published(job, result, keep=not self._several)
             if self._several:
-                self._summaries[job.name] = page.summarise(result.record, result.files)
+                self._summaries[job.name] = page.summarise(result.record, result.files, result.calls)
         except Exception as error:
             if not self._several:
                 raise
             if not isinstance(error, WaveforgeError) or error.__cause__:
                 log.debug("traceback", exc_info=error)
             self._outcomes[job.name] = Outcome(job.name, job.out, *explain(error))
+            if self._is_run:
+                mark_failed(job.out, job.source.name)
             return
         self._outcomes[job.name] = outcome
         if result.model:
@@ -137,6 +141,8 @@ class Dispatch:
                 "error": self._outcomes[job.name].error,
                 "status": status_of(self._outcomes[job.name].exit_code, self._summaries.get(job.name, {})),
                 "link": os.path.relpath(job.out / "report.html", self._index.parent),
+                "operations": [*job.source.every_window, *job.source.operations] if self._is_run else [],
+                "site": job.source.report.names.get(job.station or ""),
                 **self._summaries.get(job.name, {}),
             }
             for job in self._planned

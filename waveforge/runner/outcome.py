@@ -79,7 +79,7 @@ class Outcome(JobView):
             if self._written not in (None, _version(self.out)):
                 raise WaveforgeError(f"{self.out}: a later job has replaced these results. Give each its own `out`.")
         if file.endswith(".csv"):
-            text = dict.fromkeys(["station", "lead", "model", "guidance", "window"], str)
+            text = dict.fromkeys(["station", "lead", "model", "guidance", "window", "operation", "limited_by"], str)
             return pd.read_csv(io.BytesIO(content), dtype=text, keep_default_na=False, na_values=[""])
         with netCDF4.Dataset("in-memory", memory=content) as opened:
             dataset = xr.open_dataset(xr.backends.NetCDF4DataStore(opened), decode_timedelta=False).load()

@@ -23,7 +23,7 @@ from waveforge.store import Store
 from waveforge.store.locks import lock_timeout
 
 TIMEOUT_SECONDS = 10.0
-OPTIONAL = {"windows.csv", "exceedance.csv", "guidance.csv"}
+OPTIONAL = {"windows.csv", "operations.csv", "exceedance.csv", "guidance.csv"}
 LOCK = ".waveforge.lock"
 
 
@@ -37,7 +37,7 @@ def publish(result: JobResult, recipe: Recipe, store: Store, out: Path, live: bo
             ModelCache(store, recipe).put(replace(model, until=until, command=record["command"]))
     write_files(out, {**result.files, "run.json": json_bytes(record)})
     for name in OPTIONAL - set(result.files) if "result.csv" in result.files else ():
-        (out / name).unlink(missing_ok=True)  # from when the recipe had a window, thresholds or guidance
+        (out / name).unlink(missing_ok=True)  # from when the recipe had operations, thresholds or guidance
     if "members.nc" not in result.files:
         (out / "members.nc").unlink(missing_ok=True)
     with _warn_on_os_error("the track record could not be updated"):
@@ -85,6 +85,19 @@ def lock_output_dir(store: Store, out: Path) -> Iterator[None]:
                 for folder in created:
                     folder.rmdir()  # only if the job failed and left it empty
         finally:
+            os.close(descriptor)
+
+
+@contextmanager
+def unless_locked(out: Path) -> Iterator[bool]:
+    """Lock a folder that exists if no job is writing to it, and say whether that was done."""
+    descriptor = _try_lock(out / LOCK)
+    try:
+        yield descriptor is not None
+    finally:
+        if descriptor is not None:
+            with suppress(OSError):
+                (out / LOCK).unlink()
             os.close(descriptor)
 
 

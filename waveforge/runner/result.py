@@ -49,6 +49,11 @@ class JobView(ABC):
         return self._optional_table("windows.csv")
 
     @property
+    def operations(self) -> pd.DataFrame | None:
+        """The chance and the call for each start, as in operations.csv; None if the recipe has no operation."""
+        return self._optional_table("operations.csv")
+
+    @property
     def exceedance(self) -> pd.DataFrame | None:
         """The chance of exceeding given values by lead, as in exceedance.csv; None if that file would be absent."""
         return self._optional_table("exceedance.csv")
@@ -133,6 +138,12 @@ class JobViews(ABC):
     def scores(self) -> pd.DataFrame:
         """The scores of every job in one table."""
         return conversions.joined_tables({job.name: job.scores for job in self._done()})
+
+    @property
+    def operations(self) -> pd.DataFrame | None:
+        """Every job's calls in one table, with a `job` column; None if no job has an operation."""
+        tables = {job.name: table for job in self._done() if (table := job.operations) is not None}
+        return pd.concat(tables, names=["job"]).reset_index("job").reset_index(drop=True) if tables else None
 
     def to_dataframe(self, method: str | None = None) -> pd.DataFrame:
         """Every job's rows in one table, with a `job` column if two jobs share a series."""

@@ -8,6 +8,7 @@ import xarray as xr
 from waveforge.ocean.seasons import calendar_month
 from waveforge.recipe.presentation import UNNAMED
 from waveforge.verification import metrics
+from waveforge.verification.calls import reliability, score_calls
 from waveforge.verification.scores import Pairs
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
@@ -18,7 +19,7 @@ BLOCK = np.timedelta64(7, "D")
 
 
 def summarise(backtest: xr.Dataset) -> dict[str, Any]:
-    """A summary for each series. `window` and `windows` are there if the backtest has them."""
+    """A summary for each series. `window`, `windows` and `operations` are there if the backtest has them."""
     summary: dict[str, Any] = {"series": {pairs.series: _series(pairs) for pairs in Pairs.each(backtest)}}
     if "all_reporting" in backtest:
         rows = backtest.all_reporting.values
@@ -32,6 +33,8 @@ def summarise(backtest: xr.Dataset) -> dict[str, Any]:
         if name != UNNAMED:
             arrays = (backtest[f"start_{key}"].values[row] for key in _WINDOW_ARRAYS)
             summary.setdefault("windows", {})[name] = _windows(str(backtest.window_definition.values[row]), *arrays)
+    for row, name in enumerate(backtest.operation.values.tolist() if "operation" in backtest.dims else ()):
+        summary.setdefault("operations", {})[name] = _calls(backtest.isel(operation=row))
     return summary | {"baseline": backtest.attrs["baseline"], "lead_hours": backtest.lead.values}
 
 
@@ -99,15 +102,17 @@ def _windows(
         return summary
     happened, probability = observed[known], probability[known]
     persistence = np.broadcast_to(persistence[:, None], known.shape)[known]
-    tenth = np.minimum(probability * 10, 9).astype(int)
     return summary | {
         "frequency": happened.mean(),
         "brier": metrics.brier(probability, happened),
         "brier_climatology": metrics.brier(climatology[known], happened),
         "brier_persistence": metrics.brier(persistence, happened),
-        "reliability": [
-            {"forecast": probability[rows].mean(), "observed": happened[rows].mean(), "n": int(rows.sum())}
-            for index in range(10)
-            if (rows := tenth == index).any()
-        ],
+        "reliability": reliability(probability, happened),
     }
+
+
+def _calls(tested: xr.Dataset) -> dict[str, Any]:
+    chance, observed, withheld = (tested[f"operation_{key}"].values for key in ("chance", "observed", "unmeasured"))
+    go = tested.operation_call.values == tested.operation_call.flag_meanings.split().index("go")
+    raw = dict(zip(tested.source.values.tolist(), tested.operation_guidance.values)) if "source" in tested.dims else {}
+    return {"confidence": tested.operation_confidence.item()} | score_calls(chance, go, withheld, observed, raw)

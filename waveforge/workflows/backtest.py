@@ -121,7 +121,9 @@ def _score(job: Job, data: JobData, model: SavedModel, output: JobResult, render
         files = {
             "backtest.nc": netcdf_bytes(output.dataset, record["notes"]),
             "scores.csv": csv_bytes(scores),
-            "report.html": page.backtest_page(output.dataset, record, output.history, output.maps),
+            "report.html": page.backtest_page(
+                output.dataset, record, output.history, output.maps, job.operations.values()
+            ),
             **{name: netcdf_bytes(dataset) for name, dataset in output.contents.items()},
         }
     return JobResult(

@@ -20,8 +20,10 @@ from waveforge.pipeline.frame import Frame, format_time
 from waveforge.recipe import Recipe, parse_time
 from waveforge.report import page
 from waveforge.results import datasets
+from waveforge.results.operations import call_tables, describe_calls
 from waveforge.results.writers import csv_bytes, netcdf_bytes, plain
 from waveforge.runner.dispatch import Dispatch
+from waveforge.runner.failed_run import marking_failure
 from waveforge.runner.model_cache import SavedModel, wrap_saved_model_errors
 from waveforge.runner.outcome import Outcomes
 from waveforge.runner.plan import Overrides, PathLike, Recipes, load_recipes
@@ -51,18 +53,22 @@ def run(
         replayed = None if at is None else np.datetime64(parse_time(at), "ns")
     except ValueError as error:
         raise InputError(f"--at: {error}.") from None
-    for recipe in (loaded := load_recipes(recipes, overrides)):
-        if recipe.looks_ahead:
-            raise InputError(
-                f'{recipe.path}: decompose.scope: "whole-record" needs the future, so it cannot be run. '
-                "Remove the key, or compare the two with `waveforge backtest`."
+    with marking_failure(recipes, out) as loaded:
+        loaded += load_recipes(recipes, overrides)
+        for recipe in loaded:
+            if recipe.looks_ahead:
+                raise InputError(
+                    f'{recipe.path}: decompose.scope: "whole-record" needs the future, so it cannot be run. '
+                    "Remove the key, or compare the two with `waveforge backtest`."
+                )
+        dispatch = Dispatch(loaded, store, out, "run", live=at is None)
+        with FailedUpdates(update_for(loaded, store, retrain) if update else []) as failed:
+            # Only now, since a forecast that has just been downloaded is available from that moment.
+            now = np.datetime64(parse_time(datetime.now(UTC)), "ns") if replayed is None else replayed
+            first, again = (
+                partial(prepare, now=now, live=at is None, retrain=r, failed=failed) for r in (retrain, True)
             )
-    dispatch = Dispatch(loaded, store, out, "run", live=at is None)
-    with FailedUpdates(update_for(loaded, store, retrain) if update else []) as failed:
-        # Only now, since a forecast that has just been downloaded is available from that moment.
-        now = np.datetime64(parse_time(datetime.now(UTC)), "ns") if replayed is None else replayed
-        first, again = (partial(prepare, now=now, live=at is None, retrain=r, failed=failed) for r in (retrain, True))
-        return dispatch.execute(first, jobs, scheduler, again)
+            return dispatch.execute(first, jobs, scheduler, again)
 
 
 @dataclass(frozen=True)
@@ -98,6 +104,7 @@ def prepare(
             with collecting_warnings(warnings):
                 saved = model, spec.frame(store, step, job.first_needed(origin, model.state["reach"][()]), origin, now)
         positions = {station: store.info(station).position for station in stations_of(spec.targets)}
+        job.locate(store, spec.targets)
     if retrain or not model or expired(model, recipe, origin):
         with _falling_back_on(model, warnings), collecting_warnings(job.warnings):
             training = job.read_for_run(store, now, origin)
@@ -135,13 +142,13 @@ def _falling_back_on(saved: SavedModel | None, warnings: list[RunWarning]) -> It
         warnings.append(RunWarning("training_failed", message))
 
 
-def _validity(job: Job, freshness: Freshness) -> dict[str, str]:
+def _validity(job: Job, freshness: Freshness, now: np.datetime64) -> dict[str, Any]:
     """A forecast is valid to its last lead, or if that is sooner until its newest reading is older than `max_age`."""
     if not job.has_horizon:
         return {}
     ends = [job.recipe.valid_times(freshness.origin)[-1]]
     ends += [freshness.last_reading + np.timedelta64(job.recipe.max_age)] if job.recipe.max_age else []
-    return {"valid_until": format_time(min(ends))}
+    return {"valid_until": format_time(min(ends)), "expired": min(ends) < now}
 
 
 def _issue(inputs: RunInputs, model: SavedModel, frame: Frame, reused: bool) -> JobResult:
@@ -154,7 +161,8 @@ def _issue(inputs: RunInputs, model: SavedModel, frame: Frame, reused: bool) -> 
         forecast, record = output.dataset, run_record("run", job, frame, model, output, warnings)
         record |= (
             output.record
-            | _validity(job, inputs.freshness)
+            | _validity(job, inputs.freshness, inputs.now)
+            | describe_calls(calls := [each.from_time(inputs.now) for each in output.calls])
             | {
                 "model": record["model"] | {"reused": reused},
                 "replay": None if inputs.live else format_time(inputs.now),
@@ -162,16 +170,17 @@ def _issue(inputs: RunInputs, model: SavedModel, frame: Frame, reused: bool) -> 
         )
         record = plain(record | inputs.freshness.describe() | datasets.describe(forecast, inputs.now))
         gridded = output.contents.get("result.nc") or datasets.result_dataset(forecast, inputs.positions)
+        tables = datasets.tables(forecast) | call_tables(output.calls, inputs.freshness.origin)
         if not inputs.render:
-            contents = {**output.contents, "result.nc": gridded, **datasets.tables(forecast)}
+            contents = {**output.contents, "result.nc": gridded, **tables}
             return JobResult(record=record | {"timings": job.stopwatch.seconds}, contents=contents)
         members = {name: each for name, each in output.contents.items() if name == "members.nc"}
         charts = page.validation_charts(model.state, record)
-        files = {name: csv_bytes(table) for name, table in datasets.tables(forecast).items()} | {
+        files = {name: csv_bytes(table) for name, table in tables.items()} | {
             **{name: netcdf_bytes(each) for name, each in members.items() if job.recipe.ensemble.save},
             "result.nc": netcdf_bytes(gridded, [*record["notes"], *(each.message for each in warnings)]),
             "report.html": page.run_page(
-                forecast, record, output.history, charts, output.maps, inputs.positions, inputs.now
+                forecast, record, output.history, charts, output.maps, inputs.positions, inputs.now, calls
             ),
         }
     return JobResult(
@@ -179,4 +188,5 @@ def _issue(inputs: RunInputs, model: SavedModel, frame: Frame, reused: bool) -> 
         contents=members,
         files=files,
         model=None if reused else model,
+        calls=calls,
     )

@@ -12,6 +12,7 @@ from waveforge.runner.archive import Archive
 from waveforge.runner.plan import Overrides, PathLike, PlannedJob, Recipes, load_recipes, plan_jobs
 from waveforge.store import Store
 from waveforge.verification import metrics
+from waveforge.workflows.verify_calls import verify_calls
 
 AS_EXPECTED, WORSE, TOO_FEW = "as expected", "worse than expected", "too few pairs to say"
 MIN_DAYS, MIN_PAIRS = 5, 20
@@ -20,7 +21,10 @@ MIN_DAYS, MIN_PAIRS = 5, 20
 def verify(
     recipes: Recipes, store: Store | PathLike | None = None, *, overrides: Overrides = ()
 ) -> list[dict[str, Any]]:
-    """For each job, scores by series and lead of the forecasts whose time has come, beside the expected RMSE."""
+    """For each job, scores by series and lead of the forecasts whose time has come, beside the expected RMSE.
+
+    Under `operations` is how the calls that were issued turned out.
+    """
     loaded = load_recipes(recipes, overrides)
     records = [_verify(job) for job in plan_jobs(loaded, store)]
     if not any(record["forecasts"] for record in records):
@@ -48,6 +52,7 @@ def _verify(job: PlannedJob) -> dict[str, Any]:
     return {"name": job.name, **counts, "promised_by": source, "scores": scores} | {
         "verdict": overall,
         "verdicts": verdicts,
+        "operations": verify_calls(job, archive.calls()),
     }
 
 
