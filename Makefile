@@ -4,7 +4,7 @@ PIP := $(BIN)/python -m pip
 # Two test processes fill two cores, so more threads in each would only get in each other's way.
 pytest_in = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/pytest --numprocesses 2 --dist loadfile
 PYTEST := $(call pytest_in,$(BIN))
-BENCHMARKS := first_download guided_forecasts forecasts joint_windows short_records default_speed networks decomposition reconstruction \
+BENCHMARKS := first_download guided_forecasts forecasts joint_windows planning short_records default_speed networks decomposition reconstruction \
 	neighbours network_fleet studies \
 	imputers nowcast training_speed emd_speed nowcast_scale ingest store guidance_store in_memory operations reports stress \
 	sensor_faults release

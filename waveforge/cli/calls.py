@@ -44,22 +44,25 @@ def _title(name: str) -> str:
 
 
 def _verdict(record: Mapping[str, Any], outlook: Mapping[str, Any]) -> str:
+    from waveforge.report.display import Display
+    from waveforge.report.wording import call_chance
+
     if record["expired"]:
         return "this forecast has expired."
-    if go := outlook["next_go"]:
-        return f"next go at {clock(go['start'])} UTC, with a chance of {go['chance']:.0%}."
-    if not (best := outlook["best"]):
+    if not (start := outlook["next_go"] or outlook["best"]):
         return "no start is left that fits the working hours and the horizon."
-    return (
-        f"no go at a confidence of {outlook['confidence']:.0%}. The best chance is {best['chance']:.0%}, at "
-        f"{clock(best['start'])} UTC, limited by {best['limited_by']}."
-    )
+    local = f" ({Display.of(record).when(start['start'])})" * (record["recipe"]["report"]["timezone"] != "UTC")
+    when, chance = f"{clock(start['start'])} UTC{local}", call_chance(start["chance"])
+    if outlook["next_go"]:
+        return f"next go at {when}, with a chance of {chance}."
+    return f"no start is go. The best chance is {chance}, at {when}, limited by {start['limited_by']}."
 
 
 def _show_spells(terminal: Terminal, rows: list[Any], step: str) -> None:
     from datetime import datetime
 
     from waveforge.plugin.base import parse_duration
+    from waveforge.report.wording import call_chance
 
     def spell(numbered: tuple[int, Any]) -> tuple[Any, ...]:
         """Starts in a row share a time when each is moved back by its number of steps."""
@@ -73,7 +76,7 @@ def _show_spells(terminal: Terminal, rows: list[Any], step: str) -> None:
     cells = []
     for _, group in groupby(enumerate(rows), spell):
         first, *_ = own = [row for _, row in group]
-        chances = dict.fromkeys(f"{end(row.chance for row in own):.0%}" for end in (min, max))
+        chances = dict.fromkeys(call_chance(end(row.chance for row in own)) for end in (min, max))
         reason = "" if first.call == "go" else first.limited_by
         cells.append((clock(first.start), clock(own[-1].start), first.call, reason, " to ".join(chances)))
     title = f"The first {MOST_SPELLS} of {len(cells)} spells; operations.csv has every start." * (

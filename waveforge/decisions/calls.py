@@ -58,7 +58,7 @@ class Calls:
     chance: np.ndarray
     """NaN where there is no start."""
     withheld: np.ndarray
-    """Some limit is on a series that nothing measures or forecasts, so the start cannot be go."""
+    """Some limit is on a series that nothing measures or forecasts, so the start is marginal whatever its chance."""
     limiting: np.ndarray
     """The position of the condition that holds the start back, or −1 if none fails in any member."""
     slot_chances: np.ndarray
@@ -86,7 +86,7 @@ class Calls:
         failures = (~steps).view(np.uint8).sum(axis=1, dtype=np.uint16)
         limiting = np.where(failures.any(axis=0), failures.argmax(axis=0), -1)
         unseen = unmeasured(operation, blind or {}, times.shape)
-        withheld = unseen.any(axis=0) & (call_codes(chance, operation.confidence) == GO)
+        withheld = unseen.any(axis=0) & (call_codes(chance, operation.confidence) > NO_GO)
         limiting = np.where(withheld, unseen.argmax(axis=0), np.where(possible, limiting, -1))
         raw = {name: yes_or_no(operation, each, lead_hours) for name, each in (guidance or {}).items()}
         said = {name: each for name, each in raw.items() if each is not None}

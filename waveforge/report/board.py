@@ -106,7 +106,8 @@ def _site(entry: Mapping[str, Any], name: str, start: float, end: float, display
     for spell in (each for each in own if each.call == "go"):
         leads += [(spell.first, f"Go {when(spell.first)}"), (spell.last, f"Go until {when(spell.last)}")]
     bars = [bar(each) for each in own if each.first < end]
-    return Site(entry, STATES[entry["status"]], [*leads, (None, "No go" if own else "No start")], bars)
+    best = "Marginal at best" if any(each.call == "marginal" for each in own) else "No-go" if own else "No start"
+    return Site(entry, STATES[entry["status"]], [*leads, (None, "No go is left" if leads else best)], bars)
 
 
 def _ticks(start: float, end: float, display: Display) -> list[tuple[float, str, str]]:

@@ -12,7 +12,7 @@ from waveforge.report.axis import as_numbers
 from waveforge.report.calendar import Calendar, Cell
 from waveforge.report.definitions import Definition, quantity, reasons
 from waveforge.report.display import Display
-from waveforge.report.wording import chance, listed
+from waveforge.report.wording import call_chance, listed
 
 
 class Spell(NamedTuple):
@@ -89,7 +89,7 @@ def _plan(
             return Start(cell, "passed", time, f"{when[time]}: passed")
         reason = f", limited by {limited_by[slot]}" * (codes[slot] != GO)
         return Start(
-            cell, CALLS[codes[slot]], time, f"{when[time]}: {CALLS[codes[slot]]}, {chance(chances[slot])}{reason}"
+            cell, CALLS[codes[slot]], time, f"{when[time]}: {CALLS[codes[slot]]}, {call_chance(chances[slot])}{reason}"
         )
 
     days = {
@@ -111,7 +111,7 @@ def _leads(
     for each in (each for each in found if each.call == "go"):
         more = f" Starts are go until {_after(each, when)}." * (each.last > each.first)
         leads.append(
-            Lead(each.first, f"Next go: {when[each.first]}", f"A chance of {chance(starts[each.first][0])}.{more}")
+            Lead(each.first, f"Next go: {when[each.first]}", f"A chance of {call_chance(starts[each.first][0])}.{more}")
         )
         leads += [Lead(each.last, f"Go for starts until {when[each.last]}", f"A chance of {_chances(each)}.")] * bool(
             more
@@ -121,8 +121,8 @@ def _leads(
     if not found:
         return [Lead(None, "No start is possible", "None fits in the working hours and the time that is left.")]
     time = list(starts)[np.nanargmax(calls.chance)]
-    best = f"The best chance is {chance(starts[time][0])}, on {when[time]}, limited by {starts[time][1]}."
-    return [Lead(time, "No go in this forecast", best), Lead(None, "No go in this forecast", "")]
+    best = f"The best chance is {call_chance(starts[time][0])}, on {when[time]}, limited by {starts[time][1]}."
+    return [Lead(time, "No start is go", best), Lead(None, "No start is go", "")]
 
 
 def _after(spell: Spell, when: Mapping[int, str]) -> str:
@@ -135,7 +135,7 @@ def _span(spell: Spell, when: Mapping[int, str]) -> str:
 
 
 def _chances(spell: Spell) -> str:
-    return " to ".join(dict.fromkeys(chance(each, short=True) for each in spell.chances))
+    return " to ".join(dict.fromkeys(call_chance(each) for each in spell.chances))
 
 
 def _cautions(calls: Calls, record: Mapping[str, Any], display: Display) -> list[str]:

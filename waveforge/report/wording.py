@@ -53,6 +53,11 @@ def chance(probability: Any, short: bool = False) -> str:
     return number(probability, ".0%")
 
 
+def call_chance(probability: float) -> str:
+    """Rounded down, so that a start that just misses its confidence does not seem to meet it."""
+    return f"{math.floor(100 * probability + 1e-4)}%"
+
+
 def weekday(time: date) -> str:
     """Like Thu 4 Mar."""
     return f"{time:%a} {time.day} {time:%b}"

@@ -19,7 +19,7 @@
       style.setProperty("--past", Math.min(1, Math.max(0, (now - dataset.start) / (dataset.end - dataset.start))));
   };
   for (const button of all("button[data-replay]")) {
-    button.hidden = false;
+    button.hidden = Date.now() / 1000 <= document.body.dataset.validUntil;
     button.onclick = () => {
       replayed = replayed === null ? +button.dataset.replay : null;
       button.textContent = replayed === null ? "Show it as it was then" : "Show it as it is now";
