@@ -4,7 +4,7 @@ PIP := $(BIN)/python -m pip
 # Two test processes fill two cores, so more threads in each would only get in each other's way.
 pytest_in = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/pytest --numprocesses 2 --dist loadfile
 PYTEST := $(call pytest_in,$(BIN))
-BENCHMARKS := first_download guided_forecasts forecasts joint_windows planning short_records default_speed networks decomposition reconstruction \
+BENCHMARKS := first_download guided_forecasts short_guidance dead_sensors forecasts joint_windows planning short_records default_speed networks decomposition reconstruction \
 	neighbours network_fleet studies \
 	imputers nowcast training_speed emd_speed nowcast_scale ingest store guidance_store in_memory operations reports stress \
 	sensor_faults release
@@ -35,7 +35,7 @@ test: lint
 
 # The tests of the core and of the released surface. They train no network and start no cluster.
 QUICK := tests/package/test_surface.py tests/pipeline/test_alignment.py tests/pipeline/test_scores.py \
-	tests/pipeline/test_uncertainty.py tests/recipe tests/report/test_charts.py tests/jobs/test_forecast.py \
+	tests/uncertainty/test_error_model.py tests/recipe tests/report/test_charts.py tests/jobs/test_forecast.py \
 	tests/jobs/test_reconstruct.py tests/operations/test_model_life.py tests/store/test_merge.py tests/ingest/test_ndbc.py
 
 check: lint
@@ -55,7 +55,7 @@ else
 	test -x .venv-newest/bin/python || $(NEWEST_PYTHON) -m venv .venv-newest
 	.venv-newest/bin/python -c '$(DEPENDENCIES)' | grep -Ev '^(tensorflow|keras)' > .venv-newest/requirements.txt
 	.venv-newest/bin/python -m pip install --quiet --no-compile --upgrade --upgrade-strategy eager \
-		--requirement .venv-newest/requirements.txt build eccodes hatchling hypothesis pytest pytest-xdist
+		--requirement .venv-newest/requirements.txt build eccodes hatchling hypothesis pyproj pytest pytest-xdist
 	.venv-newest/bin/python -m pip install --quiet --no-deps --editable .
 	PYTHONDONTWRITEBYTECODE= $(call pytest_in,.venv-newest/bin) $(NEWEST_TESTS)
 endif
