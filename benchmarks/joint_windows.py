@@ -19,7 +19,7 @@ def starts(station: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         "job": "forecast",
         "data": {"targets": [f"{station}:hs", f"{station}:tp"], "horizon": "48h"},
         "split": {"test": "2014-01-01"},
-        "window": {"limits": dict(zip(("hs", "tp"), LIMITS[station])), "duration": "7h"},
+        "window": {"limits": dict(zip(("hs", "tp"), LIMITS[station])), "duration": "6h"},
     }
     tested = xr.load_dataset(backtest(path, recipe).out / "backtest.nc")
     assert tested.sizes["start"] == tested.sizes["lead"] - SLOTS + 1

@@ -11,17 +11,10 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from benchmarks import cases, guided_forecasts, harness
+from benchmarks import cases, guided_forecasts, harness, joint_windows
 from benchmarks.harness import publish, table
 from waveforge.store import Store
 
-JOINT_LIMITS = {
-    "46022": (2.305, 11.775),
-    "46026": (1.665, 11.775),
-    "46029": (1.965, 11.12),
-    "46240": (0.885, 11.435),
-}
-"""Hs and Tp near each buoy's medians, and between the values that it can report."""
 TEST = "2014-01-01"
 COUNTS = ("n", "workable", "go", "failed", "missed")
 ROUNDS = 7
@@ -49,7 +42,7 @@ def scores(path: Path, station: str, data: dict[str, Any], split: dict[str, str]
 
 
 def every_buoy() -> Iterator[tuple[str, dict[str, Any]]]:
-    for station, (height, period) in JOINT_LIMITS.items():
+    for station, (height, period) in joint_windows.LIMITS.items():
         data, joint = {"targets": [f"{station}:hs", f"{station}:tp"]}, steps(("6h", {"hs": height, "tp": period}))
         yield station, scores(ndbc_store(station), station, data, {"test": TEST}, {"Hs and Tp window": joint})
     for station, dates in guided_forecasts.TESTS.items():

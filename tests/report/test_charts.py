@@ -81,25 +81,6 @@ def test_a_flat_record_of_one_origin_is_drawn(job, read):
     assert read(site.backtest_page()).strokes("Significant", ESTIMATE.colour)
 
 
-@pytest.mark.parametrize(
-    "evidence",
-    [
-        {"series": None, "scores": 3, "coverage": "x", "later": [1]},
-        {"series": {"buoy:hs": {"errors": [{}, None, {"svg": 1}]}}, "scores": [None, {"series": "buoy:hs"}]},
-        {"coverage": [{"svg": "", "x_ticks": [['"><script>', "a"]]}]},
-        {"coverage": [{"svg": "", "legend": [{"label": "a", "colour": "red;background:url(x)", "mark": "dot"}]}]},
-    ],
-)
-def test_damaged_evidence_is_left_out(job, read, evidence):
-    assert len(read(job().run_page(evidence=evidence)).charts) == 1
-
-
-def test_a_chart_in_an_old_model_needs_only_its_picture(job, read):
-    site = job()
-    report = read(site.run_page(evidence={"losses": [{"svg": "<svg><script/></svg>", "from_a_later_release": 1}]}))
-    assert report.charts[""] == "<svg><script/></svg>" and "script" not in report.tags
-
-
 def test_what_plugins_describe_is_shown_at_any_depth(job, read):
     network = {"loss": {"train": [3, 2, None], "validation": [4, 3, 2]}, "best_epoch": 3, "notes": ["Stopped early."]}
     members = {"lstm": network, "sum": {"components": [network]}, "odd": {"loss": "low", "features": {"a": "b"}}}

@@ -69,7 +69,7 @@ def run_page(
     now: np.datetime64 | None = None,
     calls: Sequence[Calls] = (),
 ) -> bytes:
-    """`charts` may come from a saved model, so they are taken as data, and whatever they lack is left out.
+    """`charts` are the `validation_charts`.
 
     `positions` are by station. Times before `now`, which is by default the issue time, have passed.
     """
@@ -167,7 +167,6 @@ def _report(
 ) -> bytes:
     model, notes, verification = record.get("model", {}), record.get("notes", []), record.get("verification", {})
     told = (*record.get("look_ahead", ()), *(each["message"] for each in record.get("warnings", ())))
-    scores = shown["scores"] if isinstance(shown.get("scores"), list) else []
     series = result.variables["series"].values.tolist()
     return render(
         "report.html",
@@ -179,7 +178,7 @@ def _report(
         stations=stations_of(series),
         verification=verification,
         scores_of=windows_of(verification),
-        scores=[row for row in scores if isinstance(row, Mapping)],
+        scores=shown.get("scores", []),
         simulated=_simulated(record, series),
         stale=alerts.stale(record, display),
         warnings=alerts.warnings(record, display),

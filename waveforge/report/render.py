@@ -2,17 +2,13 @@
 
 import base64
 import os
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
-from pydantic import ValidationError
-
 from waveforge.ocean.series import station_of, variable_of
 from waveforge.report import skill, wording
-from waveforge.report.chart import Chart
 from waveforge.report.display import SI
 
 if TYPE_CHECKING:
@@ -28,15 +24,6 @@ def render(template: str, **values: Any) -> bytes:
 def link(path: str) -> str:
     """A relative path as an address."""
     return quote(os.fsencode(path.replace(os.sep, "/")))
-
-
-def _restored(saved: Any) -> list[Chart]:
-    """The charts among `saved` that are well formed."""
-    charts = []
-    for each in saved if isinstance(saved, list) else []:
-        with suppress(ValidationError):
-            charts.append(Chart.model_validate(each))
-    return charts
 
 
 @cache
@@ -55,7 +42,6 @@ def _templates() -> "jinja2.Environment":
     worded = "number", "clock", "span", "chance", "hours", "age", "listed", "position"
     templates.filters |= {name: getattr(wording, name) for name in worded}
     templates.filters |= {
-        "restored": _restored,
         "station_of": station_of,
         "variable_of": variable_of,
         "image": lambda svg: Markup(

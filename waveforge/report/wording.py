@@ -9,7 +9,7 @@ import pandas as pd
 
 SIMULATED = "sim-"
 """Starts the id of each of the demo's stations."""
-SIGNS = {"go": "✓", "marginal": "?", "no-go": "×", "passed": "·"}
+SIGNS = {"go": "✓", "marginal": "?", "no-go": "✗", "passed": "·"}
 """Each call's, so that colour is never all that tells them apart."""
 POINTS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW".split()  # noqa: SIM905
 
