@@ -1,16 +1,15 @@
 """The tables that say what a forecast's reader is told. None of them changes a model."""
 
-import re
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from waveforge.errors import InputError
-from waveforge.ocean.series import SeriesId
-from waveforge.ocean.variables import FOOT, VARIABLES
 from waveforge.plugin import Duration, Options
 from waveforge.plugin.zones import zone_named
+from waveforge.recipe.units import in_si, unit_named
 
+CONFIDENCE = 0.8
 MAX_WINDOWS = 8
 MAX_THRESHOLDS = 8
 MAX_LEVELS = 20
@@ -26,30 +25,15 @@ def window_key(name: str) -> str:
     return name if name == UNNAMED else f"windows.{name}"
 
 
-def _in_si(key: str, value: Any) -> Any:
-    """A height may be written with its unit, like "5 ft". A bare number is in the variable's SI unit."""
-    match = re.fullmatch(r"\s*(\d{1,9}(?:\.\d+)?)\s*([a-z]+)\s*", value.lower()) if isinstance(value, str) else None
-    if isinstance(value, bool):
-        raise ValueError(f"{key}: {str(value).lower()} is not a number")
-    if not match:
-        return value
-    variable = VARIABLES.get(SeriesId.parse(key.lower()).variable)
-    if variable and variable.units != "m":
-        raise ValueError(f'{key}: "{value}" has a unit, which only a height may. Give a number, in {variable.symbol}')
-    if match[2] not in _UNITS:
-        raise ValueError(f'{key}: "{value}" is in neither metres nor feet. Write it like 1.5, "1.5 m" or "5 ft"')
-    return round(float(match[1]) * (FOOT if _UNITS[match[2]] == "feet" else 1), 9)
-
-
 def _limits(table: Any) -> Any:
-    return {key: _in_si(str(key), value) for key, value in table.items()} if isinstance(table, dict) else table
+    return {key: in_si(str(key), value) for key, value in table.items()} if isinstance(table, dict) else table
 
 
 def _thresholds(table: Any) -> Any:
     if not isinstance(table, dict):
         return table
     listed = {key: values if isinstance(values, list | tuple) else [values] for key, values in table.items()}
-    return {key: [_in_si(str(key), value) for value in values] for key, values in listed.items()}
+    return {key: [in_si(str(key), value) for value in values] for key, values in listed.items()}
 
 
 def _text(value: Any) -> Any:
@@ -57,13 +41,17 @@ def _text(value: Any) -> Any:
     return " ".join(str(value).split()) if isinstance(value, str | int) and not isinstance(value, bool) else value
 
 
+def check_name(name: str, what: str) -> str:
+    """Refuse a name that is not fit for a cell of a CSV file: a spreadsheet would run one that starts with a sign."""
+    if not 0 < len(name.strip()) <= 60 or name.strip()[0] in "=+-@" or not name.isprintable():
+        raise ValueError(f"{name!r:.70} cannot name {what}. Use up to 60 characters, and start with a letter")
+    return name
+
+
 def _window_names(windows: dict[str, Any]) -> dict[str, Any]:
     for name in windows:
-        if name == UNNAMED:
+        if check_name(name, "a window") == UNNAMED:
             raise ValueError(f'"{name}" is the name that result files give to [window]. Choose another')
-        # A spreadsheet would run a cell of windows.csv that starts so.
-        if not 0 < len(name.strip()) <= 60 or name.strip()[0] in "=+-@" or not name.isprintable():
-            raise ValueError(f"{name!r:.70} cannot name a window. Use up to 60 characters, and start with a letter")
     return windows
 
 
@@ -73,17 +61,26 @@ def _named(table: Any) -> Any:
     return table
 
 
+def _reachable(confidence: float) -> float:
+    if not 0.5 <= confidence <= 0.99:
+        raise ValueError(f"{confidence:g} is not between 0.5 and 0.99. Write a share, like 0.8 for 80%")
+    return confidence
+
+
 Positive = Annotated[float, Field(gt=0)]
+Confidence = Annotated[float, AfterValidator(_reachable)]
 Text = Annotated[str, Field(max_length=200), BeforeValidator(_text)]
 
 
 class WeatherWindow(Options):
     limits: Annotated[dict[str, Positive], BeforeValidator(_limits)] = Field(min_length=1)
-    """Upper limits by target, like `{ hs = 1.5 }`. They are in SI units, unless a height is written like `"5 ft"`."""
+    """Upper limits by target, like `{ hs = 1.5 }`. They are in SI units, unless written like `"5 ft"` or `"20 kn"`."""
     duration: Duration
     """How long every limit must hold."""
     alpha: float = Field(1.0, gt=0, le=1)
     """A safety factor that multiplies each limit."""
+    confidence: Confidence = CONFIDENCE
+    """The least chance at which a start is `go`, from 0.5 to 0.99."""
 
 
 Windows = Annotated[
@@ -103,6 +100,8 @@ class Report(Options):
     """The zone of the page's times: a name such as `Europe/London`, or an offset such as `+10:00`."""
     units: Literal["metres", "feet"] = "metres"
     """The unit of the page's wave heights."""
+    wind_units: Literal["m/s", "kn", "km/h", "mph"] | None = None
+    """The unit of the page's wind speeds. Default: that of the first wind limit in `[operations]`, or m/s."""
 
     @field_validator("names", mode="before")
     @classmethod
@@ -113,6 +112,11 @@ class Report(Options):
     @classmethod
     def _any_spelling(cls, units: Any) -> Any:
         return _UNITS.get(str(units).strip().lower(), units)
+
+    @field_validator("wind_units", mode="before")
+    @classmethod
+    def _any_speed(cls, units: Any) -> Any:
+        return None if units is None else unit_named(str(units).strip(), "m/s")[0]
 
     @field_validator("timezone")
     @classmethod

@@ -2,17 +2,13 @@
 
 import base64
 import os
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
-from pydantic import ValidationError
-
 from waveforge.ocean.series import station_of, variable_of
 from waveforge.report import skill, wording
-from waveforge.report.chart import Chart
 from waveforge.report.display import SI
 
 if TYPE_CHECKING:
@@ -25,13 +21,9 @@ def render(template: str, **values: Any) -> bytes:
     return _templates().get_template(template).render(values).encode(errors="replace")
 
 
-def _restored(saved: Any) -> list[Chart]:
-    """The charts among `saved` that are well formed."""
-    charts = []
-    for each in saved if isinstance(saved, list) else []:
-        with suppress(ValidationError):
-            charts.append(Chart.model_validate(each))
-    return charts
+def link(path: str) -> str:
+    """A relative path as an address."""
+    return quote(os.fsencode(path.replace(os.sep, "/")))
 
 
 @cache
@@ -47,17 +39,16 @@ def _templates() -> "jinja2.Environment":
         lstrip_blocks=True,
         auto_reload=False,
     )
-    worded = "number", "clock", "span", "chance", "hours", "listed", "position"
+    worded = "number", "clock", "span", "chance", "hours", "age", "listed", "position"
     templates.filters |= {name: getattr(wording, name) for name in worded}
     templates.filters |= {
-        "restored": _restored,
         "station_of": station_of,
         "variable_of": variable_of,
         "image": lambda svg: Markup(
             "data:image/svg+xml;base64," + base64.b64encode(svg.encode(errors="replace")).decode()
         ),
-        "link": lambda path: quote(os.fsencode(path.replace(os.sep, "/"))),
+        "link": link,
     }
     templates.tests |= {"known": wording.is_number}
-    templates.globals |= {"display": SI, "skill": skill}
+    templates.globals |= {"display": SI, "skill": skill, "signs": wording.SIGNS}
     return templates
