@@ -80,11 +80,8 @@ def show(terminal: Terminal, outcome: "Outcome") -> None:
     how = f"{'saved' if model['reused'] else 'new'} {model['label']} model, trained to {clock(model['trained_until'])}"
     terminal.say(f"Issued {clock(record['issued'])} UTC ({how}){', as a replay' * bool(record['replay'])}\n")
     if "values" in record:
-        rows = [
-            (series, f"{count['observed']:,}", f"{count['reconstructed']:,}")
-            for series, count in record["values"].items()
-        ]
-        terminal.table(["series", "observed", "reconstructed"], rows)
+        rows = [(series, *(f"{count:,}" for count in counts.values())) for series, counts in record["values"].items()]
+        terminal.table(["series", "observed", "reconstructed", "no input"], rows)
     else:
         for (station, variable), table in read_table(outcome, "result.csv").groupby(
             ["station", "variable"], sort=False

@@ -10,7 +10,10 @@ import xarray as xr
 from waveforge.diagnostics.freshness import Freshness
 from waveforge.errors import InputError
 from waveforge.jobs.basis import basis
+from waveforge.jobs.ensemble import check_size
+from waveforge.jobs.overlap import beyond_overlap, overlap_notes, warn_of_missing_seasons, without_input
 from waveforge.jobs.protocol import JobData, JobResult
+from waveforge.jobs.record_members import record_members, slots_to_estimate
 from waveforge.jobs.station import StationJob
 from waveforge.ocean.series import SeriesId, station_of
 from waveforge.pipeline.correlated import MAX_NEIGHBOURS, Comparison
@@ -23,6 +26,7 @@ from waveforge.plugin.base import format_duration
 from waveforge.recipe import Recipe
 from waveforge.recipe.template import fill_in
 from waveforge.results.datasets import forecast_dataset
+from waveforge.results.members import members_dataset
 from waveforge.store import Store
 
 ARCHIVE_AFTER = timedelta(days=30)
@@ -88,6 +92,7 @@ class Reconstruct(StationJob):
         known = data.without_test().frame
         both = np.intersect1d(known.pick(data.spec.targets).observed(), known.pick(data.spec.inputs).observed())
         notes = thin_record_notes("The target and its inputs have readings together", both)
+        warn_of_missing_seasons(data)
         if vanishing := _vanishing(known, data.spec):
             notes.append(
                 f"In a real outage {', '.join(vanishing)} would be missing too, so the model is trained and scored on "
@@ -127,14 +132,22 @@ class Reconstruct(StationJob):
         missing = np.isnan(observed)
         levels = self.recipe.levels
         value, quantiles = observed.copy(), np.repeat(observed[..., None], len(levels), axis=-1)
-        if len(gaps := np.flatnonzero(missing.any(axis=0))):
+        no_input, estimate = missing & without_input(pipeline, frame), None
+        if len(gaps := slots_to_estimate(missing)):
             estimate = pipeline.predict(frame, times[gaps])
             value[:, gaps] = np.where(missing[:, gaps], estimate.values[..., 0], value[:, gaps])
             spread = estimate.quantiles_at(levels)[:, :, 0]
             quantiles[:, gaps] = np.where(missing[:, gaps, None], spread, quantiles[:, gaps])
         found = forecast_dataset(pipeline.targets, origin, times, np.zeros(len(times), int), value, quantiles, levels)
-        found = found.assign(reconstructed=(("series", "time"), missing))
-        return JobResult(found, record={"basis": basis(pipeline, frame, times)})
+        found = found.assign(reconstructed=(("series", "time"), missing), no_input=(("series", "time"), no_input))
+        contents = {}
+        if self.recipe.ensemble.save:
+            check_size(shape := (len(observed), self.recipe.members, len(times)))
+            members = record_members(estimate, gaps, observed, no_input) if estimate else observed[:, None]
+            contents["members.nc"] = members_dataset(found, np.broadcast_to(members, shape))
+        outside = beyond_overlap(pipeline, frame, missing & ~no_input)
+        record = {"basis": basis(pipeline, frame, times), "extrapolated": outside}
+        return JobResult(found, notes=overlap_notes(outside, no_input), record=record, contents=contents)
 
 
 def _allowed(series: str, pattern: str, targets: list[str]) -> bool:

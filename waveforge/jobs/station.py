@@ -162,4 +162,4 @@ class StationJob(Job):
         notes = [
             f"No reading in the last 6 hours, so the intervals are widened to allow for it: {', '.join(out)}."
         ] * bool(out)
-        return replace(result, history=history, notes=notes, look_ahead=self.look_ahead())
+        return replace(result, history=history, notes=[*notes, *result.notes], look_ahead=self.look_ahead())

@@ -1,7 +1,7 @@
 """A recipe's plugins, fitted together. `predict` is the one path that backtests and live runs both take."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +19,7 @@ from waveforge.pipeline.history import ChannelSubset, History, MaskedHistory, Ra
 from waveforge.pipeline.impute import ImputedHistory
 from waveforge.pipeline.leads import learned_leads
 from waveforge.pipeline.learners import PerComponent, build_learner
+from waveforge.pipeline.paths import fit_paths, with_paths
 from waveforge.pipeline.plugin_errors import call, call_for_array, saved_state, title, wrap_plugin_errors
 from waveforge.pipeline.predictor import Predictor
 from waveforge.pipeline.series import SeriesSpec
@@ -26,6 +27,7 @@ from waveforge.pipeline.split import MIN_ORIGINS, Periods
 from waveforge.plugin import Decomposer, Imputer, Learner, Samples, Task
 from waveforge.recipe import Recipe
 from waveforge.uncertainty.error_model import ErrorModel, HeldOut, second_half
+from waveforge.uncertainty.paths import ErrorPaths
 from waveforge.uncertainty.prediction import Prediction
 from waveforge.uncertainty.transform import Transform
 
@@ -66,6 +68,7 @@ class Pipeline:
         self.weights: dict[str, float] = {}
         """The selector's weight for each input."""
         self.errors: ErrorModel | None = None
+        self.paths: ErrorPaths | None = None
         self._imputer: Imputer | None = None
         self._decomposer: Decomposer | None = None
         self._learned: np.ndarray | None = None
@@ -112,6 +115,8 @@ class Pipeline:
             if (out_of_fold := self._learner.out_of_fold()) is not None:
                 origins, held_out = everything.origins, predictor.series(out_of_fold)
             self.errors = self._calibrated(predictor, origins, held_out) if intervals else None
+            if self.errors and not self.recipe.leads[0]:
+                self.paths = fit_paths(self.errors, predictor, origins, held_out)
         return prediction
 
     def predict(self, frame: Frame, origins: np.ndarray) -> Prediction:
@@ -124,7 +129,10 @@ class Pipeline:
             return Prediction(predictor.values(origins))
         values, known_then = predictor.forecast(origins)
         prediction = replace(self.errors.around(values, known_then), count=self.recipe.members)
-        if predictor.own_members(origins, slice(1), 2) is not None:
+        if self.paths:
+            clock = self.recipe.data.step, self.recipe.seed
+            prediction = with_paths(prediction, self.errors, self.paths, known_then, *clock)
+        elif predictor.own_members(origins, slice(1), 2) is not None:
             prediction = replace(prediction, own_members=partial(predictor.own_members, origins))
         return prediction.with_flux(self._flux_parts(), self.recipe.metric)
 
@@ -176,7 +184,7 @@ class Pipeline:
         stages = {"impute": self._imputer, "decompose": self._decomposer, "model": self._learner}
         plugins = self.recipe.stages()
         learned = {key: saved_state(plugins[key], stage) for key, stage in stages.items() if stage}
-        saved = {name: getattr(self, name) for name in SAVED}
+        saved = {name: getattr(self, name) for name in SAVED} | {"paths": self.paths and asdict(self.paths)}
         return saved | {"errors": self.errors and self.errors.state(), "learned": learned}
 
     @classmethod
@@ -184,6 +192,7 @@ class Pipeline:
         pipeline = cls(recipe, state["targets"], state["inputs"])
         vars(pipeline).update({name: state[name] for name in SAVED})
         pipeline.errors = state["errors"] and ErrorModel.restore(state["errors"])
+        pipeline.paths = None if recipe.leads[0] else state["paths"] and ErrorPaths(**state["paths"])
         if recipe.impute:
             pipeline._imputer = pipeline._stage("impute", pipeline.inputs)
         pipeline._build_learner()

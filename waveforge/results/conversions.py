@@ -37,7 +37,7 @@ def forecast_of(values: pd.DataFrame, guidance: pd.DataFrame | None) -> xr.Datas
         values[["q05", "q25", "q50", "q75", "q95"]].to_numpy().reshape(len(series), count, -1),
     )
     if "origin_of_value" in values:
-        filled = values.origin_of_value.eq("reconstructed").to_numpy()
+        filled = values.origin_of_value.ne("observed").to_numpy()
         forecast["reconstructed"] = ("series", "time"), filled.reshape(-1, count)
     if guidance is not None and len(guidance):
         index = pd.MultiIndex.from_arrays([guidance.guidance, *keys(guidance)], names=["source", "series", "time"])

@@ -14,6 +14,13 @@ from waveforge.verification.metrics import QUANTILES
 
 LIKELY = 0.5
 _CHANCES = "window_probability", "window", "window_definition", "start_probability", "workable_probability", "threshold"
+ORIGINS = ("observed", "reconstructed", "no_input")
+"""What a reconstruction's value may be. With no input it is little more than the season's usual value."""
+ORIGIN_ATTRS = {
+    "long_name": "origin of the value",
+    "flag_values": np.arange(len(ORIGINS), dtype=np.int8),
+    "flag_meanings": " ".join(ORIGINS),
+}
 _LEAD = {"standard_name": "forecast_period", "long_name": "lead time", "units": "hours"}
 
 
@@ -72,8 +79,9 @@ def forecast_dataset(
 ) -> xr.Dataset:
     """What a run found: `value` (series, time) and its `quantiles`.
 
-    A reconstruction adds `reconstructed` (series, time), and guidance its uncorrected `guidance` (source, series,
-    time). Weather windows add `start_probability` and `workable_probability` (window, time), and `[window]` also
+    A reconstruction adds `reconstructed` and `no_input` (series, time), and guidance its uncorrected `guidance`
+    (source, series, time).
+    Weather windows add `start_probability` and `workable_probability` (window, time), and `[window]` also
     `window_probability` (time). Thresholds add `exceedance` (series, threshold, time).
     """
     return xr.Dataset(
@@ -92,20 +100,31 @@ def iso(times: np.ndarray) -> np.ndarray:
     return np.char.add(np.datetime_as_string(times, unit="s"), "Z")
 
 
+def value_origins(forecast: xr.Dataset) -> np.ndarray:
+    """(series, time) the position in `ORIGINS` of each of a reconstruction's values."""
+    return forecast.reconstructed.values.astype(np.int8) + forecast.no_input.values
+
+
+def _texts(distinct: Any, rows: np.ndarray) -> pd.Index:
+    """A column of a few texts, each of which pandas then converts only once."""
+    return pd.Index(distinct).take(rows)
+
+
 def _result_table(forecast: xr.Dataset) -> pd.DataFrame:
     series, times = forecast.series.values, forecast.sizes["time"]
-    table = {
+    row, slot = np.divmod(np.arange(len(series) * times), times)
+    table: dict[str, Any] = {
         "issued": str(iso(forecast.issued.values)),
-        "time": np.tile(iso(forecast.time.values), len(series)),
+        "time": _texts(iso(forecast.time.values), slot),
         "lead_hours": np.tile(forecast.lead.values, len(series)),
-        "station": np.repeat([station_of(name) for name in series], times),
-        "variable": np.repeat([variable_of(name).name for name in series], times),
+        "station": _texts([station_of(name) for name in series], row),
+        "variable": _texts([variable_of(name).name for name in series], row),
         "value": forecast["value"].values.ravel(),
     }
     usual, added = quantile_columns(forecast)
     table |= usual
     if "reconstructed" in forecast:
-        table["origin_of_value"] = np.where(forecast.reconstructed.values.ravel(), "reconstructed", "observed")
+        table["origin_of_value"] = _texts(ORIGINS, value_origins(forecast).ravel())
     return pd.DataFrame(table | added)
 
 
@@ -144,11 +163,8 @@ def describe(forecast: xr.Dataset, now: np.datetime64) -> dict[str, Any]:
     """For run.json: how many values were reconstructed, and when a weather window from `now` on is likely."""
     record: dict[str, Any] = {}
     if "reconstructed" in forecast:
-        counts, slots = (
-            zip(forecast.series.values.tolist(), forecast.reconstructed.values.sum(1)),
-            forecast.sizes["time"],
-        )
-        record["values"] = {name: {"observed": slots - count, "reconstructed": count} for name, count in counts}
+        counts = (dict(zip(ORIGINS, np.bincount(row, minlength=len(ORIGINS)))) for row in value_origins(forecast))
+        record["values"] = dict(zip(forecast.series.values.tolist(), counts))
     if "start_probability" in forecast:
         starts, chances = iso(forecast.time.values), forecast.start_probability.values
         chances = np.where(forecast.time.values >= now, chances, np.nan)
@@ -201,9 +217,7 @@ def result_dataset(forecast: xr.Dataset, positions: Mapping[str, Any]) -> xr.Dat
             spread,
         )
         if "reconstructed" in forecast:
-            flags = {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "observed reconstructed"}
-            origin = by_station(forecast.reconstructed.values.astype(np.int8), -1)
-            variables[f"{name}_origin"] = (("station", "time"), origin, {"long_name": "origin of the value", **flags})
+            variables[f"{name}_origin"] = (("station", "time"), by_station(value_origins(forecast), -1), ORIGIN_ATTRS)
         if "exceedance" in forecast and np.isfinite(above := by_station(forecast.exceedance.values)).any():
             variables[f"{name}_exceedance"] = (("station", "threshold", "time"), above, forecast.exceedance.attrs)
     variables |= {name: forecast.variables[name] for name in _CHANCES if name in forecast.variables}

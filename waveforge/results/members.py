@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from waveforge.ocean.series import variable_of
-from waveforge.results.datasets import time_coordinates
+from waveforge.results.datasets import ORIGIN_ATTRS, time_coordinates, value_origins
 
 
 def members_dataset(result: xr.Dataset, members: np.ndarray) -> xr.Dataset:
@@ -28,4 +28,7 @@ def members_dataset(result: xr.Dataset, members: np.ndarray) -> xr.Dataset:
         ),
     }
     values = ("series", "member", *dims), members, {"long_name": "equally likely paths"}
-    return xr.Dataset({"members": values}, axes, {"title": "Sea state: members"})
+    origin = (
+        {"origin_of_value": (("series", "time"), value_origins(result), ORIGIN_ATTRS)} if "no_input" in result else {}
+    )
+    return xr.Dataset({"members": values} | origin, axes, {"title": "Sea state: members"})

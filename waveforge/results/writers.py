@@ -13,6 +13,7 @@ import xarray as xr
 from waveforge.results import attributes
 from waveforge.version import __version__
 
+LONG_TABLE = 20_000
 _TIME_ATTRS = {"units": "seconds since 1970-01-01", "calendar": "standard", "units_metadata": "leap_seconds: none"}
 
 
@@ -62,7 +63,30 @@ def _encoded(values: np.ndarray, attrs: dict[Any, Any]) -> tuple[np.ndarray, dic
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     """A CSV file with seven significant digits."""
+    if len(table) >= LONG_TABLE and (content := _long_csv(table)):
+        return content
     return table.to_csv(index=False, float_format="%.7g", lineterminator="\n").encode()
+
+
+def _long_csv(table: pd.DataFrame) -> bytes | None:
+    """The same from Arrow, which writes decades of hours ten times as fast. None if some text needs quotes."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    columns = {}
+    for name, column in table.items():
+        if column.dtype.kind == "f":
+            values = column.to_numpy(float)
+            scale = 10.0 ** (6 - np.floor(np.log10(np.where(np.isfinite(values) & (values != 0), abs(values), 1))))
+            column = pd.Series(np.rint(values * scale) / scale)
+        columns[str(name)] = pa.array(column)
+    sink = pa.BufferOutputStream()
+    sink.write(table[:0].to_csv(index=False, lineterminator="\n").encode())
+    try:
+        csv.write_csv(pa.table(columns), sink, csv.WriteOptions(include_header=False, quoting_style="none"))
+    except pa.ArrowInvalid:
+        return None
+    return sink.getvalue().to_pybytes()
 
 
 def plain(value: Any) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 from waveforge.ocean.flux import deep_water_flux
 from waveforge.plugin import QUANTILES
 from waveforge.plugin.samples import batch_slices
+from waveforge.uncertainty.paths import PathsAt
 from waveforge.uncertainty.residuals import BLOCKS, quantiles_of, shuffle, some_blocks
 from waveforge.uncertainty.transform import Transform
 
@@ -34,6 +35,8 @@ class Prediction:
     """From some origins and a count to the model's own (series, origin, member, lead), whose order is then taken."""
     flux_parts: Mapping[int, tuple[int, int]] = field(default_factory=dict)
     """For a flux that is computed member by member, the positions of its height and its period."""
+    paths: PathsAt | None = None
+    """For a reconstruction, whose members run from one origin to the next: their ε, in place of the `blocks`."""
 
     @cached_property
     def quantiles(self) -> np.ndarray:
@@ -60,6 +63,9 @@ class Prediction:
         def of(row: int) -> np.ndarray:
             if row in self.flux_parts:
                 return deep_water_flux(*map(of, self.flux_parts[row]))
+            if self.paths:
+                errors = self.paths.errors(row, rows, self.tables[row, 0], self.count)
+                return self._with_errors(row, rows, errors[..., None])
             if own is None:
                 return self._with_errors(row, rows, self._shuffled[row])
             order = self.transforms[row].residual(own[row], self.values[row, rows, None])

@@ -67,10 +67,8 @@ def residual_blocks(
     return rng.permutation(blocks).astype(np.float32)
 
 
-def _normal_blocks(
-    series: Sequence[str], errors: np.ndarray, hours: np.ndarray, independent: float, rng: np.random.Generator
-) -> np.ndarray:
-    """(block, series, lead) with the covariance R ⊗ C, where R is between series and C between leads."""
+def series_correlation(series: Sequence[str], errors: np.ndarray, independent: float) -> np.ndarray:
+    """(series, series) correlations of (origin, series, lead) errors, drawn toward the prior of their families."""
     family = {name: names for names in FAMILIES for name in names}
     kinds = [(station_of(label), family.get(variable_of(label).name, label)) for label in series]
     prior = np.array([[FAMILY_CORRELATION * (one == other) for other in kinds] for one in kinds])
@@ -79,6 +77,14 @@ def _normal_blocks(
     weight = independent / (independent + 5)
     between_series = weight * pooled @ pooled.T + (1 - weight) * prior
     np.fill_diagonal(between_series, 1 + 1e-6)
+    return between_series
+
+
+def _normal_blocks(
+    series: Sequence[str], errors: np.ndarray, hours: np.ndarray, independent: float, rng: np.random.Generator
+) -> np.ndarray:
+    """(block, series, lead) with the covariance R ⊗ C, where R is between series and C between leads."""
+    between_series = series_correlation(series, errors, independent)
     # An exponential correlation in log lead. A tenth of the variance is independent: the readings' own noise.
     clock = np.log(hours + 4)
     between_leads = 0.9 * np.exp(-0.9 * np.abs(clock[:, None] - clock)) + 0.1 * np.eye(len(clock))
