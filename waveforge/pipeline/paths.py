@@ -23,7 +23,7 @@ LEAST_INFORMED = 0.7
 def fit_paths(model: ErrorModel, predictor: Predictor, origins: np.ndarray, held_out: np.ndarray) -> ErrorPaths:
     """From (series, origin, 1) estimates that the model had not learned from, which may be NaN at some origins."""
     origins, held_out = origins[-MAX_ORIGINS:], held_out[:, -MAX_ORIGINS:, 0]
-    series, (values, conditions) = [each.series for each in model.errors], predictor.forecast(origins)
+    series, (values, conditions) = [each.series for each in model.scales], predictor.forecast(origins)
     prediction, observed = model.around(values, conditions), predictor.frame.pick(series).ahead(origins, [0])[:, 0].T
     errors, departures, order = [], [], np.arange(len(origins))
     for row, transform in enumerate(prediction.transforms):
@@ -58,7 +58,7 @@ def _levels(model: ErrorModel, values: np.ndarray) -> np.ndarray:
     return np.array(
         [
             (each.transform(own) - each.usual[0]) / each.usual[1] * (variable_of(each.series).kind != "angle")
-            for each, own in zip(model.errors, values[..., 0])
+            for each, own in zip(model.scales, values[..., 0])
         ]
     )
 
@@ -66,10 +66,10 @@ def _levels(model: ErrorModel, values: np.ndarray) -> np.ndarray:
 def _informed(model: ErrorModel, prediction: Prediction, conditions: Sequence[Conditions]) -> np.ndarray:
     """(series, origin) σ as it would be with no input silent, over σ."""
     informed = np.ones(prediction.values.shape[:2], np.float32)
-    for row, (errors, given) in enumerate(zip(model.errors, conditions)):
+    for row, (scale, given) in enumerate(zip(model.scales, conditions)):
         if len(rows := np.flatnonzero(given.silent.any(axis=1))):
             reporting = replace(given.subset(rows), silent=0 * given.silent[rows])
-            scales = errors.scales(prediction.values[row, rows], model.hours, reporting)
+            scales = scale(prediction.values[row, rows], model.hours, reporting)
             informed[row, rows] = (scales[0, :, 0] / prediction.scales[row, 0, rows, 0]).clip(max=1)
     return informed
 

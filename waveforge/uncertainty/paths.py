@@ -71,7 +71,7 @@ class ErrorPaths:
         starts = np.r_[thin(whole, count), thin(own + np.arange((PRIOR_BLOCKS - 1) * length), STARTS - count)]
 
         days = len(times) * hours / 24
-        between = series_correlation(series, both[0, :, :own].T[..., None], days)
+        between = series_correlation(series, both[0, :, :own], days)
         priors = ERROR_MEMORY, WEATHER_MEMORY
         memory = [[prior.updated(row, hours) for row in rows] for prior, rows in zip(priors, both)]
         for rows, memories in zip(both, memory):
