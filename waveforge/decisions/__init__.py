@@ -1,0 +1,1 @@
+"""Plain functions of members: limits, operations, workability, power and extremes."""
