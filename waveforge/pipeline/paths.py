@@ -48,9 +48,14 @@ def with_paths(
     step: timedelta,
     seed: int,
 ) -> Prediction:
-    """A prediction at lead 0, whose members then run on from each origin to the next."""
+    """A prediction at lead 0, whose members then run on from each origin to the next.
+
+    Its σ gains the variance of the fit's own error, which matters in storms and in a season that was never seen.
+    """
     level, informed = _levels(model, prediction.values), _informed(model, prediction, conditions)
-    return replace(prediction, paths=PathsAt(paths, step, seed, conditions[0].origins, level, informed))
+    at = PathsAt(paths, step, seed, conditions[0].origins, level, informed)
+    variance = np.array([(paths.fit_errors(row, at.times, own) ** 2).sum(axis=1) for row, own in enumerate(level)])
+    return replace(prediction, scales=prediction.scales * np.sqrt(1 + variance)[:, None, :, None], paths=at)
 
 
 def _levels(model: ErrorModel, values: np.ndarray) -> np.ndarray:

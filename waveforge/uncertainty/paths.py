@@ -21,6 +21,8 @@ ERROR_MEMORY, WEATHER_MEMORY = Memory(0.75, 14.0), Memory(0.98, 36.0)
 """The priors, which are about what the heights of buoys that were rebuilt from a neighbour show."""
 FIT_PRIOR_STD = 0.4
 """How far a fit to no readings is taken to be off, in σ, in its mean, its slope and its yearly cycle."""
+STORM_LEVEL, STORM_STD = 1.5, 0.6
+"""Above this level the fit rests on a few storms, and its error grows by so many σ for each standard deviation."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,11 @@ class ErrorPaths:
         scores[:] = [_ranked(row, uses[used]) for row in scores]
         return cls(scores, weather, (used.cumsum() - 1)[starts], np.array(memory), between, np.array(roots))
 
+    def fit_errors(self, row: int, times: np.ndarray, level: np.ndarray) -> np.ndarray:
+        """(time, term) one series' error of the fit, in σ, for a standard normal draw of each term."""
+        storms = STORM_STD * (level - STORM_LEVEL).clip(0)
+        return np.column_stack([_fit_terms(times, level) @ self.fit_roots[row], storms]).astype(np.float32)
+
     @classmethod
     def prior(cls, series: Sequence[str], step: timedelta) -> "ErrorPaths":
         """For places that have no errors of their own."""
@@ -121,13 +128,12 @@ class PathsAt:
             found[fading] = np.sin(angle) * found[fading] + np.cos(angle) * values[earlier]
             return found
 
-        terms = (_fit_terms(times, self.level[row, rows]) @ self.paths.fit_roots[row]).astype(np.float32)
+        terms = self.paths.fit_errors(row, times, self.level[row, rows])
         variance = (terms**2).sum(axis=1, keepdims=True)
-        shift, log_spread = terms @ self._fit_draws(row, count)
-        # |ε| says half as much of log σ as ε does of the mean.
-        scores = (laid(self.paths.scores[row]) * np.exp((log_spread - variance / 2) / 2) + shift) / np.sqrt(
-            1 + variance
-        )
+        draws = self._fit_draws(row, terms.shape[1] + 1, count)
+        # σ is uncertain too: the error of its log is about half that of the mean.
+        spread = np.exp(draws[-1] * self.paths.fit_roots[row, 0, 0] / 2)
+        scores = (laid(self.paths.scores[row]) * spread + terms @ draws[:-1]) / np.sqrt(1 + variance)
         errors = np.interp(scores, SCORES, table).astype(np.float32)
         if (share < 1).any():
             errors = share * errors + np.sqrt(1 - share**2) * laid(self.paths.weather[row])
@@ -145,11 +151,11 @@ class PathsAt:
         angle = (within[fading] + 0.5) * (np.pi / 2 / overlap)
         return chosen[np.arange(count), block % DRAWS] + within, fading, earlier, angle
 
-    def _fit_draws(self, row: int, count: int) -> np.ndarray:
-        """(2, term, member) standard normals in opposite pairs, so that the members as a whole are not biased."""
-        series, terms, _ = self.paths.fit_roots.shape
-        noise = np.random.default_rng([self.seed, 1]).standard_normal(((count + 1) // 2, 2, terms, series))
-        draws = (noise @ np.linalg.cholesky(self.paths.between_series)[row]).transpose(1, 2, 0)
+    def _fit_draws(self, row: int, terms: int, count: int) -> np.ndarray:
+        """(term, member) standard normals in opposite pairs, so that the members as a whole are not biased."""
+        series = len(self.paths.scores)
+        noise = np.random.default_rng([self.seed, 1]).standard_normal(((count + 1) // 2, terms, series))
+        draws = (noise @ np.linalg.cholesky(self.paths.between_series)[row]).T
         return (draws.repeat(2, axis=-1)[..., :count] * (-1) ** np.arange(count)).astype(np.float32)
 
 
