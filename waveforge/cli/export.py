@@ -11,7 +11,12 @@ from waveforge.cli.terminal import session
 
 
 def command(
-    stations: Annotated[list[str], Argument(metavar="ID", help="Stations, or patterns such as '410*'.")],
+    stations: Annotated[
+        list[str],
+        Argument(
+            metavar="ID", help="Stations, patterns such as '410*', or a hindcast's point: NAME@LAT,LON or NAME@ID."
+        ),
+    ],
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="A .csv, .nc or .parquet file.")],
     start: Annotated[str | None, Option(metavar="TIME", help="From this year, month, day or time (UTC).")] = None,
     end: Annotated[str | None, Option(metavar="TIME", help="To the end of this year, month, day or time.")] = None,

@@ -26,7 +26,7 @@ def command(
     ],
     job: Annotated[Job, typer.Option(help="The kind of recipe.")] = Job.forecast,
     hindcast: Annotated[
-        str | None, typer.Option(metavar="NAME", help="For a nowcast, if the store has several.")
+        str | None, typer.Option(metavar="NAME", help="For a nowcast if the store has several, or a reconstruction.")
     ] = None,
     output: Annotated[
         Path | None,

@@ -11,6 +11,7 @@ import numpy as np
 
 from waveforge.errors import InputError, PluginError, WaveforgeError
 from waveforge.feedback import log
+from waveforge.ingestion.own_results import refuse_own_results
 from waveforge.plugin.reading import (
     EARLIEST,
     LATEST,
@@ -54,6 +55,7 @@ class Readers:
 
     def read(self, document: Document) -> tuple[Reader, list[Records]]:
         """The reader that takes the file, and its records."""
+        refuse_own_results(document)
         reader = self._choose(document)
         with plugin_errors("reader", reader.name), warnings.catch_warnings(action="ignore"):
             return reader, [_checked(records) for records in reader.read(document)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from waveforge.ocean.series import station_of
+from waveforge.ocean.series import is_hindcast_point, station_of
 from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.pipeline import Pipeline
 
@@ -16,10 +16,12 @@ def basis(pipeline: Pipeline, frame: Frame, origins: np.ndarray) -> dict[str, li
     searched = {label for each in pipeline.chosen.values() for label in each}
     for row, target in enumerate(pipeline.targets):
         inputs = {*(set(pipeline.kept) - searched), *pipeline.chosen.get(target, ())}.intersection(reporting)
+        others = set(map(station_of, inputs)) - {station_of(target)}
         sources = {
             "readings": target in reporting,
-            "neighbours": any(station_of(label) != station_of(target) for label in inputs),
+            "neighbours": any(not is_hindcast_point(each) for each in others),
             "guidance": guided[row].any(),
+            "hindcast": any(map(is_hindcast_point, others)),
         }
         found[target] = [name for name, used in sources.items() if used]
     return found

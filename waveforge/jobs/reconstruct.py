@@ -15,12 +15,12 @@ from waveforge.jobs.overlap import beyond_overlap, overlap_notes, warn_of_missin
 from waveforge.jobs.protocol import JobData, JobResult
 from waveforge.jobs.record_members import record_members, slots_to_estimate
 from waveforge.jobs.station import StationJob
-from waveforge.ocean.series import SeriesId, station_of
+from waveforge.ocean.series import SeriesId, station_of, stations_of, variable_of
 from waveforge.pipeline.correlated import MAX_NEIGHBOURS, Comparison
 from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.neighbours import in_store, split_wide, with_neighbours
 from waveforge.pipeline.pipeline import Pipeline
-from waveforge.pipeline.series import SeriesSpec, expand
+from waveforge.pipeline.series import DEFAULT_INPUTS, SeriesSpec, expand
 from waveforge.pipeline.split import MIN_ORIGINS, thin_record_notes
 from waveforge.plugin.base import format_duration
 from waveforge.recipe import Recipe
@@ -43,6 +43,15 @@ inputs = {inputs}
 step = {step}
 # later = {later}    # to repair an archive, also use the neighbours' later readings
 """
+HINDCAST_STARTER = """\
+# `waveforge run` writes the record over the hindcast's years, and `waveforge climate` gives its statistics.
+job = "reconstruct"
+
+[data]
+targets = {targets}
+hindcast = {hindcast}
+step = {step}
+"""
 
 
 class Reconstruct(StationJob):
@@ -53,6 +62,10 @@ class Reconstruct(StationJob):
     @classmethod
     def starter(cls, store: Store, target: str, step: timedelta, hindcast: str | None) -> str:
         station, variable = SeriesId.parse(target)
+        if hindcast:
+            point = store.info(f"{hindcast}@{station}")
+            step = max(step, ((point.last - point.first) // max(point.rows - 1, 1)).astype("m8[h]").item())
+            return fill_in(HINDCAST_STARTER, targets=[target], hindcast=point.id.partition("@")[0], step=step)
         times, _ = store.readings(station, [variable])[variable]
         job = cls(Recipe.parse({"job": "reconstruct", "data": {"targets": [target], "step": step}}))
         # Neighbours are judged on the time before the default test period, like every other choice.
@@ -61,7 +74,8 @@ class Reconstruct(StationJob):
         return text.replace("PROPOSAL", chosen.notes[0])
 
     def searches_store(self) -> bool:
-        return not self.recipe.data.inputs
+        data = self.recipe.data
+        return not data.inputs and (not data.hindcast or bool(data.neighbours))
 
     def select(self, store: Store, until: Any) -> SeriesSpec:
         data = self.recipe.data
@@ -77,8 +91,9 @@ class Reconstruct(StationJob):
                 "data.inputs: matches only the target's own readings. List another station, or ingest one."
             )
         inputs, candidates = split_wide(store, self.recipe, targets, list(dict.fromkeys(inputs)))
-        candidates = candidates if data.inputs else in_store(store, targets)
-        spec = SeriesSpec.of(store, targets, inputs, data.flux, until)
+        candidates = in_store(store, targets) if self.searches_store() else candidates
+        modelled, notes = _hindcast_inputs(store, data.hindcast, targets) if data.hindcast else ([], [])
+        spec = SeriesSpec.of(store, targets, list(dict.fromkeys(inputs + modelled)), data.flux, until, notes)
         comparison = Comparison(store, spec, data.step, until)
         if data.inputs or data.neighbours:  # by default correlation chooses, which does as well at lead 0
             spec = with_neighbours(store, spec, self.recipe, candidates, until, comparison.is_duplicate)
@@ -148,6 +163,17 @@ class Reconstruct(StationJob):
         outside = beyond_overlap(pipeline, frame, missing & ~no_input)
         record = {"basis": basis(pipeline, frame, times), "extrapolated": outside}
         return JobResult(found, notes=overlap_notes(outside, no_input), record=record, contents=contents)
+
+
+def _hindcast_inputs(store: Store, hindcast: str, targets: list[str]) -> tuple[list[str], list[str]]:
+    """The series of the sea point that is nearest to each target's station, and a note of where each point lies."""
+    wanted = {*DEFAULT_INPUTS, *(variable_of(each).name for each in targets)}
+    try:
+        points = [store.info(f"{hindcast}@{station}") for station in stations_of(targets)]
+    except InputError as error:
+        raise InputError(f"data.hindcast: {error}") from None
+    series = [f"{point.id}:{name}" for point in points for name in point.variables if name in wanted]
+    return series, [f"{point.id} is {point.attrs['hindcast_point']}." for point in points]
 
 
 def _allowed(series: str, pattern: str, targets: list[str]) -> bool:

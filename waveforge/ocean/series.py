@@ -29,6 +29,11 @@ def stations_of(labels: Iterable[str]) -> list[str]:
     return list(dict.fromkeys(map(station_of, labels)))
 
 
+def is_hindcast_point(station: str) -> bool:
+    """Whether an id such as `era5@41040` stands for a hindcast's sea point. No stored station has an @."""
+    return "@" in station
+
+
 def variable_of(label: str) -> Variable:
     """The variable that a series measures."""
     return VARIABLES[SeriesId.parse(label).variable]

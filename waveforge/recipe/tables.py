@@ -77,7 +77,7 @@ class Data(Options):
     later: Duration = timedelta(0)
     """Reconstruction only: also use neighbours' readings up to this long after each time, to repair an archive."""
     hindcast: str | None = None
-    """Nowcast only: the hindcast to learn from."""
+    """The hindcast that a nowcast learns from, or whose nearest sea point a reconstruction takes as its long record."""
     checked_at: Names = Field([], alias="validate")
     """Nowcast only: stations at which the field is scored. Their readings are used for nothing else."""
     positions: dict[str, tuple[float, float]] = Field(default_factory=dict)

@@ -132,6 +132,8 @@ class Access:
 
     def _require(self, kind: str, text: str) -> str:
         if not self._has(f"{kind}s", id := station_id(text, "station id" if kind == "station" else f"{kind} name")):
+            if kind == "station" and self._has("hindcasts", id):
+                raise InputError(f'"{id}" is a hindcast. Name a point of it, as {id}@STATION or {id}@LAT,LON.')
             known = self._members(f"{kind}s")
             raise InputError(f'{self.path}: no {kind} "{text}". {suggest(id, known)} See `waveforge stations`.')
         return id

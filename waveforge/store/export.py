@@ -32,7 +32,7 @@ class Exported:
     variables: list[str]
     rows: int
     notes: list[str] = field(default_factory=list)
-    """How flux was estimated, if it was."""
+    """Where each point of a hindcast lies, and how flux was estimated."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,8 @@ class _Selection:
 
     def notes(self) -> list[str]:
         labels = {period: [f"{id}:flux" for id, own in self.periods.items() if own == period] for period in FLUX_NOTES}
-        return [FLUX_NOTES[period].format(", ".join(series)) for period, series in labels.items() if series]
+        points = [f"{each.id} is {point}." for each in self.stations if (point := each.attrs.get("hindcast_point"))]
+        return points + [FLUX_NOTES[period].format(", ".join(series)) for period, series in labels.items() if series]
 
     def times(self) -> Iterator[np.ndarray]:
         return (station.read_rows([], self.start, self.end)["time"] for station in self.stations)
@@ -93,7 +94,7 @@ def export(
         raise InputError(f"{path}: this is inside the store. Export to somewhere else.")
     with store.reading():
         ids = list(dict.fromkeys(id for text in stations for id in _matching(store, text)))
-        stored = [Station(store.path, id) for id in ids]
+        stored = [store._station(id) for id in ids]
         periods = _flux_periods(store, ids, flux or "auto") if flux or "flux" in asked else {}
         names = _variables(stored, asked, with_flux=bool(flux or periods))
         arrays = [array for name in names for array in (name, f"{name}_qc")]
@@ -227,7 +228,7 @@ def _define_variables(file: Any, selection: _Selection, time: np.ndarray) -> Non
         if name in VARIABLES and VARIABLES[name].units == "degree_Celsius":
             variable.units_metadata = "temperature: on_scale"
     if notes := selection.notes():
-        file["flux"].comment = " ".join(notes)
+        (file["flux"] if selection.periods else file).comment = " ".join(notes)
 
 
 _WRITERS = {".csv": _write_csv, ".parquet": _write_parquet, ".nc": _write_netcdf}

@@ -3,45 +3,17 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
-
-import numpy as np
 
 from waveforge.errors import InputError, suggest
-from waveforge.store import chunks
 from waveforge.store.batch import Batch, Flagger, Merged
-from waveforge.store.chunked import ChunkedGroup
 from waveforge.store.commit import Commit
 from waveforge.store.guidance import Guidance, GuidanceBatch
 from waveforge.store.guidance_merge import GuidanceMerged, checked_runs, merge_runs
+from waveforge.store.memory_chunks import MemoryGuidance, MemoryStation
 from waveforge.store.merge import checked, merge
 from waveforge.store.names import station_id
 from waveforge.store.station import Station
 from waveforge.store.store import Store
-
-
-class _Arrays(ChunkedGroup):
-    """Its chunks are arrays in a dict."""
-
-    def __init__(self, root: Path, group: str) -> None:
-        super().__init__(root, group)
-        self._chunks: dict[tuple[str, int], np.ndarray] = {}
-
-    def chunk(self, array: str, number: int) -> np.ndarray:
-        rows = min(self.index.chunk_rows, self.index.rows - number * self.index.chunk_rows)
-        return self._chunks[array, number] if (array, number) in self._chunks else self.filled(array, rows)
-
-    def _stage_chunk(self, commit: Commit, array: str, number: int, part: np.ndarray) -> str:
-        self._chunks[array, number] = part.astype(self.empty_row(array).dtype)
-        return chunks.digest(part.tobytes())
-
-
-class _Station(Station, _Arrays):
-    pass
-
-
-class _Guidance(Guidance, _Arrays):
-    pass
 
 
 class MemoryStore(Store):
@@ -70,14 +42,14 @@ class MemoryStore(Store):
         for batch in map(checked, batches):
             by_station.setdefault(batch.station, []).append(batch)
         return [
-            merge(self._stations.setdefault(id, _Station.empty(self.path, id)), incoming, flag, self._no_files)
+            merge(self._stations.setdefault(id, MemoryStation.empty(self.path, id)), incoming, flag, self._no_files)
             for id, incoming in by_station.items()
         ]
 
     def merge_guidance(self, batches: Iterable[GuidanceBatch], dry_run: bool = False) -> list[GuidanceMerged]:
         merged = []
         for batch in map(checked_runs, batches):
-            empty = _Guidance.empty(self.path, batch.name, batch.station)
+            empty = MemoryGuidance.empty(self.path, batch.name, batch.station)
             guidance = self._runs.setdefault(batch.name, {}).setdefault(batch.station, empty)
             merged.append(merge_runs(guidance, [replace(batch, provenance={})], self._no_files))
         return merged

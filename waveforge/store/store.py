@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from waveforge.errors import InputError, suggest
-from waveforge.store import chunks, edits, hindcasts, metadata, provenance, rereading
+from waveforge.ocean.series import is_hindcast_point
+from waveforge.store import chunks, edits, hindcast_points, hindcasts, metadata, provenance, rereading
 from waveforge.store.access import Location
 from waveforge.store.batch import Batch, Flagger, Merged
 from waveforge.store.corrections import Corrections
@@ -184,9 +185,22 @@ class Store(Corrections):
         return results
 
     def _station(self, text: str) -> Station:
-        """For reading only: its index may be shared."""
+        """For reading only: its index may be shared. `NAME@PLACE` is a point of a hindcast."""
+        if is_hindcast_point(text) and not self._has("stations", station_id(text)):
+            return self._hindcast_point(*text.split("@", 1))
         id = self._require("station", text)
         return cached(partial(Station.version, self.path, id), partial(Station, self.path, id), lambda _: 10_000)
+
+    def _hindcast_point(self, hindcast: str, place: str) -> Station:
+        name = self._require("hindcast", hindcast)
+        if position := hindcast_points.parse_position(place):
+            place = hindcast_points.position_label(*position)
+        elif not (position := (info := self.info(place)).position):
+            raise InputError(
+                f'{info.id} has no position, so its point of hindcast "{name}" cannot be found. Ingest one of its '
+                "files again with --position LAT,LON."
+            )
+        return hindcast_points.point_station(self.path, name, station_id(place), position)
 
     def _guidance(self, name: str, station: str) -> Guidance:
         key, id = station_id(name, "guidance name"), station_id(station)

@@ -18,7 +18,7 @@ from waveforge.ingestion.downloads import is_address
 from waveforge.ingestion.summary import exit_code_of
 from waveforge.ingestion.update import SourceUpdate, Update, Updater
 from waveforge.jobs import job_for
-from waveforge.ocean.series import station_of, stations_of
+from waveforge.ocean.series import is_hindcast_point, station_of, stations_of
 from waveforge.pipeline.frame import last_slot
 from waveforge.pipeline.guidance import split_label
 from waveforge.pipeline.neighbours import distances_km
@@ -116,7 +116,7 @@ class _Needs:
     @classmethod
     def of(cls, spec: SeriesSpec) -> Self:
         guidance = [(name, station_of(series)) for name, series in map(split_label, spec.guidance)]
-        return cls(stations_of(spec.targets + spec.inputs), guidance)
+        return cls([id for id in stations_of(spec.targets + spec.inputs) if not is_hindcast_point(id)], guidance)
 
     def includes(self, source: SourceUpdate) -> bool:
         """A source of several models stores each as NAME-MODEL."""

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from waveforge.errors import InputError
-from waveforge.jobs.nowcast.field import HindcastField, evenly_spaced, sea_mask
+from waveforge.jobs.nowcast.field import HindcastField, evenly_spaced
 from waveforge.ocean import angles
+from waveforge.ocean.sea_points import sea_mask
 from waveforge.ocean.variables import VARIABLES
 
 MAX_COMPONENTS = 48

@@ -23,12 +23,6 @@ def evenly_spaced(rows: np.ndarray, count: int) -> np.ndarray:
     return rows[np.linspace(0, len(rows) - 1, min(count, len(rows))).round().astype(int)]
 
 
-def sea_mask(values: np.ndarray) -> np.ndarray:
-    """(point,) where (time, point) values are mostly given. Some models write 0 on land."""
-    given = ~np.isnan(values)
-    return (given.sum(axis=0) > given.any(axis=1).sum() / 2) & (given & (values != 0)).any(axis=0)
-
-
 class HindcastField:
     """Rows are indexes into `times`, and ascend."""
 

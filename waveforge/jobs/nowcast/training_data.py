@@ -10,13 +10,14 @@ from waveforge.errors import InputError
 from waveforge.feedback import degrade
 from waveforge.jobs.nowcast.bias_correction import Bias, observation_noise
 from waveforge.jobs.nowcast.eof import EOF
-from waveforge.jobs.nowcast.field import HindcastField, PointSeries, evenly_spaced, sea_mask
+from waveforge.jobs.nowcast.field import HindcastField, PointSeries, evenly_spaced
 from waveforge.jobs.nowcast.input_noise import choose_factor, scaled_noise
-from waveforge.jobs.nowcast.sites import NEAR_KM, Site, locate, spacing
+from waveforge.jobs.nowcast.sites import Site, locate
 from waveforge.jobs.nowcast.spec import NowcastSpec
 from waveforge.jobs.nowcast.split import NowcastSplit
 from waveforge.jobs.protocol import JobData
 from waveforge.ocean.grid import Grid
+from waveforge.ocean.sea_points import NEAR_KM, sea_mask, spacing
 from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.split import MIN_ORIGINS
 from waveforge.recipe import Recipe
