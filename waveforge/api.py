@@ -17,12 +17,15 @@ if TYPE_CHECKING:
     from waveforge.store.summary import stations as stations
     from waveforge.workflows.backtest import backtest as backtest
     from waveforge.workflows.backtest import rank as rank
+    from waveforge.workflows.climate.api import Climate as Climate
+    from waveforge.workflows.climate.api import climate as climate
     from waveforge.workflows.forecast import forecast as forecast
     from waveforge.workflows.imputers import compare_imputers as compare_imputers
     from waveforge.workflows.init import init as init
     from waveforge.workflows.init import init_demo as init_demo
     from waveforge.workflows.plugins import list_plugins as list_plugins
     from waveforge.workflows.pretrain import pretrain as pretrain
+    from waveforge.workflows.reconstruct import reconstruct as reconstruct
     from waveforge.workflows.reproduce import reproduce as reproduce
     from waveforge.workflows.run import run as run
     from waveforge.workflows.tune.search import tune as tune
@@ -40,11 +43,13 @@ _NAMES = {
     "store.export": ["export"],
     "store.summary": ["stations"],
     "workflows.backtest": ["backtest", "rank"],
+    "workflows.climate.api": ["Climate", "climate"],
     "workflows.forecast": ["forecast"],
     "workflows.imputers": ["compare_imputers"],
     "workflows.init": ["init", "init_demo"],
     "workflows.plugins": ["list_plugins"],
     "workflows.pretrain": ["pretrain"],
+    "workflows.reconstruct": ["reconstruct"],
     "workflows.reproduce": ["reproduce"],
     "workflows.run": ["run"],
     "workflows.tune.search": ["tune"],

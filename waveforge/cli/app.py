@@ -24,6 +24,7 @@ COMMANDS = (
     "init",
     "backtest",
     "run",
+    "climate",
     "tune",
     "pretrain",
     "verify",

@@ -5,13 +5,13 @@ import re
 from itertools import pairwise, product
 from pathlib import Path
 
+from waveforge.decisions.csv_rows import Row, read_rows
 from waveforge.decisions.limits import HeightTable
 from waveforge.errors import InputError
 from waveforge.ocean.variables import VARIABLES
 from waveforge.plugin.text import decode, printable, split_lines
 from waveforge.recipe.units import in_si
 
-MAX_BYTES = 1_000_000
 WIDEST_GAP = 90
 """Degrees between two headings. A table says nothing of the seas in a wider gap."""
 _HEADING = re.compile(r"head|dir|angle|bearing")
@@ -19,7 +19,6 @@ _PERIOD = re.compile(r"period|\bt(p|z|e|m0?[12])\b")
 _FEET = re.compile(r"\b(ft|feet|foot)\b")
 _LAYOUT = 'Its first line must be like "tp,0,90,180", with a row for each period, or "tp,heading,hs", or "tp,hs".'
 
-Row = tuple[int, list[str]]
 Cell = tuple[int, str, str, str]
 """A line's number, and the text of a period, a heading (or none) and a height."""
 
@@ -30,7 +29,7 @@ def read_height_table(path: Path) -> tuple[HeightTable, str | None]:
     Headings from 0 to 180 stand for both sides of the vessel.
     """
     try:
-        header, *rows = _rows(path)
+        header, *rows = read_rows(path, _LAYOUT, "Its path is relative to the recipe.")
         words = " ".join(header[1]).lower().replace("_", " ")
         unit = " ft" if _FEET.search(words) else ""
         heights: dict[tuple[float, float | None], float] = {}
@@ -45,32 +44,6 @@ def read_height_table(path: Path) -> tuple[HeightTable, str | None]:
         return _table(heights), named[1] if named else None
     except InputError as error:
         raise InputError(f"{printable(path)}: {error}") from None
-
-
-def _rows(path: Path) -> list[Row]:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read the table ({error.strerror}). Its path is relative to the recipe.") from None
-    text, encoding = decode(content[:MAX_BYTES], strict=False)
-    if len(content) > MAX_BYTES or encoding == "binary":
-        raise InputError("this is not a small text file. Save the table as CSV.")
-    lines = [(at, line.strip("\ufeff")) for at, line in enumerate(split_lines(text), 1)]
-    lines = [(at, line) for at, line in lines if line.strip(',;\t \u00a0"')[:1] not in ("", "#")]
-    if len(lines) < 2:
-        raise InputError(f"the table has no rows. {_LAYOUT}")
-    separator = next((each for each in ";\t" if each in lines[0][1].strip()), ",")
-    try:
-        rows = [(at, next(csv.reader([line], delimiter=separator, skipinitialspace=True))) for at, line in lines]
-    except csv.Error as error:
-        raise InputError(f"not a CSV file ({error}). Save the table as CSV.") from None
-    rows = [(at, [cell.strip() for cell in cells]) for at, cells in rows]
-    width = max(column for column, cell in enumerate(rows[0][1], 1) if cell)
-    for at, cells in rows:
-        if any(cells[width:]):
-            raise InputError(f"line {at} has more cells than the {width} of the header. Remove or name the others.")
-    return [(at, (cells + [""] * width)[:width]) for at, cells in rows]
 
 
 def _cells(header: Row, rows: list[Row]) -> list[Cell]:

@@ -35,6 +35,9 @@ class Design:
         sources, kinds = [*(each[0] for each in parts), "", ""], [*(each[1] for each in parts), "random", "constant"]
         self._learned = {"whole_year": whole_year, "sources": np.repeat(sources, sizes)}
         self._learned["penalty_factor"] = np.repeat([PENALTY_FACTORS[kind] for kind in kinds], sizes).astype(float)
+        if not self.task.leads[0]:
+            # Few inputs have many mixtures each, which bend the fit to single storms. Tuned at twelve sites.
+            self._learned["penalty_factor"][-1 - RANDOM_FEATURES : -1] = min(10, 30 / len(self.task.inputs))
         # At lead 0 the prior is only the mean, so the constant goes free.
         self._learned["penalty_factor"][-1] *= 1 if self.task.leads[0] else 1e-4
         weights, bias = _random_mixtures(state.shape[1])

@@ -279,9 +279,6 @@ class Recipe(Options):
             "data.neighbours": (data.neighbours, ["forecast", "reconstruct"]),
             "data.stations": (data.stations, ["forecast", "reconstruct"]),
             "surrogate": (self.surrogate, ["nowcast"]),
-            "window": (self.window, ["forecast", "reconstruct"]),
-            "windows": (self.windows, ["forecast", "reconstruct"]),
-            "operations": (self.operations, ["forecast", "reconstruct"]),
             "exceedance": (self.exceedance, ["forecast"]),
         }
         for key, (value, jobs) in only.items():
@@ -298,15 +295,17 @@ class Recipe(Options):
             raise InputError(f"data.horizon: must be at least one step of {format_duration(data.step)}.")
         if len(self.leads) > MAX_LEADS + 1:
             raise InputError(f"data.horizon: the default is over {MAX_LEADS} steps. Set a horizon, or a longer step.")
+        # Other jobs leave their windows and operations to `climate`, whose record has no horizon.
+        longest = len(self.leads) if self.job == "forecast" else np.inf
         for name, window in self.every_window.items():
-            if not 1 <= window.duration / data.step <= len(self.leads):
+            if not 1 <= window.duration / data.step <= longest:
                 rule = "must lie between one step and the horizon. Change it or data.horizon."
                 raise InputError(f"{window_key(name)}.duration: {rule}")
         for name, operation in self.operations.items():
             if name in self.windows:
                 raise InputError(f"operations.{name}: a window has this name too. Rename one of them.")
             # The first start is one step after the issue time.
-            if (needed := 1 - (-operation.duration // data.step)) > self.leads[-1]:
+            if (needed := 1 - (-operation.duration // data.step)) > longest:
                 raise InputError(
                     f"operations.{name}.steps: the operation takes {format_duration(operation.duration)}, so no start "
                     f"ends within the horizon. Set data.horizon to {format_duration(needed * data.step)} or more."

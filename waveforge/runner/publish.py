@@ -30,11 +30,7 @@ LOCK = ".waveforge.lock"
 def publish(result: JobResult, recipe: Recipe, store: Store, out: Path, live: bool) -> None:
     """Save the model first, so that training is not lost, and archive last, when the forecast has been issued."""
     record = result.record
-    if model := result.model:
-        # A run may have chosen its inputs on readings up to its issue time, even if its target fell silent long ago.
-        until = np.datetime64(record["issued"].rstrip("Z"), "ns") if "issued" in record else model.until
-        with _warn_on_os_error("the model could not be saved, so the next run will train again"):
-            ModelCache(store, recipe).put(replace(model, until=until, command=record["command"]))
+    save_model(result, recipe, store)
     write_files(out, {**result.files, "run.json": json_bytes(record)})
     for name in OPTIONAL - set(result.files) if "result.csv" in result.files else ():
         (out / name).unlink(missing_ok=True)  # from when the recipe had operations, thresholds or guidance
@@ -45,6 +41,16 @@ def publish(result: JobResult, recipe: Recipe, store: Store, out: Path, live: bo
             Archive(store, recipe).keep(result, live)
     issued = f", issued {record['issued']}" if "issued" in record else ""
     log.debug("%s of %s written to %s%s.", record["command"], recipe.path, out, issued)
+
+
+def save_model(result: JobResult, recipe: Recipe, store: Store) -> None:
+    """Keep a job's newly trained model, if it has one."""
+    if model := result.model:
+        # A run may have chosen its inputs on readings up to its issue time, even if its target fell silent long ago.
+        record = result.record
+        until = np.datetime64(record["issued"].rstrip("Z"), "ns") if "issued" in record else model.until
+        with _warn_on_os_error("the model could not be saved, so the next run will train again"):
+            ModelCache(store, recipe).put(replace(model, until=until, command=record["command"]))
 
 
 @contextmanager

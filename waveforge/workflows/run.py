@@ -88,13 +88,22 @@ class RunInputs:
     """Those of this run alone."""
     render: bool = True
     """Make the files, and not only their contents."""
+    quiet: bool = False
+    """Leave the warnings for the caller to print."""
 
 
 def prepare(
     recipe: Recipe, store: Store, now: np.datetime64, retrain: bool, live: bool, failed: FailedUpdates | None = None
 ) -> Work:
     """A `live` run takes no backtest's model, which was kept from the newest readings on purpose."""
-    job, step, saved, training = job_for(recipe), recipe.data.step, None, None
+    return partial(perform, read_inputs(job_for(recipe), store, now, retrain, live, failed))
+
+
+def read_inputs(
+    job: Job, store: Store, now: np.datetime64, retrain: bool, live: bool, failed: FailedUpdates | None = None
+) -> RunInputs:
+    """Find the best saved model, and read what it needs, or what training does."""
+    recipe, step, saved, training = job.recipe, job.recipe.data.step, None, None
     with job.stopwatch("read"), store.reading():
         if not (found := newest_model(job, store, now, live)):
             spec = job.select_once(store, now)
@@ -111,7 +120,7 @@ def prepare(
     if failed:
         with collecting_warnings(warnings):
             failed.degrade(store, [spec, *([training.spec] if training else [])])
-    return partial(perform, RunInputs(job, now, live, freshness, positions, saved, training, warnings, store.on_disk))
+    return RunInputs(job, now, live, freshness, positions, saved, training, warnings, store.on_disk)
 
 
 def perform(inputs: RunInputs) -> JobResult:
@@ -158,7 +167,7 @@ def _issue(inputs: RunInputs, model: SavedModel, frame: Frame, reused: bool) -> 
         warn_of_model(model.state)
         output = job.issue(model.state, replace(frame, now=inputs.now), inputs.freshness.origin)
     with job.stopwatch("report"):
-        forecast, record = output.dataset, run_record("run", job, frame, model, output, warnings)
+        forecast, record = output.dataset, run_record("run", job, frame, model, output, warnings, inputs.quiet)
         record |= (
             output.record
             | _validity(job, inputs.freshness, inputs.now)
@@ -173,7 +182,7 @@ def _issue(inputs: RunInputs, model: SavedModel, frame: Frame, reused: bool) -> 
         tables = datasets.tables(forecast) | call_tables(output.calls, inputs.freshness.origin)
         if not inputs.render:
             contents = {**output.contents, "result.nc": gridded, **tables}
-            return JobResult(record=record | {"timings": job.stopwatch.seconds}, contents=contents)
+            return JobResult(record=record | {"timings": job.stopwatch.seconds}, contents=contents, model=None if reused else model)
         members = {name: each for name, each in output.contents.items() if name == "members.nc"}
         charts = page.validation_charts(model.state, record)
         files = {name: csv_bytes(table) for name, table in tables.items()} | {

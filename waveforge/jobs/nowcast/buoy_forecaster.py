@@ -76,6 +76,7 @@ class BuoyForecaster:
 def _forecast_recipe(recipe: Recipe, targets: Sequence[str]) -> Recipe:
     horizon = format_duration(recipe.leads[-1] * recipe.data.step)
     surrogate = dict.fromkeys(["surrogate", "data.hindcast", "data.validate", "data.positions", "data.input_noise"])
+    surrogate |= dict.fromkeys(["window", "windows", "operations"])
     return recipe.changed(surrogate | {"job": "forecast", "data.targets": list(targets), "data.horizon": horizon})
 
 
