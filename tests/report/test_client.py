@@ -10,12 +10,12 @@ import pandas as pd
 import pytest
 import xarray as xr
 from simulated import write_recipe
+from waveforge.report.workability import Calendar
 
 from waveforge import Recipe
 from waveforge.errors import InputError
 from waveforge.report import alerts, axis, page
 from waveforge.report.display import SI, Display
-from waveforge.report.workability import Calendar
 
 END = "2020-02-29T23:00"
 HOUR = np.timedelta64(1, "h")

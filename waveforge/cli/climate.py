@@ -61,15 +61,27 @@ def _show(terminal: Terminal, found: "Climate", rows: dict[str, list[dict[Any, A
     record, figures = found.record, ("mean", "p50", "p90", "p99", "max")
     what = f"{record['members']} members of a {record['source']}" if record["members"] > 1 else record["source"]
     terminal.say(f"{record['name']}: {what}, {clock(record['first'])} to {clock(record['last'])} UTC\n")
-    cells = [[_series(row), f"{row['hours'] / 8766:.3g}", *(number(row[key], ".2f") for key in figures)] for row in rows["monthly"]]
+    cells = [
+        [_series(row), f"{row['hours'] / 8766:.3g}", *(number(row[key], ".2f") for key in figures)]
+        for row in rows["monthly"]
+    ]
     terminal.table(["series", "years", "mean", "median", "90%", "99%", "highest"], cells)
     if cells := [
-        [row["operation"], f"{row['workability']:.0%}", *(number(row[f"wait_{key}_hours"], ",.0f") for key in ("median", "p90"))]
+        [
+            row["operation"],
+            f"{row['workability']:.0%}",
+            *(number(row[f"wait_{key}_hours"], ",.0f") for key in ("median", "p90")),
+        ]
         for row in rows["workability"]
     ]:
         terminal.table(["operation", "workable starts", "median wait (h)", "90% wait (h)"], cells)
     if cells := [
-        [_series(row), f"{row['years']:g}", number(row["value"], ".2f"), f"{number(row['low'], '.2f')} to {number(row['high'], '.2f')}"]
+        [
+            _series(row),
+            f"{row['years']:g}",
+            number(row["value"], ".2f"),
+            f"{number(row['low'], '.2f')} to {number(row['high'], '.2f')}",
+        ]
         for row in rows["return_values"]
     ]:
         terminal.table(["series", "years", "return value", "90% interval"], cells)

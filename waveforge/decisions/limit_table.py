@@ -1,6 +1,5 @@
 """Reading a CSV file of the allowed wave height by period and heading."""
 
-import csv
 import re
 from itertools import pairwise, product
 from pathlib import Path
@@ -9,7 +8,7 @@ from waveforge.decisions.csv_rows import Row, read_rows
 from waveforge.decisions.limits import HeightTable
 from waveforge.errors import InputError
 from waveforge.ocean.variables import VARIABLES
-from waveforge.plugin.text import decode, printable, split_lines
+from waveforge.plugin.text import printable
 from waveforge.recipe.units import in_si
 
 WIDEST_GAP = 90

@@ -49,7 +49,9 @@ def read_power_matrix(path: Path) -> PowerMatrix:
     except InputError as error:
         raise InputError(f"{printable(path)}: {error}") from None
     if not unit:
-        log.warning("%s: it names no unit, so its powers are taken as kW. Write W or MW in its header if not.", path.name)
+        log.warning(
+            "%s: it names no unit, so its powers are taken as kW. Write W or MW in its header if not.", path.name
+        )
     return matrix
 
 
@@ -68,10 +70,14 @@ def _cells(header: Row, rows: list[Row]) -> list[Cell]:
         height, period = _HEIGHT.search(_words(names[0])), _PERIOD.search(_words(names[0]))
         turned = period and (not height or period.start() < height.start())
         return [(at, top, side, cell) for at, side, top, cell in grid] if turned else grid
-    columns = [[at for at, name in enumerate(names) if each.search(_words(name))] for each in (_HEIGHT, _PERIOD, _POWER)]
+    columns = [
+        [at for at, name in enumerate(names) if each.search(_words(name))] for each in (_HEIGHT, _PERIOD, _POWER)
+    ]
     for what, found in zip(("height", "period", "power"), columns):
         if len(found) != 1:
-            raise InputError(f"line {line}: {'several columns are' if found else 'no column is'} named as the {what}. {_LAYOUT}")
+            raise InputError(
+                f"line {line}: {'several columns are' if found else 'no column is'} named as the {what}. {_LAYOUT}"
+            )
     (height_at,), (period_at,), (power_at,) = columns
     return [(at, cells[height_at], cells[period_at], cells[power_at]) for at, cells in rows]
 

@@ -39,7 +39,13 @@ def saved_model(job: Job, data: JobData, trained: Trained) -> SavedModel:
 
 
 def run_record(
-    command: str, job: Job, frame: Frame, model: SavedModel, output: JobResult, warnings: list[RunWarning], quiet: bool = False
+    command: str,
+    job: Job,
+    frame: Frame,
+    model: SavedModel,
+    output: JobResult,
+    warnings: list[RunWarning],
+    quiet: bool = False,
 ) -> dict[str, Any]:
     """The part of run.json that both commands share. It prints the warnings, unless it is `quiet`."""
     for warning in () if quiet else warnings:

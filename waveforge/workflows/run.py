@@ -182,7 +182,9 @@ def _issue(inputs: RunInputs, model: SavedModel, frame: Frame, reused: bool) -> 
         tables = datasets.tables(forecast) | call_tables(output.calls, inputs.freshness.origin)
         if not inputs.render:
             contents = {**output.contents, "result.nc": gridded, **tables}
-            return JobResult(record=record | {"timings": job.stopwatch.seconds}, contents=contents, model=None if reused else model)
+            return JobResult(
+                record=record | {"timings": job.stopwatch.seconds}, contents=contents, model=None if reused else model
+            )
         members = {name: each for name, each in output.contents.items() if name == "members.nc"}
         charts = page.validation_charts(model.state, record)
         files = {name: csv_bytes(table) for name, table in tables.items()} | {

@@ -40,8 +40,12 @@ class NowcastRecord(Nowcast):
         for label in set(series) & set(drivers):
             observed[series.index(label)] = frame.pick([label]).values[:, 0]
         no_input = np.isnan(observed) & nowcaster.silent(frame, times).all(axis=1)
-        whole = forecast_dataset(series, origin, times, np.zeros(len(times), int), values[..., 0], prediction.quantiles[:, :, 0])
-        whole = whole.assign(reconstructed=(("series", "time"), np.isnan(observed)), no_input=(("series", "time"), no_input))
+        whole = forecast_dataset(
+            series, origin, times, np.zeros(len(times), int), values[..., 0], prediction.quantiles[:, :, 0]
+        )
+        whole = whole.assign(
+            reconstructed=(("series", "time"), np.isnan(observed)), no_input=(("series", "time"), no_input)
+        )
         members = members_dataset(whole, record_members(prediction, np.arange(len(times)), observed, no_input))
         record = {"basis": nowcaster.basis(series, frame, times)}
         return replace(result, notes=[], record=record, contents=result.contents | {"members.nc": members})

@@ -30,7 +30,10 @@ def power_by_period(record: LongRecord, station: str, period: str, depth: float 
 def energy_by_period(record: LongRecord, station: str, period: str, device: PowerMatrix) -> Rows:
     """The rows of energy.csv, for a device that is always available and makes nothing beyond its matrix."""
     hs, own = record.sea[f"{station}:hs"], record.sea[f"{station}:{period}"]
-    ratio, seen = ENERGY_PERIOD[period] / ENERGY_PERIOD[device.period], record.seen(f"{station}:hs", f"{station}:{period}")
+    ratio, seen = (
+        ENERGY_PERIOD[period] / ENERGY_PERIOD[device.period],
+        record.seen(f"{station}:hs", f"{station}:{period}"),
+    )
     power = np.array([device.power(height, ratio * each) for height, each in zip(hs, own)])
     # Under the lowest height no device makes much, so only the seas that matter are counted.
     if (outside := (np.isnan(power) & (hs > device.heights[0]))[:, seen].mean()) > MOST_OUTSIDE:

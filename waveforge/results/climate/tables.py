@@ -19,7 +19,9 @@ NAMES = (
 )
 
 
-def climate_tables(record: LongRecord, operations: Mapping[str, Operation], choices: Choices) -> dict[str, pd.DataFrame]:
+def climate_tables(
+    record: LongRecord, operations: Mapping[str, Operation], choices: Choices
+) -> dict[str, pd.DataFrame]:
     """By the name of its CSV file, without the suffix. A table with no rows is left out."""
     rows: dict[str, Rows] = {name: [] for name in NAMES}
     _warn_of_seasons(record)

@@ -170,7 +170,9 @@ def _open_result(result: JobView, overrides: Overrides) -> tuple[Recipe, Store, 
     return recipe, store, partial(sources.of_members, result._content("members.nc"), result.record, recipe, positions)
 
 
-def _choices(years: Any, tail: Tail, threshold: Any, period: str | None, depth: Any, device: PathLike | None) -> Choices:
+def _choices(
+    years: Any, tail: Tail, threshold: Any, period: str | None, depth: Any, device: PathLike | None
+) -> Choices:
     listed = years.replace(",", " ").split() if isinstance(years, str) else np.ravel(years).tolist()
     periods = sorted({_within("years", each, 0.1, MOST_YEARS, "years") for each in listed or [""]})
     for key, value, known in (("tail", tail, SHAPES), ("period", period or "te", ENERGY_PERIOD)):

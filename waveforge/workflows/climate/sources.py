@@ -12,7 +12,6 @@ from waveforge.errors import InputError
 from waveforge.feedback import degrade, log
 from waveforge.jobs import job_for
 from waveforge.jobs.nowcast.record import NowcastRecord
-from waveforge.jobs.protocol import JobResult
 from waveforge.ocean.series import is_hindcast_point, stations_of
 from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline.series import SeriesSpec, expand
