@@ -66,8 +66,8 @@ def residual_blocks(standardised: np.ndarray, independent: float, prior: np.ndar
     return np.random.default_rng(0).permutation(blocks)
 
 
-def normal_blocks(series: Sequence[str], standardised: np.ndarray, hours: np.ndarray, independent: float) -> np.ndarray:
-    """(block, series, lead) normal errors with the covariance R ⊗ C, where R is between series and C between leads."""
+def series_correlation(series: Sequence[str], standardised: np.ndarray, independent: float) -> np.ndarray:
+    """(series, series) correlations of (series, ...) errors, drawn toward the prior of their families."""
     family = {name: names for names in FAMILIES for name in names}
     kinds = [(station_of(label), family.get(variable_of(label).name, label)) for label in series]
     prior = np.array([[FAMILY_CORRELATION * (one == other) for other in kinds] for one in kinds])
@@ -76,6 +76,12 @@ def normal_blocks(series: Sequence[str], standardised: np.ndarray, hours: np.nda
     weight = independent / (independent + 5)
     between_series = weight * pooled @ pooled.T + (1 - weight) * prior
     np.fill_diagonal(between_series, 1 + 1e-6)
+    return between_series
+
+
+def normal_blocks(series: Sequence[str], standardised: np.ndarray, hours: np.ndarray, independent: float) -> np.ndarray:
+    """(block, series, lead) normal errors with the covariance R ⊗ C, where R is between series and C between leads."""
+    between_series = series_correlation(series, standardised, independent)
     # An exponential correlation in log lead. A tenth of the variance is independent: the readings' own noise.
     clock = np.log(hours + 4)
     between_leads = 0.9 * np.exp(-0.9 * np.abs(clock[:, None] - clock)) + 0.1 * np.eye(len(clock))
