@@ -7,7 +7,7 @@ PYTEST := $(call pytest_in,$(BIN))
 BENCHMARKS := first_download guided_forecasts short_guidance dead_sensors forecasts joint_windows planning short_records default_speed networks decomposition reconstruction \
 	neighbours network_fleet studies \
 	imputers nowcast training_speed emd_speed nowcast_scale ingest store guidance_store in_memory operations reports stress \
-	sensor_faults release
+	sensor_faults slow_faults release
 
 .PHONY: install demo lint check test newest lowest docs bench wheel constraints
 

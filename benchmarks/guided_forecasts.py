@@ -3,7 +3,6 @@
 import statistics
 import tempfile
 from dataclasses import replace
-from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +14,6 @@ from benchmarks import cases, harness
 from benchmarks.harness import DATA, publish, table
 from benchmarks.operations import FIRST, NOW, YEAR, fill, warm_run, write_recipe
 from waveforge import ingest
-from waveforge.diagnostics.guidance_anomalies import unusual_run
-from waveforge.pipeline.guidance import RunTable
-from waveforge.pipeline.series import SeriesSpec
 from waveforge.simulation.sea import Sea
 from waveforge.store import GuidanceBatch, Runs, Store
 
@@ -101,28 +97,6 @@ def accuracy() -> list[str]:
     ]
 
 
-def unusual_runs() -> str:
-    """The check alone, at every third reading, on the runs as they are and with the newest in feet."""
-    warned = []
-    for station in TESTS:
-        series, label = f"{station}:hs", f"gefs/{station}:hs"
-        frame = SeriesSpec([series], [], {}, [], {label: ""}).frame(Store(store(station)), timedelta(hours=3))
-        runs, real = frame.runs[label], RunTable(label, frame.runs[label])
-        for origin in frame.observed()[::3]:
-            newest = real.issued[real.newest(known_at := np.array([origin]))[0]]
-            if 0 < (origin - newest) / HOUR <= 30:
-                rows = (runs.issued <= newest) & (runs.issued > newest - 800 * HOUR)
-                recent = Runs(runs.issued[rows], runs.available[rows], runs.lead, {"": runs.values[""][rows]})
-                feet = replace(recent, values={"": np.vstack([recent.values[""][:-1], 3.28 * recent.values[""][-1]])})
-                own, end = frame.screened().between(None, origin), origin + 120 * HOUR
-                warned.append([bool(unusual_run(RunTable(label, each), own, known_at, end)) for each in (recent, feet)])
-    sound, wrong = np.mean(warned, axis=0)
-    return (
-        f"At {len(warned):,} times through the four records, {sound:.1%} of the runs give `unusual_guidance`. With the "
-        f"newest run in feet, {wrong:.1%} do."
-    )
-
-
 def warm_runs() -> str:
     """The readings are the same in both stores."""
     sea, leads, seconds = Sea(NOW - 2000 + 1, 2000), np.arange(0, 385, 3), {}
@@ -157,7 +131,6 @@ def main() -> None:
         + ", ".join(f"{first} to {last}" for first, last in TESTS.values())
         + ". The correction's settings were chosen at these same four buoys, on the months before those periods.",
         *accuracy(),
-        unusual_runs(),
         warm_runs(),
     )
 

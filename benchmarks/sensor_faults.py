@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from benchmarks.harness import DATA, publish, table
+from benchmarks.slow_faults import disputes_in, in_dispute
 from waveforge.diagnostics.anomalies import unusual_newest
-from waveforge.diagnostics.level_shift import level_shift
 from waveforge.pipeline.frame import Frame
 
 CASES, HOURS, SERIES = 4000, 60 * 24, "buoy:hs"
@@ -41,7 +41,7 @@ def stuck(frame: Frame, hours: int) -> Frame:
 
 
 def warned(frame: Frame) -> bool:
-    return bool(unusual_newest(frame) or level_shift(frame, SERIES))
+    return bool(unusual_newest(frame) or in_dispute(frame, disputes_in(frame))[-1])
 
 
 def main() -> None:
@@ -57,8 +57,8 @@ def main() -> None:
         "sensor_faults",
         "Sensor faults",
         f"The share of {CASES:,} records that get `level_shift` or `unusual_reading`. Each is 60 days of heights "
-        "alone, from one of 139 NDBC stations in 2021, a year on which the checks' limits were not chosen. Bays and "
-        "lakes are among them. The wrong unit is feet as metres, or the reverse, for the last 2 hours to 50 days. "
+        "alone, from one of 139 NDBC stations in 2021, a year that had little part in choosing the limits. Bays and "
+        "lakes are among them. The faults are simulated. The wrong unit is feet as metres, or the reverse, for the last 2 hours to 50 days. "
         "NDBC's real-time files are rounded to 0.1 m.",
         table(["rounded to", "undamaged", "a wrong unit", "stuck for 8 readings", "for 16"], rows),
     )

@@ -41,6 +41,11 @@ def stuck(record: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     return record.assign(hs=record.hs.mask(rows, record.hs[rows].iloc[0]))
 
 
+def faded(record: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    hours = (record.index - record.index[-1]) / HOUR + 48 * 30 ** rng.random()
+    return record.assign(hs=record.hs * np.interp(hours, [0, 48], [1, 0.1]))
+
+
 def outage(record: pd.DataFrame, rng: np.random.Generator, ended: float) -> pd.DataFrame:
     return record[~last_hours(record, ended + rng.uniform(2, 240)) | last_hours(record, ended)]
 
@@ -62,6 +67,7 @@ DAMAGES: dict[str, Damage] = {
     "feet as metres, or the reverse, for the last 2 hours to 60 days": lambda record, rng: scaled(
         record, last_hours(record, 2 * 720 ** rng.random()), rng.choice([3.28, 1 / 3.28], p=[0.75, 0.25])
     ),
+    "faded to a tenth over 2 days, from 2 to 60 days ago": faded,
     "a row dated 2091": lambda record, rng: pd.concat([record, record.iloc[-1:].set_axis([pd.Timestamp("2091")])]),
 }
 
@@ -153,7 +159,7 @@ def main() -> None:
         "stress",
         "Damaged records",
         f"The default model forecasts 24 h of `hs` from {DAYS} days of {len(found)} real records, at seeded times. "
-        "Each is then damaged and run again, half of them with a model trained two weeks earlier. A run is wrong in "
+        "Each then gets simulated damage and is run again, half with a model from two weeks before. A run is wrong in "
         "silence if its status is `ok` and any of its values lies outside the undamaged run's 90% interval. The "
         "checks were developed on the same records, partly on these draws, so new faults may do worse.",
         table(["damage", *kinds], rows),

@@ -126,8 +126,8 @@ def test_late_short_and_absent_runs_warn_widen_and_pass_smoothly_to_the_buoy(cli
     [
         (1, lambda hs: hs, None),
         (3, lambda hs: hs, None),
-        (1, lambda hs: hs * 3.28, "where the buoy read"),
-        (1, lambda hs: np.full_like(hs, 0.01), "gives 0.01 m"),
+        (1, lambda hs: hs * 3.28, "about 3.5 times"),
+        (1, lambda hs: np.full_like(hs, 0.01), "about 0.0054 times"),
         (1, lambda hs: np.where(np.arange(len(hs)) == 5, 19, hs), "to 19 m at 2020-02-28T21:00:00Z"),
         (1, lambda hs: np.where(np.arange(len(hs)) == 15, 19, hs), None),
     ],

@@ -20,6 +20,9 @@ def command(
         ),
     ],
     variables: Variables = None,
+    guidance: Annotated[
+        str | None, Option(metavar="NAME", help="Accept a change in this guidance's runs instead, with --as good.")
+    ] = None,
     dry_run: DryRun = False,
     store: StorePath = DEFAULT_STORE,
     as_json: Json = False,
@@ -30,5 +33,7 @@ def command(
     with session(quiet, as_json, log_file) as terminal:
         from waveforge import Store
 
-        edit = Store(store).flag(station, flag, start=start, end=end, variables=variables, dry_run=dry_run)
+        edit = Store(store).flag(
+            station, flag, start=start, end=end, variables=variables, guidance=guidance, dry_run=dry_run
+        )
         show(terminal, edit, "Flagged", "Would flag")

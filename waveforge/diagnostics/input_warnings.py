@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from waveforge.diagnostics.warnings import warn_of_level_shifts, warn_of_newest
+from waveforge.diagnostics.warnings import warn_of_newest
 from waveforge.feedback import collecting_warnings, degrade
 from waveforge.ocean.series import station_of, stations_of, variable_of
 from waveforge.pipeline.frame import Frame
@@ -41,7 +41,6 @@ def warn_of_doubtful_inputs(pipeline: Pipeline, frame: Frame, origin: np.datetim
     for label in _reporting(seen, origin):
         with collecting_warnings([]) as doubts:
             warn_of_newest(pipeline.recipe, seen.pick([label]))
-            warn_of_level_shifts(seen, [label])
         if doubts and _moves_result(pipeline, frame, origin, label):
             for doubt in doubts:
                 degrade(*doubt)

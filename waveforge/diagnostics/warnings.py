@@ -1,14 +1,15 @@
 """Finding what degrades a run."""
 
 from collections.abc import Mapping, Sequence
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from waveforge.diagnostics.anomalies import intermittency, sparse_interval, unusual_newest
+from waveforge.diagnostics.departures import ONSET, is_height
 from waveforge.diagnostics.freshness import format_age
-from waveforge.diagnostics.guidance_anomalies import unusual_run
-from waveforge.diagnostics.level_shift import level_shift
 from waveforge.feedback import count, degrade
 from waveforge.ocean.series import station_of, stations_of, variable_of
 from waveforge.pipeline.frame import Frame, format_time
@@ -17,11 +18,14 @@ from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.series import SeriesSpec
 from waveforge.plugin.base import format_duration
 from waveforge.recipe import Recipe
+from waveforge.store.quality import LIMITS, spikes
 
 GRACE_HOURS = 1.0
 SHORT_DAYS = 14
 LOST_BY = -0.02
 """The skill below which a model has lost to its baseline. A smaller loss is within the noise of a validation period."""
+BEYOND_RECORD = 1.5
+"""A result that is so many times the highest value that the model learned from rests on extrapolation."""
 
 
 def warn_of_model(state: Mapping[str, Any]) -> None:
@@ -36,7 +40,7 @@ def warn_of_model(state: Mapping[str, Any]) -> None:
 
 
 def warn_of_record(recipe: Recipe, known: Frame, spec: SeriesSpec) -> None:
-    """A record that is short, or that has changed its scale."""
+    """A record that is short."""
     for series in spec.targets:
         days = len(np.unique(known.pick([series]).observed().astype("M8[D]")))
         if days < SHORT_DAYS and recipe.leads[0] and (days or series not in spec.guided):
@@ -44,10 +48,33 @@ def warn_of_record(recipe: Recipe, known: Frame, spec: SeriesSpec) -> None:
                 "short_record",
                 f"the model has learned from {series} on only {count(days, 'day')}, so it knows little of this site.",
             )
-    # This warning stays with the model, so it must not be of a front that will have passed in days. Runs tell of those.
-    # A search judges a neighbour on its record as it is, faults and all.
-    unsearched = [series for series in spec.inputs if station_of(series) not in spec.gains]
-    warn_of_level_shifts(known, list(dict.fromkeys(spec.targets + unsearched)), min_days=20)
+
+
+def highest_learned(known: Frame) -> dict[str, float]:
+    """Of each height and speed. The last days are left out, since a model may be trained in the storm itself."""
+    earlier = known.screened().between(None, known.times[-1] - ONSET)
+    return {
+        series: float(np.nanmax(values))
+        for series, values in zip(earlier.series, earlier.values.T)
+        if variable_of(series).units in ("m", "m s-1")
+        and np.isfinite(values).sum() * known.step >= timedelta(SHORT_DAYS)
+    }
+
+
+def warn_of_extremes(forecast: xr.Dataset, origin: np.datetime64, highest: Mapping[str, float]) -> None:
+    """A result whose interval reaches the physical limit, or that is far above all that the model learned from."""
+    arrays = {name: array.values for name, array in forecast.variables.items()}
+    ahead, q95 = arrays["time"] >= origin, np.abs(arrays["quantile"] - 0.95).argmin()
+    for series, values, upper in zip(arrays["series"], arrays["value"][:, ahead], arrays["quantiles"][:, ahead, q95]):
+        variable, peak = variable_of(series), np.fmax.reduce(values, initial=0)
+        if variable.kind != "angle" and (upper >= variable.high).any():
+            found = f"the 90% interval of {series} reaches the physical limit of {variable.high:g} {variable.symbol}"
+        elif peak > BEYOND_RECORD * highest.get(series, np.inf):
+            found = f"{series} reaches {peak:.3g} {variable.symbol}"
+            found += f", and the model learned from nothing over {highest[series]:.3g} {variable.symbol}"
+        else:
+            continue
+        degrade("extreme_conditions", f"{found}, so neither the value nor the interval can be relied on.")
 
 
 def warn_of_readings(
@@ -57,14 +84,18 @@ def warn_of_readings(
 
     The last is asked of the targets, or of every height if there are none, as for a nowcast's buoys.
     """
-    judged = [each for each in inputs.series if (each in targets if targets else variable_of(each).units == "m")]
+    judged = [each for each in inputs.series if (each in targets if targets else is_height(each))]
     silences = dict(zip(inputs.series, inputs.silent(np.array([origin]))[0]))
     silent_buoys = stations_of([series for series in targets if silences.get(series)])
     for series, out in silences.items():
-        if out and station_of(series) in silent_buoys:
-            continue  # told once, as old data
         own = inputs.pick([series]).between(None, origin)
         newest = own.observed()[-1:]
+        if out and series in targets and not all(silences.get(each) for each in targets):
+            age = format_age((origin - (newest[0] if len(newest) else own.start)).astype("m8[s]").item())
+            out_for = f"{age}, since {format_time(newest[0])}" if len(newest) else f"over {age}"
+            degrade("dead_input", f"the target {series} has been out for {out_for}, so it rests on the other inputs.")
+        if out and station_of(series) in silent_buoys:
+            continue  # told once, as old data
         if out and series not in targets:
             # One that the recipe does not name, and that was already dead when the model was trained, is no news.
             if series in recipe.data.inputs or series not in state.get("dead", ()):
@@ -85,7 +116,6 @@ def warn_of_readings(
                 f"{series} has a reading only every {every}, so the times between are guesses. "
                 f'If that is its usual rate, set data.step = "{every}".',
             )
-    warn_of_level_shifts(inputs, judged)
 
 
 def warn_of_newest(recipe: Recipe, own: Frame, judged: bool = True) -> None:
@@ -96,14 +126,6 @@ def warn_of_newest(recipe: Recipe, own: Frame, judged: bool = True) -> None:
         degrade("suspect_reading", f"{_reading(own, newest)}, is flagged suspect, and is {'not ' * withheld}used.")
     elif judged and (fault := unusual_newest(own)):
         degrade("unusual_reading", f"{_reading(own, newest)}, {fault}. It is used, but check the sensor.")
-
-
-def warn_of_level_shifts(frame: Frame, checked: Sequence[str], min_days: int = 0) -> None:
-    """Series that jumped to another scale and stayed there, as when the unit is wrong from some time on."""
-    for series in checked:
-        if shift := level_shift(frame, series, min_days):
-            change = f"became about {shift.factor:.2g} times what it was at {format_time(shift.time)}"
-            degrade("level_shift", f"{series} {change}, and has stayed so. Check its unit and the sensor.")
 
 
 def _reading(own: Frame, time: np.datetime64) -> str:
@@ -149,12 +171,15 @@ def warn_of_guidance(pipeline: Pipeline, frame: Frame, origin: np.datetime64) ->
                 "guidance_late",
                 f"{where} is late, so the run of {format_time(issued)} is used, which is {age} old.",
             )
-        if variable_of(series).units != "m":
-            continue
-        own, end = pipeline.screened(frame.pick([series])).between(None, origin), origin + recipe.leads[-1] * step
-        if fault := unusual_run(table, own, known_at, end):
-            run = f'the run of {format_time(issued)} of guidance "{name}" for {series}'
-            degrade("unusual_guidance", f"{run} {fault}. It is used, but check its source.")
+        times, values = table.run(table.newest(known_at)[0])
+        within = (times > origin) & (np.roll(times, 1) < origin + recipe.leads[-1] * step)
+        if is_height(series) and (jumps := within & spikes(times, values, LIMITS[variable_of(series).name])).any():
+            before, after = values[jumps.argmax() - 1 : jumps.argmax() + 1]
+            degrade(
+                "unusual_guidance",
+                f'the run of {format_time(issued)} of guidance "{name}" for {series} jumps from {before:.3g} m to '
+                f"{after:.3g} m at {format_time(times[jumps.argmax()])}. It is used, but check its source.",
+            )
     for series, reached in zip(pipeline.targets, covered):
         if reached.any() and not reached[-1]:
             message = f"guidance for {series} ends {recipe.lead_hours[reached].max():g} h ahead, "

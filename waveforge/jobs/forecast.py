@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from waveforge.decisions.from_recipe import operations_of
+from waveforge.diagnostics import disputed
 from waveforge.diagnostics.freshness import Freshness
 from waveforge.jobs.basis import basis
 from waveforge.jobs.ensemble import saved_members
@@ -135,7 +136,7 @@ class Forecast(StationJob):
         return pipeline.targets
 
     def forecast(self, pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> JobResult:
-        prediction = pipeline.predict(frame, np.array([origin]))
+        prediction = disputed.predict(pipeline, frame, np.array([origin]))
         arrays = prediction.values[:, 0], prediction.quantiles_at(self.recipe.levels)[:, 0], self.recipe.levels
         found = forecast_dataset(
             pipeline.targets, origin, self.recipe.valid_times(origin), self.recipe.lead_hours, *arrays
@@ -144,7 +145,7 @@ class Forecast(StationJob):
             raw = history.series(np.array([origin]), pipeline.targets)
             found = found.assign_coords(source=list(raw))
             found["guidance"] = ("source", "series", "time"), np.stack(list(raw.values()))[:, :, 0]
-        record = {"basis": basis(pipeline, frame, np.array([origin]))}
+        record = {"basis": basis(pipeline, disputed.trusted(frame, origin), np.array([origin]))}
         contents = saved_members(self.recipe, prediction, found)
         members = contents["members.nc"].variables["members"].values
         calls = issue_calls(self.operations, found, members, record["basis"])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from waveforge.diagnostics import disputed
 from waveforge.diagnostics.freshness import Freshness
 from waveforge.errors import InputError
 from waveforge.jobs.basis import basis
@@ -149,7 +150,7 @@ class Reconstruct(StationJob):
         value, quantiles = observed.copy(), np.repeat(observed[..., None], len(levels), axis=-1)
         no_input, estimate = missing & without_input(pipeline, frame), None
         if len(gaps := slots_to_estimate(missing)):
-            estimate = pipeline.predict(frame, times[gaps])
+            estimate = disputed.predict(pipeline, frame, times[gaps])
             value[:, gaps] = np.where(missing[:, gaps], estimate.values[..., 0], value[:, gaps])
             spread = estimate.quantiles_at(levels)[:, :, 0]
             quantiles[:, gaps] = np.where(missing[:, gaps, None], spread, quantiles[:, gaps])

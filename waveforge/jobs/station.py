@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
+from waveforge.diagnostics import disputed
 from waveforge.diagnostics.audit import audited_prediction
 from waveforge.diagnostics.input_warnings import warn_of_doubtful_inputs, warn_of_silent_neighbours
 from waveforge.diagnostics.warnings import warn_of_guidance, warn_of_readings, warn_of_unused_guidance
@@ -108,6 +109,7 @@ class StationJob(Job):
         with self.stopwatch("predict"):
             restored = Pipeline.restore(pipeline.recipe, deepcopy(trained.state["chain"]))
             prediction = audited_prediction(pipeline, restored, frame, origins)
+            prediction = disputed.predict(pipeline, frame, origins, prediction)
             compared = {
                 name: (prediction if each is pipeline else each.predict(frame, origins)).values
                 for name, each in baselines.items()
@@ -153,7 +155,7 @@ class StationJob(Job):
         with self.stopwatch("predict"):
             pipeline = Pipeline.restore(self.recipe, state["chain"])
             result = self.forecast(pipeline, frame, origin)
-            history = frame.to_dataset(pipeline.components(frame, origin))
+            history = pipeline.screened(disputed.trusted(frame, origin)).to_dataset(pipeline.components(frame, origin))
         out = np.array(pipeline.kept)[
             pipeline.screened(frame).pick(pipeline.kept).silent(np.array([origin]))[0]
         ].tolist()
@@ -161,7 +163,7 @@ class StationJob(Job):
         asked_for = [series for series in pipeline.kept if station_of(series) not in pipeline.neighbours]
         warn_of_readings(self.recipe, frame.pick(asked_for), pipeline.targets, origin, state)
         warn_of_silent_neighbours(pipeline, frame, origin)
-        warn_of_doubtful_inputs(pipeline, frame, origin)
+        warn_of_doubtful_inputs(pipeline, disputed.trusted(frame, origin), origin)
         warn_of_unused_guidance(self.recipe, [pipeline])
         warn_of_guidance(pipeline, frame, origin)
         notes = [

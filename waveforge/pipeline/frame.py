@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -14,6 +14,9 @@ from waveforge.ocean import angles
 from waveforge.ocean.series import station_of, variable_of
 from waveforge.plugin import SILENT_AFTER, Channel, previous_reading
 from waveforge.store import Runs
+
+if TYPE_CHECKING:
+    from waveforge.diagnostics.disputes import Dispute
 
 MAX_VALUES = 200_000_000
 EPOCH = np.datetime64(0, "ns")
@@ -105,8 +108,10 @@ class Frame:
     """Series that windows are to lack, as they would in a real outage."""
     chunks: Mapping[str, list[Any]] = field(default_factory=dict)
     """By station, the store's checksums when the whole record was read."""
-    abrupt: Mapping[str, np.ndarray] = field(default_factory=dict)
-    """In a run, for each height that has several readings to a slot: the slots in which one jumped from the last."""
+    edits: Mapping[str, list[Any]] = field(default_factory=dict)
+    """What `SeriesSpec.edits` gives."""
+    disputes: Sequence["Dispute"] = ()
+    """The spans in which inputs disagreed. The values are as reported, and `diagnostics.disputed` leaves them out."""
 
     @classmethod
     def align(cls, readings: Mapping[str, Readings], step: timedelta, first: Any = None, last: Any = None) -> "Frame":

@@ -1,19 +1,14 @@
 """Keeping spikes and stuck values from models. Every decision rests on that reading and earlier ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
-from waveforge.ocean.series import variable_of
 from waveforge.pipeline.frame import Frame, Readings, Suspect, slot_of
 from waveforge.store import Flag
 from waveforge.store.quality import LIMITS, flat_since, spikes
-
-MIN_RAW_JUMP = 1.8
-"""Where a slot has several readings, one of them must jump by this factor. A front rises through them all."""
 
 
 @dataclass(frozen=True)
@@ -51,15 +46,6 @@ class Screened:
     def readings(self, trusted: bool = False) -> Readings:
         """Times and values: all of them, or only those that are not withheld."""
         return (self.times[~self.withheld], self.values[~self.withheld]) if trusted else (self.times, self.values)
-
-
-def abrupt_slots(readings: Mapping[str, Readings], step: timedelta) -> dict[str, np.ndarray]:
-    """What `Frame.abrupt` holds."""
-    return {
-        series: slot_of(times[1:][np.abs(np.diff(np.log(heights))) > np.log(MIN_RAW_JUMP)], step)
-        for series, (times, heights) in readings.items()
-        if variable_of(series).units == "m" and len(times) > 1 and np.median(np.diff(times)) <= np.timedelta64(step / 2)
-    }
 
 
 def suspect_slots(frame: Frame, label: str, parts: Sequence[Screened], trusted: Readings) -> Suspect:

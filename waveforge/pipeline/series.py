@@ -1,6 +1,7 @@
 """From the names and patterns in a recipe to readings from the store."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from fnmatch import fnmatchcase
@@ -12,9 +13,9 @@ from waveforge.errors import InputError, suggest
 from waveforge.feedback import degrade
 from waveforge.ocean.flux import FLUX_NOTES, deep_water_flux, same_record
 from waveforge.ocean.series import SeriesId, station_of, stations_of
-from waveforge.pipeline.frame import Frame, Readings, slot_of
+from waveforge.pipeline.frame import Frame, Readings, format_time, slot_of
 from waveforge.pipeline.guidance import guided_variables, split_label, with_runs
-from waveforge.pipeline.screening import Screened, abrupt_slots, suspect_slots
+from waveforge.pipeline.screening import Screened, suspect_slots
 from waveforge.pipeline.split import FEWEST_FOR_RUN
 from waveforge.recipe import Recipe
 from waveforge.store import LOOK_BACK, DamageError, Store
@@ -146,10 +147,19 @@ class SeriesSpec:
             if any(each.suspect.any() for each in parts)
         }
         chunks = {station: self.chunks(store, station) for station in stations_of(read) if first is None}
-        frame = replace(
-            frame, suspect=suspect, chunks=chunks, abrupt={} if now is None else abrupt_slots(readings, step)
-        )
+        frame = replace(frame, suspect=suspect, chunks=chunks, edits=self.edits(store, frame.times[-1]))
         return with_runs(store, frame, self.guidance, now) if self.guidance else frame
+
+    def edits(self, store: Store, until: np.datetime64) -> dict[str, list[Any]]:
+        """The corrections by hand of spans that begin by `until`, for each source that has one that is flagged good."""
+        found: dict[str, list[Any]] = {}
+        for source in dict.fromkeys(label.partition(":")[0] for label in (*self.targets, *self.inputs, *self.guidance)):
+            guidance, _, station = source.rpartition("/")
+            with suppress(DamageError):
+                edits = store.edits(station, guidance or None) if store.on_disk else []
+                edits = [each for each in edits if str(each.get("start") or "") <= format_time(until)]
+                found |= {source: edits} if any(each.get("flag") == "good" for each in edits) else {}
+        return found
 
     def chunks(self, store: Store, station: str) -> list[tuple[int, str]]:
         """The checksums of what is read at a station."""

@@ -22,7 +22,7 @@ from waveforge.verification.scores import Pairs
 
 PERIODS = ("tp", "tz", "tm01", "te")
 DIRECTIONS = ("dp", "dm")
-DOUBTS = ("suspect_reading", "unusual_reading")
+DOUBTS = ("suspect_reading", "unusual_reading", "level_shift", "inputs_disagree")
 RECENT = 3 * HOUR
 """An older reading is not called the sea now."""
 
@@ -128,7 +128,8 @@ def _present(
             more.setdefault("period", f"period {display.amount(value, other)}")
         elif value >= 0 and variable.name in DIRECTIONS:
             more.setdefault("direction", f"from {compass_point(value)}")
-    doubts = (each for each in record.get("warnings", ()) if each["code"] in DOUBTS)
+    # What is not used is not shown, so the doubt is of another reading than this.
+    doubts = (w for w in record.get("warnings", ()) if w["code"] in DOUBTS and "is not used" not in w["message"])
     label = "Now" if variable_of(series).units != "m" else "Sea now"
     label = label if now - time <= RECENT else "Last reading" if measured else "At issue"
     label += ", doubtful" * any(f"{series} " in each["message"] for each in doubts) + ", estimated" * (not measured)

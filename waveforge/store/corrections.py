@@ -5,10 +5,11 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 from waveforge.errors import InputError, suggest
-from waveforge.store import flagging, hindcasts, history, locks, removal, renaming, undo
+from waveforge.store import flagging, hindcasts, history, locks, provenance, removal, renaming, undo
 from waveforge.store.access import Access
 from waveforge.store.commit import Commit
 from waveforge.store.edits import FLAGS, Edit, entries
+from waveforge.store.guidance import Guidance
 from waveforge.store.history import Change
 from waveforge.store.names import station_id, variable_names
 from waveforge.store.station import Station
@@ -74,14 +75,29 @@ class Corrections(Access):
         return Edit(summary, [path for _, path in pairs], notes=notes, dry_run=dry_run)
 
     def flag(
-        self, station: str, flag: str, *, start: object, end: object, variables: Names = None, dry_run: bool = False
+        self,
+        station: str,
+        flag: str,
+        *,
+        start: object,
+        end: object,
+        variables: Names = None,
+        guidance: str | None = None,
+        dry_run: bool = False,
     ) -> Edit:
-        """Flag a span as "fail", "suspect" or "good", whatever is ingested later, or hand it back with "auto"."""
+        """Flag a span as "fail", "suspect" or "good", whatever is ingested later, or hand it back with "auto".
+
+        The runs of a `guidance` can only be "good", which accepts a change in their scale, or "auto".
+        """
         span, names = Span.of(start, end), _chosen(variables)
         if (word := str(flag).lower()) not in FLAGS:
             raise InputError(f'--as: no flag "{flag}". {suggest(word, FLAGS)}')
         with self._correcting(dry_run) as commit:
-            edit = flagging.flag_span(commit, self._with_variables(station, names), span, names, word)
+            if guidance is None:
+                edit = flagging.flag_span(commit, self._with_variables(station, names), span, names, word)
+            else:
+                name, [id] = self._guidance_at(guidance, station)
+                edit = flagging.flag_runs(commit, Guidance(self.path, name, id), span, names, word)
             commit.description = f"flag {edit.summary}"
         return replace(edit, dry_run=dry_run)
 
@@ -98,10 +114,13 @@ class Corrections(Access):
         with self.reading():
             return [history.describe([history.load(self.path, s) for s in each]) for each in history.changes(self.path)]
 
-    def edits(self, station: str) -> list[dict[str, object]]:
-        """An entry for each time that a station was flagged, renamed or partly removed, oldest first."""
+    def edits(self, station: str, guidance: str | None = None) -> list[dict[str, object]]:
+        """An entry for each time that a station or its guidance was flagged, renamed or cut, oldest first."""
         with self.reading():
-            return entries(self.path, self._require("station", station))
+            if guidance is None:
+                return entries(self.path, self._require("station", station))
+            name, [id] = self._guidance_at(guidance, station)
+            return entries(self.path, provenance.key_of(f"guidance/{name}/{id}"))
 
     @contextmanager
     def _correcting(self, dry_run: bool) -> Iterator[Commit]:

@@ -1,15 +1,16 @@
-"""Flagging a span of a station's readings by hand."""
+"""Flagging a span of a station's readings, or of a guidance's runs, by hand."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from waveforge.errors import InputError
+from waveforge.errors import InputError, suggest
 from waveforge.feedback import count
 from waveforge.store import edits
 from waveforge.store.batch import Flag
 from waveforge.store.commit import Commit
 from waveforge.store.edits import Edit
+from waveforge.store.guidance import Guidance
 from waveforge.store.station import Station
 from waveforge.store.times import Span
 
@@ -57,3 +58,20 @@ def flag_span(commit: Commit, station: Station, span: Span, variables: Sequence[
     station.stage_metadata(commit)
     edits.stage(commit, station.id, [*earlier, entry | {"summary": summary}])
     return Edit(summary, [station.group], rows.stop - rows.start, changed, notes)
+
+
+def flag_runs(commit: Commit, guidance: Guidance, span: Span, variables: Sequence[str] | None, flag: str) -> Edit:
+    """Stage the entry that accepts the runs issued in a span, or takes that back. Runs have no flags of their own."""
+    name, station = guidance.name, guidance.station
+    if flag not in ("good", "auto"):
+        remove = f"waveforge remove {station} --guidance {name} --start TIME --end TIME"
+        raise InputError(f"--as: guidance can only be flagged good or auto. Take bad runs out with `{remove}`.")
+    if unknown := [variable for variable in variables or () if variable not in guidance.variables]:
+        raise InputError(f'--variables: no "{unknown[0]}" in {name}. {suggest(unknown[0], guidance.variables)}')
+    what = f"{', '.join(variables) + ' in ' if variables else ''}guidance {name} at {station}"
+    if not (runs := len(guidance.read([], span.first, span.last).issued)):
+        raise InputError(f"{commit.root}: no runs of {what} were issued{span}. See `waveforge stations {name}`.")
+    summary = f"{count(runs, 'run')} of {what}, issued{span}, as {flag}"
+    entry = edits.entry("flag", summary, span, variables) | {"flag": flag}
+    edits.stage(commit, guidance.provenance_key, [*edits.entries(commit.root, guidance.provenance_key), entry])
+    return Edit(summary, [guidance.group], runs)

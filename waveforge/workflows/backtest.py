@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import timedelta
 from functools import partial
 from typing import Any, get_args, overload
 
 import xarray as xr
 
+from waveforge.diagnostics.agreement import with_disputes
 from waveforge.errors import InputError, suggest
 from waveforge.feedback import collecting_warnings
 from waveforge.ingestion.objects import Data, library_of
@@ -26,7 +28,7 @@ from waveforge.store import Store
 from waveforge.verification.scores import ranking, score_table
 from waveforge.verification.summary import summarise
 from waveforge.workflows.in_memory import work_on
-from waveforge.workflows.records import run_record, saved_model
+from waveforge.workflows.records import run_record, train
 
 
 @overload
@@ -97,8 +99,9 @@ def prepare(recipe: Recipe, store: Store) -> Work:
 def perform(job: Job, data: JobData, render: bool = True) -> JobResult | Callable[[Store], JobResult]:
     """Train and test, here or on a worker. Without `render`, give only the contents of the files."""
     with collecting_warnings(job.warnings):
-        trained = job.train(data)
-        model, output = saved_model(job, data, trained), job.test(data, trained)
+        trained, model = train(job, data)
+        data = replace(data, frame=with_disputes(job.recipe, data.spec, model.state["agreement"], data.frame))
+        output = job.test(data, trained)
     return partial(_finish, job, data, model, output) if callable(output) else _score(job, data, model, output, render)
 
 

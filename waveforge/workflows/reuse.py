@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from waveforge.diagnostics.agreement import first_needed
 from waveforge.diagnostics.freshness import Freshness
 from waveforge.diagnostics.warnings import SHORT_DAYS
 from waveforge.errors import InputError
@@ -52,6 +53,7 @@ def _readable(model: SavedModel, store: Store) -> bool:
     """Whether the series that it needs can be read: a station that matched a pattern may have been removed since."""
     try:
         np.timedelta64(model.state["reach"][()])
+        first_needed(model.state["agreement"])
         for station in stations_of((spec := SeriesSpec(**model.state["selection"])).inputs):
             store.info(station)
     except (KeyError, TypeError, ValueError, InputError, DamageError) as error:
@@ -66,6 +68,8 @@ def _outdated(model: SavedModel, spec: SeriesSpec, recipe: Recipe, store: Store)
     """How the store differs from the one that it learned from, if that matters."""
     if recipe.leads[-1] and choose_guidance(store, recipe, spec.targets) != spec.guidance:
         return "guidance has been added or removed"
+    if spec.edits(store, model.until) != model.state["agreement"]["edits"]:
+        return "what is flagged good has changed"
     if station := newcomer(store, spec):
         return f"the store now has a record of {station}, which may help as a neighbour"
     return revisions.revision(model.state["readings"], spec, store, recipe.data.step)

@@ -9,14 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from waveforge.diagnostics.agreement import first_needed, with_disputes
+from waveforge.diagnostics.dispute_warnings import warn_of_disputes
 from waveforge.diagnostics.freshness import Freshness
-from waveforge.diagnostics.warnings import warn_of_model, warn_of_record
+from waveforge.diagnostics.warnings import warn_of_extremes, warn_of_model, warn_of_record
 from waveforge.errors import InputError, explain
 from waveforge.feedback import RunWarning, collecting_warnings
 from waveforge.jobs import job_for
 from waveforge.jobs.protocol import Job, JobData, JobResult, Work
 from waveforge.ocean.series import stations_of
-from waveforge.pipeline.frame import Frame, format_time
+from waveforge.pipeline.frame import Frame, format_time, last_slot
+from waveforge.pipeline.series import SeriesSpec
 from waveforge.recipe import Recipe, parse_time
 from waveforge.report import page
 from waveforge.results import datasets
@@ -28,7 +31,7 @@ from waveforge.runner.model_cache import SavedModel, wrap_saved_model_errors
 from waveforge.runner.outcome import Outcomes
 from waveforge.runner.plan import Overrides, PathLike, Recipes, load_recipes
 from waveforge.store import Store
-from waveforge.workflows.records import run_record, saved_model
+from waveforge.workflows.records import run_record, train
 from waveforge.workflows.reuse import expired, newest_model
 from waveforge.workflows.update import FailedUpdates, update_for
 
@@ -111,7 +114,7 @@ def read_inputs(
         origin, warnings = freshness.origin, freshness.warnings()
         if model:
             with collecting_warnings(warnings):
-                saved = model, spec.frame(store, step, job.first_needed(origin, model.state["reach"][()]), origin, now)
+                saved = model, spec.frame(store, step, _first_needed(job, model, origin), origin, now)
         positions = {station: store.info(station).position for station in stations_of(spec.targets)}
         job.locate(store, spec.targets)
     if retrain or not model or expired(model, recipe, origin):
@@ -131,12 +134,19 @@ def perform(inputs: RunInputs) -> JobResult:
         with _falling_back_on(inputs.saved[0] if inputs.saved else None, inputs.warnings):
             with collecting_warnings(job.warnings):
                 warn_of_record(job.recipe, data.frame, data.spec)
-                model = saved_model(job, data, job.train(data))
-            first = job.first_needed(inputs.freshness.origin, model.state["reach"][()])
+                _, model = train(job, data)
+            first = _first_needed(job, model, inputs.freshness.origin)
             return _issue(inputs, model, data.frame.between(first, None), reused=False)
     assert inputs.saved
     with nullcontext() if data else wrap_saved_model_errors():
         return _issue(inputs, *inputs.saved, reused=True)
+
+
+def _first_needed(job: Job, model: SavedModel, origin: np.datetime64) -> np.datetime64 | None:
+    first = job.first_needed(origin, model.state["reach"][()])
+    return (
+        None if first is None else min(first, last_slot(first_needed(model.state["agreement"]), job.recipe.data.step))
+    )
 
 
 @contextmanager
@@ -162,10 +172,15 @@ def _validity(job: Job, freshness: Freshness, now: np.datetime64) -> dict[str, A
 
 def _issue(inputs: RunInputs, model: SavedModel, frame: Frame, reused: bool) -> JobResult:
     # A new model goes through its saved form too, so the first run gives what every later one will.
-    job = inputs.job
+    job, origin = inputs.job, inputs.freshness.origin
     with collecting_warnings(inputs.warnings.copy()) as warnings:
         warn_of_model(model.state)
-        output = job.issue(model.state, replace(frame, now=inputs.now), inputs.freshness.origin)
+        with job.stopwatch("check"):
+            spec = SeriesSpec(**model.state["selection"])
+            frame = with_disputes(job.recipe, spec, model.state["agreement"], replace(frame, now=inputs.now))
+            warn_of_disputes(frame, origin, widened=not job.needs_hindcast)
+        output = job.issue(model.state, frame, origin)
+        warn_of_extremes(output.dataset, origin, model.state["highest"])
     with job.stopwatch("report"):
         forecast, record = output.dataset, run_record("run", job, frame, model, output, warnings, inputs.quiet)
         record |= (

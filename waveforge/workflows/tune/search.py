@@ -27,6 +27,7 @@ from waveforge.runner.plan import Overrides, PathLike, load_recipes, naming_reci
 from waveforge.runner.publish import lock_output_dir, write_files
 from waveforge.store import Store
 from waveforge.verification import metrics
+from waveforge.workflows.records import sound_data
 from waveforge.workflows.tune.space import search_space
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ def tune(
     space = search_space(base)
     tables = {key.partition(".")[0] for key in space}
     with naming_recipe(base):
-        data = job_for(base).read_for_backtest(store)
+        _, data = sound_data(base, job_for(base).read_for_backtest(store))
     # Fractions would move as the record grows, and let the period that was tuned on into a later test.
     starts = {name: getattr(data.periods, name)[0] for name in ("validation", "test")}
     pinned = {
