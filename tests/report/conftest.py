@@ -64,6 +64,11 @@ class Job:
         forecast = observed + np.random.default_rng(0).normal(0, 0.1, observed.shape)
         arrays = forecast, observed, forecast[..., None] + SPREAD, {"persistence": observed + 0.4}
         self.backtest = backtest_dataset(label, series, self.times, self.leads, *arrays)
+        self.backtest = self.backtest.assign(
+            crps=abs(self.backtest.forecast - observed),
+            energy_score=("series", np.ones(len(series))),
+            rank_histogram=(("series", "rank"), np.full((len(series), 10), 0.1)),
+        )
         self.history = xr.Dataset(
             {"readings": (("series", "time"), sea[:, :hours])}, {"series": self.series, "time": self.times}
         )

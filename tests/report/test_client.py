@@ -8,13 +8,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 import pytest
+import simulated
 import xarray as xr
 from simulated import write_recipe
-from waveforge.report.workability import Calendar
 
 from waveforge import Recipe
 from waveforge.errors import InputError
 from waveforge.report import alerts, axis, page
+from waveforge.report.calendar import Calendar
 from waveforge.report.display import SI, Display
 
 END = "2020-02-29T23:00"
@@ -35,11 +36,13 @@ def test_the_report_table_changes_the_page_alone(cli, sea, read):
     peak = result.loc[result.value.idxmax()]
     order = [
         "Cable <repair> East Bank 50.400°N 6.000°W Issued 29 Feb 2020, 18:00 EST",
+        "Valid until 1 Mar 2020, 00:00 EST",
+        "It has no weather model, so it cannot see an arriving storm.",
+        "Significant wave height up to 6.6 ft for 3 h",
+        "Start, EST",
+        "Hour by hour",
         "Sea now",
         f"Forecast peak {peak.value / 0.3048:.1f} ft {pd.Timestamp(peak.time).tz_convert('America/New_York'):%a}",
-        "Significant wave height under 6.6 ft for 3 h",
-        "workable Sat 29 Feb",
-        "Significant wave height (ft)",
         "Peak period (s): measured, not forecast",
         "How far to trust it",
         "Technical details",
@@ -50,15 +53,17 @@ def test_the_report_table_changes_the_page_alone(cli, sea, read):
     assert not re.search(r"\d m\b|\(m\)|UTC|east:", report.text[: places[-1]])
 
 
-@pytest.mark.parametrize(("limits", "cautioned"), [({"hs": 2, "tp": 12}, True), ({"hs": 2, "east:hs": 1}, False)])
-def test_a_window_on_two_variables_carries_a_caution(cli, sea, limits, cautioned):
-    windows = {"Crew": CALM, "Lift": CALM | {"limits": limits}}
-    recipe = write_recipe(data={"targets": ["east:hs", "east:tp"]}, model={"use": "ar"}, windows=windows)
-    printed = cli("run", recipe, "--out", "out", "--at", END).stdout
-    record = json.loads(Path("out/run.json").read_text())
-    places = printed, " ".join(record["notes"]), Path("out/report.html").read_text()
-    assert ["more than one variable" in text for text in places] == [cautioned] * 3
-    assert not record["warnings"]
+def test_the_hourly_table_marks_the_limit_that_fails_and_no_other(cli, sea, read):
+    limits = {"hs": 15, "tp": {"max": 2}, "wspd": "90 kn"}
+    operations = {"lift": {"steps": [{"name": "hoist", "duration": "2h", "limits": limits}]}}
+    write_recipe(data={"targets": ["east:hs", "east:tp", "east:wspd"]}, model={"use": "ar"}, operations=operations)
+    cli("run", "site.toml", "--out", "out", "--at", END)
+    text, first = read(Path("out/report.html").read_bytes()).text, pd.read_csv("out/result.csv").query("lead_hours == 1")
+    hs, tp, wspd = first.value
+    hourly = text.partition("Time (UTC)")[2].partition("The forecast")[0]
+    assert "Wind speed (kn)Limit: 90" in hourly and hourly.count("✗") == 6 and "?" not in hourly
+    assert re.search(rf"00:00 {hs:.2f} [^✗]* {tp:.1f} \S+ to \S+ ✗ 2 {wspd * 3600 / 1852:.1f} ", hourly)
+    assert "No start is go The best chance is 1%" in text and "limited by peak period during “hoist”" in text
 
 
 def test_named_windows_and_thresholds_reach_every_file(cli, sea, read):
@@ -67,7 +72,7 @@ def test_named_windows_and_thresholds_reach_every_file(cli, sea, read):
     median = float(result.q50[3])
     windows = {"Crew": CALM, "One hour": {"limits": {"hs": median}, "duration": "1h"}}
     write_recipe(window=CALM, windows=windows, exceedance={"hs": [median, "80 ft", 0.001]})
-    assert "One hour (east:hs under" in cli("run", "site.toml", "--out", "out", "--at", END).stdout
+    assert "One hour: no start is go" in cli("run", "site.toml", "--out", "out", "--at", END).stdout
     record, starts = json.loads(Path("out/run.json").read_text()), pd.read_csv("out/windows.csv").groupby("window")
     assert record["model"]["reused"] and record["windows"]["Crew"] == record["window"]
     for name in ("window", "Crew"):
@@ -77,8 +82,9 @@ def test_named_windows_and_thresholds_reach_every_file(cli, sea, read):
     assert above.columns.tolist() == [0.001, median, 24.384]
     assert set(above[0.001]) == {0.99} and set(above[24.384]) == {0.01}
     assert above[median][4] == pytest.approx(0.5, abs=0.08)
-    np.testing.assert_allclose(1 - above[median], starts.get_group("One hour").probability, atol=1e-6)
     gridded = xr.load_dataset("out/result.nc")
+    np.testing.assert_allclose(1 - above[median], gridded.workable_probability.sel(window="One hour"), atol=1e-6)
+    assert len(starts.get_group("One hour")) == len(above) - 1, "its end is checked too"
     np.testing.assert_allclose(gridded.hs_exceedance.sel(station="east"), above.T, atol=1e-6)
     assert (gridded.workable_probability >= gridded.start_probability.fillna(0)).all()
     report = read(Path("out/report.html").read_bytes())
@@ -106,8 +112,8 @@ def test_named_windows_and_thresholds_reach_every_file(cli, sea, read):
         ({"windows": {"a": CALM | {"duration": "9d"}}}, "windows.a.duration: must lie between"),
         ({"windows": {"=1+1": CALM}}, "cannot name a window"),
         ({"windows": {"window": CALM}}, "Choose another"),
-        ({"window": CALM | {"limits": {"tp": "9 ft"}}}, "window.limits.tp: .* only a height may"),
-        ({"exceedance": {"hs": ["2 yd"]}}, "exceedance.hs: .* neither metres nor feet"),
+        ({"window": CALM | {"limits": {"tp": "9 ft"}}}, "window.limits.tp: .* its unit must be s"),
+        ({"exceedance": {"hs": ["2 yd"]}}, "exceedance.hs: .* its unit must be m or ft"),
         ({"exceedance": {"hs": [-1]}}, "exceedance.hs: input should be greater than 0"),
         ({"exceedance": {"hs": 1}, "job": "reconstruct"}, "exceedance: only a forecast job"),
     ],
@@ -121,34 +127,31 @@ def test_a_threshold_on_no_target_is_refused_before_training(cli, sea):
     assert 'exceedance: "tp" is not in data.targets' in cli("run", write_recipe(exceedance={"tp": 9}), code=2).stderr
 
 
-def days(first, chances, display=LONDON, step=1, now="2000"):
-    times = np.datetime64(first, "ns") + np.arange(len(chances)) * step * HOUR
-    calendar = Calendar.of(times, 3600 * step, np.datetime64(now, "ns"), display)
-    return calendar.days(np.array(chances, np.float32)), calendar.notes
-
-
-def spells(day):
-    return [f"{spell.grade} {spell.times}" + f" #{spell.repeat}" * bool(spell.repeat) for spell in day.spells]
+def days(first, count, display=LONDON, step=1):
+    """Each day's cells as (slot, from, to, repeat), with times in hours on the clock, and the notes."""
+    calendar = Calendar.of(np.datetime64(first, "ns") + np.arange(count) * step * HOUR, 3600 * step, display)
+    cells = calendar.days.items()
+    return {day: [(c.slot, c.start / 3600, c.end / 3600, c.repeat) for c in own] for day, own in cells}, calendar.notes
 
 
 def test_a_day_has_23_or_25_hours_when_the_clocks_change():
-    (short, after), [note] = days("2021-03-28T00", [0.9] * 24)
-    assert spells(short) == ["workable 00:00 to 01:00", "workable 02:00 to 24:00"] and "forward on Sun 28 Mar" in note
-    assert (short.workable_hours, after.name, after.workable_hours) == (23, "Mon 29 Mar", 1)
-    [long], [note] = days("2021-10-30T23", [0.9, 0.9, 0.1] + [0.9] * 22)
-    assert spells(long)[1:3] == ["workable 01:00 to 02:00 #1", "unworkable 01:00 to 02:00 #2"]
-    assert long.workable_hours == 24 and "back on Sun 31 Oct" in note
+    found, [note] = days("2021-03-28T00", 24)
+    assert found["Sun 28 Mar"][:2] == [(0, 0, 1, 0), (1, 2, 3, 0)] and "forward on Sun 28 Mar" in note
+    assert len(found["Sun 28 Mar"]) == 23 and found["Mon 29 Mar"] == [(23, 0, 1, 0)]
+    found, [note] = days("2021-10-30T23", 25)
+    assert found["Sun 31 Oct"][1:4] == [(1, 1, 2, 1), (2, 1, 2, 2), (3, 2, 3, 0)]
+    assert len(found["Sun 31 Oct"]) == 25 and "back on Sun 31 Oct" in note
     assert [LONDON.when(f"2021-10-31T0{hour}:00:00Z")[-9:] for hour in (0, 1)] == ["01:00 BST", "01:00 GMT"]
 
 
-def test_slots_are_graded_cut_at_local_midnight_and_greyed_once_past():
+def test_slots_are_cut_at_local_midnight():
     nepal = Display(zone=ZoneInfo("Asia/Kathmandu"))
-    (first, second), notes = days("2021-06-01T12", [0.99, 0.8, 0.2, 0.19], nepal, step=3, now="2021-06-01T13:05")
-    assert spells(first) == ["passed 17:45 to 18:50", "workable 18:50 to 23:45", "marginal 23:45 to 24:00"]
-    assert spells(second) == ["marginal 00:00 to 02:45", "unworkable 02:45 to 05:45"]
-    assert "one value every 3" in notes[0]
+    found, notes = days("2021-06-01T12", 4, nepal, step=3)
+    assert found["Tue 1 Jun"] == [(0, 17.75, 20.75, 0), (1, 20.75, 23.75, 0), (2, 23.75, 24, 0)]
+    assert found["Wed 2 Jun"] == [(2, 0, 2.75, 0), (3, 2.75, 5.75, 0)]
+    assert notes[0].startswith("Starts are 3\N{NO-BREAK SPACE}h apart")
     assert nepal.zone_at("2021-06-01") == "UTC+5:45"
-    assert days("2021-01-01", [0.5] * 40, SI, step=24)[1][-1] == "Only the first 16 days are shown."
+    assert days("2021-01-01", 40, SI, step=24)[1][-1] == "Only the first 16 days are shown."
 
 
 def test_ticks_stand_at_local_midnight_and_at_round_feet():
@@ -170,15 +173,48 @@ def test_direction_is_arrows_on_the_heights_time_axis(job):
 
 
 def test_a_peak_that_has_passed_is_not_announced(job, read):
-    site = job()
+    site = job(valid_until="2021-03-11T02:00:00Z")
     answer, issued = site.answer([4, 3, 2]), site.times[-1]
 
-    def text(hours):
-        return read(page.run_page(answer, site.record, site.history, {}, now=issued + hours * HOUR)).text
+    pages = {hours: page.run_page(answer, site.record, site.history, {}, now=issued + hours * HOUR) for hours in (0, 2, 4)}
+    text = {hours: read(each).text for hours, each in pages.items()}
+    assert "Sea now" in text[0] and "Forecast peak 4.00 m" in text[0]
+    assert "Forecast peak 3.00 m" in text[2] and "Last reading" in text[4]
+    assert [b'class="expired">' in each for each in pages.values()] == [False, False, True]
 
-    assert "Sea now" in text(0) and "Forecast peak 4.00 m" in text(0)
-    assert "Forecast peak 3.00 m" in text(2) and "has passed" not in text(2)
-    assert "Last reading" in text(4) and "Every time in this forecast has passed" in text(4)
+
+def test_a_spike_that_the_forecast_ignores_is_not_the_headline(cli, read):
+    readings = simulated.readings()["east"]
+    readings["hs"][-2:] = 1.41, 13.7
+    simulated.fill_store("waveforge.zarr", {"east": readings})
+    cli("run", write_recipe(window=CALM), "--out", "out", "--at", END)
+    shown = read(Path("out/report.html").read_bytes()).text.partition("Technical details")[0]
+    assert pd.read_csv("out/result.csv").value.max() < 3
+    assert "Sea now 1.41 m Sat 29 Feb, 22:00 UTC" in shown and "13.7" not in shown and "Use with care" in shown
+
+
+def test_a_series_that_never_had_a_sensor_is_described_plainly_and_can_be_go(cli, read):
+    readings = simulated.readings()
+    store = simulated.fill_store("waveforge.zarr", {"east": {"hs": readings["east"]["hs"]}})
+    for station in ("east", "mid"):
+        simulated.add_guidance(store, simulated.runs(readings[station], ("hs", "wspd")), station=station)
+        data = {"targets": [f"{station}:hs", f"{station}:wspd"], "guidance": ["model"]}
+        operations = {"lift": {"steps": [{"duration": "2h", "limits": {"hs": 9, "wspd": "60 kn"}}]}}
+        write_recipe(f"{station}.toml", data=data, operations=operations)
+    cli("run", "east.toml", "mid.toml", "--out", "out", "--at", "2020-02-25T14:00")
+    buoy, position, board = (
+        read(Path("out", name).read_bytes()).text for name in ("east/report.html", "mid/report.html", "index.html")
+    )
+    assert "No sensor measures wind speed at east, for which the weather model is the only source." in buoy
+    assert "the latest readings at east (significant wave height)." in buoy
+    assert "This forecast rests on a weather model. The site has no sensor" in position
+    assert "whose newest run came on 25 Feb 2020, 12:00 UTC" in position
+    for text in (buoy, position):
+        assert "Next go: Tue 25 Feb, 15:00 UTC" in text
+        assert not re.search("Use with care|Nothing is measuring|cannot see|no recent reading", text)
+    assert not re.search("fitted to readings|was tried on", position)
+    assert "east OK, wind speed from the model, data 0.0 h old Go Tue 15:00" in board
+    assert "mid OK, model only, run 2.0 h old Go Tue 15:00" in board
 
 
 def test_warnings_are_in_a_clients_words():

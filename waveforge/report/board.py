@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from waveforge.decisions.calls import Calls
-from waveforge.report.basis import unguided
+from waveforge.ocean.series import variable_of
+from waveforge.report.basis import sensor_out, unguided, without_sensor
 from waveforge.report.definitions import title_of
 from waveforge.report.display import SI, Display, seconds
 from waveforge.report.plans import Spell, spells
@@ -22,18 +23,20 @@ def site_summary(record: Mapping[str, Any], every: Sequence[Calls]) -> dict[str,
     """What the board keeps of one run. Times are seconds since 1970."""
     if "valid_until" not in record:
         return {}
-    read, basis = seconds(record["last_reading"]), record.get("basis", {})
+    newest = seconds(record.get("last_reading") or record["last_run"])
     limited = {series for each in every for series in each.operation.series}
     return {
         "valid_until": seconds(record["valid_until"]),
         "expired": record.get("expired"),
-        "last_reading": read,
-        "made": seconds(record["replay"]) if record.get("replay") else read + round(3600 * record["age_hours"]),
+        "newest": newest,
+        "measured": "last_reading" in record,
+        "made": seconds(record["replay"]) if record.get("replay") else newest + round(3600 * record["age_hours"]),
         "timezone": record["recipe"]["report"]["timezone"],
         "step": every[0].operation.step.total_seconds() if every else 0,
         "spells": {each.operation.name: spells(each) for each in every},
         "unguided": bool(limited.intersection(unguided(record))),
-        "sensor_out": any("readings" not in basis.get(series, ()) for series in limited),
+        "sensor_out": bool(limited.intersection(sensor_out(record))),
+        "modelled": sorted({variable_of(each).long_name for each in limited.intersection(without_sensor(record))}),
     }
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 from waveforge.ocean.series import station_of, stations_of, variable_of
 from waveforge.ocean.variables import VARIABLES
 from waveforge.report import chances, fans, reconstruction, tables
+from waveforge.report.basis import without_sensor
 from waveforge.report.chart import Chart, runs
 from waveforge.report.display import Display
 from waveforge.report.fans import TimeSeries
@@ -120,7 +121,7 @@ def _present(
     series, curve = next(iter(curves.items()))
     rows = np.flatnonzero(np.isfinite(curve.values) & (curve.times <= issued))
     if not len(rows):
-        return "Sea now", "–", ["no recent reading"]
+        return "Sea now", "–", ["no sensor here" if series in without_sensor(record) else "no recent reading"]
     time, more = curve.times[rows[-1]], dict[str, str]()
     for other, each in list(curves.items())[1:]:
         variable, value = variable_of(other), float(each.values[each.times == time].max(initial=-1))

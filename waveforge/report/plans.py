@@ -9,6 +9,7 @@ import numpy as np
 
 from waveforge.decisions.calls import CALLS, GO, NO_START, Calls
 from waveforge.report.axis import as_numbers
+from waveforge.report.basis import sensor_out
 from waveforge.report.calendar import Calendar, Cell
 from waveforge.report.definitions import Definition, quantity, reasons
 from waveforge.report.display import Display
@@ -142,7 +143,7 @@ def _cautions(calls: Calls, record: Mapping[str, Any], display: Display) -> list
     """Of the limits whose sensor is silent."""
     basis, found = record.get("basis", {}), dict[bool, list[str]]()
     for series in calls.operation.series:
-        if "readings" not in basis.get(series, ()):
+        if series in sensor_out(record):
             guided = "guidance" in basis.get(series, ())
             found.setdefault(guided, []).append(quantity(series, calls.operation, display))
     effects = {True: "so the calls rely on a weather model for it.", False: "so no start can be go."}

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from waveforge.ocean.series import station_of, stations_of, variable_of
+from waveforge.report.basis import without_sensor
 from waveforge.report.display import SI, Display
 from waveforge.report.wording import is_number, listed
 
@@ -45,6 +46,7 @@ def by_lead_sentence(series: str, verification: Mapping[str, Any], display: Disp
 def sources_sentence(record: Mapping[str, Any], display: Display) -> str:
     """What the model is given."""
     inputs = [each for each in record.get("model", {}).get("inputs", ()) if ":" in each]
+    inputs = [each for each in inputs if each not in without_sensor(record)]
     stations = stations_of(inputs)
     parts = []
     for station in stations[:MOST_SITES]:
