@@ -51,6 +51,20 @@ def scatter(series: str, found: Mapping[str, Any], display: Display) -> Chart:
     return plot.chart("square", f"{name} against observed", f"Density of {name.lower()}s against readings.", caption)
 
 
+def quantile_plot(series: str, climate: Mapping[str, Any], display: Display) -> Chart:
+    """The quantiles of a reconstruction's estimate and of its median member, against those of the readings."""
+    observed, *rebuilt = (np.array(climate[name], float) for name in ("observed", "forecast", "members"))
+    x = axis.linear(f"Observed ({display.symbol(series)})", observed, *rebuilt, scale=display.scale(series))
+    plot = Plot(x, replace(x, label=f"Rebuilt ({display.symbol(series)})"))
+    plot.line([x.low, x.high], [x.low, x.high], GUIDE)
+    for points, pen, label in zip(rebuilt, (OTHERS[0], ESTIMATE), ("Estimate", "Members")):
+        plot.line(observed, points, pen, label)
+        plot.dots(observed, points, pen)
+    low, high = 100 * np.array(climate["levels"])[np.isfinite(observed)][[0, -1]]
+    caption = f"The {low:g}% to {high:g}% points. On the dashed grey line a record has the sea's own distribution."
+    return plot.chart("square", "Quantile plot", "Quantiles of the rebuilt values against the readings'.", caption)
+
+
 def calibration(series: str, leads: np.ndarray, shares: np.ndarray) -> Chart:
     """Coverage by lead; or, with one lead, the share of readings below each quantile."""
     if len(leads) == 1:

@@ -138,7 +138,10 @@ def _draw(found: Mapping[str, Any], record: Mapping[str, Any]) -> dict[str, Any]
         ]
         if record.get("command") == "backtest" and np.isfinite(own["ranks"]).all():
             charts.append(diagnostics.rank_histogram(own["ranks"]))
-        rmse = verification.get("series", {}).get(series, {}).get("rmse_by_lead")
+        scores = verification.get("series", {}).get(series, {})
+        if any(scores.get("climate", {}).get("observed", ())):
+            charts.insert(1, diagnostics.quantile_plot(series, scores["climate"], display))
+        rmse = scores.get("rmse_by_lead")
         if rmse and len(own["leads"]) > 1:
             names = skill.method_names(record, list(rmse))
             curves, marked = {names[name]: rmse[name] for name in rmse}, [names.get(name, name) for name in leaky]

@@ -26,6 +26,8 @@ def summarise(backtest: xr.Dataset) -> dict[str, Any]:
         for pairs in Pairs.each(backtest):
             scores = {name: pairs.score(name, pairs.forecast, rows) for name in ("rmse", "mae", "r_squared", "maape")}
             summary["series"][pairs.series]["all_reporting"] = scores | {"n": np.isfinite(pairs.observed[rows]).sum()}
+    for row, series in enumerate(backtest.series.values.tolist() if "members_distribution" in backtest else ()):
+        summary["series"][series]["climate"] = _climate(backtest.isel(series=row))
     if "window_probability" in backtest:
         arrays = (backtest[f"window_{key}"].values for key in _WINDOW_ARRAYS)
         summary["window"] = _windows(backtest.window_probability.attrs["long_name"], *arrays)
@@ -66,6 +68,13 @@ def _series(pairs: Pairs) -> dict[str, Any]:
         highest = seen & (pairs.forecast >= np.quantile(pairs.forecast[seen], 0.9))
         summary["coverage_90_top_tenth"] = pairs.coverage(90, highest)
     return summary
+
+
+def _climate(tested: xr.Dataset) -> dict[str, Any]:
+    """Of a reconstruction: the quantiles of the readings, the estimate and the members, and the storm-peak ratios."""
+    points = {name: tested[f"{name}_distribution"].values for name in ("observed", "forecast", "members")}
+    ratios = {name: tested[f"{name}_peak_ratio"].item() for name in ("forecast", "members")}
+    return {"levels": tested.share.values, **points, "peak_ratio": ratios}
 
 
 def _subset(pairs: Pairs, where: np.ndarray) -> dict[str, Any]:
