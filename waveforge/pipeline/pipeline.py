@@ -9,9 +9,9 @@ import numpy as np
 
 from waveforge.errors import InputError, PluginError
 from waveforge.feedback import log
-from waveforge.learning import thin
 from waveforge.ocean.series import station_of
 from waveforge.pipeline import conditions
+from waveforge.pipeline.calibration import calibrate
 from waveforge.pipeline.decompose import DecomposedHistory, WholeRecordHistory, component_channels, split_channels
 from waveforge.pipeline.frame import Frame, channels_of, series_of, to_channels
 from waveforge.pipeline.guidance import ERROR_HISTORY, GuidanceHistory, guidance_channels, split_label
@@ -27,10 +27,9 @@ from waveforge.pipeline.split import MIN_ORIGINS, Periods
 from waveforge.pipeline.unmeasured import WithUnmeasured
 from waveforge.plugin import Decomposer, Imputer, Learner, Samples, Task
 from waveforge.recipe import Recipe
-from waveforge.uncertainty.error_model import CALIBRATION_ORIGINS, ErrorModel, HeldOut, second_half
+from waveforge.uncertainty.error_model import ErrorModel, HeldOut, second_half
 from waveforge.uncertainty.paths import ErrorPaths
 from waveforge.uncertainty.prediction import Prediction
-from waveforge.uncertainty.transform import Transform
 
 SAVED = "targets", "inputs", "kept", "weights", "guidance", "neighbours", "chosen", "flux", "unmeasured", "_learned"
 
@@ -117,7 +116,7 @@ class Pipeline:
             self._learner.refit(everything := samples(known, np.concatenate([periods.train, origins])))
             if (out_of_fold := self._learner.out_of_fold()) is not None:
                 origins, held_out = everything.origins, predictor.series(out_of_fold)
-            self.errors = self._calibrated(predictor, origins, held_out) if intervals else None
+            self.errors = calibrate(predictor, origins, held_out, hours) if intervals else None
             if self.errors and not self.recipe.leads[0]:
                 self.paths = fit_paths(self.errors, predictor, origins, held_out)
         return prediction
@@ -328,37 +327,6 @@ class Pipeline:
         readings = ChannelSubset(MaskedHistory(raw, raw, not self.recipe.data.use_suspect), channels_of(self.kept))
         task = replace(self._task(self.kept), guidance=guidance_channels(self.guidance))
         return Predictor(self._learner, task, self._learned, history, readings, frame, guidance)
-
-    def _calibrated(self, predictor: Predictor, origins: np.ndarray, held_out: np.ndarray) -> ErrorModel:
-        """From (series, origin, lead) forecasts that the model had not learned from, which may be NaN at some origins.
-
-        Each is made again with some inputs hidden. The change that this makes to the final model's forecast is added.
-        """
-        made = np.isfinite(held_out).any(axis=(0, 2))
-        rows = np.flatnonzero(made | ~made.any())  # a new site has none, and then the prior stands
-        # Guidance may cover only the last months of many years, and its errors must be as well known as the others.
-        guided = rows[predictor.guidance.has_begun(origins[rows])] if predictor.guidance else rows
-        rows = np.union1d(thin(np.setdiff1d(rows, guided), CALIBRATION_ORIGINS), thin(guided, CALIBRATION_ORIGINS))
-        origins, held_out = origins[rows], held_out[:, rows]
-        whole, known_then = predictor.forecast(origins)
-        hidden, in_outages = predictor.forecast(
-            origins, conditions.Outages.draw(self.kept, len(rows), self.recipe.seed)
-        )
-        transforms = map(Transform.of, self.targets, whole)
-        changed = [
-            g.add(own, g.residual(after, before)) for g, own, before, after in zip(transforms, held_out, whole, hidden)
-        ]
-        observed = predictor.frame.pick(self.targets).ahead(origins, self.recipe.leads).transpose(2, 0, 1)
-        # A model's own interval lay around its final forecast, and is moved to lie around the held-out one.
-        pairs = [
-            HeldOut(
-                forecast,
-                observed,
-                [replace(each, own=each.own + shift[..., None]) for each, shift in zip(given, forecast - final)],
-            )
-            for forecast, final, given in ((held_out, whole, known_then), (np.array(changed), hidden, in_outages))
-        ]
-        return ErrorModel.fit(self.targets, self.recipe.lead_hours, *pairs)
 
     def _flux_parts(self) -> dict[int, tuple[int, int]]:
         """The position of each flux that is derived from two other targets, and the positions of those."""
