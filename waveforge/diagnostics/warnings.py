@@ -90,7 +90,7 @@ def warn_of_readings(
     for series, out in silences.items():
         own = inputs.pick([series]).between(None, origin)
         newest = own.observed()[-1:]
-        if out and series in targets and not all(silences.get(each) for each in targets):
+        if out and series in targets and not all(silences.get(each, True) for each in targets):
             age = format_age((origin - (newest[0] if len(newest) else own.start)).astype("m8[s]").item())
             out_for = f"{age}, since {format_time(newest[0])}" if len(newest) else f"over {age}"
             degrade("dead_input", f"the target {series} has been out for {out_for}, so it rests on the other inputs.")
@@ -159,7 +159,7 @@ def warn_of_guidance(pipeline: Pipeline, frame: Frame, origin: np.datetime64) ->
             history.known_at(origins),
         )
         if np.isnan(raw[name][row]).all():
-            rest = "the other guidance" if covered[row].any() else "the buoy alone"
+            rest = "the other guidance" if covered[row].any() else _without_guidance(pipeline, series)
             degrade(
                 "guidance_missing", f"{where} has no run that reaches these times, so the forecast rests on {rest}."
             )
@@ -183,5 +183,9 @@ def warn_of_guidance(pipeline: Pipeline, frame: Frame, origin: np.datetime64) ->
     for series, reached in zip(pipeline.targets, covered):
         if reached.any() and not reached[-1]:
             message = f"guidance for {series} ends {recipe.lead_hours[reached].max():g} h ahead, "
-            message += "and the forecast then passes to the buoy alone."
+            message += f"and the forecast then passes to {_without_guidance(pipeline, series)}."
             degrade("guidance_short", message)
+
+
+def _without_guidance(pipeline: Pipeline, series: str) -> str:
+    return "its usual level" if series in pipeline.unmeasured else "the buoy alone"

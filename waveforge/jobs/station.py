@@ -156,11 +156,10 @@ class StationJob(Job):
             pipeline = Pipeline.restore(self.recipe, state["chain"])
             result = self.forecast(pipeline, frame, origin)
             history = pipeline.screened(disputed.trusted(frame, origin)).to_dataset(pipeline.components(frame, origin))
-        out = np.array(pipeline.kept)[
-            pipeline.screened(frame).pick(pipeline.kept).silent(np.array([origin]))[0]
-        ].tolist()
-        out = [series for series in out if series not in pipeline.unmeasured]
-        asked_for = [series for series in pipeline.kept if station_of(series) not in pipeline.neighbours]
+        no_sensor = [series for series in pipeline.unmeasured if series in state["dead"]]
+        measured = [series for series in pipeline.kept if series not in no_sensor]
+        out = np.array(measured)[pipeline.screened(frame).pick(measured).silent(np.array([origin]))[0]].tolist()
+        asked_for = [series for series in measured if station_of(series) not in pipeline.neighbours]
         warn_of_readings(self.recipe, frame.pick(asked_for), pipeline.targets, origin, state)
         warn_of_silent_neighbours(pipeline, frame, origin)
         warn_of_doubtful_inputs(pipeline, disputed.trusted(frame, origin), origin)

@@ -57,12 +57,17 @@ def choose_guidance(store: Store, recipe: Recipe, targets: Sequence[str]) -> dic
     return labels
 
 
-def guided_variables(store: Store, recipe: Recipe, station: str) -> list[str]:
-    """The variables that need no readings to be targets at a station, because the recipe's guidance has them."""
+def guidance_names(store: Store, recipe: Recipe, station: str | None = None) -> list[str]:
+    """The guidance that a forecast would take, of what is stored for a station or for any."""
     names = recipe.data.guidance
     if recipe.job != "forecast" or (names is None and not recipe.guided_by_default):
         return []
-    used = [name for name in store.guidance(station) if names is None or name in names]
+    return [name for name in store.guidance(station) if names is None or name in names]
+
+
+def guided_variables(store: Store, recipe: Recipe, station: str) -> list[str]:
+    """The variables that need no readings to be targets at a station, because the recipe's guidance has them."""
+    used = guidance_names(store, recipe, station)
     stored = {variable for name in used for variable in store.guidance_info(name, station).variables}
     return [variable for variable in VARIABLES if _stored_as(variable, list(stored))]
 

@@ -156,7 +156,8 @@ class SeriesSpec:
         for source in dict.fromkeys(label.partition(":")[0] for label in (*self.targets, *self.inputs, *self.guidance)):
             guidance, _, station = source.rpartition("/")
             with suppress(DamageError):
-                edits = store.edits(station, guidance or None) if store.on_disk else []
+                stored = store.on_disk and (guidance or store.info(station).variables)  # a site may have no buoy
+                edits = store.edits(station, guidance or None) if stored else []
                 edits = [each for each in edits if str(each.get("start") or "") <= format_time(until)]
                 found |= {source: edits} if any(each.get("flag") == "good" for each in edits) else {}
         return found

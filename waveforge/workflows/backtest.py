@@ -10,6 +10,7 @@ from typing import Any, get_args, overload
 import xarray as xr
 
 from waveforge.diagnostics.agreement import with_disputes
+from waveforge.diagnostics.misfiled_guidance import warn_of_misfiled_guidance
 from waveforge.errors import InputError, suggest
 from waveforge.feedback import collecting_warnings
 from waveforge.ingestion.objects import Data, library_of
@@ -93,7 +94,9 @@ def prepare(recipe: Recipe, store: Store) -> Work:
     """Read what a backtest needs."""
     job = job_for(recipe)
     with collecting_warnings(job.warnings):
-        return partial(perform, job, job.read_for_backtest(store), store.on_disk)
+        data = job.read_for_backtest(store)
+        warn_of_misfiled_guidance(store, recipe, data.spec)
+        return partial(perform, job, data, store.on_disk)
 
 
 def perform(job: Job, data: JobData, render: bool = True) -> JobResult | Callable[[Store], JobResult]:

@@ -12,6 +12,7 @@ import numpy as np
 from waveforge.diagnostics.agreement import first_needed, with_disputes
 from waveforge.diagnostics.dispute_warnings import warn_of_disputes
 from waveforge.diagnostics.freshness import Freshness
+from waveforge.diagnostics.misfiled_guidance import warn_of_misfiled_guidance
 from waveforge.diagnostics.warnings import warn_of_extremes, warn_of_model, warn_of_record
 from waveforge.errors import InputError, explain
 from waveforge.feedback import RunWarning, collecting_warnings
@@ -117,6 +118,8 @@ def read_inputs(
                 saved = model, spec.frame(store, step, _first_needed(job, model, origin), origin, now)
         positions = {station: store.info(station).position for station in stations_of(spec.targets)}
         job.locate(store, spec.targets)
+        with collecting_warnings(warnings):
+            warn_of_misfiled_guidance(store, recipe, spec)
     if retrain or not model or expired(model, recipe, origin):
         with _falling_back_on(model, warnings), collecting_warnings(job.warnings):
             training = job.read_for_run(store, now, origin)
