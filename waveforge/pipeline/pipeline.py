@@ -180,6 +180,7 @@ class Pipeline:
     def describe(self) -> dict[str, Any]:
         described = {"label": self.recipe.label, "inputs": self.kept, **self._learner.describe()}
         described |= {"guidance": self.guidance} if self.guidance else {}
+        described |= {"unmeasured": self.unmeasured} if self.unmeasured else {}
         return described | ({"selected": self.weights} if self.weights else {})
 
     def state(self) -> dict[str, Any]:
