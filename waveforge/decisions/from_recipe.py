@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, timedelta
+from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from waveforge.plugin.zones import zone_named
 from waveforge.recipe import Recipe
 from waveforge.recipe.operations import DAYLIGHT, PERIODS, alpha_by_lead, bounds_of, clock_range
 from waveforge.recipe.presentation import window_key
+from waveforge.store import station_id
 
 Positions = Mapping[str, tuple[float, float] | None]
 
@@ -30,7 +32,7 @@ def operations_of(recipe: Recipe, targets: Sequence[str], positions: Positions |
         conditions = [
             Condition("", Range(series, high=limit), timedelta(0), window.duration, ((0.0, window.alpha),))
             for key, limit in window.limits.items()
-            for series in bounded_series(key, targets, f"{window_key(name)}.limits")
+            for series in bounded_series(key, _meant(recipe, key, targets), f"{window_key(name)}.limits")
         ]
         found[name] = Operation(name, tuple(conditions), recipe.data.step, window.confidence)
     for name, table in recipe.operations.items():
@@ -65,8 +67,15 @@ def bounded_series(name: str, targets: Sequence[str], key: str) -> list[str]:
     return found
 
 
+def _meant(recipe: Recipe, name: str, targets: Sequence[str]) -> Sequence[str]:
+    """In a nowcast, a limit on a bare variable is for its `positions`, or else for its `validate` stations."""
+    sites = [station_id(each, "name in data.positions") for each in recipe.data.positions] or recipe.data.checked_at
+    own = [series for series in targets if any(fnmatchcase(station_of(series), site) for site in sites)]
+    return own if own and ":" not in name else targets
+
+
 def _limits(recipe: Recipe, name: str, written: Any, targets: Sequence[str], key: str) -> Iterator[Limit]:
-    for series in named_series(name, targets, key):
+    for series in named_series(name, _meant(recipe, name, targets), key):
         if isinstance(written, dict) and "table" in written:
             yield _table_limit(recipe, series, written, targets, f"{key}.{name}")
         elif "from" in (bounds := bounds_of(name, written)):

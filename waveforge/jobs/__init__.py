@@ -16,4 +16,6 @@ def job_class(kind: str) -> type[Job]:
 
 def job_for(recipe: Recipe) -> Job:
     """The job that a recipe describes."""
+    if recipe.data.whole_record:
+        return import_module(f"{__name__}.nowcast.record").NowcastRecord(recipe)
     return job_class(recipe.job)(recipe)

@@ -126,7 +126,7 @@ class Recipe(Options):
     @property
     def leads(self) -> tuple[int, ...]:
         """In steps."""
-        if self.job == "reconstruct":
+        if self.job == "reconstruct" or self.data.whole_record:
             return (0,)
         horizon = self.data.horizon
         if horizon is None:
@@ -151,7 +151,7 @@ class Recipe(Options):
     @property
     def members(self) -> int:
         """The size of the ensemble."""
-        return self.ensemble.members or DEFAULT_MEMBERS[self.job]
+        return self.ensemble.members or DEFAULT_MEMBERS["reconstruct" if self.data.whole_record else self.job]
 
     @property
     def label(self) -> str:
@@ -276,10 +276,11 @@ class Recipe(Options):
             "data.validate": (data.checked_at, ["nowcast"]),
             "data.positions": (data.positions, ["nowcast"]),
             "data.input_noise": (data.input_noise, ["nowcast"]),
+            "data.whole_record": (data.whole_record, ["nowcast"]),
             "data.neighbours": (data.neighbours, ["forecast", "reconstruct"]),
             "data.stations": (data.stations, ["forecast", "reconstruct"]),
             "surrogate": (self.surrogate, ["nowcast"]),
-            "exceedance": (self.exceedance, ["forecast"]),
+            "exceedance": (self.exceedance, ["forecast", "nowcast"]),
         }
         for key, (value, jobs) in only.items():
             if value and self.job not in jobs:

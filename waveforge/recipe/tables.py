@@ -85,7 +85,9 @@ class Data(Options):
     correct_bias: bool = True
     """Nowcast only: map each buoy's readings onto the hindcast's level, and the field back onto theirs."""
     input_noise: float | None = Field(None, ge=0, le=4)
-    """Nowcast only: how many times the buoys' noise the surrogate learns with; 0 is none. Default: as tested best."""
+    """Nowcast only: a factor on the buoys' measured errors, with which the surrogate learns; 0 is none. Default: 1."""
+    whole_record: bool = False
+    """Nowcast only: `run` rebuilds the sites' series over the whole span of the input buoys, and forecasts nothing."""
 
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:

@@ -33,7 +33,7 @@ def site_summary(record: Mapping[str, Any], every: Sequence[Calls]) -> dict[str,
         "step": every[0].operation.step.total_seconds() if every else 0,
         "spells": {each.operation.name: spells(each) for each in every},
         "unguided": bool(limited.intersection(unguided(record))),
-        "sensor_out": any("readings" not in basis.get(series, ()) for series in limited),
+        "sensor_out": record["job"] != "nowcast" and any("readings" not in basis.get(series, ()) for series in limited),
     }
 
 

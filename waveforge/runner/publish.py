@@ -13,7 +13,7 @@ import numpy as np
 from waveforge.errors import InputError, TryLaterError, explain
 from waveforge.feedback import log
 from waveforge.files import sweep, write_together
-from waveforge.jobs import job_class
+from waveforge.jobs import job_for
 from waveforge.jobs.protocol import JobResult
 from waveforge.recipe import Recipe
 from waveforge.results.writers import json_bytes
@@ -37,7 +37,7 @@ def publish(result: JobResult, recipe: Recipe, store: Store, out: Path, live: bo
     if "members.nc" not in result.files:
         (out / "members.nc").unlink(missing_ok=True)
     with _warn_on_os_error("the track record could not be updated"):
-        if job_class(recipe.job).archived:
+        if job_for(recipe).archived:
             Archive(store, recipe).keep(result, live)
     issued = f", issued {record['issued']}" if "issued" in record else ""
     log.debug("%s of %s written to %s%s.", record["command"], recipe.path, out, issued)

@@ -11,12 +11,10 @@ import xarray as xr
 from waveforge.errors import InputError
 from waveforge.feedback import degrade, log
 from waveforge.jobs import job_for
-from waveforge.jobs.nowcast.record import NowcastRecord
 from waveforge.ocean.series import is_hindcast_point, stations_of
 from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline.series import SeriesSpec, expand
 from waveforge.recipe import Recipe, parse_time
-from waveforge.recipe.schema import DEFAULT_MEMBERS
 from waveforge.results.climate.record import LongRecord
 from waveforge.results.datasets import ORIGINS
 from waveforge.runner.model_cache import UnusableModelError
@@ -75,11 +73,11 @@ def of_job(recipe: Recipe, store: Store, retrain: bool) -> Source:
     """The members of a reconstruction or a nowcast, from the saved model if one will do."""
     changes: dict[str, Any] = {"ensemble.save": True, "max_age": None}
     if recipe.job == "nowcast":
-        changes |= {"data.horizon": "0h", "ensemble.members": recipe.ensemble.members or DEFAULT_MEMBERS["reconstruct"]}
+        changes |= {"data.whole_record": True}
     whole, now = recipe.changed(changes), np.datetime64(parse_time(datetime.now(UTC)), "ns")
     if whole.looks_ahead:
         raise InputError('decompose.scope: "whole-record" is only for a backtest. Remove the key.')
-    job = NowcastRecord(whole) if recipe.job == "nowcast" else job_for(whole)
+    job = job_for(whole)
     try:
         result = run.perform(replace(run.read_inputs(job, store, now, retrain, live=True), render=False, quiet=True))
     except UnusableModelError as error:
