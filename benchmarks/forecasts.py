@@ -23,7 +23,7 @@ WINDOW = {"limits": {"hs": 1.5}, "duration": "6h"}
 
 
 def _cost(result: Backtest) -> str:
-    return f"{result.cost.seconds:.0f} s, {result.cost.megabytes:.0f} MB"
+    return f"{result.cost.cpu_seconds:.0f} s, {result.cost.megabytes:.0f} MB"
 
 
 def _pooled(summaries: list[dict[str, Any]], key: str) -> str:
@@ -64,7 +64,7 @@ def long_records() -> list[str]:
         "block-bootstrap interval.",
         table(["station", "persistence", "`ar`", "reference ridge", "`ridge`", "`auto`", "skill of `auto`"], errors),
         f"On average `auto` is {over_reference:.1%} better than the reference and {over_ridge:.1%} better than "
-        "`ridge`. Its RMSE by lead, and the time and peak memory of a whole backtest:",
+        "`ridge`. Its RMSE by lead, and the CPU time and peak memory of a whole backtest:",
         table(["station", "1 h", "6 h", "12 h", "24 h", "48 h", "`auto` takes", "`ridge` takes"], costs),
         "### Intervals and weather windows\n\nFrom the same backtests of `auto`. The top tenth is that of the "
         "forecasts. The window is Hs under 1.5 m for 6 h, and a lower Brier score is better.",
