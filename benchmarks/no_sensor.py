@@ -16,7 +16,7 @@ from waveforge.pipeline.split import FEWEST_FOR_RUN, Periods
 
 MODELS = ("noaa", "meteo", "icon")
 SPANS = ((0, 48), (49, 120))
-M6_TEST = "2024-07-01"
+M6_TEST = "2023-06-01"
 
 
 def m6() -> Path:

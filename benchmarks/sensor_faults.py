@@ -58,8 +58,8 @@ def main() -> None:
         "Sensor faults",
         f"The share of {CASES:,} records that get `level_shift` or `unusual_reading`. Each is 60 days of heights "
         "alone, from one of 139 NDBC stations in 2021, a year that had little part in choosing the limits. Bays and "
-        "lakes are among them. The faults are simulated. The wrong unit is feet as metres, or the reverse, for the last 2 hours to 50 days. "
-        "NDBC's real-time files are rounded to 0.1 m.",
+        "lakes are among them. The faults are simulated. The wrong unit is feet as metres, or the reverse, for the "
+        "last 2 hours to 50 days. NDBC's real-time files are rounded to 0.1 m.",
         table(["rounded to", "undamaged", "a wrong unit", "stuck for 8 readings", "for 16"], rows),
     )
 

@@ -155,9 +155,8 @@ class SeriesSpec:
         found: dict[str, list[Any]] = {}
         for source in dict.fromkeys(label.partition(":")[0] for label in (*self.targets, *self.inputs, *self.guidance)):
             guidance, _, station = source.rpartition("/")
-            with suppress(DamageError):
-                stored = store.on_disk and (guidance or store.info(station).variables)  # a site may have no buoy
-                edits = store.edits(station, guidance or None) if stored else []
+            with suppress(DamageError, InputError):  # a hindcast's point, or a site with no buoy, is no station
+                edits = store.edits(station, guidance or None) if store.on_disk else []
                 edits = [each for each in edits if str(each.get("start") or "") <= format_time(until)]
                 found |= {source: edits} if any(each.get("flag") == "good" for each in edits) else {}
         return found

@@ -16,7 +16,8 @@ MEMORY_HOURS = 12
 """Errors stay alike for about this long beyond their lead, so more frequent forecasts add no independent ones."""
 VARIABILITY_HOURS = 6
 VARIABILITY_WEIGHT = 0.7
-RUN_ALONE = -0.45
+RUN_ALONE = -0.5
+"""The prior on log σ for a run with no reading to go by. It was set on three wave models at Ireland's M6 buoy."""
 SEASON_ERRORS = 40
 """About the independent errors of two months, at a lead of a day."""
 ANCHORS = 8
