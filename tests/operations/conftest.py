@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -46,6 +47,18 @@ class Site:
 
     def models(self):
         return sorted(Path("waveforge.zarr.models").glob("*/*.npz"))
+
+    @staticmethod
+    def unmarked(content):
+        """A page as it was before a failed run marked it."""
+        content = re.sub(rb"<!--failed-->.*?<!--/failed-->", b"", content)
+        return content.replace(b"<title>FAILED: ", b"<title>").replace(b"<body data-failed", b"<body")
+
+    def only_marked(self, before, folder=None):
+        """Whether the files are as before, but for the banner of a failed run on the report."""
+        after = self.files(folder)
+        page = after["report.html"]
+        return b"The latest run failed" in page and after | {"report.html": self.unmarked(page)} == before
 
     def files(self, folder=None):
         folder = Path(folder or self.out)

@@ -37,7 +37,7 @@ def test_old_data_warns_with_its_age_and_too_old_data_leaves_the_outputs(site, c
     assert refused["exit_code"] == 3
     assert refused["stderr"] == f"error: {refused['error']}\n"
     assert refused["error"].startswith("site.toml: ") and "max_age (9h)" in refused["error"]
-    assert site.files() == before
+    assert site.only_marked(before)
 
 
 @pytest.mark.parametrize(

@@ -21,13 +21,15 @@ def codes(result):
 
 def test_a_failed_station_stops_no_other_and_keeps_its_last_outputs(site, cli):
     site.run(*FLEET, *site.at(5))
-    before = site.files()
+    before, kept = site.files(), site.files(site.out / "mid")
     Path("waveforge.zarr/.waveforge/stations/mid/index.json").write_text("{}")
     result = cli("run", "site.toml", *FLEET, code=1)
     assert "2 of 3 jobs done" in result.stdout
     assert [line[:11] for line in result.stderr.splitlines()] == ["error: mid:", "error: 1 of"]
     after = site.files()
-    assert {name.partition("/")[0] for name in before if before[name] != after[name]} == {"east", "west", "index.html"}
+    changed = {name.partition("/")[0] for name in before if before[name] != after[name]}
+    assert changed == {"east", "mid", "west", "index.html"}
+    assert site.only_marked(kept, site.out / "mid")
     index = after["index.html"].decode()
     assert "1 failed" in index and "checksum" in index and 'href="west/report.html"' in index
 

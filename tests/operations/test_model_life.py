@@ -12,6 +12,7 @@ import pytest
 import simulated
 
 from waveforge.plugin.state import dump_state, load_state
+from waveforge.runner.model_cache import MODEL_FORMAT
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "model-format-1"
 
@@ -95,7 +96,7 @@ def test_a_model_that_never_restores_fails_in_the_end(site, fickle):
     before = site.files()
     fickle("restore raises")
     assert 'model "fickle" failed in restore' in site.run(code=1)["error"]
-    assert site.files() == before
+    assert site.only_marked(before)
 
 
 @pytest.mark.parametrize("key", ["selection", "reach", "chain", "about", None])
@@ -124,7 +125,7 @@ def test_abandoned_models_are_pruned_but_a_newer_format_is_left_untouched(site):
     [abandoned] = site.models()
     site.run()
     [newer] = set(site.models()) - {abandoned}
-    rewrite(newer, lambda saved: saved.update(format=2))
+    rewrite(newer, lambda saved: saved.update(format=MODEL_FORMAT + 1))
     content = newer.read_bytes()
     for path in (abandoned, newer):
         os.utime(path, (0, 0))

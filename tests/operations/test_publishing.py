@@ -61,6 +61,9 @@ class Trial:
         code = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
         found = {name: content for name, content in self.state().items() if "/." not in name}
         assert set(self.old) <= set(found)
+        page = "results/site/report.html"
+        if code:  # a failed run marks the page that it leaves
+            found[page] = self._site.unmarked(found[page])
         for name, content in found.items():
             if name.endswith(".npz"):
                 assert load_state(content)["state"]

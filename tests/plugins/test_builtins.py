@@ -12,7 +12,7 @@ SMALL = {"epochs": 1, "refit_epochs": 1, "units": 4, "updates": 50, "networks": 
 SMALL |= {"trees": 5, "rounds": 10, "trials": 3, "generations": 3}
 SEA = Sea("2020-01-01", 6)
 READINGS = SEA.measured(Buoy("abcd1", 50, 0))
-SERVED = ("open-meteo", "web", "erddap", "cdip")
+SERVED = ("open-meteo", "web", "erddap", "cdip", "alert")
 STDMET = as_ndbc_text(SEA.times, READINGS)
 
 
@@ -30,6 +30,7 @@ GIVEN = {
     ("reader", "open-meteo"): {"sample": guidance_files.open_meteo(), "guidance": True},
     ("reader", "grib"): {"sample": guidance_files.grib([[1.5, 2], [1, 1]]), "stations": {"pier": (51, -2)}},
     ("reader", "ww3-spectra"): {"sample": guidance_files.ww3_spectra([[1.5], [2]])},
+    ("publisher", "prometheus"): {"options": {"path": "waves.prom"}},
     ("source", "gfswave"): {
         "known": "abcd1",
         "unknown": "abcd2",
@@ -46,8 +47,8 @@ GIVEN = {
 for kind in KINDS:
     for name in installed().names(kind):
         plugin = installed().get(kind, name)
-        # Some sources need a server, so their contracts are in tests/ingest.
-        if plugin.__module__.startswith("waveforge_builtin") and not (kind == "source" and name in SERVED):
+        # Some need a server, so their contracts are in tests/ingest and tests/publishers.
+        if plugin.__module__.startswith("waveforge_builtin") and (kind == "reader" or name not in SERVED):
             options = {key: value for key, value in SMALL.items() if key in plugin.Options.model_fields}
             body = {"plugin": plugin, "options": options} | GIVEN.get((kind, name), {})
             title = f"Test{kind.title()}{plugin.__name__}"

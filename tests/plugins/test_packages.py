@@ -47,7 +47,8 @@ def test_the_example_is_listed_passes_its_tests_and_runs_in_a_recipe(shell, sea,
     assert list(tmp_path.glob(".venv/lib/*/site-packages/waveforge_example/py.typed"))
     listed = json.loads(shell("waveforge", "plugins", "--json"))
     ours = {(row["kind"], row["name"]) for row in listed if row["package"] == "waveforge-example 0.1.0"}
-    assert ours == {("decomposer", "haar"), *(("model", name) for name in ("analogues", "bayesian-ridge", "nudged"))}
+    models = {("model", name) for name in ("analogues", "bayesian-ridge", "nudged")}
+    assert ours == {("decomposer", "haar"), ("publisher", "logbook"), *models}
     assert " passed" in shell("pytest", EXAMPLE / "tests")
 
     [recipe] = re.findall(r"```toml\n(.*?)```", (EXAMPLE / "README.md").read_text("utf-8"), re.DOTALL)
@@ -55,6 +56,8 @@ def test_the_example_is_listed_passes_its_tests_and_runs_in_a_recipe(shell, sea,
     record = json.loads(shell("waveforge", "backtest", "site.toml", "--set", "data.inputs=*:hs", "--json"))
     errors = {row["model"]: row["rmse"] for row in record["scores"]}
     assert errors["haar+analogues"] < errors["persistence"]
+    shell("waveforge", "run", "site.toml", "--set", "decompose=", "--set", "model.use=persistence")
+    assert "east: stale." in Path("logbook.txt").read_text("utf-8")
 
 
 def test_the_tutorial_gives_a_passing_plugin_in_under_40_lines(shell, cli, sea):

@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 from waveforge.errors import InputError, TryLaterError, suggest
 from waveforge.feedback import degrade, log, progress
+from waveforge.files import write_whole
 from waveforge.ocean.seasons import calendar_month
 from waveforge.ocean.variables import VARIABLES, Variable
 from waveforge.plugin.base import API_VERSION, Duration, Options, Plugin
 from waveforge.plugin.gaps import SILENT_AFTER, bridge, carry_forward, latest, next_reading, previous_reading
 from waveforge.plugin.hooks import Register, hookimpl
 from waveforge.plugin.pretraining import Coverage, TrainingSeries
+from waveforge.plugin.publishing import Message, Outlook, Publisher, Site, Start
 from waveforge.plugin.registry import installed
 from waveforge.plugin.samples import QUANTILES, Channel, Guidance, GuidanceChannel, Samples, Task, Windows
 from waveforge.plugin.stages import Decomposer, Imputer, Learner, Model, Selector, Surrogate
@@ -41,14 +43,19 @@ __all__ = [
     "Imputer",
     "InputError",
     "Learner",
+    "Message",
     "Model",
     "NeighbourSearch",
     "Options",
+    "Outlook",
     "Plugin",
+    "Publisher",
     "Register",
     "Samples",
     "Selector",
+    "Site",
     "SklearnModel",
+    "Start",
     "Surrogate",
     "Task",
     "TrainingSeries",
@@ -67,4 +74,5 @@ __all__ = [
     "previous_reading",
     "progress",
     "suggest",
+    "write_whole",
 ]

@@ -54,7 +54,7 @@ class Options(BaseModel):
 
 
 class Plugin:
-    """Base of the seven kinds. A plugin declares its options as a nested class derived from its kind's `Options`."""
+    """Base of the eight kinds. A plugin declares its options as a nested class derived from its kind's `Options`."""
 
     kind: ClassVar[str]
     name: ClassVar[str]

@@ -7,7 +7,7 @@ import pluggy
 from waveforge.plugin.base import Plugin
 
 ENTRY_POINT_GROUP = "waveforge"
-KINDS = ("reader", "source", "imputer", "selector", "decomposer", "model", "surrogate")
+KINDS = ("reader", "source", "imputer", "selector", "decomposer", "model", "surrogate", "publisher")
 
 Register = Callable[[type[Plugin]], None]
 
@@ -48,3 +48,8 @@ def register_models(register: Register) -> None:
 @hookspec
 def register_surrogates(register: Register) -> None:
     """Call `register` with each `Surrogate` class."""
+
+
+@hookspec
+def register_publishers(register: Register) -> None:
+    """Call `register` with each `Publisher` class."""

@@ -1,12 +1,12 @@
 """Options described for people, from the classes that define them."""
 
 import json
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
-from pydantic import BaseModel, HttpUrl
+from pydantic import BaseModel, HttpUrl, SecretStr
 
 from waveforge.plugin.base import format_duration
 
@@ -17,6 +17,8 @@ _WORDS = {
     str: "text",
     timedelta: "duration",
     datetime: "date",
+    time: "time of day",
+    SecretStr: "text",
     Path: "path",
     HttpUrl: "URL",
 }

@@ -28,6 +28,7 @@ from waveforge.recipe.presentation import (
     Windows,
     window_key,
 )
+from waveforge.recipe.publishing import Publish, Retention, checked_options, publisher_of
 from waveforge.recipe.tables import MAX_LEADS, Data, Metric, Split, Tune, Use
 from waveforge.recipe.text import apply_overrides, read_toml
 
@@ -78,6 +79,8 @@ class Recipe(Options):
     operations: Operations = Field(default_factory=dict)
     exceedance: Exceedance = Field(default_factory=dict)
     report: Report = Report.model_construct()
+    publish: Publish = Field(default_factory=list, repr=False)
+    retention: Retention = Retention.model_construct()
     tune: Tune | None = None
 
     _path: Path = PrivateAttr(Path("recipe"))
@@ -206,8 +209,10 @@ class Recipe(Options):
         return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
     def resolved(self) -> dict[str, Any]:
-        """Every key with its value, the plugins' defaults included."""
-        table = self.model_dump(mode="json", exclude_none=True)
+        """Every key with its value, the plugins' defaults included. `[[publish]]` holds secrets, and is left out."""
+        table = self.model_dump(mode="json", exclude_none=True, exclude={"publish"})
+        if not table["retention"]:
+            del table["retention"]
         if self.job != "reconstruct":
             table["data"]["horizon"] = format_duration(self.leads[-1] * self.data.step)
         for key in self.stages():
@@ -226,10 +231,7 @@ class Recipe(Options):
     def options(self, key: str) -> Any:
         """The checked options of the plugin that table `key` names."""
         use = getattr(self, key)
-        plugin = installed().get(STAGES[key], use.use)
-        options = plugin.Options.model_validate(use.options)
-        files = {name: path for name in plugin.file_options if (path := getattr(options, name))}
-        return options.model_copy(update={name: self._path.parent / path.expanduser() for name, path in files.items()})
+        return checked_options(installed().get(STAGES[key], use.use), use, self._path.parent)
 
     def plugins(self) -> list[type[Plugin]]:
         """Every plugin that the recipe runs, directly or through another."""
@@ -261,6 +263,8 @@ class Recipe(Options):
             "operations",
             "exceedance",
             "report",
+            "publish",
+            "retention",
             "tune",
         }
         content = self.model_dump(mode="json", exclude=ignored, exclude_defaults=True)
@@ -337,6 +341,8 @@ class Recipe(Options):
                     raise InputError(
                         f"{explain(error, plugin.Options, key)} See `waveforge plugins {use.use}`."
                     ) from None
+        for number, use in enumerate(self.publish, 1):
+            publisher_of(use, self._path.parent, f"publish[{number}]")
         if self.data.guidance and (fault := self._guidance_fault()):
             raise InputError(f"data.guidance: {fault}")
         if self.job == "reconstruct":

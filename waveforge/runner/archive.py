@@ -5,6 +5,7 @@ import hashlib
 import json
 from collections import defaultdict
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,10 @@ from waveforge.jobs.protocol import JobResult
 from waveforge.recipe import Recipe
 from waveforge.results.writers import json_bytes
 from waveforge.runner.issued_calls import SUFFIX, IssuedCalls, calls_bytes, read_calls
+from waveforge.runner.run_log import delete_before
 from waveforge.store import Store
 
+KINDS = ("replayed", "live")
 ROW = np.dtype(
     [("issued", "M8[ns]"), ("time", "M8[ns]"), *((key, float) for key in ("lead_hours", "value", "q05", "q95"))]
 )
@@ -57,22 +60,33 @@ class Archive:
             elif result.calls and not path.with_suffix(SUFFIX).exists():  # the recipe has gained its operations since
                 write_whole(path.with_suffix(SUFFIX), calls_bytes(result.calls, record["issued"]))
 
-    def _paths(self) -> list[Path]:
-        """One for each issue time. A live forecast displaces a replay."""
-        found = {path.name: path for kind in ("replayed", "live") for path in self.folder.glob(f"{kind}/*/*.csv")}
-        return list(found.values())
+    def prune(self, cutoff: datetime) -> None:
+        """Delete the forecasts that were issued before `cutoff`."""
+        for kind in KINDS:
+            delete_before(self.folder / kind, cutoff)
+
+    def last_live(self, time: datetime) -> Path | None:
+        """The file of the last live forecast that had been written by then. Its issue time may be much earlier."""
+        last = f"{time:%Y-%m-%dT%H%M%S}Z"
+        earlier = sorted((path for path in self.folder.glob("live/*/*.csv") if path.stem <= last), reverse=True)
+        return next((path for path in earlier if path.stat().st_mtime <= time.timestamp()), None)
+
+    def _paths(self, since: str = "") -> list[Path]:
+        """One for each issue time from the date `since`. A live forecast displaces a replay."""
+        years = (year for kind in KINDS for year in self.folder.glob(f"{kind}/*/") if year.name >= since[:4])
+        return list({path.name: path for year in years for path in year.glob("*.csv") if path.name >= since}.values())
 
     def calls(self) -> list[IssuedCalls]:
         """The calls that went with the `forecasts`."""
         return read_calls(path.with_suffix(SUFFIX) for path in self._paths())
 
-    def forecasts(self) -> tuple[list[str], dict[str, np.ndarray]]:
+    def forecasts(self, since: str = "") -> tuple[list[str], dict[str, np.ndarray]]:
         """Whether each forecast was "live" or "replayed", and their rows by series. A live one displaces a replay.
 
         The raw guidance that they were issued with is there too, as `name/station:variable`.
         """
         kinds, by_series = [], defaultdict(list)
-        for path in self._paths():
+        for path in self._paths(since):
             if found := _read(path):
                 kinds.append(path.parts[-3])
                 found |= _read(raw) if (raw := path.with_suffix(".guidance")).exists() else {}

@@ -21,6 +21,8 @@ from waveforge.runner.publish import lock_output_dir, publish
 from waveforge.store import Store, sharing_reads
 
 Prepare = Callable[[Recipe, Store], Work]
+Observer = Callable[[PlannedJob, JobResult | BaseException], None]
+"""Is given each job once its files are in place, or it has failed."""
 
 
 def open_executor(jobs: int, scheduler: str | None, plugins: Mapping[str, str]) -> closing[Executor]:
@@ -42,10 +44,11 @@ class Dispatch:
         out: PathLike | None,
         command: str,
         live: bool = False,
+        observer: Observer | None = None,
     ) -> None:
-        self._planned, self._live = plan_jobs(recipes, store, out, command), live
+        self.planned, self._live, self._observer = plan_jobs(recipes, store, out, command), live, observer
         self._is_run = command == "run"
-        self._several = len(self._planned) > 1 or any(job.station for job in self._planned)
+        self._several = len(self.planned) > 1 or any(job.station for job in self.planned)
         self._index = index_folder(recipes, out, command) / INDEX_PAGE
         self._locks: dict[str, ExitStack] = {}
         self._outcomes: dict[str, Outcome] = {}
@@ -56,7 +59,7 @@ class Dispatch:
         self, prepare: Prepare, jobs: int, scheduler: str | None, retraining: Prepare | None = None
     ) -> Outcomes:
         """Do every job. One whose saved model proves unusable is done again, with `retraining`."""
-        firsts = {job.folder: job for job in self._planned}.values()
+        firsts = {job.folder: job for job in self.planned}.values()
         plugins = {name: version for job in firsts for name, version in job.source.versions().items()}
         with ExitStack() as stack:
             stack.callback(about.reset, about.set(None))
@@ -67,14 +70,14 @@ class Dispatch:
             for job in firsts:
                 if job.station:
                     stack.enter_context(lock_output_dir(job.store, job.folder))
-            executor = stack.enter_context(open_executor(min(jobs, len(self._planned)), scheduler, plugins))
-            if (again := self._attempt(self._planned, prepare, executor, last=not retraining)) and retraining:
+            executor = stack.enter_context(open_executor(min(jobs, len(self.planned)), scheduler, plugins))
+            if (again := self._attempt(self.planned, prepare, executor, last=not retraining)) and retraining:
                 self._attempt(again, retraining, executor, last=True)
             if self._several:
                 self._write_index()
         for path in self._trained:
             prune_abandoned(Store(path))
-        outcomes = Outcomes(self._outcomes[job.name] for job in self._planned)
+        outcomes = Outcomes(self._outcomes[job.name] for job in self.planned)
         outcomes.index_page = self._index if self._several else None
         return outcomes
 
@@ -122,7 +125,11 @@ class Dispatch:
             self._outcomes[job.name] = Outcome(job.name, job.out, *explain(error))
             if self._is_run:
                 mark_failed(job.out, job.source.name)
+            if self._observer:
+                self._observer(job, error)
             return
+        if self._observer:
+            self._observer(job, result)
         self._outcomes[job.name] = outcome
         if result.model:
             self._trained.add(job.store.path)
@@ -145,7 +152,7 @@ class Dispatch:
                 "site": job.source.report.names.get(job.station or ""),
                 **self._summaries.get(job.name, {}),
             }
-            for job in self._planned
+            for job in self.planned
         ]
         sweep(self._index.parent, older_than=60)
         write_whole(self._index, page.index_page(entries))

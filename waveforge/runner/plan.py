@@ -37,7 +37,9 @@ class PlannedJob:
 
     @property
     def recipe(self) -> Recipe:
-        return fleet.member_recipe(self.source, self.station) if self.station else self.source
+        """Without its publishers, whose secrets a worker has no need of."""
+        own = self.source.model_copy(update={"publish": []}) if self.source.publish else self.source
+        return fleet.member_recipe(own, self.station) if self.station else own
 
     @property
     def out(self) -> Path:
@@ -52,13 +54,17 @@ def _folder_name(name: str) -> str:
     return name.replace(".", "%2E") if name.lower() == INDEX_PAGE else safe_name(name)
 
 
-def load_recipes(recipes: Recipes, overrides: Overrides = ()) -> list[Recipe]:
-    """Recipes from paths, dicts or objects, with the overrides applied."""
+def each_recipe(recipes: Recipes) -> list[OneRecipe]:
+    """One recipe or several, as a list."""
     if library_of(recipes):
         raise InputError("recipes: this is data, not a recipe. Give it to forecast() or backtest(), or ingest it.")
-    each = [recipes] if isinstance(recipes, Recipe | str | os.PathLike | Mapping) else list(recipes)
+    return [recipes] if isinstance(recipes, Recipe | str | os.PathLike | Mapping) else list(recipes)
+
+
+def load_recipes(recipes: Recipes, overrides: Overrides = ()) -> list[Recipe]:
+    """Recipes from paths, dicts or objects, with the overrides applied."""
     changes = overrides if isinstance(overrides, Mapping) else list(overrides)
-    return [_load(item, changes) for item in each]
+    return [_load(item, changes) for item in each_recipe(recipes)]
 
 
 def _load(recipe: Any, overrides: Overrides) -> Recipe:
@@ -93,18 +99,24 @@ def index_folder(recipes: Sequence[Recipe], out: PathLike | None, command: str) 
     return RESULTS if command == "run" else RESULTS / command
 
 
+def distinct_names(recipes: Sequence[Recipe]) -> list[str]:
+    """The recipes' names, with a number after any that an earlier one has."""
+    names: dict[str, None] = {}
+    for recipe in recipes:
+        name, copy = recipe.name, 1
+        while name in names:
+            name = f"{recipe.name}-{(copy := copy + 1)}"
+        names[name] = None
+    return list(names)
+
+
 def plan_jobs(
     recipes: Sequence[Recipe], store: Store | PathLike | None, out: PathLike | None = None, command: str = "run"
 ) -> list[PlannedJob]:
     """A job for each recipe, and for each station of a fleet, each with a folder of its own."""
     planned: list[PlannedJob] = []
-    names: set[str] = set()
     folders: dict[Path, Recipe] = {}
-    for recipe in recipes:
-        name, copy = recipe.name, 1
-        while name in names:
-            name = f"{recipe.name}-{(copy := copy + 1)}"
-        names.add(name)
+    for name, recipe in zip(distinct_names(recipes), recipes):
         folder = Path(out, _folder_name(name)) if out and len(recipes) > 1 else out_for(recipe, out, command, name)
         if (other := folders.setdefault(folder.resolve(), recipe)) is not recipe:
             raise InputError(f"{recipe.path}: out: {other.path} also writes to {folder}. Change one, or use --out.")

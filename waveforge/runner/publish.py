@@ -36,7 +36,7 @@ def publish(result: JobResult, recipe: Recipe, store: Store, out: Path, live: bo
         (out / name).unlink(missing_ok=True)  # from when the recipe had operations, thresholds or guidance
     if "members.nc" not in result.files:
         (out / "members.nc").unlink(missing_ok=True)
-    with _warn_on_os_error("the track record could not be updated"):
+    with warn_on_os_error("the track record could not be updated"):
         if job_for(recipe).archived:
             Archive(store, recipe).keep(result, live)
     issued = f", issued {record['issued']}" if "issued" in record else ""
@@ -49,12 +49,12 @@ def save_model(result: JobResult, recipe: Recipe, store: Store) -> None:
         # A run may have chosen its inputs on readings up to its issue time, even if its target fell silent long ago.
         record = result.record
         until = np.datetime64(record["issued"].rstrip("Z"), "ns") if "issued" in record else model.until
-        with _warn_on_os_error("the model could not be saved, so the next run will train again"):
+        with warn_on_os_error("the model could not be saved, so the next run will train again"):
             ModelCache(store, recipe).put(replace(model, until=until, command=record["command"]))
 
 
 @contextmanager
-def _warn_on_os_error(loss: str) -> Iterator[None]:
+def warn_on_os_error(loss: str) -> Iterator[None]:
     """Someone who may only read the store, and so cannot write beside it, should still get a forecast."""
     try:
         yield

@@ -1,9 +1,9 @@
 """Running any job now, training only when no saved model will do."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import datetime
 from functools import partial
 from typing import Any
 
@@ -20,18 +20,21 @@ from waveforge.jobs import job_for
 from waveforge.jobs.protocol import Job, JobData, JobResult, Work
 from waveforge.ocean.series import stations_of
 from waveforge.pipeline.frame import Frame, format_time, last_slot
+from waveforge.pipeline.guidance import split_label
 from waveforge.pipeline.series import SeriesSpec
 from waveforge.recipe import Recipe, parse_time
 from waveforge.report import page
 from waveforge.results import datasets
 from waveforge.results.operations import call_tables, describe_calls
 from waveforge.results.writers import csv_bytes, netcdf_bytes, plain
+from waveforge.runner import run_log
 from waveforge.runner.dispatch import Dispatch
 from waveforge.runner.failed_run import marking_failure
 from waveforge.runner.model_cache import SavedModel, wrap_saved_model_errors
 from waveforge.runner.outcome import Outcomes
-from waveforge.runner.plan import Overrides, PathLike, Recipes, load_recipes
+from waveforge.runner.plan import Overrides, PathLike, Recipes, each_recipe, load_recipes
 from waveforge.store import Store
+from waveforge.workflows.live import LiveRun
 from waveforge.workflows.records import run_record, train
 from waveforge.workflows.reuse import expired, newest_model
 from waveforge.workflows.update import FailedUpdates, update_for
@@ -52,23 +55,28 @@ def run(
     """Do each recipe's job now, or as it would have been done at `at`. `update` first downloads what is new.
 
     With one recipe for one station, a failure is raised. With several, each failure is told in its outcome.
+    A run without `at` is live: it is recorded for `status` and `audit`, and the recipes' publishers are told of it.
     """
     try:
         replayed = None if at is None else np.datetime64(parse_time(at), "ns")
     except ValueError as error:
         raise InputError(f"--at: {error}.") from None
-    with marking_failure(recipes, out) as loaded:
-        loaded += load_recipes(recipes, overrides)
+    sources, overrides = each_recipe(recipes), overrides if isinstance(overrides, Mapping) else list(overrides)
+    live = LiveRun(sources, store, overrides)
+    with live if at is None else nullcontext(), marking_failure(sources, out) as loaded:
+        loaded += load_recipes(sources, overrides)
+        live.watch(loaded)
         for recipe in loaded:
             if recipe.looks_ahead:
                 raise InputError(
                     f'{recipe.path}: decompose.scope: "whole-record" needs the future, so it cannot be run. '
                     "Remove the key, or compare the two with `waveforge backtest`."
                 )
-        dispatch = Dispatch(loaded, store, out, "run", live=at is None)
+        dispatch = Dispatch(loaded, store, out, "run", at is None, live.ended if at is None else None)
+        live.expect(dispatch.planned)
         with FailedUpdates(update_for(loaded, store, retrain) if update else []) as failed:
             # Only now, since a forecast that has just been downloaded is available from that moment.
-            now = np.datetime64(parse_time(datetime.now(UTC)), "ns") if replayed is None else replayed
+            now = np.datetime64(parse_time(run_log.utc_now()), "ns") if replayed is None else replayed
             first, again = (
                 partial(prepare, now=now, live=at is None, retrain=r, failed=failed) for r in (retrain, True)
             )
@@ -173,6 +181,17 @@ def _validity(job: Job, freshness: Freshness, now: np.datetime64) -> dict[str, A
     return {"valid_until": format_time(min(ends)), "expired": min(ends) < now}
 
 
+def _guidance_runs(frame: Frame, now: np.datetime64) -> dict[str, Any]:
+    """For run.json: by guidance, when the newest run that could be used was issued, and became available."""
+    newest: dict[str, Any] = {}
+    for label, runs in frame.runs.items():
+        if (arrived := runs.available <= now).any():
+            name, last = split_label(label)[0], (runs.issued[arrived][-1], runs.available[arrived][-1])
+            newest[name] = min(newest.get(name, last), last)
+    found = {name: dict(zip(("issued", "available"), map(format_time, times))) for name, times in newest.items()}
+    return {"guidance_runs": found} if found else {}
+
+
 def _issue(inputs: RunInputs, model: SavedModel, frame: Frame, reused: bool) -> JobResult:
     # A new model goes through its saved form too, so the first run gives what every later one will.
     job, origin = inputs.job, inputs.freshness.origin
@@ -188,6 +207,7 @@ def _issue(inputs: RunInputs, model: SavedModel, frame: Frame, reused: bool) -> 
         forecast, record = output.dataset, run_record("run", job, frame, model, output, warnings, inputs.quiet)
         record |= (
             output.record
+            | _guidance_runs(frame, inputs.now)
             | _validity(job, inputs.freshness, inputs.now)
             | describe_calls(calls := [each.from_time(inputs.now) for each in output.calls])
             | {

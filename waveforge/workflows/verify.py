@@ -16,6 +16,7 @@ from waveforge.workflows.verify_calls import verify_calls
 
 AS_EXPECTED, WORSE, TOO_FEW = "as expected", "worse than expected", "too few pairs to say"
 MIN_DAYS, MIN_PAIRS = 5, 20
+RECENT = np.timedelta64(30, "D")
 
 
 def verify(
@@ -26,7 +27,10 @@ def verify(
     Under `operations` is how the calls that were issued turned out.
     """
     loaded = load_recipes(recipes, overrides)
-    records = [_verify(job) for job in plan_jobs(loaded, store)]
+    records = [
+        _verify(job, archive := Archive(job.store, job.recipe)) | {"operations": verify_calls(job, archive.calls())}
+        for job in plan_jobs(loaded, store)
+    ]
     if not any(record["forecasts"] for record in records):
         raise InputError(
             f"{loaded[0].path}: no forecast or nowcast has been issued yet. Issue one with `waveforge run`."
@@ -34,11 +38,19 @@ def verify(
     return records
 
 
-def _verify(job: PlannedJob) -> dict[str, Any]:
-    archive, scores, verdicts = Archive(job.store, job.recipe), [], {}
-    (kinds, by_series), (source, expected) = archive.forecasts(), archive.expected_scores()
+def recent_verdict(job: PlannedJob, now: np.datetime64) -> str:
+    """The verdict on the forecasts of the last 30 days, in which years of good ones cannot hide a bad month."""
+    return _verify(job, Archive(job.store, job.recipe), now)["verdict"]
+
+
+def _verify(job: PlannedJob, archive: Archive, now: np.datetime64 | None = None) -> dict[str, Any]:
+    """Of every forecast, or of those that are recent at `now`."""
+    scores, verdicts, since = [], {}, "" if now is None else str((now - RECENT).astype("M8[D]"))
+    (kinds, by_series), (source, expected) = archive.forecasts(since), archive.expected_scores()
     for series in (label for label in by_series if "/" not in label):
         forecasts = by_series[series]
+        if now is not None and not len(forecasts := forecasts[forecasts["time"] <= now]):
+            continue
         raw = {
             label.partition("/")[0]: _matched(rows, forecasts)
             for label, rows in by_series.items()
@@ -52,7 +64,6 @@ def _verify(job: PlannedJob) -> dict[str, Any]:
     return {"name": job.name, **counts, "promised_by": source, "scores": scores} | {
         "verdict": overall,
         "verdicts": verdicts,
-        "operations": verify_calls(job, archive.calls()),
     }
 
 

@@ -1,8 +1,8 @@
 import numpy as np
-from waveforge_example import Analogues, Bayesian, Haar, Nudged
+from waveforge_example import Analogues, Bayesian, Haar, Logbook, Nudged
 
 from waveforge.plugin import Channel, Guidance, GuidanceChannel, Task, Windows
-from waveforge.plugin.testing import DecomposerContract, ModelContract
+from waveforge.plugin.testing import DecomposerContract, ModelContract, PublisherContract
 
 
 class TestHaar(DecomposerContract):
@@ -45,3 +45,10 @@ class TestNudged(ModelContract):
         given = Guidance(run, np.array([[1.0]]), unused, unused, unused, unused)
         forecast = model.predict(Windows(np.array([[[2.0]]]), np.array(["2020"], "M8[ns]"), given))
         np.testing.assert_allclose(forecast.ravel(), [3 + 1 / np.e, 2 + (1 + 1 / np.e) / np.e])
+
+
+class TestLogbook(PublisherContract):
+    plugin = Logbook
+
+    def test_only_a_change_gets_a_line(self):
+        assert [len(messages) for _, messages in self.runs()] == [2, 1, 0, 1, 1, 1]

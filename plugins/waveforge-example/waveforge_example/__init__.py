@@ -4,6 +4,7 @@ from waveforge.plugin import Register, hookimpl
 from waveforge_example.analogues import Analogues
 from waveforge_example.bayesian import Bayesian
 from waveforge_example.haar import Haar
+from waveforge_example.logbook import Logbook
 from waveforge_example.nudged import Nudged
 
 
@@ -17,3 +18,8 @@ def register_models(register: Register) -> None:
     register(Analogues)
     register(Bayesian)
     register(Nudged)
+
+
+@hookimpl
+def register_publishers(register: Register) -> None:
+    register(Logbook)

@@ -5,6 +5,7 @@ class TestDrift(ModelContract):
 """
 
 from waveforge.plugin.testing.problems import Problem
+from waveforge.plugin.testing.publishing import PublisherContract
 from waveforge.plugin.testing.reading import ReaderContract, SourceContract
 from waveforge.plugin.testing.stages import (
     DecomposerContract,
@@ -19,6 +20,7 @@ __all__ = [
     "ImputerContract",
     "ModelContract",
     "Problem",
+    "PublisherContract",
     "ReaderContract",
     "SelectorContract",
     "SourceContract",
