@@ -44,7 +44,7 @@ def simulated_site(folder: Path, status: str = "ok", hour: int = 0, name: str = 
 
 
 class PublisherContract(Contract):
-    """Messages are delivered for real, in an empty working folder. Point `options` at a file or a server of your own."""
+    """Messages are delivered for real, in an empty working folder. Point `options` at your own file or server."""
 
     kind = "publisher"
 
