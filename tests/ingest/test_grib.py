@@ -103,10 +103,10 @@ def test_every_scanning_mode_reads_back_on_a_projected_grid(kind):
         (grib1([[1.5, 9]], table=0) + grib1([[8, 9]], 108, table=0) + grib1([[1, 9]], 102), {"hs": 1.5, "tp": 8}),
         (b"****0000000300****\nYKUZ98 KWBN 010000\r\r\n" * 3 + grib([[1.5, 9]], 0, (10, 0, 5), centre=8), {"hs": 1.5}),
         (grib([[1, 9]], parameter=(10, 0, 5), centre=8) + grib([[1.5, 9]], centre=8), {"hs": 1.5}),
-        (derived(2, 0.2) + derived(0, 1.5) + derived(4, 0.3) + member(1, 4), {"hs": 1.5}),
+        (derived(7, 0.2) + derived(0, 1.5) + derived(4, 0.3) + member(1, 4), {"hs": 1.5, "hs_spread": 0.3}),
         (
             b"".join(member(n, h) + member(n, d, (10, 0, 14)) for n, (h, d) in enumerate([(1, 350), (2, 30)])),
-            {"hs": 1.5, "dm": 10},
+            {"hs": 1.5, "hs_spread": 0.5, "dm": 10, "dm_spread": 20},
         ),
     ],
     ids=["two fields", "two periods", "an unnamed table", "NDFD", "NDFD with a total", "a mean", "members"],
@@ -138,22 +138,31 @@ def test_members_in_many_files_are_averaged_once_each(cli, write, runs):
             write(f"ensemble/p{number}.f{step}", member(number, height + step, step=step))
     write("ensemble/again", member(2, 6) + member(2, 9, step=3))
     assert "mean of 3 members" in cli("ingest", "ensemble", *AT_THE_CORNER).stderr
-    np.testing.assert_allclose(runs().hs, [[3, 6]])
     assert "all the members in one command" in cli("ingest", "ensemble/p0.f0", *AT_THE_CORNER).stderr
+    np.testing.assert_allclose(runs().hs, [[3, 6]])
+    np.testing.assert_allclose(runs().hs_spread, [[np.std([1, 2, 6])] * 2])
 
 
 @pytest.mark.parametrize(
     ("content", "options", "said"),
     [
         (grib([[1, 2]], parameter=(10, 0, 5)), "", "among shww"),
-        (derived(2, 0.2), "", "Spreads"),
+        (derived(7, 0.2), "", "among swh"),
         (grib([[1, 2]], mode=8), "", "staggered"),
         (grib([[1, 2]]), "--column tp=pp1d", "Its parameters: swh"),
         (grib([[1, 2]], more=grib_field([[8, 9]]))[:-9], "", "cut off"),
         (grib([[1, 2]]) + grib([[1, 2]], 3)[:-20], "", "cut off"),
         (grib([[1, 2]], more=grib_field([[8, 9]]).replace(b"\x15\5", b"\x80\5")), "", "damaged"),
     ],
-    ids=["wind sea", "spread", "staggered", "no such name", "cut in a field", "cut in a message", "a wrong length"],
+    ids=[
+        "wind sea",
+        "interquartile range",
+        "staggered",
+        "no such name",
+        "cut in a field",
+        "cut in a message",
+        "a wrong length",
+    ],
 )
 def test_refusals(refusal, content, options, said):
     assert said in refusal(content, *AT_THE_CORNER, *options.split())

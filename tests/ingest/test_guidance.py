@@ -204,9 +204,9 @@ def test_netcdf_layouts(cli, runs, sites, shape):
     equal([runs().lead, *runs().hs], [[0, 3], [1.2, 2.2], [3.2, 4.2]])
 
 
-def test_netcdf_of_one_run_without_its_issue_time_or_of_an_ensemble(cli, runs, sites):
+def test_netcdf_of_one_run_without_its_issue_time_or_with_an_unknown_dimension(cli, runs, sites):
     with_valid_time(gridded()).isel(time=0, drop=True).to_netcdf("one.nc")
     cli("ingest", "one.nc", "--guidance", "g", "--issued", "2022-02-01")
     equal(runs(station="harbour").hs, [[1.4, 2.4]])
-    gridded().expand_dims(number=2).to_netcdf("ensemble.nc")
-    assert "along number" in cli("ingest", "ensemble.nc", "--guidance", "g", code=2).stderr
+    gridded().expand_dims(case=2).to_netcdf("ensemble.nc")
+    assert "along case" in cli("ingest", "ensemble.nc", "--guidance", "g", code=2).stderr

@@ -9,11 +9,11 @@ from waveforge.errors import InputError
 from waveforge.feedback import log
 from waveforge.ingestion.batches import BatchBuilder, assign, distinct_lines, provenance_of
 from waveforge.ingestion.commits import COMMIT_VALUES, Position, merging
-from waveforge.ingestion.ensembles import Member, ensemble_means
+from waveforge.ingestion.ensembles import Member, ensemble_statistics, member_in, warn_of_rivals
 from waveforge.ingestion.feeds import feed_entry
 from waveforge.ingestion.summary import FileRead, RunsRead
 from waveforge.ocean.grid import distance_km
-from waveforge.ocean.variables import VARIABLES
+from waveforge.ocean.variables import SPREAD, guidance_variables
 from waveforge.plugin.reading import Document, Fetched, GuidanceRecords
 from waveforge.store import GuidanceBatch, Runs, Store
 from waveforge.store.guidance_merge import GuidanceMerged, check_size, checked_runs
@@ -60,7 +60,7 @@ class GuidanceIngest:
         found = [records if station else self._located(records, document) for records in found if len(records.time)]
         if not found:
             raise InputError("it has no rows of forecasts. Get the file again, or leave it out.")
-        batches: list[tuple[int | None, GuidanceBatch]] = []
+        batches: list[tuple[int | str | None, GuidanceBatch]] = []
         for id, records in assign(found, document, station, origin):
             if values := _without_zero_models(records, id, document):
                 runs, downloaded = self._runs(replace(records, values=values), document, origin)
@@ -68,12 +68,15 @@ class GuidanceIngest:
                 stated = self.delay is not None and not downloaded
                 feed = feed_entry(origin, records.station, records.model)
                 batch = GuidanceBatch(own, id, runs, feed, records.position, downloaded, stated, records.rounded)
-                batches.append((records.member, checked_runs(batch)))
+                summarised = any(variable.endswith(SPREAD) for variable in values)
+                member = records.member if records.member is not None or summarised else member_in(document.name)
+                batches.append((member, checked_runs(batch)))
         batches = [(member, batch) for member, batch in batches if len(batch.runs.issued)]
         if not batches and not self.builder.years:
             raise InputError(f"it has no usable forecast: {(document.warnings or ['check its values.'])[-1]}")
         provenance = provenance_of(label, document, reader, origin, self.builder.years)
         provenance["options"] |= {} if self.issued is None else {"issued": iso_time(self.issued)}
+        provenance |= {"credit": credit} if (credit := origin.credit or getattr(reader, "credit", None)) else {}
         shown = {
             (batch.name, batch.station, index if member is None else None): batch
             for index, (member, batch) in enumerate(batches)
@@ -93,8 +96,9 @@ class GuidanceIngest:
         """Merge what is pending, and say what has changed so far."""
         if not when_full or self._pending_values > COMMIT_VALUES:
             pending, self._pending, self._pending_values = self._pending, [], 0
+            warn_of_rivals(pending)
             if not when_full:
-                pending, self._members = [*ensemble_means(self._members), *pending], []
+                pending, self._members = [*ensemble_statistics(self._members, self.store, pending), *pending], []
             merged = merging(self.store.merge_guidance, pending, self.store, self.dry_run, self.refused)
             for new in [] if self.dry_run else merged:
                 if (old := self._changes.get((new.name, new.station))) is None:
@@ -118,7 +122,9 @@ class GuidanceIngest:
     def _runs(self, records: GuidanceRecords, document: Document, origin: Fetched) -> tuple[Runs, bool]:
         """The rows as (run, lead), and whether the download is all that is known of their issue time."""
         downloaded = records.issued is None and self.issued is None
-        delay = DEFAULT_DELAY if self.delay is None else self.delay
+        delay = np.timedelta64(
+            next(d for d in (self.delay, origin.delay, records.delay, DEFAULT_DELAY) if d is not None), "s"
+        )
         leads_given = records.time.dtype.kind == "m"
         if records.issued is not None:
             if self.issued is not None and (records.issued != self.issued).any():
@@ -176,7 +182,8 @@ def _download_time(origin: Fetched) -> np.datetime64:
 def _without_zero_models(records: GuidanceRecords, station: str, document: Document) -> dict[str, np.ndarray]:
     """The variables that have values. A model gives 0 throughout where it takes the point for land."""
     values = {name: column for name, column in records.values.items() if not np.isnan(column).all()}
-    judged = [values["hs"]] if "hs" in values else [values[v] for v in values if VARIABLES[v].kind == "positive"]
+    known = guidance_variables()
+    judged = [values["hs"]] if "hs" in values else [values[v] for v in values if known[v].kind == "positive"]
     model = f"model {records.model}" if records.model else "the model"
     if not values or (judged and not np.nan_to_num(judged).any()):
         fault = "gives 0 throughout" if values else "gives no values"
@@ -189,18 +196,19 @@ def _table(
     name: str, values: np.ndarray, row: np.ndarray, column: np.ndarray, shape: tuple[int, int], document: Document
 ) -> np.ndarray:
     """(run, lead) from rows of values. Impossible ones are left out, and rows that contradict each other refused."""
-    usable = VARIABLES[name].possible(values)
+    variable = guidance_variables()[name]
+    usable = variable.possible(values)
     if impossible := int((~usable & ~np.isnan(values) & (values != 0)).sum()):
         document.warnings.append(
-            f"left out {impossible:,} values of {name} that are impossible in {VARIABLES[name].symbol}. "
+            f"left out {impossible:,} values of {name} that are impossible in {variable.symbol}. "
             f"If they are in another unit, give it, as in --column {name}=NAME:UNIT."
         )
     table, cells = np.full(shape, np.nan), (row[usable], column[usable])
     table[cells] = values[usable]
     if (clashes := int((table[cells] != values[usable]).sum())) > usable.sum() / 100:
         raise InputError(
-            f"{clashes:,} rows repeat an issue time and a valid time with another {name}. Keep one model or ensemble "
-            "member in a file, or name the column that tells them apart, as in --column station=NAME."
+            f"{clashes:,} rows repeat an issue time and a valid time with another {name}. Name the column that tells "
+            "them apart, as in --column member=NAME for an ensemble or --column station=NAME."
         )
     if clashes:
         document.warnings.append(f"{clashes:,} rows repeat another's times with a different {name}. The last is kept.")

@@ -15,6 +15,7 @@ from waveforge.ingestion.own_results import refuse_own_results
 from waveforge.plugin.reading import (
     EARLIEST,
     LATEST,
+    SPREAD,
     Document,
     GuidanceReader,
     GuidanceRecords,
@@ -121,6 +122,10 @@ def _checked(records: Records) -> Records:
 def _checked_guidance(records: GuidanceRecords) -> GuidanceRecords:
     time = np.asarray(records.time)
     leads = time.dtype.kind == "m"
-    rows = _checked(Records(np.datetime64("2000") + time if leads else time, records.values, position=records.position))
+    valid = np.datetime64("2000") + time if leads else time
+    means = {name: column for name, column in records.values.items() if not name.endswith(SPREAD)}
+    spreads = {name.removesuffix(SPREAD): column for name, column in records.values.items() if name not in means}
+    rows = _checked(Records(valid, means, position=records.position))
+    rows.values |= {name + SPREAD: column for name, column in _checked(Records(valid, spreads)).values.items()}
     issued = None if records.issued is None else _checked(Records(np.broadcast_to(records.issued, time.shape), {})).time
     return replace(records, time=time.astype("m8[ns]") if leads else rows.time, values=rows.values, issued=issued)

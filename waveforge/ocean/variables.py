@@ -1,6 +1,7 @@
 """The one table of variables: CF names, units and physical ranges."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -23,7 +24,15 @@ class Variable:
 
     @property
     def attrs(self) -> dict[str, str]:
-        return {"standard_name": self.standard_name, "long_name": self.long_name, "units": self.units}
+        named = {"standard_name": self.standard_name} if self.standard_name else {}
+        return named | {"long_name": self.long_name, "units": self.units}
+
+    @cached_property
+    def spread(self) -> "Variable":
+        """The standard deviation of an ensemble's members."""
+        return Variable(
+            self.name + SPREAD, "", f"ensemble spread of {self.long_name}", self.units, 0, self.high - self.low
+        )
 
     @property
     def symbol(self) -> str:
@@ -66,3 +75,11 @@ VARIABLES = {
         Variable("flux", _WAVE + "energy_flux", "wave energy flux", "kW m-1", 0, 10_000, "positive"),
     )
 }
+
+SPREAD = "_spread"
+"""In a guidance, `hs_spread` is the standard deviation of an ensemble's members of `hs`, in the same unit."""
+
+
+def guidance_variables() -> dict[str, Variable]:
+    """What a guidance can hold: each of `VARIABLES`, followed by its spread."""
+    return {each.name: each for variable in VARIABLES.values() for each in (variable, variable.spread)}

@@ -4,6 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import ClassVar, Literal
@@ -15,6 +16,7 @@ from waveforge.errors import InputError
 from waveforge.files import safe_name, write_whole
 from waveforge.ocean.grid import Grid, kilometres, unbroken, unit_vectors
 from waveforge.ocean.spectra import bulk_parameters
+from waveforge.ocean.variables import SPREAD
 from waveforge.plugin.addresses import redacted, scrubbed, with_credentials
 from waveforge.plugin.base import Plugin
 from waveforge.plugin.sources import Fetched, Request, Source, StoredFile
@@ -27,6 +29,7 @@ __all__ = [
     "MAX_BYTES",
     "MAX_LINES",
     "MAX_STATIONS",
+    "SPREAD",
     "WAVES",
     "Document",
     "Fetched",
@@ -184,7 +187,7 @@ class GuidanceRecords:
     time: np.ndarray
     """The valid times in UTC as datetime64, or the leads as timedelta64."""
     values: dict[str, np.ndarray]
-    """As in `Records`."""
+    """As in `Records`. A name that ends in `SPREAD`, such as `hs_spread`, is an ensemble's standard deviation."""
     issued: np.ndarray | None = None
     """The issue time of each row. If the file has none, it is --issued or the time of the download."""
     station: str | None = None
@@ -196,12 +199,17 @@ class GuidanceRecords:
     """Whether the values are a coarse copy of the model's, and so must replace none that are stored."""
     suffix: str | None = None
     """As in `Records`."""
-    member: int | None = None
-    """Its number in an ensemble. The mean of all the members that one ingest reads is stored."""
+    member: int | str | None = None
+    """Its number or name in an ensemble. The mean and spread of all the members that one ingest reads are stored."""
+    delay: timedelta | None = None
+    """How long after its issue time the provider publishes a run, if that is known. --delay comes first."""
 
 
 class GuidanceReader(Reader):
     """Reads someone else's forecasts for `--guidance`."""
+
+    credit: ClassVar[str | None] = None
+    """If the format is one provider's, what that provider asks to have shown with results."""
 
     @abstractmethod
     def read_guidance(

@@ -4,7 +4,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import ClassVar, Self
 
@@ -73,6 +73,10 @@ class Fetched:
     """Whether its readings are provisional, if its content does not show that."""
     chosen: bool = False
     """Whether a download is treated as a local file is: refused if it has no waves, and cut to --years."""
+    delay: timedelta | None = None
+    """For forecasts, how long after their issue time they were to be had. --delay comes first."""
+    credit: str | None = None
+    """For forecasts, what their provider asks to have shown with results. It goes into run.json and the report."""
 
 
 class Source(Plugin, ABC):

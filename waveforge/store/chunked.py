@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from waveforge.ocean.variables import VARIABLES
+from waveforge.ocean.variables import VARIABLES, Variable
 from waveforge.store import chunks, deltas, metadata
 from waveforge.store.commit import Commit
 from waveforge.store.metadata import PRIVATE
@@ -50,9 +50,14 @@ class ChunkedGroup:
         self.index: Index
 
     @property
+    def known(self) -> Mapping[str, Variable]:
+        """The variables that a group of this kind can hold."""
+        return VARIABLES
+
+    @property
     def variables(self) -> list[str]:
         """Those with any value, even a failed one, in the order of the variable table."""
-        return [name for name in VARIABLES if name in self.index.usable]
+        return [name for name in self.known if name in self.index.usable]
 
     def empty_row(self, array: str) -> np.ndarray:
         """One row of fill values, which gives the array's type and further axes."""
@@ -132,7 +137,7 @@ class ChunkedGroup:
             for number in range(len(digests), len(index.starts)):
                 commit.drop(self.file(array, number))
             index.digests[array] = "".join(digests)
-            if array in VARIABLES:
+            if array in self.known:
                 counts = [int(part.sum()) for part in self._split(self._usable(array, columns))]
                 index.usable[array] = index.usable.get(array, [0] * first)[:first] + counts
         index.rows = first * index.chunk_rows + len(time)

@@ -1,13 +1,14 @@
 """Someone else's forecasts for one station, over (issued, lead)."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from waveforge.ocean.variables import VARIABLES
+from waveforge.ocean.variables import SPREAD, Variable, guidance_variables
 from waveforge.store import chunks, metadata, provenance
 from waveforge.store.chunked import ChunkedGroup, Index
 from waveforge.store.commit import Commit
@@ -27,7 +28,7 @@ class Runs:
     lead: np.ndarray
     """(lead,) timedelta64[ns], ascending: every lead that any run has."""
     values: dict[str, np.ndarray]
-    """By variable, (run, lead) float32, with NaN where a run has no usable value."""
+    """By variable, (run, lead) float32, with NaN where a run has no usable value. `hs_spread` is that of `hs`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,10 @@ class GuidanceInfo:
     longest_lead: np.timedelta64
     position: tuple[float, float] | None
     source: str | None
+    spreads: tuple[str, ...] = ()
+    """Those of `variables` that have an ensemble's spread, such as `hs_spread`, in some run."""
+    credit: str | None = None
+    """What the provider asks to have shown with anything that is made from its forecasts."""
 
 
 @dataclass
@@ -99,17 +104,26 @@ class Guidance(ChunkedGroup):
         names = {"guidance": self.name, "station_id": self.station}
         return {**self.index.attrs, **position, **names, "Conventions": metadata.CONVENTIONS["Conventions"]}
 
+    @cached_property
+    def known(self) -> Mapping[str, Variable]:
+        return guidance_variables()
+
     def empty_row(self, array: str) -> np.ndarray:
-        return np.full(len(self.index.leads), np.nan, "<f4") if array in VARIABLES else super().empty_row(array)
+        return np.full(len(self.index.leads), np.nan, "<f4") if array in self.known else super().empty_row(array)
 
     def info(self) -> GuidanceInfo:
         """Span and variables, from the index alone."""
         index = self.index
         first, last = np.array([index.starts[0], index.last], "M8[ns]")
-        variables = tuple(name for name in self.variables if any(index.usable[name]))
+        stored = [name for name in self.variables if any(index.usable[name])]
+        variables = tuple(name for name in stored if not name.endswith(SPREAD))
+        spreads = tuple(name for name in variables if name + SPREAD in stored)
         position = (index.position[0], index.position[1]) if index.position else None
         longest, source = np.timedelta64(index.leads[-1], "s").astype("m8[ns]"), index.attrs.get("source")
-        return GuidanceInfo(self.name, self.station, variables, index.rows, first, last, longest, position, source)
+        runs = index.rows, first, last, longest
+        return GuidanceInfo(
+            self.name, self.station, variables, *runs, position, source, spreads, index.attrs.get("credit")
+        )
 
     def read(self, variables: Iterable[str], start: int | None = None, end: int | None = None) -> Runs:
         """The runs issued from `start` to `end` inclusive."""

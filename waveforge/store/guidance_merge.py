@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from waveforge.errors import InputError, suggest
-from waveforge.ocean.variables import VARIABLES
+from waveforge.ocean.variables import VARIABLES, guidance_variables
 from waveforge.store import provenance, rereading
 from waveforge.store.commit import Commit
 from waveforge.store.guidance import Guidance, GuidanceBatch, Runs
 from waveforge.store.names import station_id
 from waveforge.store.rereading import Rereading
 
+KEPT_ATTRS = ("source", "credit")
+"""What the group's attributes take from the provenance of its latest file."""
 MAX_LEADS = 2_000
 MAX_CELLS = 50_000_000
 """Runs × leads that one merge may hold in memory, for each variable."""
@@ -41,12 +43,13 @@ def checked_runs(batch: GuidanceBatch) -> GuidanceBatch:
     if len(np.unique(issued)) < len(issued) or len(np.unique(lead.astype("m8[s]"))) < len(lead):
         raise InputError(f"{where}: an issue time or a lead is repeated. Give each once.")
     values, present = {}, np.zeros((len(issued), len(lead)), bool)
+    known = guidance_variables()
     for name, given in runs.values.items():
-        if name not in VARIABLES:
+        if name not in known:
             raise InputError(f'{where}: the store has no variable "{name}". {suggest(name, VARIABLES)}')
         if np.shape(given) != present.shape:
             raise InputError(f"{where}: {name} has the shape {np.shape(given)}, and (run, lead) is {present.shape}.")
-        if (usable := VARIABLES[name].possible(np.asarray(given)) & (lead >= np.timedelta64(0, "ns"))).any():
+        if (usable := known[name].possible(np.asarray(given)) & (lead >= np.timedelta64(0, "ns"))).any():
             values[name], present = np.where(usable, given, np.nan).astype("<f4"), present | usable
     rows, leads = (np.flatnonzero(present.any(axis)) for axis in (1, 0))
     rows, leads = rows[np.argsort(issued[rows])], leads[np.argsort(lead[leads])]
@@ -75,7 +78,7 @@ def merge_runs(
     # A new lead widens every chunk. Otherwise start at the run before the earliest, which a download is compared with.
     earliest = min([int(incoming.view("i8").min()), *reread.earliest])
     first = guidance.covering(earliest - 1).start if len(lead) == len(index.leads) else 0
-    names = [name for name in VARIABLES if name in index.usable or any(name in b.runs.values for b in batches)]
+    names = [name for name in guidance.known if name in index.usable or any(name in b.runs.values for b in batches)]
     stored = guidance.read(names, index.starts[first] if index.rows else None)
     issued = np.union1d(stored.issued, incoming)
     check_size(f'guidance "{guidance.name}" at {guidance.station}', len(issued), len(lead))
@@ -91,8 +94,7 @@ def merge_runs(
     changed = sum(int(((after.values[name] != before.values[name]) & ~missing[name]).sum()) for name in names)
     old, kept = ~np.isnat(before.available), ~np.isnat(after.available)
     retimed = int((after.available != before.available)[old & kept].sum())
-    sources = [batch.provenance["source"] for batch in batches if batch.provenance.get("source")]
-    attrs = index.attrs | ({"source": sources[-1]} if sources else {})
+    attrs = index.attrs | {key: text for b in batches for key in KEPT_ATTRS if (text := b.provenance.get(key))}
     if changed or retimed:
         index.leads = after.lead.astype("m8[s]").view("i8").tolist()
         index.position = next((list(map(float, b.position)) for b in reversed(used) if b.position), index.position)

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from waveforge.ocean.variables import VARIABLES
 from waveforge.store import chunks, provenance
 from waveforge.store.chunked import ABSENT
 from waveforge.store.commit import Commit
 from waveforge.store.guidance import Guidance, GuidanceIndex
+from waveforge.store.guidance_merge import KEPT_ATTRS
 from waveforge.store.losses import UNREADABLE, Loss, chunk_span, loss_of, readable_provenance
 
 
@@ -28,7 +28,7 @@ def rebuild_guidance(root: Path, path: str, commit: Commit) -> list[Loss]:
         part = {}
         for array in ("issued", "available", *old.variables):
             with suppress(*UNREADABLE):
-                if array in VARIABLES or old.digest(array, number) != ABSENT:
+                if array in old.known or old.digest(array, number) != ABSENT:
                     part[array] = old.chunk(array, number)
         span = chunk_span(old, number, part.get("issued"))
         if "issued" in part and "available" in part:
@@ -59,9 +59,9 @@ def _open(empty: Guidance) -> Guidance | None:
         return None
     with suppress(*UNREADABLE):
         attrs = json.loads(chunks.load(root, f"{group}/zarr.json"))["attributes"]
-        index.attrs = {"source": attrs["source"]} if "source" in attrs else {}
+        index.attrs = {key: attrs[key] for key in KEPT_ATTRS if key in attrs}
         index.position = [attrs["latitude"], attrs["longitude"]]
-    index.usable = {name: [] for name in VARIABLES if (root / group / name).is_dir()}
+    index.usable = {name: [] for name in empty.known if (root / group / name).is_dir()}
     found = Guidance(root, empty.name, empty.station, index)
     found.index_from_disk(["issued", "available", *index.usable])
     return found

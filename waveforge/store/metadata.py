@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numcodecs import VLenUTF8
 
-from waveforge.ocean.variables import VARIABLES
+from waveforge.ocean.variables import VARIABLES, guidance_variables
 from waveforge.store import chunks
 from waveforge.store.batch import Flag
 
@@ -72,8 +72,9 @@ def guidance_arrays(variables: Iterable[str], runs: int, chunk_rows: int, leads:
     arrays = {"lead": _array([leads], [leads], "int64", 0, attributes("lead") | in_seconds, ["lead"])}
     for name in ("issued", "available"):
         arrays[name] = _array([runs], [chunk_rows], "int64", 0, attributes(name) | _TIME_ENCODING, ["issued"])
+    known = guidance_variables()
     for name in variables:
-        attrs = VARIABLES[name].attrs | {"coordinates": "available"}
+        attrs = known[name].attrs | {"coordinates": "available"}
         arrays[name] = _array([runs, leads], [chunk_rows, leads], "float32", "NaN", attrs, ["issued", "lead"])
     return arrays
 

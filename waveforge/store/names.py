@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from waveforge.errors import InputError, suggest
-from waveforge.ocean.variables import VARIABLES
+from waveforge.ocean.variables import SPREAD, VARIABLES
 
 LONGEST = 60
 
@@ -32,9 +32,9 @@ def station_id(text: str, what: str = "station id") -> str:
     raise InputError(f"{text[:80]!r} cannot be a {what}: {fault}. Use letters, digits, - and _.")
 
 
-def variable_names(given: str | Iterable[str]) -> list[str]:
-    """From a list, or a text such as "hs,tz". Each must be in the table of variables."""
+def variable_names(given: str | Iterable[str], spreads: bool = False) -> list[str]:
+    """From a list, or a text such as "hs,tz". Each must be in the table of variables, or be the spread of one."""
     for name in (names := given.lower().replace(",", " ").split() if isinstance(given, str) else list(given)):
-        if name not in VARIABLES:
+        if (name.removesuffix(SPREAD) if spreads else name) not in VARIABLES:
             raise InputError(f'no variable "{name}". {suggest(name, VARIABLES)}')
     return names

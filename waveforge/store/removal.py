@@ -7,6 +7,7 @@ import numpy as np
 
 from waveforge.errors import InputError
 from waveforge.feedback import count
+from waveforge.ocean.variables import SPREAD
 from waveforge.store import edits, provenance
 from waveforge.store.chunked import ChunkedGroup
 from waveforge.store.chunks import DamageError
@@ -55,6 +56,7 @@ def remove_guidance(
 ) -> Edit:
     """Stage a guidance without the runs issued in a span, or some of their variables, at these stations."""
     groups, runs, values = [], 0, 0
+    arrays = variables and [array for variable in variables for array in (variable, variable + SPREAD)]
     for id in stations:
         if not (span or variables):
             with suppress(DamageError):
@@ -64,13 +66,13 @@ def remove_guidance(
             continue
         guidance = Guidance(commit.root, name, id)
         first = guidance.covering(span.first).start
-        columns, lost_runs, lost_values = _without(guidance, guidance.columns(first), span, variables)
+        columns, lost_runs, lost_values = _without(guidance, guidance.columns(first), span, arrays)
         if lost_runs == guidance.index.rows:
             drop_group(commit, guidance.group)
         elif lost_runs or lost_values:
             guidance.stage_rows(commit, first, columns)
             guidance.stage_metadata(commit)
-            provenance.forget(commit, guidance.provenance_key, span, variables)
+            provenance.forget(commit, guidance.provenance_key, span, arrays)
         groups += [guidance.group] * bool(lost_runs or lost_values)
         runs, values = runs + lost_runs, values + lost_values
     ids = [group.rpartition("/")[2] for group in groups] or stations

@@ -15,6 +15,7 @@ import numpy as np
 
 from waveforge.errors import InputError
 from waveforge.feedback import log
+from waveforge.ocean.variables import SPREAD
 from waveforge.store import provenance
 from waveforge.store.times import Span
 
@@ -138,7 +139,8 @@ def _overlap(one: Entry, other: Entry) -> bool:
 def _remove_command(root: Path, group: str, old: Entry) -> str:
     family, *names = group.split("/")
     words = ["waveforge", "remove", names[-1], *(["--guidance", names[0]] if family == "guidance" else [])]
-    words += ["--start", old["first"], "--end", old["last"], "--variables", ",".join(old["variables"])]
+    variables = dict.fromkeys(name.removesuffix(SPREAD) for name in old["variables"])
+    words += ["--start", old["first"], "--end", old["last"], "--variables", ",".join(variables)]
     return shlex.join(words if str(root) == "waveforge.zarr" else [*words, "--store", str(root)])
 
 

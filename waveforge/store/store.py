@@ -159,9 +159,13 @@ class Store(Corrections):
             return provenance.entries(self.path, self._guidance(name, station).provenance_key)
 
     def runs(self, name: str, station: str, variables: Iterable[str], start: Any = None, end: Any = None) -> Runs:
-        """The runs issued from `start` to `end`, available yet or not. A variable that they lack is all NaN."""
+        """The runs issued from `start` to `end`, available yet or not. A variable that they lack is all NaN.
+
+        `variables` may name an ensemble's spread, such as `hs_spread`.
+        """
         with self.reading():
-            return self._guidance(name, station).read(variable_names(variables), nanoseconds(start), nanoseconds(end))
+            names = variable_names(variables, spreads=True)
+            return self._guidance(name, station).read(names, nanoseconds(start), nanoseconds(end))
 
     def merge_guidance(self, batches: Iterable[GuidanceBatch], dry_run: bool = False) -> list[GuidanceMerged]:
         """Merge runs, in the batches' order, in one commit. The store is created if need be."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from waveforge.feedback import progress
 from waveforge.ocean.angles import from_vector, to_vector
-from waveforge.ocean.variables import VARIABLES
+from waveforge.ocean.variables import SPREAD, VARIABLES
 from waveforge.store.access import Location
 from waveforge.store.batch import Flag
 from waveforge.store.chunks import DamageError
@@ -121,7 +121,8 @@ def stations(station: str | None = None, store: Store | Location | None = None) 
 def _summarise_guidance(store: Store, name: str, station: str) -> GuidanceSummary:
     info = store.guidance_info(name, station)
     span = iso_time(info.first), iso_time(info.last), float(info.longest_lead / np.timedelta64(1, "h"))
-    return GuidanceSummary(name, station, list(info.variables), info.runs, *span, info.position, info.source)
+    variables = [*info.variables, *(variable + SPREAD for variable in info.spreads)]
+    return GuidanceSummary(name, station, variables, info.runs, *span, info.position, info.source)
 
 
 def _summarise(store: Store, station: str) -> StationSummary:

@@ -4,36 +4,25 @@ import csv
 import json
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
 
 from waveforge.plugin import VARIABLES, InputError
-from waveforge.plugin.reading import Document, GuidanceReader, GuidanceRecords, Reader, Records, needs_guidance
+from waveforge.plugin.reading import SPREAD, Document, GuidanceReader, GuidanceRecords, Reader, Records, needs_guidance
 from waveforge.plugin.text import decode
 from waveforge_builtin.readers.bad_lines import BadLines, check_width, cut_off, listing, quoted
 from waveforge_builtin.readers.calendar import compose
+from waveforge_builtin.readers.ensemble_names import as_spread
+from waveforge_builtin.readers.open_meteo_models import CREDIT, Column, column_of, schedule_of
 from waveforge_builtin.readers.table import stamps
 from waveforge_builtin.readers.table.numbers import UNREADABLE, clean, each, number
 from waveforge_builtin.readers.table.order import Dates, date_order
 from waveforge_builtin.readers.units import convert, describe, known_units, unit_of
 from waveforge_builtin.readers.vocabulary import NO_COLUMN, words
 
-_NAMES = {
-    "wave_height": "hs",
-    "wave_period": "te",
-    "wave_peak_period": "tp",
-    "wave_direction": "dm",
-    "wind_speed_10m": "wspd",
-    "wind_direction_10m": "wdir",
-    "wind_gusts_10m": "gust",
-    "pressure_msl": "pres",
-    "temperature_2m": "atmp",
-    "sea_surface_temperature": "sst",
-}
-_GFS_NAMES = _NAMES | {"wave_period": "tp", "wave_direction": "dp"}
-"""From GFS-Wave, Open-Meteo passes on the primary wave's period and direction in place of the mean ones."""
-_COLUMN = re.compile(rf"({'|'.join(_NAMES)})(?:_(\w+))?")
 _CSV_HEADER = re.compile(r"(?im)^(?=.*latitude)(?=.*longitude).*utc.offset.seconds")
 
 
@@ -41,6 +30,7 @@ class OpenMeteo(GuidanceReader):
     name = "open-meteo"
     summary = "Guidance from Open-Meteo's JSON and CSV replies, with one model or several"
     priority = -10
+    credit = CREDIT
 
     def recognises(self, document: Document) -> bool:
         top = "\n".join(document.head[:30]).lstrip()
@@ -49,10 +39,11 @@ class OpenMeteo(GuidanceReader):
     def read(self, document: Document) -> list[Records]:
         """One model's past may stand in for a buoy. It is provisional, so that it replaces no archive's."""
         found = list(self.read_guidance(document, {}))
-        if len(found) != 1 or (found[0].time > np.datetime64("now")).any():
+        if len(found) != 1 or found[0].issued is not None or (found[0].time > np.datetime64("now")).any():
             raise needs_guidance()
         document.warnings.append("a model's values are stored as readings. If it is a forecast, use --guidance NAME.")
-        return [Records(found[0].time, found[0].values, position=found[0].position, realtime=True)]
+        means = {name: values for name, values in found[0].values.items() if name in VARIABLES}
+        return [Records(found[0].time, means, position=found[0].position, realtime=True)]
 
     def read_guidance(
         self, document: Document, stations: Mapping[str, tuple[float, float]]
@@ -75,18 +66,13 @@ def _is_json(document: Document) -> bool:
     return "".join(document.head).lstrip().startswith(("{", "["))
 
 
-def _variable(label: str, options: Reader.Options, file: str = "") -> tuple[str, str, str | None] | None:
-    """Our variable for a column, the column's name without its model, and the model. --column comes first.
-
-    A reply of one model does not say which it is. The name of the `file` may, and a download's holds its query.
-    """
+def _variable(label: str, options: Reader.Options, hint: str = "") -> Column | None:
+    """What a column holds. --column comes first."""
     for variable, text in options.columns.items():
         if variable in VARIABLES and text != NO_COLUMN and _name(text) == label:
-            return variable, label, None
-    if not (match := _COLUMN.fullmatch(label)) or match[2] in ("max", "min", "mean", "dominant"):
-        return None
-    variable = (_GFS_NAMES if "gfswave" in (match[2] or file) else _NAMES)[match[1]]
-    return None if variable in options.columns else (variable, match[1], match[2])
+            return Column(variable, label)
+    column = column_of(label, hint)
+    return None if not column or column.variable in options.columns else column
 
 
 def _csv_replies(document: Document, options: Reader.Options) -> list[dict[str, Any]]:
@@ -132,31 +118,56 @@ def _models(reply: dict[str, Any], options: Reader.Options, document: Document) 
         raise InputError("it has no hourly values. Get it again, asking for hourly=wave_height.")
     hourly, units = reply["hourly"], reply.get("hourly_units", {})
     time = _utc(hourly["time"], int(reply["utc_offset_seconds"]), options.date_order)
-    models: dict[str | None, dict[str, np.ndarray]] = {}
-    read, left_out = [], []
-    for label, cells in hourly.items():
-        if not (known := _variable(label, options, document.name)):
-            left_out += [label] * (label != "time")
-            continue
-        variable, name, model = known
-        values, column = models.setdefault(model, {}), np.array(cells, float)
-        if column.shape != time.shape:
-            raise ValueError(f"{label} has {column.size} values for {len(time)} times")
-        if np.isnan(column).all():
+    # A reply names neither its lone model nor its run. A download has both added, and a file's name may have the model.
+    lone, issued = reply.get("model"), reply.get("issued")
+    columns = {label: known for label in hourly if (known := _variable(label, options, lone or document.name))}
+    left_out = [label for label in hourly if label not in columns and label != "time"]
+    if not columns:
+        raise InputError(f"no wave or wind variable among {listing(left_out)}. Ask for hourly=wave_height.")
+    if any(column.days_before for column in columns.values()):
+        # Beside earlier runs, the plain values are of many runs and not of one.
+        left_out += [label for label, column in columns.items() if not column.days_before]
+        columns = {label: column for label, column in columns.items() if column.days_before}
+    ensembles = {column.model for column in columns.values() if column.member is not None}
+    series: dict[tuple[str | None, int | None], dict[int, dict[str, np.ndarray]]] = {}
+    read = []
+    for label, column in columns.items():
+        member = column.member or 0 if column.model in ensembles else None  # the control has no number
+        values = series.setdefault((column.model or lone, member), {}).setdefault(column.days_before, {})
+        cells, variable = np.array(hourly[label], float), column.variable
+        if cells.shape != time.shape:
+            raise ValueError(f"{label} has {cells.size} values for {len(time)} times")
+        if np.isnan(cells).all():
             continue
         if not (unit := unit_of(variable, written := str(units.get(label, "")))):
             raise InputError(f"{label} is in {quoted(written)}. Ask for one of: {known_units(variable)}.")
-        values[variable] = convert(variable, column, unit, markers=False)
-        read.append(describe(variable, name, written, unit))
-    if not models:
-        raise InputError(f"no wave or wind variable among {listing(left_out)}. Ask for hourly=wave_height.")
+        converted, suffix = convert(variable, cells, unit, markers=False), SPREAD * column.spread
+        values[variable + suffix] = as_spread(variable, converted, unit) if column.spread else converted
+        read.append(variable + suffix if suffix else describe(variable, column.name, written, unit))
     document.notes += [
         "read: " + ", ".join(dict.fromkeys(read)),
         *[f"left out: {listing(left_out, 6)}"] * bool(left_out),
     ]
     north, east = float(reply["latitude"]), float(reply["longitude"])
     position = (north, east) if abs(north) <= 90 and abs(east) <= 180 else None
-    yield from (GuidanceRecords(time, values, position=position, model=model) for model, values in models.items())
+    for (model, member), by_day in series.items():
+        interval, delay = schedule_of(model)
+        if 0 in by_day:
+            records = GuidanceRecords(time, by_day[0], issued and np.full(len(time), issued, "M8[s]"))
+        else:
+            records = _earlier_runs(time, by_day, interval)
+        yield replace(records, position=position, model=model, member=member, delay=delay)
+
+
+def _earlier_runs(time: np.ndarray, by_day: dict[int, dict[str, np.ndarray]], interval: timedelta) -> GuidanceRecords:
+    """`previous_dayN` at a valid time is from the last run that was issued at least N days before that time."""
+    valid = np.tile(time, len(by_day))
+    latest = valid - np.repeat(list(by_day), len(time)).astype("m8[D]")
+    issued = latest - (latest - np.datetime64("2000")) % np.timedelta64(interval)
+    missing, names = np.full(len(time), np.nan), dict.fromkeys(name for values in by_day.values() for name in values)
+    return GuidanceRecords(
+        valid, {v: np.concatenate([day.get(v, missing) for day in by_day.values()]) for v in names}, issued
+    )
 
 
 def _utc(cells: list[Any], offset: int, order: str | None) -> np.ndarray:

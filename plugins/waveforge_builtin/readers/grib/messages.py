@@ -8,9 +8,9 @@ import eccodes
 import numpy as np
 
 from waveforge.plugin import VARIABLES, InputError, suggest
-from waveforge.plugin.reading import Document, GuidanceRecords
+from waveforge.plugin.reading import SPREAD, Document, GuidanceRecords
 from waveforge_builtin.readers.bad_lines import column_option, listing
-from waveforge_builtin.readers.grib.parameters import Field, identify, key_of, label_of
+from waveforge_builtin.readers.grib.parameters import EASTWARD, NORTHWARD, Field, delay_of, identify, key_of, label_of
 from waveforge_builtin.readers.grib.scanning import positions
 from waveforge_builtin.readers.grib.sections import single_fields
 from waveforge_builtin.readers.sea_points import Position, nearest_sea_points
@@ -31,7 +31,10 @@ def read_messages(
         by_grid: dict[str, list[Field]] = defaultdict(list)
         for field in _wanted(path, chosen, document):
             by_grid[key_of(field.message, "md5GridSection", str)].append(field)
-        return [records for fields in by_grid.values() for records in _at_stations(fields, stations, document)]
+        found = [records for fields in by_grid.values() for records in _at_stations(fields, stations, document)]
+        for records in found if chosen.get("wdir") == NO_COLUMN else ():
+            records.values.pop("wdir", None)
+        return found
     except _DAMAGE as error:
         raise InputError(f"the GRIB is cut off or damaged ({error}). Get the file again.") from None
 
@@ -57,19 +60,25 @@ def _wanted(path: str, chosen: dict[str, str], document: Document) -> list[Field
         else:
             others[label_of(message)] = None
             eccodes.codes_release(message)
-    for variable in chosen.keys() - {field.variable for field in fields}:
+    for variable in chosen.keys() - {field.variable.removesuffix(SPREAD) for field in fields}:
         if chosen[variable] != NO_COLUMN:
             names = listing(list({field.label: None for field in fields} | others), 40)
             raise InputError(f'--column {variable}: no forecast of "{chosen[variable]}". Its parameters: {names}.')
     if not fields:
         advice = (
-            f"{listing(list(others), 40)}. Spreads, probabilities and partitions are not read. If one of these is the "
+            f"{listing(list(others), 40)}. Probabilities are not read. If one of these is the "
             "total wave height in metres, add --column hs=NAME."
         )
         raise InputError(f"no wave or surface wind field among {advice if others else 'its bytes. Get it again.'}")
     slots = [(field.variable, *_times(field.message)) for field in fields]
     best = dict(sorted(zip(slots, (field.rank for field in fields)), reverse=True))
-    read = [field for slot, field in zip(slots, fields) if field.rank == best[slot]]
+    for variable, *times in slots:
+        # The wind's components serve only as a pair, and only where the file has no speed.
+        paired = all((each, *times) in best for each in (EASTWARD, NORTHWARD)) and ("wspd", *times) not in best
+        if variable in (EASTWARD, NORTHWARD) and not paired:
+            best[variable, *times] = (-1, False)
+    if not (read := [field for slot, field in zip(slots, fields) if field.rank == best[slot]]):
+        raise InputError("it has one component of the wind without the other. Join both in one file, as with `cat`.")
     others |= {field.label: None for slot, field in zip(slots, fields) if field.rank[0] != best[slot][0]}
     document.notes.append("read: " + ", ".join(dict.fromkeys(f"{field.variable} = {field.label}" for field in read)))
     labels = {field.label for field in read}
@@ -99,7 +108,28 @@ def _at_stations(fields: list[Field], stations: dict[str, Position], document: D
         names = np.array([field.variable for field in own])
         for column, (station, (_, position)) in zip(table.T, points.items()):
             values = {str(variable): np.where(names == variable, column, np.nan) for variable in dict.fromkeys(names)}
-            yield GuidanceRecords(valid, values, issued, station, position, member=member)
+            if EASTWARD in values and NORTHWARD in values:
+                _add_wind(values, issued, valid, directions=_points_north(first.message))
+            values = {name: each for name, each in values.items() if name not in (EASTWARD, NORTHWARD)}
+            yield GuidanceRecords(
+                valid, values, issued, station, position, member=member, delay=delay_of(own[0].message)
+            )
+
+
+def _add_wind(values: dict[str, np.ndarray], issued: np.ndarray, valid: np.ndarray, directions: bool) -> None:
+    """In the row of each eastward component, put the speed and the direction that it comes from."""
+    times = list(zip(issued.tolist(), valid.tolist()))
+    northward = {time: value for time, value in zip(times, values[NORTHWARD]) if not np.isnan(value)}
+    u, v = values[EASTWARD], np.array([northward.get(time, np.nan) for time in times])
+    wind = {"wspd": np.hypot(u, v)} | ({"wdir": np.degrees(np.arctan2(-u, -v)) % 360} if directions else {})
+    for name, derived in wind.items():
+        values[name] = np.where(np.isnan(derived), values.get(name, np.nan), derived)
+
+
+def _points_north(message: Any) -> bool:
+    """Whether the components of a vector are towards east and north, and not along the axes of a projection."""
+    upright = key_of(message, "gridType", str) in ("regular_ll", "regular_gg", "reduced_ll", "reduced_gg", "mercator")
+    return upright or not key_of(message, "uvRelativeToGrid")
 
 
 def _values(message: Any) -> np.ndarray:

@@ -1,12 +1,14 @@
-"""Which of our variables a GRIB message holds, and whether it is a forecast, an ensemble's mean or one member."""
+"""Which of our variables a GRIB message holds, and whether it is a forecast, an ensemble's statistic or a member."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
 import eccodes
 
-from waveforge.plugin.reading import WAVES
+from waveforge.plugin.reading import SPREAD, WAVES
 
+EASTWARD, NORTHWARD = "eastward wind", "northward wind"
 _PARAMETERS = {
     # Best first: eccodes's short names, and WMO's numbers in GRIB2 and GRIB1. In GRIB, `tp` is precipitation.
     "hs": "swh 10.0.3 100",
@@ -19,13 +21,19 @@ _PARAMETERS = {
     "dm": "mwd 10.0.14",
     "wspd": "10si ws wind 0.2.1 32",
     "wdir": "10wdir wdir dwi 0.2.0 31",
+    EASTWARD: "10u 0.2.2 33",
+    NORTHWARD: "10v 0.2.3 34",
 }
 _MEANINGS = {name: (ours, rank) for ours, names in _PARAMETERS.items() for rank, name in enumerate(names.split())}
 _LAST_RESORT = 99
 _NDFD_CENTRE, _WIND_WAVE_HEIGHT = 8, "10.0.5"
 _FIRST_LOCAL_TABLE = 128
-_MEAN, _MEMBER, _SINGLE = range(3)
-"""What a field is, best first."""
+_NCEP = 7
+_DELAY_HOURS = {98: 9, 84: 12, 85: 12}
+"""By WMO's number of the centre: ECMWF, and Météo-France."""
+_MEAN, _SPREAD, _MEMBER, _SINGLE = range(4)
+_DERIVED = {0: _MEAN, 1: _MEAN, 2: _SPREAD, 4: _SPREAD}
+"""WMO's code table 4.7: the plain and the weighted mean, the standard deviation, and the spread of all members."""
 
 
 @dataclass(frozen=True)
@@ -33,8 +41,8 @@ class Field:
     message: Any
     variable: str
     label: str
-    rank: tuple[int, int]
-    """Of several fields for one variable and time, the lowest is read."""
+    rank: tuple[int, bool]
+    """Of several fields for one variable and time, the lowest is read: the best parameter, and an ensemble's first."""
     member: int | None
     doubt: str = ""
 
@@ -69,8 +77,17 @@ def identify(message: Any, chosen: dict[str, str]) -> Field | None:
     kind = _kind(message)
     if kind is None or (not named and (variable in chosen or not _at_surface(message, variable))):
         return None
+    if variable in (EASTWARD, NORTHWARD) and (kind == _SPREAD or "wspd" in chosen):
+        return None
     member = key_of(message, "perturbationNumber") if kind == _MEMBER else None
-    return Field(message, variable, label, (rank, kind), member, doubt)
+    return Field(message, variable + SPREAD * (kind == _SPREAD), label, (rank, kind == _SINGLE), member, doubt)
+
+
+def delay_of(message: Any) -> timedelta | None:
+    """How long after its issue time the message's run is published, for the centres that take over 6 hours."""
+    centre = key_of(message, "centre")
+    hours = 7 if centre == _NCEP and _kind(message) != _SINGLE else _DELAY_HOURS.get(centre)
+    return timedelta(hours=hours) if hours else None
 
 
 def _number(message: Any) -> str:
@@ -88,13 +105,13 @@ def _at_surface(message: Any, variable: str) -> bool:
 
 
 def _kind(message: Any) -> int | None:
-    """Spreads, probabilities, partitions and bands of periods go by the same names as the forecast, and are None."""
+    """Probabilities, partitions and bands of periods go by the same names as the forecast, and are None."""
     if key_of(message, "edition") == 1:
         stated = key_of(message, "marsType", str)
-        if stated in ("es", "ses", "ep", "efi", "sot"):
+        if stated in ("ses", "ep", "efi", "sot"):
             return None
-        return {"em": _MEAN, "cf": _MEMBER, "pf": _MEMBER}.get(stated, _SINGLE)
+        return {"em": _MEAN, "es": _SPREAD, "cf": _MEMBER, "pf": _MEMBER}.get(stated, _SINGLE)
     template = key_of(message, "productDefinitionTemplateNumber")
     if template == 2:
-        return _MEAN if key_of(message, "derivedForecast") in (0, 1) else None  # plain or weighted
+        return _DERIVED.get(key_of(message, "derivedForecast"))
     return {0: _SINGLE, 1: _MEMBER}.get(template)

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from waveforge.plugin import VARIABLES, InputError
-from waveforge.plugin.reading import MAX_BYTES, Document, GuidanceRecords, needs_guidance
+from waveforge.plugin.reading import MAX_BYTES, SPREAD, Document, GuidanceRecords, needs_guidance
 from waveforge_builtin.readers.bad_lines import quoted
 from waveforge_builtin.readers.netcdf import cf
+from waveforge_builtin.readers.netcdf.ensemble import member_axis, spread_candidates, spreads_of, with_plain_means
 from waveforge_builtin.readers.netcdf.fields import convert_field, valid_part
 from waveforge_builtin.readers.netcdf.selection import variables_found
 from waveforge_builtin.readers.netcdf.spectra import find_spectrum, spectral_values
@@ -83,10 +85,11 @@ def read_forecasts(
     if time is None:
         raise InputError("it has neither valid times nor steps. Add `valid_time`, or `step` with units of hours.")
     time_dims = {*time.dims, *(() if issued is None else issued.dims)}
-    dataset = _with_bulk_parameters(dataset, chosen, document)
+    dataset = with_plain_means(_with_bulk_parameters(dataset, chosen, document), chosen)
     arrays = [a for a in dataset.data_vars.values() if a.dtype.kind in "iuf" and time_dims <= set(a.dims)]
-    named = chosen_variables(dataset, chosen)
-    found = find_variables((a for a in arrays if a.name not in {name for name, _ in named.values()}), MODEL_NAMES)
+    named = chosen_variables(dataset, {option: text for option, text in chosen.items() if not option.endswith(SPREAD)})
+    taken = {*(name for name, _ in named.values()), *spread_candidates(dataset)}
+    found = find_variables((a for a in arrays if a.name not in taken), MODEL_NAMES)
     sources, units = {}, {}
     given = {v: named.get(v, ("", ""))[1] for v in VARIABLES}
     for v in (v for v in VARIABLES if v in named or (v in found and v not in chosen)):
@@ -104,16 +107,29 @@ def read_forecasts(
             f"no wave or wind variable. Name it, as in --column hs=NAME. Its variables: {variables_found(dataset)}."
         )
     read = (describe(v, name, given[v] or dataset[name].attrs.get("units"), units[v]) for v, name in sources.items())
-    document.notes.append(f"read: {', '.join(read)}")
+    spreads = spreads_of(dataset, sources, chosen)
+    document.notes.append("read: " + ", ".join([*read, *(f"{v}{SPREAD} = {name}" for v, name in spreads.items())]))
     first, ids = dataset[next(iter(sources.values()))], station_ids(dataset)
     north, east = (cf.coordinate(dataset, name, by_unit=True) for name in ("latitude", "longitude"))
 
+    member_dim, members = member_axis(dataset, first)
+
     def at(point: dict[str, int]) -> Iterator[GuidanceRecords]:
+        for index, member in enumerate(members):
+            own = point | ({member_dim: index} if member_dim else {})
+            yield from (
+                replace(records, member=member if member_dim or not spreads else None) for records in of_member(own)
+            )
+
+    def of_member(point: dict[str, int]) -> Iterator[GuidanceRecords]:
         sizes = dict(first.isel(point).sizes)
         for dim, size in sizes.items():
             if size > 1 and dim not in time_dims and (ids is None or dim not in ids.dims):
-                raise InputError(f"{first.name} has {size} values at each time, along {dim}. Save one or their mean.")
-        if math.prod(sizes.values()) * len(sources) > _MAX_VALUES:
+                raise InputError(
+                    f"{first.name} has {size} values at each time, along {dim}. Save one, or if they are the members "
+                    "of an ensemble, name that dimension member."
+                )
+        if math.prod(sizes.values()) * len(sources) * len(members) > _MAX_VALUES:
             raise InputError(f"more than the limit of {_MAX_VALUES:,} values. Split it into smaller files.")
 
         def rows(array: xr.DataArray | None) -> np.ndarray:
@@ -124,6 +140,9 @@ def read_forecasts(
         for v, name in sources.items():
             given = valid_part(dataset[name].isel(point, missing_dims="ignore"), units[v], document.warnings.append)
             values[v] = convert_field(v, rows(xr.DataArray(given)), units[v])
+        for v, name in spreads.items():  # in the unit of its mean, unless it states another
+            unit = conversion(v, dataset, name) if "units" in dataset[name].attrs else units[v]
+            values[v + SPREAD] = np.nan * values[v] if unit.reciprocal else rows(dataset[name]) * abs(unit.scale)
         valid, issue = rows(time), None if issued is None else rows(issued)
         labels = np.full(len(valid), station_attribute(dataset), object) if ids is None else rows(as_text(ids))
         for station, own in by_station(labels, ~np.isnat(valid) & ~np.isnat(valid if issue is None else issue)).items():

@@ -17,6 +17,7 @@ from waveforge_builtin.readers.phrases import concepts_in
 from waveforge_builtin.readers.place import clashes
 from waveforge_builtin.readers.table.body import valid_rows
 from waveforge_builtin.readers.table.columns import Layout, find_layout
+from waveforge_builtin.readers.table.ensemble import Part, as_statistic, ensemble_parts
 from waveforge_builtin.readers.table.forecast_columns import find_forecast_columns, has_runs
 from waveforge_builtin.readers.table.header import Header, find_header
 from waveforge_builtin.readers.table.json_sheets import counting_records, is_json, json_sheets
@@ -74,9 +75,11 @@ def _sheet(sheet: Sheet, options: Reader.Options, document: Document, guidance: 
         raise _NoReadingsError("it has no header and no rows of numbers, and so is no table. Leave it out.")
     header = replace(header, rows=valid_rows(sheet, header, bad_lines))
     found: list[Any] = []
-    stations = views(widened(header, chosen, document), chosen, document, guidance)
-    for view in stations:
-        chosen = options.columns | dict.fromkeys(view.lacking, NO_COLUMN)
+    header = widened(header, chosen, document)
+    parts = ensemble_parts(header, chosen, document) if guidance else [Part(header, chosen)]
+    stations = [(part, view) for part in parts for view in views(part.header, part.chosen, document, guidance)]
+    for part, view in stations:
+        chosen = part.chosen | dict.fromkeys(view.lacking, NO_COLUMN)
         try:
             layout = _layout(view.header, chosen, guidance, document)
         except InputError as error:
@@ -90,7 +93,9 @@ def _sheet(sheet: Sheet, options: Reader.Options, document: Document, guidance: 
             settings = options.model_copy(update={"columns": chosen})
             for each in readings(sheet, view.header, layout, own, settings, document, guidance):
                 each.station, each.suffix = view.station or each.station, view.suffix
-                found.append(replace(each, model=view.model) if isinstance(each, GuidanceRecords) else each)
+                if isinstance(each, GuidanceRecords):
+                    each = as_statistic(replace(each, model=view.model), part.statistic, layout)
+                found.append(each)
         elif guidance:
             raise _NoReadingsError("it has no table of values by time.")
         else:

@@ -2,6 +2,7 @@
 
 import re
 
+from waveforge_builtin.readers.ensemble_names import MEMBER_AXES
 from waveforge_builtin.readers.table.columns import Column, Layout
 from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.table.labels import TIME_ROLES
@@ -30,6 +31,8 @@ def has_runs(layout: Layout, header: Header) -> bool:
 def find_forecast_columns(layout: Layout, header: Header, chosen: dict[str, str]) -> None:
     """Settle which columns the times are read from, and keep any other dates as evidence."""
     keys, columns = [key(name) for name in header.names], layout.columns
+    if "member" not in chosen and (member := next((keys.index(k) for k in MEMBER_AXES if k in keys), None)) is not None:
+        columns["member"] = Column(member, header.names[member])
     if {"time", "validtime"} <= set(keys) and not {"issued", "time"} & set(chosen):
         # Beside `valid_time`, a plain `time` is the issue time, as tables made from GRIB have it.
         issued, valid = (Column(index, header.names[index]) for index in map(keys.index, ("time", "validtime")))

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 from waveforge.plugin import VARIABLES
 from waveforge_builtin.readers.bad_lines import MAX_COLUMNS
+from waveforge_builtin.readers.ensemble_names import split_statistic
 from waveforge_builtin.readers.phrases import named
 from waveforge_builtin.readers.units import plain_degrees, unit_of
 from waveforge_builtin.readers.vocabulary import DIALECTS, ISSUE_NAMES, key, split_name
@@ -35,6 +36,7 @@ ROLE_NAMES = {
     "latitude": "latitude lat latitud latitudine breite breedtegraad",
     "longitude": "longitude lon long lng longitud longitudine lange lengtegraad",
     "forecast": "is_forecast",
+    "member": "",  # only a table of forecasts has one, which `find_forecast_columns` looks for
     # A long table has a row for each reading, with these three.
     "parameter": """parameter parameter_code parameter_name variable variable_name param quantity observed_property
         element element_id parametro parametre grootheid""",
@@ -125,6 +127,8 @@ def header_score(cells: list[str], chosen: dict[str, str]) -> int:
     cells = cells[:MAX_COLUMNS]
     found = {role_of(cell.strip()) for cell in cells if not cell.lstrip(" -+")[:1].isdigit()} - {""}
     keys = {key(cell[:_MAX_NAME]) for cell in cells} - {""} if chosen else set()
+    if not found.intersection(VARIABLES):  # a table of forecasts may have only hs_mean, or hs_member01 and so on
+        found |= {role_of(split_statistic(cell.strip())[0]) for cell in cells if found & {"issued", "lead"}} - {""}
     by_name = {role: text for role, text in chosen.items() if not is_number(text)}
     found |= {role for role, text in by_name.items() if {key(text), key(text.rpartition(":")[0])} & keys}
     if found and has_date(cells):

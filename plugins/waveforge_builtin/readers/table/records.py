@@ -15,6 +15,7 @@ from waveforge_builtin.readers.place import by_station, clashes, jumps_warning, 
 from waveforge_builtin.readers.rivals import second_height
 from waveforge_builtin.readers.table.body import Body, fill_merged_cells, read_body
 from waveforge_builtin.readers.table.columns import Column, Layout
+from waveforge_builtin.readers.table.ensemble import by_member
 from waveforge_builtin.readers.table.forecast_times import Times, forecast_times
 from waveforge_builtin.readers.table.header import HIDDEN, Header
 from waveforge_builtin.readers.table.labels import TIME_ROLES, bare, role_of
@@ -127,10 +128,13 @@ def readings(
     for station, rows in by_station(stations, valid).items():
         position = position_of(fixes[0][rows], fixes[1][rows], time[rows]) if fixes else None
         if guidance:
-            given = {v: np.where(flags.get(v, 0) == FAIL, np.nan, column)[rows] for v, column in values.items()}
-            yield GuidanceRecords(
-                time[rows], given, None if issued is None else issued[rows], station or None, position
-            )
+            for member, own in by_member(body, layout, rows):
+                given = {
+                    v: np.where(flags[v][own] == FAIL, np.nan, c[own]) if v in flags else c[own]
+                    for v, c in values.items()
+                }
+                issue = None if issued is None else issued[own]
+                yield GuidanceRecords(time[own], given, issue, station or None, position, member=member)
             continue
         records = Records(
             time[rows],

@@ -57,7 +57,7 @@ def views(header: Header, chosen: dict[str, str], document: Document, guidance: 
         return [View(header)]
     rows, found = list(header.rows), []
     for station, own in columns.items():
-        narrow = _only(header, rows, sorted(shared + own))
+        narrow = only_columns(header, rows, sorted(shared + own))
         numbered = re.fullmatch(unnamed, station)
         found.append(View(narrow, suffix=station if len(columns) > 1 else None) if numbered else View(narrow, station))
     return found
@@ -84,13 +84,15 @@ def _models(header: Header, chosen: dict[str, str], document: Document, guidance
     names, owners = zip(*(_untagged(name, set(tags)) for name in header.names))
     header, rows, found = replace(header, names=list(names)), list(header.rows), []
     for tag in tags:
-        narrow = _only(header, rows, [index for index, owner in enumerate(owners) if owner in ("", tag)])
+        narrow = only_columns(header, rows, [index for index, owner in enumerate(owners) if owner in ("", tag)])
         lacking = tuple(role for role, name in given.items() if name in names and name not in narrow.names)
         found.append(View(narrow, model=tag if len(tags) > 1 else None, lacking=lacking))
     return found
 
 
-def _only(header: Header, rows: list[Row], indices: list[int]) -> Header:
+def only_columns(header: Header, rows: list[Row], indices: list[int]) -> Header:
+    """The table with just these columns."""
+
     def part(cells: list[str]) -> list[str]:
         return [cells[index] for index in indices]
 
