@@ -13,6 +13,7 @@ from waveforge.plugin.hooks import KINDS
 from waveforge.plugin.reference import describe_options
 from waveforge.recipe import Data, Recipe, Report, Split, Tune, WeatherWindow
 from waveforge.recipe.presentation import Ensemble
+from waveforge.recipe.publishing import Retention
 from waveforge.recipe.schema import STAGES
 
 NOTICE = "<!-- Written by `make docs`. Edit the code's help texts, not this page. -->"
@@ -66,6 +67,7 @@ def recipe_keys() -> list[str]:
         "ensemble": Ensemble,
         "window": WeatherWindow,
         "report": Report,
+        "retention": Retention,
         "tune": Tune,
     }
     for name, schema in tables.items():
@@ -73,6 +75,10 @@ def recipe_keys() -> list[str]:
     parts += [
         "## " + ", ".join(f"[{name}]" for name in STAGES),
         "`use` names a plugin, and the table's other keys are its [options](plugin-options.md).",
+    ]
+    parts += [
+        "## [[publish]]",
+        "`use` names a [publisher](plugin-options.md#publishers), and the rest are its options.",
     ]
     parts += ["## [windows.NAME], [exceedance]", "See [windows and thresholds](report.md#windows-and-thresholds)."]
     rows = [

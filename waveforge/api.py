@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from waveforge.store import Store as Store
     from waveforge.store.export import export as export
     from waveforge.store.summary import stations as stations
+    from waveforge.workflows.audit import audit as audit
     from waveforge.workflows.backtest import backtest as backtest
     from waveforge.workflows.backtest import rank as rank
     from waveforge.workflows.climate.api import Climate as Climate
@@ -23,11 +24,13 @@ if TYPE_CHECKING:
     from waveforge.workflows.imputers import compare_imputers as compare_imputers
     from waveforge.workflows.init import init as init
     from waveforge.workflows.init import init_demo as init_demo
+    from waveforge.workflows.notify import notify as notify
     from waveforge.workflows.plugins import list_plugins as list_plugins
     from waveforge.workflows.pretrain import pretrain as pretrain
     from waveforge.workflows.reconstruct import reconstruct as reconstruct
     from waveforge.workflows.reproduce import reproduce as reproduce
     from waveforge.workflows.run import run as run
+    from waveforge.workflows.status import status as status
     from waveforge.workflows.tune.search import tune as tune
     from waveforge.workflows.update import update as update
     from waveforge.workflows.verify import verify as verify
@@ -42,16 +45,19 @@ _NAMES = {
     "store": ["Store"],
     "store.export": ["export"],
     "store.summary": ["stations"],
+    "workflows.audit": ["audit"],
     "workflows.backtest": ["backtest", "rank"],
     "workflows.climate.api": ["Climate", "climate"],
     "workflows.forecast": ["forecast"],
     "workflows.imputers": ["compare_imputers"],
     "workflows.init": ["init", "init_demo"],
+    "workflows.notify": ["notify"],
     "workflows.plugins": ["list_plugins"],
     "workflows.pretrain": ["pretrain"],
     "workflows.reconstruct": ["reconstruct"],
     "workflows.reproduce": ["reproduce"],
     "workflows.run": ["run"],
+    "workflows.status": ["status"],
     "workflows.tune.search": ["tune"],
     "workflows.update": ["update"],
     "workflows.verify": ["verify"],

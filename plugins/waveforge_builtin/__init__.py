@@ -45,3 +45,8 @@ def register_models(register: Register) -> None:
 @hookimpl
 def register_surrogates(register: Register) -> None:
     _offer("surrogates", register)
+
+
+@hookimpl
+def register_publishers(register: Register) -> None:
+    _offer("publishers", register)

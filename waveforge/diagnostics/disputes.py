@@ -96,7 +96,7 @@ class Search:
             logs.values[low:high, [logs.series.index(series) for series in each.suspects(now)]] = np.nan
         reference = logs.between(None, refitted - np.timedelta64(logs.step))
         # A buoy on the quay reads a centimetre or two, and that must not become what the sea is judged by.
-        flat = (reference.values < np.log(CALM_METRES / 3)) & np.array(list(map(is_height, logs.series)))
+        flat = (reference.values < np.log(CALM_METRES / 3)) & np.array(list(map(is_height, logs.series)), bool)
         return replace(reference, values=np.where(flat, np.nan, reference.values)), logs.between(refitted - ONSET, None)
 
     def _alarms(self, reference: Frame, judged: Frame, now: np.datetime64) -> Iterator[tuple[Any, float, str, Any]]:

@@ -35,6 +35,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         match = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(match[1]) - 1].strip() if match else ""
+        line = re.sub(r"://.*", "://***", line)  # a publisher's address is a secret
         remedy = 'Text and durations go in straight quotes, like step = "1h", and dates are written 2020-01-31.'
         raise InputError(f"{path}: not valid TOML: {error}{f': {line!r:.80}' if line else ''}. {remedy}") from None
 
@@ -76,7 +77,8 @@ def _drop_foreign_options(options: dict[str, Any], stage: str, kind: str, name: 
 def _assignment(text: str) -> tuple[str, Any]:
     key, equals, value = (part.strip() for part in text.partition("="))
     if not equals or not key:
-        raise InputError(f'--set "{text}" has no key and value. Write it like --set model.use=ar.')
+        shown = re.sub(r"://.*", "://***", text)
+        raise InputError(f'--set "{shown}" has no key and value. Write it like --set model.use=ar.')
     try:
         return key, tomllib.loads(f"value = {value}")["value"] if value else None
     except tomllib.TOMLDecodeError:

@@ -169,6 +169,7 @@ def _conclude(base: Recipe, study: "optuna.Study", metric: str, folder: Path, re
     winner = study.best_trial
     # The recipe moves to another folder, and must not write over its parent's results.
     moved = {"tune": None, "out": None, "store": base.store and str(open_store(None, base).path.resolve())}
+    moved["publish"] = None  # its addresses are secret
     path, tuned = folder / "best.toml", base.changed(winner.params)
     for key, plugin in tuned.stages().items():
         files = ((name, getattr(tuned.options(key), name)) for name in plugin.file_options)
@@ -176,5 +177,8 @@ def _conclude(base: Recipe, study: "optuna.Study", metric: str, folder: Path, re
     best = Recipe.parse(tuned.table(), moved, path)
     table = pd.DataFrame([{"trial": trial.number, "score": trial.value, **trial.params} for trial in finished])
     heading = f"# The best of {len(finished)} trials: {metric} {study.best_value:.5g} on the validation period.\n"
+    heading += "# The recipe's [[publish]] tables are left out. Copy them here to keep its alerts.\n" * bool(
+        base.publish
+    )
     write_files(folder, {"trials.csv": csv_bytes(table), path.name: (heading + tomli_w.dumps(best.table())).encode()})
     return Tuned(best, path, metric, study.best_value, winner.params, table, resumed)
