@@ -20,7 +20,7 @@ DATA = Path(os.environ.get("WAVEFORGE_DATA", ROOT.parent / "shared" / "data")).r
 @pytest.fixture(autouse=True)
 def no_real_server(monkeypatch):
     """Not an address at all, so a download fails before any request unless a test starts its own server."""
-    for source in ("NDBC", "GFSWAVE", "OPEN_METEO", "CDIP"):
+    for source in ("NDBC", "GFSWAVE", "GEFSWAVE", "ECMWF", "OPEN_METEO", "CDIP"):
         monkeypatch.setenv(f"WAVEFORGE_{source}_URL", "no server in tests")
     for source in ("WEB", "ERDDAP"):  # these take their server from the address, so another option stops them
         monkeypatch.setenv(f"WAVEFORGE_{source}_TIMEOUT", "no server in tests")
