@@ -85,6 +85,7 @@ class GuidedTarget:
         revision = gain * self.minus(self.scalar(guidance.earlier[..., self.own]), raw[:, 1:])
         age = observed_mean(guidance.age[..., self.own], -1).clip(0, 96) / 24
         around = {shift: self._shifted(path, shift) for shift in (-12, -6, -3, 3, 6, 12)}
+        month = _weighted(self.minus(self.scalar(past) * gain + offset, level[..., None]), weights)
         valid = ((windows.origins - np.datetime64(0, "s")) / np.timedelta64(1, "h"))[:, None] + hours
         phases = [2 * np.pi * valid / period for period in (*CYCLES["day"], CYCLES["tide"][0])]
         # The priors: the present error fades, and far leads are smoothed, damped and averaged with the run before.
@@ -92,11 +93,13 @@ class GuidedTarget:
         with_priors = [
             (present, 1 - settled),
             (recent["7d"], 0.1 * settled),
-            (self._daily_error(error), 0.2),
+            (self._daily_mean(error), 0.2),
             (anomaly, -0.5 * far**2),
             (_weighted(revision, weights), 0.1 * settled + 0.25 * far**0.5),
             (sum(around.values()) / 6, 0.25 + 0.4 * far**0.5),
             (around[3] + around[-3], 0.2),
+            # What that smoothing takes from the run's own daily cycle, which the no_sensor benchmark needs back.
+            (self._daily_mean(month - observed_mean(month, 1, True)), 0.5),
         ]
         without = [
             0 * values if alone is None else fresh * self.minus(alone, values),
@@ -173,10 +176,10 @@ class GuidedTarget:
         columns = (np.arange(1, path.shape[1]) + steps).clip(0, path.shape[1] - 1)
         return np.nan_to_num(self.minus(path[:, columns], path[:, 1:]))
 
-    def _daily_error(self, error: np.ndarray) -> np.ndarray:
-        """(origin, lead) the month's mean error at each lead's time of day, as from a sea breeze."""
-        day = min(self.task.steps("24h"), error.shape[1])
-        days = error[:, error.shape[1] % day :].reshape(len(error), -1, day)
+    def _daily_mean(self, month: np.ndarray) -> np.ndarray:
+        """(origin, lead) the mean of (origin, lag) values at each lead's time of day, as from a sea breeze."""
+        day = min(self.task.steps("24h"), month.shape[1])
+        days = month[:, month.shape[1] % day :].reshape(len(month), -1, day)
         means = np.nansum(days, axis=1) / (np.isfinite(days).sum(axis=1) + 5)
         return means[:, (np.array(self.task.leads) - 1) % day]
 
