@@ -79,7 +79,7 @@ def _multiplied(frame: Frame, label: str, start: np.datetime64, end: np.datetime
         return np.where((slots >= start) & (slots < end), factor, 1).astype("f4")
 
     if runs := frame.runs.get(label):
-        scaled = replace(runs, values={"": runs.values[""] * factors(runs.available)[:, None]})
+        scaled = replace(runs, values={k: v * factors(runs.available)[:, None] for k, v in runs.values.items()})
         return replace(frame, runs={**frame.runs, label: scaled})
     values, suspect = frame.values.copy(order="K"), dict(frame.suspect)
     for series, power in {label.replace(":hs", ":flux"): 2, label: 1}.items():

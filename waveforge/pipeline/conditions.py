@@ -11,7 +11,7 @@ from waveforge.pipeline.frame import Frame, series_of, take_rows
 from waveforge.pipeline.history import History
 from waveforge.plugin import Channel, Task, Windows
 from waveforge.plugin.samples import batch_slices
-from waveforge.uncertainty.scale import MEAN_ABSOLUTE, MEMORY_HOURS, VARIABILITY_HOURS, Conditions, prior_scale
+from waveforge.uncertainty.scale import MEAN_ABSOLUTE, MEMORY_HOURS, VARIABILITY_HOURS, prior_scale
 from waveforge.uncertainty.transform import Transform
 
 HOUR = timedelta(hours=1)
@@ -81,13 +81,16 @@ def variability(own: Frame, origins: np.ndarray) -> np.ndarray:
     return np.log((sums[ends] - sums[starts] + prior) / (counts[ends] - counts[starts] + prior))
 
 
-def conditions_of(
-    target: str, inputs: Frame, origins: np.ndarray, ages: np.ndarray, run_age: np.ndarray, own: np.ndarray, ahead: bool
-) -> Conditions:
-    """One target's, from the (origin, input) `ages`. Only a forecast, which looks `ahead`, may read its own changes."""
+def of_inputs(
+    target: str, inputs: Frame, origins: np.ndarray, ages: np.ndarray, ahead: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A target's `age`, `variability` and `silent`, from the (origin, input) `ages`.
+
+    Only a forecast, which looks `ahead`, may read its own changes.
+    """
     others = np.array([station_of(label) if label != target else "" for label in inputs.series])
     out = 1 - np.exp(-ages / MEMORY_HOURS)
     silent = np.array([out[:, others == station].mean(axis=1) for station in dict.fromkeys(others) if station])
     age = ages[:, inputs.series.index(target)] if target in inputs.series else np.full(len(origins), np.inf)
     changes = variability(inputs.pick([target]), origins) if ahead else np.zeros((len(origins), 2))
-    return Conditions(origins, age, changes, silent.reshape(-1, len(origins)).T, run_age, own)
+    return age, changes, silent.reshape(-1, len(origins)).T

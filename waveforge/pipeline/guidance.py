@@ -13,7 +13,7 @@ import numpy as np
 from waveforge.errors import InputError, suggest
 from waveforge.ocean import angles
 from waveforge.ocean.series import SeriesId, station_of, stations_of, variable_of
-from waveforge.ocean.variables import VARIABLES
+from waveforge.ocean.variables import SPREAD, VARIABLES
 from waveforge.pipeline.frame import Frame, channels_of, cut_windows, to_channels, to_series
 from waveforge.plugin import Guidance, GuidanceChannel, next_reading, previous_reading
 from waveforge.recipe import Recipe
@@ -96,22 +96,26 @@ def with_runs(store: Store, frame: Frame, labels: Iterable[str], until: Any = No
         groups.setdefault((name, station_of(series)), []).append(label)
     runs: dict[str, Runs] = {}
     for (name, station), own in groups.items():
-        offered = store.guidance_info(name, station).variables
-        stored = {label: _stored_as(variable_of(label).name, offered) or variable_of(label).name for label in own}
-        last = frame.times[-1] if until is None else until
-        read = store.runs(name, station, sorted(set(stored.values())), frame.start - LONGEST_RUN, last)
-        runs |= {label: replace(read, values={"": read.values[variable]}) for label, variable in stored.items()}
+        info, stored = store.guidance_info(name, station), {}
+        for label in own:
+            variable = _stored_as(variable_of(label).name, info.variables) or variable_of(label).name
+            stored[label] = {suffix: variable + suffix for suffix in ["", *[SPREAD] * (variable in info.spreads)]}
+        wanted = sorted({array for arrays in stored.values() for array in arrays.values()})
+        read = store.runs(name, station, wanted, frame.start - LONGEST_RUN, frame.times[-1] if until is None else until)
+        for label, arrays in stored.items():
+            runs[label] = replace(read, values={suffix: read.values[array] for suffix, array in arrays.items()})
     return replace(frame, runs=runs)
 
 
 class RunTable:
-    """One guidance series' runs, on any times."""
+    """One guidance series' runs, or with the suffix `SPREAD` its ensemble's spread, on any times."""
 
-    def __init__(self, label: str, runs: Runs) -> None:
-        [values] = runs.values.values()
+    def __init__(self, label: str, runs: Runs, suffix: str = "") -> None:
+        values = runs.values[suffix]
         some = ~np.isnan(values).all(axis=1)
         self.issued, self.available, self._lead = runs.issued[some], runs.available[some], runs.lead
-        self._values = to_channels(values[some, :, None], [label])  # (run, lead, channel)
+        self._values = values[some, :, None]  # (run, lead, channel)
+        self._values = self._values if suffix else to_channels(self._values, [label])
         self._before, self._after = previous_reading(values[some]), next_reading(values[some])
         self._by_arrival = np.argsort(self.available, kind="stable")
         self.width = self._values.shape[-1]
@@ -208,6 +212,18 @@ class GuidanceHistory:
                 own = found.setdefault(name, np.full((len(targets), *times.shape), np.nan, np.float32))
                 own[targets.index(series)] = to_series(table.at(self.known_at(origins), times)[0], [label])[..., 0]
         return found
+
+    def spread(self, series: str, origins: np.ndarray, delay: np.ndarray | None = None) -> np.ndarray:
+        """(origin, lead) the largest ensemble spread, as a share of the mean for a positive variable; else 0."""
+        known_at = self.known_at(origins) if delay is None else self.known_at(origins) - delay
+        times, largest = origins[:, None] + self._leads[1:], np.zeros((len(origins), 1), np.float32)
+        for label, table in self.tables.items():
+            if split_label(label)[1] == series and SPREAD in (runs := self._frame.runs[label]).values:
+                spread = RunTable(label, runs, SPREAD).at(known_at, times)[0][..., 0]
+                if variable_of(series).kind == "positive":
+                    spread /= np.maximum(table.at(known_at, times)[0][..., 0], spread).clip(1e-3)
+                largest = np.fmax(largest, spread)
+        return largest
 
     def covered(self, targets: Sequence[str], origins: np.ndarray) -> np.ndarray:
         """(series, origin, lead) where some guidance has a value."""

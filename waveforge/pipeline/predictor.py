@@ -7,7 +7,7 @@ import numpy as np
 
 from waveforge.feedback import progress
 from waveforge.ocean.series import variable_of
-from waveforge.pipeline.conditions import Outages, conditions_of, reading_ages
+from waveforge.pipeline.conditions import Outages, of_inputs, reading_ages
 from waveforge.pipeline.frame import Frame, series_of, to_series
 from waveforge.pipeline.guidance import GuidanceHistory
 from waveforge.pipeline.history import History
@@ -51,11 +51,11 @@ class Predictor:
         )
         ages = np.maximum(ages, outages.hours) if outages else ages
         run_age, own = np.concatenate(run_ages, axis=1), np.concatenate(ends, axis=1)
-        ahead = bool(self.task.leads[0])
-        conditions = [
-            conditions_of(label, inputs, origins, ages, run_age[row], own[row], ahead)
-            for row, label in enumerate(targets)
-        ]
+        conditions, delay = [], outages.delay if outages else None
+        for row, label in enumerate(targets):
+            readings = of_inputs(label, inputs, origins, ages, ahead=bool(self.task.leads[0]))
+            spread = self.guidance.spread(label, origins, delay) if self.guidance else np.zeros((len(origins), 1))
+            conditions.append(Conditions(origins, *readings, run_age[row], own[row], spread))
         return self.series(np.concatenate(means)), conditions
 
     def own_members(self, origins: np.ndarray, rows: np.ndarray | slice, count: int) -> np.ndarray | None:

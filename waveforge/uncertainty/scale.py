@@ -16,8 +16,13 @@ MEMORY_HOURS = 12
 """Errors stay alike for about this long beyond their lead, so more frequent forecasts add no independent ones."""
 VARIABILITY_HOURS = 6
 VARIABILITY_WEIGHT = 0.7
-RUN_ALONE = -0.5
-"""The prior on log σ for a run with no reading to go by. It was set on three wave models at Ireland's M6 buoy."""
+RUN_ALONE = -0.8
+"""The prior on log σ for a run with no reading to go by, as the no_sensor benchmark chooses it.
+
+Only runs of wave height could be scored, so any other variable gets half of it, and a wider interval.
+"""
+SHARED_ERROR = 0.25
+"""The spread, as a share of σ₀, above which it tells on σ. It is a guess, since no archive of members was at hand."""
 SEASON_ERRORS = 40
 """About the independent errors of two months, at a lead of a day."""
 ANCHORS = 8
@@ -45,15 +50,16 @@ class Conditions:
     """(origin, lead) hours since the issue of the newest run of guidance that reaches the lead; NaN if none does."""
     own: np.ndarray
     """(origin, lead, 2) the ends of the model's own 90% interval; NaN if it gives none."""
+    spread: np.ndarray
+    """(origin, lead) or (origin, 1) the standard deviation of g among the members of guidance; 0 if it has none."""
 
     @classmethod
     def unknown(cls, origins: np.ndarray, leads: int) -> "Conditions":
         """For a place that has no readings, guidance or inputs of its own."""
         count = len(origins)
         nothing = np.full((count, leads, 2), np.nan, np.float32)
-        return cls(
-            origins, np.full(count, np.inf), np.zeros((count, 2)), np.zeros((count, 0)), nothing[..., 0], nothing
-        )
+        zeros = np.zeros((count, 2))
+        return cls(origins, np.full(count, np.inf), zeros, zeros[:, :0], nothing[..., 0], nothing, zeros[:, :1])
 
     @classmethod
     def joined(cls, *parts: "Conditions") -> "Conditions":
@@ -96,10 +102,18 @@ def terms(series: str, hours: np.ndarray, level: np.ndarray, own_scale: np.ndarr
         Term(1 - np.exp(-age / MEMORY_HOURS), 0, 0.5),
         Term(run * (1 - np.exp(-hours / MEMORY_HOURS)), -0.5, 0.8),
         Term(run, 0, 0.1),
-        Term(run * (1 - np.exp(-age / MEMORY_HOURS)), RUN_ALONE, 0.3),
+        Term(
+            run * (1 - np.exp(-age / MEMORY_HOURS)),
+            RUN_ALONE if variable_of(series).name == "hs" else RUN_ALONE / 2,
+            0.3,
+        ),
         Term(run * own, -0.3, 0.2),
         Term(run * stale, -0.4, 0.3),
         Term(np.nan_to_num(given.run_age / 100).clip(0, 2), 0, 0.2),
+        # The members' variance adds to that of the errors which they all share.
+        Term(
+            np.log1p((given.spread / (SHARED_ERROR * usual)) ** 2) / 2 if given.spread.any() else 0 * silent, 0.25, 0.5
+        ),
         Term(silent**2, 0, 2),
         Term(silent * stale, 0, 0.2),
         *(Term(station[:, None], 0, 2) for station in given.silent.T),
