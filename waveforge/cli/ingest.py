@@ -34,6 +34,10 @@ def command(
         list[str] | None,
         Option(metavar="VARIABLE=NAME", help="Name a column, as in hs=Height, hs=Height:ft or time=When. Repeatable."),
     ] = None,
+    declare: Annotated[
+        list[str] | None,
+        Option(metavar="NAME:UNIT:LOW:HIGH", help="Add a variable of your own, as in power:kW:0:750. Repeatable."),
+    ] = None,
     years: Annotated[str | None, Option(metavar="RANGE", help="Only these years, as in 2019-2020.")] = None,
     hindcast: Annotated[str | None, Option(metavar="NAME", help="Store the files as a model's field.")] = None,
     guidance: Annotated[
@@ -74,6 +78,7 @@ def command(
             folder=folder,
             dry_run=dry_run,
             strict=False,
+            declare=declare,
         )
         _show(terminal, summary)
         for refusal in summary.refused:

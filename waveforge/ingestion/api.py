@@ -23,6 +23,7 @@ from waveforge.ocean.variables import VARIABLES
 from waveforge.plugin.base import format_duration, parse_duration
 from waveforge.plugin.reading import WAVES, Fetched, printable
 from waveforge.store import Batch, Location, Store, open_store, station_id
+from waveforge.store.declarations import parse_declaration
 
 
 @taking_objects
@@ -44,18 +45,20 @@ def ingest(
     folder: Location | None = None,
     dry_run: bool = False,
     strict: bool = True,
+    declare: str | Iterable[str] | None = None,
 ) -> Summary:
     """Merge files, folders, archives and sources such as `ndbc:ID` into the store, as `waveforge ingest` does.
 
     `sources` may instead be a pandas or xarray object, or a list of them.
     `folder` is the command's --from. A file that is refused does not keep the others out: once they are in, it is
     raised as an error, or only listed in the summary's `refused` if not `strict`.
+    `declare` adds variables of the user's own, each as "NAME:UNIT:LOW:HIGH".
     """
     store = open_store(store)
     given = [os.fspath(source) for source in ([sources] if isinstance(sources, str | os.PathLike) else sources)]
     summary = Summary(str(store.path), dry_run)
     if hindcast is not None:
-        if any((station, position, timezone, date_order, columns, years, folder, guidance, issued, delay)):
+        if any((station, position, timezone, date_order, columns, years, folder, guidance, issued, delay, declare)):
             raise InputError("--hindcast reads a model's files as they are. Drop the options that are for stations.")
         if any(is_address(source) and "://" in source for source in given):
             raise InputError("a hindcast cannot be downloaded. Get its files, and give their paths.")
@@ -67,9 +70,14 @@ def ingest(
             "--from goes with dataset:NAME, ndbc:ID or gfswave:ID. Give a folder of files as a source by itself."
         )
     options = {"timezone": timezone, "date_order": date_order, "columns": columns, "delay": delay, "issued": issued}
+    own = [parse_declaration(text) for text in ([declare] if isinstance(declare, str) else declare or ())]
+    store.declare(own, dry_run)
     commits = CommitBuffer(store, dry_run)
     run = Ingest.of(store, summary, commits, station, position, guidance, years, **options)
     run.add(given, None if folder is None else Path(folder))
+    read = {name for file in summary.files for part in (*file.stations, *file.guidance) for name in part.variables}
+    for name in [each.name for each in own if summary.files and each.name not in read]:
+        log.warning("no values of %s were read. If its column has another name, add --column %s=NAME.", name, name)
     if strict and summary.refused:
         kind = {error.exit_code: error for error in (InputError, TryLaterError)}.get(summary.exit_code, PluginError)
         raise kind("\n".join(refusal.error for refusal in summary.refused))

@@ -12,7 +12,7 @@ from waveforge.ingestion.future import failing_future
 from waveforge.ingestion.naming import station_in
 from waveforge.ingestion.readers import Readers
 from waveforge.ingestion.summary import FileRead, StationRead
-from waveforge.ocean.variables import VARIABLES
+from waveforge.ocean.variables import BUILT_IN, VARIABLES
 from waveforge.plugin.addresses import scrubbed
 from waveforge.plugin.reading import WAVES, Document, Fetched, GuidanceRecords, Reader, Records, printable
 from waveforge.store import Batch, station_id
@@ -63,7 +63,7 @@ class BatchBuilder:
         if not found:
             raise InputError("it has a header, but no rows of readings. Get the file again, or leave it out.")
         given = {name for records in found for name, values in records.values.items() if not np.isnan(values).all()}
-        if not given or (self.needs_waves and not given.intersection(WAVES)):
+        if not given or (self.needs_waves and not given.intersection(WAVES) and given <= BUILT_IN):
             others = f", only {', '.join(sorted(given))}. To take those alone, name one with --column" if given else ""
             named = f" If a column holds them, name it, as in --column hs=NAME. {document.inventory}"
             advice = named if document.inventory else "" if others else " Leave it out."

@@ -1,13 +1,17 @@
 """The one table of variables: CF names, units and physical ranges."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
+T = TypeVar("T")
+
 FOOT = 0.3048
 """In metres."""
+SYMBOLS = {"degree": "°", "degree_Celsius": "°C", "m s-1": "m/s", "kW m-1": "kW/m"}
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,11 @@ class Variable:
         named = {"standard_name": self.standard_name} if self.standard_name else {}
         return named | {"long_name": self.long_name, "units": self.units}
 
+    @property
+    def towards(self) -> bool:
+        """Whether it is a direction in which something goes, as a current's is, and not one that it comes from."""
+        return self.standard_name.endswith("_to_direction")
+
     @cached_property
     def spread(self) -> "Variable":
         """The standard deviation of an ensemble's members."""
@@ -37,7 +46,7 @@ class Variable:
     @property
     def symbol(self) -> str:
         """The unit as people write it."""
-        return {"degree": "°", "degree_Celsius": "°C", "m s-1": "m/s", "kW m-1": "kW/m"}.get(self.units, self.units)
+        return SYMBOLS.get(self.units, self.units)
 
     def possible(self, values: np.ndarray) -> np.ndarray:
         """Where `values` lie in the physical range."""
@@ -51,6 +60,7 @@ class Variable:
 
 _WAVE = "sea_surface_wave_"
 _MOMENT = _WAVE + "mean_period_from_variance_spectral_density_"
+_SWELL, _WIND_SEA = "sea_surface_swell_wave_", "sea_surface_wind_wave_"
 _PEAK = "_at_variance_spectral_density_maximum"
 
 VARIABLES = {
@@ -73,8 +83,38 @@ VARIABLES = {
         Variable("sst", "sea_surface_temperature", "sea temperature", "degree_Celsius", -4, 45),
         Variable("dewp", "dew_point_temperature", "dew point", "degree_Celsius", -70, 45),
         Variable("flux", _WAVE + "energy_flux", "wave energy flux", "kW m-1", 0, 10_000, "positive"),
+        # A sea may have no swell or no wind sea, so these heights can be 0.
+        Variable("swell_hs", _SWELL + "significant_height", "swell height", "m", 0, 25),
+        Variable("swell_period", _SWELL + "period", "swell period", "s", 0, 50, "positive"),
+        Variable("swell_dir", _SWELL + "from_direction", "swell direction", "degree", 0, 360, "angle"),
+        Variable("windsea_hs", _WIND_SEA + "significant_height", "wind-sea height", "m", 0, 25),
+        Variable("windsea_period", _WIND_SEA + "period", "wind-sea period", "s", 0, 30, "positive"),
+        Variable("windsea_dir", _WIND_SEA + "from_direction", "wind-sea direction", "degree", 0, 360, "angle"),
+        Variable("water_level", "water_surface_height_above_reference_datum", "water level", "m", -15, 20),
+        Variable("current_speed", "sea_water_speed", "current speed", "m s-1", 0, 12),
+        Variable("current_dir", "sea_water_velocity_to_direction", "current direction", "degree", 0, 360, "angle"),
+        Variable("visibility", "visibility_in_air", "visibility", "km", 0, 98),
     )
 }
+"""The built-in variables, and then any that `declare` has added."""
+BUILT_IN = frozenset(VARIABLES)
+
+
+def declare(variables: Iterable[Variable]) -> None:
+    """Add variables of a user's own to `VARIABLES`, in place of any earlier ones of their names."""
+    VARIABLES.update({each.name: each for each in variables if each.name not in BUILT_IN})
+
+
+def declared() -> list[Variable]:
+    """The variables that are not built in."""
+    return list(VARIABLES.values())[len(BUILT_IN) :]
+
+
+def with_variables(variables: Iterable[Variable], call: Callable[[], T]) -> T:
+    """Declare the variables and make the call, in a process that has no store to learn them from."""
+    declare(variables)
+    return call()
+
 
 SPREAD = "_spread"
 """In a guidance, `hs_spread` is the standard deviation of an ensemble's members of `hs`, in the same unit."""

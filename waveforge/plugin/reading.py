@@ -16,7 +16,7 @@ from waveforge.errors import InputError
 from waveforge.files import safe_name, write_whole
 from waveforge.ocean.grid import Grid, kilometres, unbroken, unit_vectors
 from waveforge.ocean.spectra import bulk_parameters
-from waveforge.ocean.variables import SPREAD
+from waveforge.ocean.variables import SPREAD, declared
 from waveforge.plugin.addresses import redacted, scrubbed, with_credentials
 from waveforge.plugin.base import Plugin
 from waveforge.plugin.sources import Fetched, Request, Source, StoredFile
@@ -45,6 +45,7 @@ __all__ = [
     "Source",
     "StoredFile",
     "bulk_parameters",
+    "declared",
     "kilometres",
     "needs_guidance",
     "offset_of",

@@ -10,7 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from waveforge.errors import InputError, TryLaterError, suggest
-from waveforge.store import chunks, commit, hindcasts, history, listing, locks, metadata
+from waveforge.store import chunks, commit, declarations, hindcasts, history, listing, locks, metadata
 from waveforge.store.metadata import FORMAT, PRIVATE
 from waveforge.store.names import station_id
 
@@ -35,6 +35,7 @@ class Access:
 
     def __init__(self, path: Location) -> None:
         self.path = local_path(path)
+        declarations.load(self.path)
 
     def exists(self) -> bool:
         """Whether anything was ever committed here."""
@@ -123,6 +124,7 @@ class Access:
             return
         if not self.path.is_dir():
             raise InputError(f"{self.path}: this is a file, not a waveforge store. Choose another --store.")
+        declarations.load(self.path)  # another process, or another store's variables, may have come between
         occupied = {entry.name for entry in self.path.iterdir()} - {"lost+found", ".DS_Store"}
         found = None
         if "zarr.json" in occupied:

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from waveforge.errors import InputError
 from waveforge.ocean.variables import VARIABLES, Variable
 from waveforge.store import chunks, deltas, metadata
 from waveforge.store.commit import Commit
@@ -57,6 +58,11 @@ class ChunkedGroup:
     @property
     def variables(self) -> list[str]:
         """Those with any value, even a failed one, in the order of the variable table."""
+        if unknown := sorted(self.index.usable.keys() - self.known.keys()):
+            raise InputError(
+                f'{self.root}: {self.group} holds "{unknown[0]}", which is neither built in nor declared. Upgrade '
+                f"waveforge, or ingest one of its files again with --declare {unknown[0]}:UNIT:LOW:HIGH."
+            )
         return [name for name in self.known if name in self.index.usable]
 
     def empty_row(self, array: str) -> np.ndarray:

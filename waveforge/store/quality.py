@@ -31,8 +31,19 @@ class Limits:
     share: float = 0.0
 
 
+NEVER = 1_000_000
+"""As `flat_hours`, for a variable that may rightly stay at one value."""
+
+
+class _WithDefault(dict[str, Limits]):
+    """Nothing is known of a declared variable but its range."""
+
+    def __missing__(self, name: str) -> Limits:
+        return Limits(NEVER)
+
+
 # flat_hours + _FLAT_READINGS * _FLAT_GAP, and 2 * SPIKE_REACH, must stay within the store's LOOK_BACK.
-LIMITS = {
+_BUILT_IN = {
     "hs": Limits(24, 1.0, 0.4),
     "hmax": Limits(24, 2.0, 0.8),
     "tz": Limits(24, 4.0),
@@ -50,7 +61,18 @@ LIMITS = {
     "sst": Limits(30, 4.0),
     "dewp": Limits(24, 10.0),
     "flux": Limits(24),
+    "swell_hs": Limits(NEVER),  # a part of the sea may be absent for days, or pass from one kind to the other at once
+    "swell_period": Limits(30),
+    "swell_dir": Limits(NEVER),
+    "windsea_hs": Limits(NEVER),
+    "windsea_period": Limits(30),
+    "windsea_dir": Limits(NEVER),
+    "water_level": Limits(24),
+    "current_speed": Limits(24),
+    "current_dir": Limits(24),
+    "visibility": Limits(NEVER),  # it rests at the top of the sensor's range
 }
+LIMITS = _WithDefault(_BUILT_IN)
 
 
 def flag(

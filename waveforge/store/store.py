@@ -10,7 +10,8 @@ import numpy as np
 
 from waveforge.errors import InputError, suggest
 from waveforge.ocean.series import is_hindcast_point
-from waveforge.store import chunks, edits, hindcast_points, hindcasts, metadata, provenance, rereading
+from waveforge.ocean.variables import SPREAD, VARIABLES, Variable, declare
+from waveforge.store import chunks, declarations, edits, hindcast_points, hindcasts, metadata, provenance, rereading
 from waveforge.store.access import Location
 from waveforge.store.batch import Batch, Flagger, Merged
 from waveforge.store.corrections import Corrections
@@ -128,6 +129,7 @@ class Store(Corrections):
         }
         with self.writing(dry_run) as staged:
             plans = rereading.plans(self.path, entries)
+            declarations.stage(staged, _variables_in(entries))
             for id, incoming in by_station.items():
                 station = Station(self.path, id) if self._has("stations", id) else Station.empty(self.path, id)
                 plan, flagger = plans[station.group], edits.honouring(edits.entries(self.path, id), flag)
@@ -135,6 +137,29 @@ class Store(Corrections):
                     results.append(merge(station, incoming, flagger, staged, plan))
                 provenance.record(self.path, id, entries[station.group], staged, plan.outdated)
         return results
+
+    def declare(self, variables: Iterable[Variable], dry_run: bool = False) -> None:
+        """Let the store hold variables of the user's own. A new one is recorded along with its first values."""
+        stored, variables = declarations.declared_in(self.path), list(variables)
+        if changed := [each for each in variables if stored.get(each.name, each) != each]:
+            with self.writing(dry_run) as staged:
+                for each in changed:
+                    self._require_unused(stored[each.name])
+                declarations.stage(staged, changed)
+        declare(variables)
+
+    def _require_unused(self, variable: Variable) -> None:
+        """Stored values are in the old unit, and their flags follow the old range."""
+        name = variable.name
+        groups: dict[str, Station | Guidance] = {id: Station(self.path, id) for id in self._members("stations")}
+        for guidance in self._members("guidance"):
+            for id in self._members(f"guidance/{guidance}"):
+                groups[f"{id} --guidance {guidance}"] = Guidance(self.path, guidance, id)
+        if holder := next((words for words, group in groups.items() if name in group.index.usable), None):
+            raise InputError(
+                f"--declare: the store has {name} as {name}:{variable.symbol}:{variable.low:g}:{variable.high:g}. Use "
+                f"another name, or first take its values out, as with `waveforge remove {holder} --variables {name}`."
+            )
 
     def guidance(self, station: str | None = None) -> list[str]:
         """The names of the guidance stored for a station, or for any, sorted."""
@@ -182,6 +207,7 @@ class Store(Corrections):
         }
         with self.writing(dry_run) as staged:
             plans = rereading.plans(self.path, entries)
+            declarations.stage(staged, _variables_in(entries))
             for (name, id), incoming in by_group.items():
                 guidance = (Guidance if self._has(f"guidance/{name}", id) else Guidance.empty)(self.path, name, id)
                 with sharing_reads():
@@ -232,6 +258,11 @@ class Store(Corrections):
 def open_store(store: Store | Location | None) -> Store:
     """The store that a caller names, or else WAVEFORGE_STORE, or else ./waveforge.zarr."""
     return store if isinstance(store, Store) else Store(store or os.environ.get("WAVEFORGE_STORE") or "waveforge.zarr")
+
+
+def _variables_in(entries: dict[str, list[dict[str, Any]]]) -> list[Variable]:
+    names = {name.removesuffix(SPREAD) for group in entries.values() for entry in group for name in entry["variables"]}
+    return [variable for name, variable in VARIABLES.items() if name in names]
 
 
 def _with_flags(variables: Iterable[str]) -> list[str]:

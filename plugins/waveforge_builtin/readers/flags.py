@@ -18,8 +18,6 @@ COPERNICUS = {0: UNCHECKED, 1: GOOD, 2: GOOD, 3: FAIL, 4: FAIL, 5: GOOD, 6: UNCH
 """Also of OceanSITES and SeaDataNet. 3 is not to be used uncorrected, and 8 is interpolated from later readings."""
 
 ROW_FLAG = "flag"
-FLAG_OPTIONS = (ROW_FLAG, *(f"{variable}_qc" for variable in VARIABLES))
-"""What --column takes for the flags of all wave variables, and of each variable."""
 
 _MEANINGS = (
     # The first that matches wins.
@@ -40,6 +38,11 @@ _FAMILIES: dict[str, tuple[str, ...]] = {
     "period": ("tz", "tm01", "te", "tp"),
 }
 _BESIDE_MARK = {"control", "agg", "aggregate", "primary", "code", "q", "data", "rollup", "de", "seadatanet"}
+
+
+def flag_options() -> list[str]:
+    """What --column takes for the flags of all wave variables, and of each variable."""
+    return [ROW_FLAG, *(f"{variable}_qc" for variable in VARIABLES)]
 
 
 def flag_meant(meaning: str) -> int | None:

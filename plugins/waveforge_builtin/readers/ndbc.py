@@ -12,11 +12,17 @@ from waveforge.plugin.reading import Document, Reader, Records, bulk_parameters
 from waveforge_builtin.readers.aligned import aligned_numbers
 from waveforge_builtin.readers.bad_lines import BadLines, check_width, column_option, cut_off, listing, quoted
 from waveforge_builtin.readers.calendar import clock, compose
+from waveforge_builtin.readers.units import COMPASS
 from waveforge_builtin.readers.vocabulary import NAMES, NO_COLUMN, key
 
 _MARKED = {99: "WVHT APD AVP DPD WSPD GST", 999: "MWD WDIR WD ATMP WTMP DEWP", 9999: "PRES BAR BARO"}
 _MARKERS = {name: marker for marker, names in _MARKED.items() for name in names.split()}
 """The columns that are read, each with its own missing marker: 99° and 999 hPa are real readings."""
+_OTHERS = {"SWH": "swell_hs", "SWP": "swell_period", "SWD": "swell_dir", "VIS": "visibility", "TIDE": "water_level"}
+_OTHERS |= {"WWH": "windsea_hs", "WWP": "windsea_period", "WWD": "windsea_dir"}
+_SCALES = {"VIS": 1.852, "TIDE": 0.3048}
+"""From nautical miles and from feet."""
+_COMPASS = {point.upper(): 22.5 * at for at, point in enumerate(COMPASS)}
 
 _HEADER = re.compile(r"[\s\ufeff]*#?\s*YY(?:YY)?\s+MM\s+DD\s+hh\s+(mm\s+)?(?=\S)", re.IGNORECASE)
 _MISSING = re.compile(r"MM|/+|N/A")
@@ -74,7 +80,7 @@ def _apply_columns(found: list[Records], chosen: dict[str, str], document: Docum
         if text == NO_COLUMN:
             if [records.values.pop(option) for records in found if option in records.values]:
                 document.notes.append(f"{option} is not stored, as --column says")
-        elif NAMES.get(key(text), ("",))[0] != option:
+        elif _OTHERS.get(text.upper(), NAMES.get(key(text), ("",))[0]) != option:
             document.warnings.append(
                 f"{column_option(option, text)} is not applied, since NDBC's columns have fixed meanings. "
                 "To read them otherwise, save the file as CSV."
@@ -154,7 +160,7 @@ def _line_by_line(block: _Block, lines: list[str], width: int, bad_lines: BadLin
             bad_lines.add(number, f"{len(cells)} values where {width} belong")
             continue
         for index in words:
-            cells[index] = "MM"
+            cells[index] = str(_COMPASS.get(cells[index], "MM"))
         try:
             table[len(numbers), : len(cells)] = [_number(cell) for cell in cells]
         except ValueError as error:
@@ -180,6 +186,10 @@ def _bulk(block: _Block, table: np.ndarray, document: Document) -> dict[str, np.
         if marker := _MARKERS.get(name.upper()):
             variable = NAMES[name.lower()][0]
             values[variable] = np.where((column == marker) | (column == 9999), np.nan, column)
+            used.append(f"{variable} = {name}")
+        elif name.upper() in _OTHERS and not (missing := np.isnan(column) | (column == 99)).all():
+            variable = _OTHERS[name.upper()]
+            values[variable] = np.where(missing, np.nan, np.round(column * _SCALES.get(name.upper(), 1), 6))
             used.append(f"{variable} = {name}")
         else:
             left_out.append(name)

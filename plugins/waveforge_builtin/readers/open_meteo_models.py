@@ -17,6 +17,16 @@ _NAMES = {
     "pressure_msl": "pres",
     "temperature_2m": "atmp",
     "sea_surface_temperature": "sst",
+    "swell_wave_height": "swell_hs",
+    "swell_wave_period": "swell_period",
+    "swell_wave_direction": "swell_dir",
+    "wind_wave_height": "windsea_hs",
+    "wind_wave_period": "windsea_period",
+    "wind_wave_direction": "windsea_dir",
+    "sea_level_height_msl": "water_level",
+    "ocean_current_velocity": "current_speed",
+    "ocean_current_direction": "current_dir",
+    "visibility": "visibility",
 }
 _NCEP_NAMES = _NAMES | {"wave_period": "tp", "wave_direction": "dp"}
 """From GFS-Wave and GEFS-Wave, Open-Meteo passes on the primary wave's period and direction as the mean ones."""

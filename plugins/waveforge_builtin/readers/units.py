@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from waveforge.plugin import VARIABLES
+from waveforge.plugin import VARIABLES, Variable
+from waveforge.plugin.reading import declared
 from waveforge_builtin.readers.vocabulary import key
 
 
@@ -19,6 +20,8 @@ class Unit:
 
 
 TOWARDS, CARTESIAN, HERTZ = Unit(1, 180), Unit(-1, 270), Unit(reciprocal=True)
+OPPOSITE = TOWARDS
+"""For a current that is given as "coming from"."""
 
 _SPELLINGS = {
     "m": {
@@ -49,6 +52,13 @@ _SPELLINGS = {
         "K kelvin kelvins": Unit(1, -273.15),
     },
     "kW m-1": {"kW/m kwm1 kwperm": Unit(), "W/m wm1": Unit(0.001)},
+    "km": {
+        "km kilometer kilometers kilometre kilometres": Unit(),
+        "m meter meters metre metres": Unit(0.001),
+        "nmi nm nauticalmiles": Unit(1.852),
+        "mi miles statutemiles": Unit(1.609344),
+        "ft feet": Unit(0.0003048),
+    },
 }
 _DEGREES = r"(?:angular|arc|decimal)?(?:degrees|degree|degres|degre|degr|degs|deg|grados|graden|gradi|grad|graus|o)"
 _ANGLE = re.compile(
@@ -71,6 +81,8 @@ SECONDS: dict[str, float] = {
 }
 """The length of each unit of time."""
 
+COMPASS = ("n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw")
+
 _NINES = np.array([99, 99.9, 99.99, 99.999, 999, 999.9, 999.99, 999.999])
 _NEGATIVE_NINES = np.array([-9, -9.9, -9.99, -9.999, *-_NINES])
 _NEVER_READINGS = np.array([9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 32767, 32768, 65535])
@@ -87,18 +99,24 @@ def unit_of(variable: str, text: str) -> Unit | None:
     spelling, stored = key(re.sub(r"(?i)^\W*(in|en|em)\s+(?!hg)", "", plain_degrees(text))), VARIABLES[variable].units
     if not spelling:
         return Unit()
+    if stored not in _UNITS:  # of a declared variable
+        return Unit() if spelling == key(stored) else None
     if stored == "degree":
-        return _angle(spelling, VARIABLES[variable].kind == "angle")
+        return _angle(spelling, VARIABLES[variable])
     if stored == "s" and spelling in _HERTZ:
         return HERTZ
     spelling = re.sub(r"^met(er|re)s?((per)?sec(ond)?s?1?|s1)$", "ms", spelling)
     return _UNITS[stored].get(re.sub(rf"^{_DEGREES}(?=[cfk])", "", spelling))
 
 
-def _angle(spelling: str, direction: bool) -> Unit | None:
+def _angle(spelling: str, variable: Variable) -> Unit | None:
     if len(spelling) > 60 or not (match := _ANGLE.fullmatch(spelling)):
         return None
-    turn = Unit() if not direction else CARTESIAN if match["cartesian"] else TOWARDS if match["to"] else Unit()
+    if variable.towards:
+        turn = Unit(-1, 90) if match["cartesian"] else OPPOSITE if "from" in spelling else Unit()
+    else:
+        turn = CARTESIAN if match["cartesian"] else TOWARDS if match["to"] else Unit()
+    turn = turn if variable.kind == "angle" else Unit()
     return Unit(turn.scale * (180 / np.pi if match["radians"] else 1), turn.offset)
 
 
@@ -136,12 +154,14 @@ def as_measured(variable: str, values: np.ndarray, unit: Unit) -> Unit:
 
 def known_units(variable: str) -> str:
     """The variable's units, for a message."""
-    return ", ".join(names.split()[0] for names in _SPELLINGS[VARIABLES[variable].units])
+    stored = VARIABLES[variable].units
+    return ", ".join(names.split()[0] for names in _SPELLINGS[stored]) if stored in _SPELLINGS else stored
 
 
 def describe(variable: str, label: str, written: object, unit: Unit) -> str:
     """How a variable is read, as in "hs = Height (converted from ft)"."""
-    how = 'turned to "coming from"' if unit.offset in (180, 270) else f"converted from {written}"
+    way = "going to" if variable in VARIABLES and VARIABLES[variable].towards else "coming from"
+    how = f'turned to "{way}"' if unit.offset in (90, 180, 270) else f"converted from {written}"
     how = "1 / frequency" if unit.reciprocal else how
     remarks = ["in degrees, although labelled radians"] * unit.mislabelled + [how] * (unit != Unit())
     return variable + f" = {label}" * (label != variable) + f" ({'; '.join(remarks)})" * bool(remarks)
@@ -162,5 +182,6 @@ def convert(variable: str, values: np.ndarray, unit: Unit, markers: bool = True)
     rounded = np.round(values, 4)  # single precision blurs a marker's last digits
     impossible = ~VARIABLES[variable].possible(converted) | ((variable == "gust") & (unit == Unit()))
     marker = np.isin(rounded, [*_NINES, *_NEGATIVE_NINES]) & impossible
-    never = np.isin(np.abs(np.round(values, 2)), _NEVER_READINGS) & (impossible | (variable != "pres"))
+    any_number = variable in ("pres", "visibility") or VARIABLES[variable] in declared()
+    never = np.isin(np.abs(np.round(values, 2)), _NEVER_READINGS) & (impossible | (not any_number))
     return np.where(marker | never, np.nan, converted)

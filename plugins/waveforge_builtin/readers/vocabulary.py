@@ -5,9 +5,12 @@ import unicodedata
 from collections.abc import Iterable
 
 from waveforge.plugin import VARIABLES
+from waveforge.plugin.reading import declared
 
 NO_COLUMN = "-"
 """`--column tp=-` leaves a variable out."""
+
+DECLARE = " For a variable of your own, add --declare NAME:UNIT:LOW:HIGH."
 
 ISSUE_NAMES = """forecast_reference_time issue_time issued issued_at issue_date issue_datetime reference_time init_time
     initialisation_time initialization_time base_time"""
@@ -56,6 +59,28 @@ _NAMES = {
         surface_temperature surface_temp sea_water_temperature""",
     "dewp": "| dewp dewt dew_point dewpt_temperature",
     "flux": "| flux wave_energy_flux energy_flux wave_power",
+    "swell_hs": """| swell_hs hs_swell swell_height swell_wave_height significant_swell_height swell_significant_height
+        significant_height_of_total_swell primary_swell_height sea_surface_primary_swell_wave_significant_height
+        vhm0_sw1 shts""",
+    "swell_period": """| swell_period swell_tp tp_swell swell_wave_period swell_peak_period swell_wave_peak_period
+        primary_swell_period sea_surface_swell_wave_period_at_variance_spectral_density_maximum
+        sea_surface_swell_wave_mean_period sea_surface_primary_swell_wave_mean_period mean_period_of_total_swell
+        vtm01_sw1 mpts""",
+    "swell_dir": """| swell_dir swell_direction swell_wave_direction primary_swell_direction
+        sea_surface_primary_swell_wave_from_direction mean_direction_of_total_swell vmdr_sw1 mdts swdir""",
+    "windsea_hs": """| windsea_hs hs_windsea windsea_height wind_wave_height significant_height_of_wind_waves wwh
+        vhm0_ww shww""",
+    "windsea_period": """| windsea_period windsea_tp tp_windsea wind_wave_period wind_wave_peak_period
+        sea_surface_wind_wave_period_at_variance_spectral_density_maximum sea_surface_wind_wave_mean_period
+        mean_period_of_wind_waves wwp vtm01_ww mpww""",
+    "windsea_dir": """| windsea_dir windsea_direction wind_wave_direction mean_direction_of_wind_waves wwd vmdr_ww
+        mdww""",
+    "water_level": """| water_level sea_level tide_height tide_level slev sea_level_height_msl
+        sea_surface_height_above_mean_sea_level sea_surface_height_above_sea_level""",
+    "current_speed": "| current_speed ocean_current_velocity surface_current_speed cspd hcsp",
+    "current_dir": """| current_dir current_direction ocean_current_direction surface_current_direction cdir hcdt
+        direction_of_sea_water_velocity sea_water_velocity_from_direction""",
+    "visibility": "| visibility horizontal_visibility",
 }
 _MODEL_NAMES = {
     # WAVEWATCH III, SWAN and ECMWF. In a buoy's file these could be anything: `dir` is as often the wind's.
@@ -86,7 +111,12 @@ def split_name(text: str) -> list[str]:
     return words(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text))
 
 
-NAMES: dict[str, Meaning] = {key(each.standard_name): (name, PLAIN + 50) for name, each in VARIABLES.items()} | {
+def declared_as(name: str) -> str | None:
+    """The user's own variable of this name, if there is one."""
+    return next((each.name for each in declared() if key(each.name) == key(name[:200])), None)
+
+
+NAMES: dict[str, Meaning] = {key(VARIABLES[name].standard_name): (name, PLAIN + 50) for name in _NAMES} | {
     key(name): (variable, start + place)
     for variable, classes in _NAMES.items()
     for start, names in zip((SPECTRAL, PLAIN, COUNTED, VAGUE), classes.split("|"))

@@ -10,7 +10,16 @@ import numpy as np
 from waveforge.plugin import VARIABLES, InputError, suggest
 from waveforge.plugin.reading import SPREAD, Document, GuidanceRecords
 from waveforge_builtin.readers.bad_lines import column_option, listing
-from waveforge_builtin.readers.grib.parameters import EASTWARD, NORTHWARD, Field, delay_of, identify, key_of, label_of
+from waveforge_builtin.readers.grib.parameters import (
+    EASTWARD,
+    NORTHWARD,
+    SCALES,
+    Field,
+    delay_of,
+    identify,
+    key_of,
+    label_of,
+)
 from waveforge_builtin.readers.grib.scanning import positions
 from waveforge_builtin.readers.grib.sections import single_fields
 from waveforge_builtin.readers.sea_points import Position, nearest_sea_points
@@ -84,6 +93,8 @@ def _wanted(path: str, chosen: dict[str, str], document: Document) -> list[Field
     labels = {field.label for field in read}
     left_out = [f"other fields of {label}" if label in labels else label for label in others]
     document.notes += [f"left out: {listing(left_out)}"] * bool(left_out)
+    if (variables := {field.variable for field in read}) & {"windsea_hs", "swell_hs"} and "hs" not in variables:
+        document.notes.append("it has a part of the sea, and no total height; if that is one, add --column hs=NAME")
     document.warnings += [
         f"{field.doubt}. It is read as {field.variable}, as in WMO's table. If that is wrong, add "
         f"{column_option(field.variable, NO_COLUMN)}."
@@ -105,6 +116,7 @@ def _at_stations(fields: list[Field], stations: dict[str, Position], document: D
         own = [field for field in fields if field.member == member]
         issued, valid = np.array([_times(field.message) for field in own], "M8[s]").T
         table = np.array([_values(field.message)[indices] for field in own])  # (field, station)
+        table *= [[SCALES.get(field.variable.removesuffix(SPREAD), 1)] for field in own]
         names = np.array([field.variable for field in own])
         for column, (station, (_, position)) in zip(table.T, points.items()):
             values = {str(variable): np.where(names == variable, column, np.nan) for variable in dict.fromkeys(names)}

@@ -21,10 +21,21 @@ _PARAMETERS = {
     "dm": "mwd 10.0.14",
     "wspd": "10si ws wind 0.2.1 32",
     "wdir": "10wdir wdir dwi 0.2.0 31",
+    "swell_hs": "shts 10.0.8",
+    "swell_period": "mpts 10.0.9",
+    "swell_dir": "mdts 10.0.74 swdir 10.0.7",
+    "windsea_hs": "shww 10.0.5",
+    "windsea_period": "mpww 10.0.6",
+    "windsea_dir": "mdww 10.0.75 wvdir 10.0.4",
+    "water_level": "10.3.1",
+    "current_speed": "10.1.1",  # WMO's table does not say which way the current's direction points
+    "visibility": "vis 0.19.0",
     EASTWARD: "10u 0.2.2 33",
     NORTHWARD: "10v 0.2.3 34",
 }
 _MEANINGS = {name: (ours, rank) for ours, names in _PARAMETERS.items() for rank, name in enumerate(names.split())}
+SCALES = {"visibility": 0.001}
+"""From GRIB's unit to ours."""
 _LAST_RESORT = 99
 _NDFD_CENTRE, _WIND_WAVE_HEIGHT = 8, "10.0.5"
 _FIRST_LOCAL_TABLE = 128
@@ -101,6 +112,8 @@ def _at_surface(message: Any, variable: str) -> bool:
     level = key_of(message, "typeOfLevel", str)
     if variable in WAVES:
         return level != "orderedSequenceData"
+    if variable.startswith(("swell", "windsea")):  # of several swells, the first is the highest
+        return level != "orderedSequenceData" or key_of(message, "level") == 1
     return level in ("surface", "meanSea") or (level, key_of(message, "level")) == ("heightAboveGround", 10)
 
 

@@ -18,7 +18,7 @@ from waveforge_builtin.readers.netcdf.opening import MAX_VALUES, too_large
 from waveforge_builtin.readers.netcdf.records import AxisReader
 from waveforge_builtin.readers.netcdf.selection import note_left_out, offered, select, variables_found
 from waveforge_builtin.readers.netcdf.spectra import find_spectrum
-from waveforge_builtin.readers.vocabulary import NO_COLUMN
+from waveforge_builtin.readers.vocabulary import NO_COLUMN, declared_as
 
 _MAX_VALUES = MAX_VALUES
 _MAX_PADDING = 30
@@ -50,7 +50,7 @@ def read_groups(
 
 def _has_waves(dataset: xr.Dataset, chosen: dict[str, str]) -> bool:
     named = any(text.partition(":")[0] in dataset.data_vars for option, text in chosen.items() if option in WAVES)
-    return named or any(each.variable in WAVES for each in offered(dataset, list(dataset.data_vars.values()), {}))
+    return named or any(_suffices(each.variable) for each in offered(dataset, list(dataset.data_vars.values()), {}))
 
 
 def read_series(
@@ -81,7 +81,7 @@ def read_series(
     if not all(array.size for array in arrays[:1]):
         return
     bulk = [array for array in bulk if array.size]
-    if not arrays or not (chosen or spectrum or any(each.variable in WAVES for each in found)):
+    if not arrays or not (chosen or spectrum or any(_suffices(each.variable) for each in found)):
         raise _no_waves(dataset, [])
     heights = [each for each in found if each.variable == "hs" and any(each.name == array.name for array in bulk)]
     lead = ("hs", str(spectrum.density.name)) if spectrum and not heights else (found[0].variable, found[0].name)
@@ -98,7 +98,7 @@ def read_series(
     if spectrum and spectrum.one_band.size > _MAX_VALUES // 16:
         raise too_large(_MAX_VALUES)
     lost_height = "hs" not in sources and any(each.variable == "hs" for each in found) and faults
-    if not spectrum and (not sources or (not chosen and (lost_height or not set(sources) & set(WAVES)))):
+    if not spectrum and (not sources or (not chosen and (lost_height or not any(map(_suffices, sources))))):
         raise _no_waves(dataset, faults)
     document.warnings += [f"left out: {fault}" for fault in faults]
     if sources:
@@ -136,3 +136,8 @@ def _parts(labels: xr.DataArray, axes: list[xr.DataArray], cells: int) -> list[d
     if size >= count or cells < count * axes[0].size:  # a ragged array has no padding
         return [{}]
     return [{labels.dims[0]: slice(first, first + size)} for first in range(0, count, size)]
+
+
+def _suffices(variable: str) -> bool:
+    """Whether a file with no other variable is worth reading."""
+    return variable in WAVES or variable == declared_as(variable)

@@ -11,10 +11,11 @@ from waveforge.plugin import VARIABLES, InputError, suggest
 from waveforge.plugin.reading import WAVES
 from waveforge_builtin.readers import phrases
 from waveforge_builtin.readers.bad_lines import column_option, quoted
-from waveforge_builtin.readers.flags import FLAG_OPTIONS
+from waveforge_builtin.readers.flags import ROW_FLAG, flag_options
 from waveforge_builtin.readers.netcdf.cf import described
 from waveforge_builtin.readers.units import (
     CARTESIAN,
+    OPPOSITE,
     TOWARDS,
     Unit,
     as_chosen,
@@ -25,9 +26,9 @@ from waveforge_builtin.readers.units import (
     pointing,
     unit_of,
 )
-from waveforge_builtin.readers.vocabulary import NO_COLUMN, PLAIN, VAGUE, Meaning, key, split_name
+from waveforge_builtin.readers.vocabulary import DECLARE, NO_COLUMN, PLAIN, VAGUE, Meaning, declared_as, key, split_name
 
-_ROLES = ("time", "station", "issued", *FLAG_OPTIONS)
+_ROLES = ("time", "station", "issued", ROW_FLAG)
 _CARTESIAN = re.compile("(?i)cartesian|(counter|anti).?clockwise")
 _SAMPLE = 10**6
 _TRUSTED = ("vtza", "wavedp", "meanwavedir")
@@ -63,6 +64,8 @@ def find_variables(arrays: Iterable[xr.DataArray], names: Mapping[str, Meaning])
 
 def _identify(array: xr.DataArray, names: Mapping[str, Meaning]) -> Candidate | None:
     name, long_name = str(array.name), described(array, "long_name")
+    if own := declared_as(name):
+        return Candidate(own, name)
     standard = re.sub("(?i)^(unknown|none)$", "", described(array, "standard_name").strip())
     by_name = phrases.named(split_name(name[:100]), names)
     by_standard = phrases.named(split_name(standard[:200].replace("_to_direction", "_from_direction")))
@@ -74,7 +77,9 @@ def _identify(array: xr.DataArray, names: Mapping[str, Meaning]) -> Candidate | 
     if not (by_standard or _stated_unit(first[0], array) or (by_long and phrases.related(by_long[0], first[0]))):
         return None  # a short name may be anything: ECMWF's tp is rain, in metres
     variable = first[0]
-    if variable not in WAVES and any(map(phrases.is_wind_sea, (name, standard, long_name))):
+    if not (variable in WAVES or variable.startswith("windsea")) and any(
+        map(phrases.is_wind_sea, (name, standard, long_name))
+    ):
         return None
     if variable in WAVES and (part := next(filter(_is_part, (name, standard, long_name)), "")):
         if part == name or not (by_standard or by_name) or (key(name) == "swht" and part == standard):
@@ -157,8 +162,8 @@ def chosen_name(dataset: xr.Dataset, option: str, text: str) -> tuple[str, str]:
 
 def chosen_variables(dataset: xr.Dataset, chosen: dict[str, str]) -> dict[str, tuple[str, str]]:
     """The name and any unit that --column gives each of our variables."""
-    for option in chosen.keys() - {*VARIABLES, *_ROLES}:
-        raise InputError(f"--column {option}: no such variable. {suggest(option, [*VARIABLES, *_ROLES[:4]])}")
+    for option in chosen.keys() - {*VARIABLES, *_ROLES, *flag_options()}:
+        raise InputError(f"--column {option}: no such variable. {suggest(option, [*VARIABLES, *_ROLES])}{DECLARE}")
     given = {option: chosen_name(dataset, option, text) for option, text in chosen.items() if text != NO_COLUMN}
     for variable in given.keys() & VARIABLES.keys():
         if dataset[given[variable][0]].dtype.kind not in "iuf":
@@ -176,13 +181,15 @@ def conversion(variable: str, dataset: xr.Dataset, name: str, given: str = "") -
             f"({known_units(variable)}). Convert it, or for a station add --column {variable}={name}:UNIT."
         )
     if VARIABLES[variable].kind == "angle":
-        unit = _oriented(unit, dataset, array, given)
+        unit = _oriented(variable, unit, dataset, array, given)
     return as_measured(variable, _sample(array), unit) if in_radians(variable, unit) else unit
 
 
-def _oriented(unit: Unit, dataset: xr.Dataset, array: xr.DataArray, given: str) -> Unit:
+def _oriented(variable: str, unit: Unit, dataset: xr.Dataset, array: xr.DataArray, given: str) -> Unit:
     if key(given) in ("from", "to", "cartesian"):
         return as_chosen(unit, given, described(array, "units"))
+    if VARIABLES[variable].towards:
+        return pointing(unit, OPPOSITE) if not unit.offset and conventions(array)[:1] == ["from"] else unit
     if "cartesian" in str(dataset.attrs.get("Directional_convention", "")).lower():
         return pointing(unit, CARTESIAN)
     # A Cartesian direction is where waves go, so a "to" beside it turns nothing more.

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field, replace
 
 from waveforge.plugin import VARIABLES, InputError, suggest
 from waveforge_builtin.readers.bad_lines import column_option, quoted
-from waveforge_builtin.readers.flags import FLAG_OPTIONS
+from waveforge_builtin.readers.flags import flag_options
 from waveforge_builtin.readers.table.conventions import BOTH_WAYS, convention_in_label, convention_in_title
 from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.table.labels import LONG_ROLES, ROLE_NAMES, bare, is_number, parse_label, role_of
 from waveforge_builtin.readers.table.profiles import is_swan
 from waveforge_builtin.readers.table.title import unit_in_title
-from waveforge_builtin.readers.units import TOWARDS, Unit, as_chosen, as_named, known_units, pointing, unit_of
-from waveforge_builtin.readers.vocabulary import NO_COLUMN, dialect_of, key, words
+from waveforge_builtin.readers.units import OPPOSITE, TOWARDS, Unit, as_chosen, as_named, known_units, pointing, unit_of
+from waveforge_builtin.readers.vocabulary import DECLARE, NO_COLUMN, dialect_of, key, words
 
 _MOST_RIVALS = 10
 _WITH_UNIT = re.compile(r"[-+\d.,]+ ?([a-zA-Z°][a-zA-Z°/]*)")
@@ -47,9 +47,11 @@ class Layout:
 
 def find_layout(header: Header, chosen: dict[str, str]) -> Layout:
     """The columns that `chosen` names, and for each other variable and role the best of those with known names."""
-    for role in chosen.keys() - {*VARIABLES, *ROLE_NAMES, *FLAG_OPTIONS}:
-        raise InputError(f"--column {role}: no such variable. {suggest(role, [*VARIABLES, *ROLE_NAMES, 'flag'])}")
-    given = {role: text for role, text in chosen.items() if text != NO_COLUMN and role not in FLAG_OPTIONS}
+    for role in chosen.keys() - {*VARIABLES, *ROLE_NAMES, *flag_options()}:
+        raise InputError(
+            f"--column {role}: no such variable. {suggest(role, [*VARIABLES, *ROLE_NAMES, 'flag'])}{DECLARE}"
+        )
+    given = {role: text for role, text in chosen.items() if text != NO_COLUMN and role not in flag_options()}
     layout = Layout({role: _chosen(role, text, header) for role, text in given.items() if role not in LONG_ROLES})
     taken, dialect = (
         {column.index for column in layout.columns.values()},
@@ -136,7 +138,9 @@ def _with_unit(variable: str, column: Column, remark: str, header: Header) -> Co
     titled = convention_in_title(header, variable, name) if angle else unit_in_title(header.above, variable, name)
     written = remark or (below if key(below) else _unit_in_rows(variable, column, header) or titled * (not angle))
     unit = _unit(variable, column.label, written)
-    if angle and not unit.offset:
+    if VARIABLES[variable].towards:
+        unit = pointing(unit, OPPOSITE) if not unit.offset and convention_in_label(column.label) == "from" else unit
+    elif angle and not unit.offset:
         said = convention_in_label(f"{column.label} {below if unit_of(variable, below) else ''}")
         by_compass = re.search(r"(?i)naut|true|north|deg\w*\W+(cw|clockwise)", f"{column.label} {written}")
         if titled == BOTH_WAYS and not said:

@@ -4,6 +4,7 @@ import re
 from functools import lru_cache
 
 from waveforge.plugin import VARIABLES
+from waveforge.plugin.reading import declared
 from waveforge_builtin.readers.bad_lines import MAX_COLUMNS
 from waveforge_builtin.readers.ensemble_names import split_statistic
 from waveforge_builtin.readers.phrases import named
@@ -58,9 +59,17 @@ _DATE = re.compile(r"\s*(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4})")
 _MAX_NAME = 200
 
 
-@lru_cache(maxsize=4096)
 def parse_label(label: str, dialect: str = "") -> tuple[str, int, str] | None:
     """The variable or role that a header cell names, the name's rank, and the rest of the cell."""
+    for variable in declared():
+        name = bare(label[:_MAX_NAME])
+        if key(name) in (key(variable.name), key(variable.name + variable.symbol)):
+            return variable.name, 0, label[len(name) : _MAX_NAME].strip(" ()[]")
+    return _parse_built_in(label, dialect)
+
+
+@lru_cache(maxsize=4096)
+def _parse_built_in(label: str, dialect: str) -> tuple[str, int, str] | None:
     if len(label) > _MAX_NAME:
         return None
     parts = split_name(re.sub(r"(?i)(?<=time)(?=utc|gmt)", " ", plain_degrees(label)))
@@ -85,7 +94,6 @@ def parse_label(label: str, dialect: str = "") -> tuple[str, int, str] | None:
     return None
 
 
-@lru_cache(maxsize=4096)
 def role_of(label: str, dialect: str = "") -> str:
     """The variable or role that a header cell names, or an empty text."""
     return (parse_label(label, dialect) or ("",))[0]

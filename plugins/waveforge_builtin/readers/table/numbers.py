@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from waveforge.plugin import VARIABLES
-from waveforge_builtin.readers.units import Unit, unit_of
+from waveforge_builtin.readers.units import COMPASS, Unit, unit_of
 
 UNREADABLE = np.inf
 """What a cell that is neither a number nor a missing marker is read as."""
@@ -21,7 +21,6 @@ _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?P<group>[.,' ’])\d{3}(?:(?P=group)\d{3})*(?P<fraction>(?!(?P=group))[.,]\d*)?"
 )
 _LONGEST = 64
-_POINTS = ("n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw")
 
 
 def clean(cell: str) -> str:
@@ -58,8 +57,8 @@ def reading(cell: str, variable: str, unit: Unit) -> float:
     if (value := number(cell, thousands)) != UNREADABLE:
         return value
     text = clean(cell).lower()
-    if VARIABLES[variable].kind == "angle" and text in _POINTS:
-        return _POINTS.index(text) * 22.5
+    if VARIABLES[variable].kind == "angle" and text in COMPASS:
+        return COMPASS.index(text) * 22.5
     match = re.fullmatch(r"([-+\d.,]+) ?([a-z°][a-z°/]*)", text)
     return number(match[1], thousands) if match and unit_of(variable, match[2]) == unit else UNREADABLE
 
