@@ -1,5 +1,6 @@
 """The forecast job: the coming hours at a buoy, from its own past and any other series."""
 
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 from typing import Any, cast
@@ -26,7 +27,7 @@ from waveforge.pipeline.series import DEFAULT_INPUTS, SeriesSpec, expand
 from waveforge.recipe.template import fill_in
 from waveforge.results.datasets import forecast_dataset
 from waveforge.results.operations import run_variables
-from waveforge.store import Store
+from waveforge.store import DamageError, Store
 from waveforge.uncertainty.prediction import Prediction
 
 STARTER = """\
@@ -114,6 +115,9 @@ class Forecast(StationJob):
 
     def locate(self, store: Store, targets: list[str]) -> None:
         positions = {station: store.info(station).position for station in stations_of(targets)}
+        stored = (store.guidance_info(name, station) for station in positions for name in store.guidance(station))
+        with suppress(DamageError):  # a guidance that is used says so itself
+            self.credits.update((f"{info.name}/{info.station}", info.credit) for info in stored if info.credit)
         self.operations = operations_of(self.recipe, targets, positions)
         thresholds(self.recipe.exceedance, targets)
 

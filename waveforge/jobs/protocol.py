@@ -123,6 +123,8 @@ class Job(ABC):
         """Those of reading and training, which hold for as long as the model does."""
         self.operations: dict[str, Operation] = {}
         """The recipe's windows and operations, once the job is located."""
+        self.credits: dict[str, str] = {}
+        """By NAME/STATION, what the providers of its guidance ask to have shown, once the job is located."""
         self._selected: dict[Any, SeriesSpec] = {}
 
     @classmethod

@@ -31,6 +31,7 @@ from waveforge.recipe.presentation import (
 from waveforge.recipe.publishing import Publish, Retention, checked_options, publisher_of
 from waveforge.recipe.tables import MAX_LEADS, Data, Metric, Split, Tune, Use
 from waveforge.recipe.text import apply_overrides, read_toml
+from waveforge.store import declarations
 
 STAGES = {
     "impute": "imputer",
@@ -97,6 +98,8 @@ class Recipe(Options):
         """Check a recipe given as a mapping. `path` names it in errors and anchors its relative paths."""
         try:
             changed = apply_overrides(table, overrides, STAGES)
+            if isinstance(own := changed.get("store"), str) and own.isprintable():  # it may declare variables
+                declarations.load(Path(path).parent / os.path.expanduser(own))  # noqa: PTH111
             if changed.get("job") == "nowcast":
                 changed.setdefault("surrogate", {})
             for key, default in (("model", DEFAULT_MODEL), ("surrogate", DEFAULT_SURROGATE)):

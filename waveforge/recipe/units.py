@@ -9,6 +9,7 @@ from waveforge.ocean.variables import FOOT, VARIABLES
 _SIZES: dict[str, dict[str, float]] = {
     "m": {"m metre metres meter meters": 1, "ft foot feet": FOOT},
     "m/s": {"m/s mps": 1, "kn kt kts knot knots": 1852 / 3600, "km/h kmh kph": 1 / 3.6, "mph": 0.44704},
+    "km": {"km": 1, "m metre metres meter meters": 0.001, "nmi nm": 1.852, "mi mile miles": 1.609344},
     "s": {"s sec secs second seconds": 1},
     "°": {"deg ° degree degrees": 1},
 }

@@ -15,9 +15,13 @@ from waveforge.recipe.units import split_unit, unit_named
 from waveforge.report import wording
 from waveforge.report.wording import SIMULATED, is_number, number
 
-_SERIES = re.compile(rf"([\w.-]+):({'|'.join(VARIABLES)})\b")
 _TIME = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ")
 _ADVICE = re.compile(r"`|(^|\s)--[a-z]|\b(data|model|split)\.[a-z]")
+
+
+def _series() -> re.Pattern[str]:
+    """What finds a series in a message. A store may have added variables since this module was imported."""
+    return re.compile(rf"([\w.-]+):({'|'.join(VARIABLES)})\b")
 
 
 def seconds(time: Any) -> int:
@@ -142,12 +146,12 @@ class Display:
         sentences = re.split(r"(?<=\.) (?=[A-Z`])", message)
         text = " ".join([sentences[0], *(each for each in sentences[1:] if not _ADVICE.search(each))])
         text = _TIME.sub(lambda match: self.clock(match[0]), text)
-        text = _SERIES.sub(lambda match: f"{VARIABLES[match[2]].long_name} at {self.site(match[1])}", text)
+        text = _series().sub(lambda match: f"{VARIABLES[match[2]].long_name} at {self.site(match[1])}", text)
         return text[:1].upper() + text[1:]
 
     def named_in(self, message: str) -> list[tuple[str, str]]:
         """The quantity and the site of each series that a message names."""
-        found = dict.fromkeys(_SERIES.findall(message))
+        found = dict.fromkeys(_series().findall(message))
         return [(VARIABLES[variable].long_name, self.site(station)) for station, variable in found]
 
 

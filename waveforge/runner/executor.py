@@ -13,10 +13,12 @@ import traceback
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from functools import partial
 from typing import Any, TypeVar
 
 from waveforge.errors import WaveforgeError, explain
 from waveforge.feedback import log
+from waveforge.ocean.variables import declared, with_variables
 
 Tag = TypeVar("Tag")
 Call = Callable[[], Any]
@@ -79,6 +81,7 @@ class Remote(Executor):
             if not callable(call):
                 yield tag, call
                 continue
+            call = partial(with_variables, declared(), call)
             running[self.submit(call)] = tag, call
             if len(running) >= 2 * self.slots:
                 yield from finished()

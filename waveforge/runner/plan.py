@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -61,8 +61,10 @@ def each_recipe(recipes: Recipes) -> list[OneRecipe]:
     return [recipes] if isinstance(recipes, Recipe | str | os.PathLike | Mapping) else list(recipes)
 
 
-def load_recipes(recipes: Recipes, overrides: Overrides = ()) -> list[Recipe]:
-    """Recipes from paths, dicts or objects, with the overrides applied."""
+def load_recipes(recipes: Recipes, overrides: Overrides = (), store: Store | PathLike | None = None) -> list[Recipe]:
+    """Recipes from paths, dicts or objects, with the overrides applied. They may name the store's own variables."""
+    with suppress(InputError):  # a bad store is refused where it is used
+        open_store(store)
     changes = overrides if isinstance(overrides, Mapping) else list(overrides)
     return [_load(item, changes) for item in each_recipe(recipes)]
 

@@ -75,7 +75,7 @@ def backtest(  # type: ignore[misc]
         return work_on(recipes, prepare, overrides=overrides, **{"horizon": store or "48h"} | keys)
     if keys:
         raise InputError(f"{next(iter(keys))}: this is for a pandas or xarray object. With a recipe, use overrides=.")
-    return Dispatch(load_recipes(recipes, overrides), store, out, "backtest").execute(prepare, jobs, scheduler)
+    return Dispatch(load_recipes(recipes, overrides, store), store, out, "backtest").execute(prepare, jobs, scheduler)
 
 
 def rank(outcomes: Iterable[Outcome], metric: str = "rmse") -> list[dict[str, Any]]:

@@ -18,8 +18,7 @@ from waveforge.pipeline.plugin_errors import call, wrap_plugin_errors
 from waveforge.pipeline.series import SeriesSpec, expand
 from waveforge.plugin import Imputer, Task, installed
 from waveforge.plugin.base import format_duration, parse_duration
-from waveforge.recipe import Recipe
-from waveforge.runner.plan import PathLike, naming_recipe, open_store
+from waveforge.runner.plan import PathLike, load_recipes, naming_recipe, open_store
 from waveforge.store import Store
 from waveforge.verification.metrics import score
 from waveforge.workflows.hidden_readings import SLACK, hide_at_random, place_gaps, rounds
@@ -58,7 +57,7 @@ def compare_imputers(
     if any(name.lower().endswith(".toml") for name in names):
         if len(names) > 1:
             raise InputError("a recipe names its own series. Give one recipe, or stations and series, not both.")
-        recipe = Recipe.load(names[0], [*overrides, *([f"data.step={step}"] if step else ())])
+        [recipe] = load_recipes(names[0], [*overrides, *([f"data.step={step}"] if step else ())], store)
         if recipe.impute and recipe.impute.use in options:
             options[recipe.impute.use] = recipe.impute.options
         with naming_recipe(recipe):

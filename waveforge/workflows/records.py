@@ -90,6 +90,7 @@ def run_record(
     look_ahead = [*model.state["selection"].get("look_ahead", []), *output.look_ahead]
     notes = [*model.state["selection"]["notes"], *dispute_notes(agreement.learned_disputes(model.state["agreement"]))]
     notes += [*(f"Look-ahead: {each}" for each in look_ahead), *output.notes]
+    guidance = {label.partition(":")[0] for label in model.state["selection"].get("guidance", ())}
     return {
         "command": command,
         "name": recipe.name,
@@ -101,6 +102,7 @@ def run_record(
         **({"neighbours": found} if (found := model.state["selection"].get("neighbours")) else {}),
         "notes": list(dict.fromkeys(notes)),
         "look_ahead": look_ahead,
+        "credits": list(dict.fromkeys(text for source, text in job.credits.items() if source in guidance)),
         "status": "degraded" if warnings else "ok",
         "warnings": [each._asdict() for each in warnings],
     }

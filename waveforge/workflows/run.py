@@ -64,7 +64,7 @@ def run(
     sources, overrides = each_recipe(recipes), overrides if isinstance(overrides, Mapping) else list(overrides)
     live = LiveRun(sources, store, overrides)
     with live if at is None else nullcontext(), marking_failure(sources, out) as loaded:
-        loaded += load_recipes(sources, overrides)
+        loaded += load_recipes(sources, overrides, store)
         live.watch(loaded)
         for recipe in loaded:
             if recipe.looks_ahead:

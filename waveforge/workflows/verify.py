@@ -26,7 +26,7 @@ def verify(
 
     Under `operations` is how the calls that were issued turned out.
     """
-    loaded = load_recipes(recipes, overrides)
+    loaded = load_recipes(recipes, overrides, store)
     records = [
         _verify(job, archive := Archive(job.store, job.recipe)) | {"operations": verify_calls(job, archive.calls())}
         for job in plan_jobs(loaded, store)

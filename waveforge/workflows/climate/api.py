@@ -142,7 +142,7 @@ def _open(source: Any, store: Any, retrain: bool, overrides: Overrides) -> tuple
     if isinstance(source, JobView):
         return _open_result(source, overrides)
     if _is_recipe(source):
-        [recipe] = load_recipes(source, overrides)
+        [recipe] = load_recipes(source, overrides, store)
         if recipe.fleet:
             raise InputError(f"{recipe.path}: this is a fleet, and a climate is of one job. Name its stations.")
         opened = open_store(store, recipe)

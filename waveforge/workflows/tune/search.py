@@ -58,7 +58,7 @@ def tune(
     scheduler: str | None = None,
 ) -> Tuned:
     """Search the recipe's `[tune]` space, resuming any earlier search of it, and write best.toml and trials.csv."""
-    [base] = load_recipes(recipe, overrides)
+    [base] = load_recipes(recipe, overrides, store)
     store, folder, plan = open_store(store, base), out_for(base, out, "tune"), base.tune or Tune()
     metric = plan.metric or base.metric
     if base.fleet or base.looks_ahead:
