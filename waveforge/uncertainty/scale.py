@@ -12,6 +12,9 @@ DAILY_CHANGE = {"hs": 0.4, "hmax": 0.44, "flux": 0.85, "tz": 0.23, "tm01": 0.23,
 DAILY_CHANGE |= {"dp": 42, "dm": 42, "spread": 8, "wspd": 3.9, "gust": 4.6, "wdir": 80}
 DAILY_CHANGE |= {"pres": 4.7, "atmp": 2.3, "dewp": 2.3, "sst": 0.55}
 """The usual standard deviation of g's change over a day, from NDBC 46022, 46026 and 46029 and Bideford Bay."""
+DAILY_CHANGE |= {"swell_hs": 0.6, "swell_period": 0.25, "windsea_hs": 0.7, "windsea_period": 0.35}
+DAILY_CHANGE |= {"water_level": 1.0, "current_speed": 0.3, "visibility": 8, "swell_dir": 42}
+"""These are estimates, not fitted to any record. The tide makes most of a change in level or current within hours."""
 MEMORY_HOURS = 12
 """Errors stay alike for about this long beyond their lead, so more frequent forecasts add no independent ones."""
 VARIABILITY_HOURS = 6
@@ -32,7 +35,9 @@ MEAN_ABSOLUTE = np.sqrt(2 / np.pi)
 
 def prior_scale(series: str, hours: np.ndarray | float) -> np.ndarray:
     """σ₀, so many hours after the newest reading: an exponential variogram with a nugget, scaled to a day's change."""
-    return DAILY_CHANGE[variable_of(series).name] * np.sqrt(0.02 + 1.5 * (1 - np.exp(-np.divide(hours, 24))))
+    variable = variable_of(series)  # of a declared one, only the range is known
+    daily = DAILY_CHANGE.get(variable.name, 80 if variable.kind == "angle" else (variable.high - variable.low) / 4)
+    return daily * np.sqrt(0.02 + 1.5 * (1 - np.exp(-np.divide(hours, 24))))
 
 
 @dataclass(frozen=True)
