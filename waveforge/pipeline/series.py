@@ -155,7 +155,7 @@ class SeriesSpec:
         found: dict[str, list[Any]] = {}
         for source in dict.fromkeys(label.partition(":")[0] for label in (*self.targets, *self.inputs, *self.guidance)):
             guidance, _, station = source.rpartition("/")
-            with suppress(DamageError):
+            with suppress(DamageError, InputError):  # a hindcast's point, or a site with no buoy, is no station
                 edits = store.edits(station, guidance or None) if store.on_disk else []
                 edits = [each for each in edits if str(each.get("start") or "") <= format_time(until)]
                 found |= {source: edits} if any(each.get("flag") == "good" for each in edits) else {}

@@ -28,8 +28,10 @@ from waveforge.recipe.presentation import (
     Windows,
     window_key,
 )
+from waveforge.recipe.publishing import Publish, Retention, checked_options, publisher_of
 from waveforge.recipe.tables import MAX_LEADS, Data, Metric, Split, Tune, Use
 from waveforge.recipe.text import apply_overrides, read_toml
+from waveforge.store import declarations
 
 STAGES = {
     "impute": "imputer",
@@ -78,6 +80,8 @@ class Recipe(Options):
     operations: Operations = Field(default_factory=dict)
     exceedance: Exceedance = Field(default_factory=dict)
     report: Report = Report.model_construct()
+    publish: Publish = Field(default_factory=list, repr=False)
+    retention: Retention = Retention.model_construct()
     tune: Tune | None = None
 
     _path: Path = PrivateAttr(Path("recipe"))
@@ -94,6 +98,8 @@ class Recipe(Options):
         """Check a recipe given as a mapping. `path` names it in errors and anchors its relative paths."""
         try:
             changed = apply_overrides(table, overrides, STAGES)
+            if isinstance(own := changed.get("store"), str) and own.isprintable():  # it may declare variables
+                declarations.load(Path(path).parent / os.path.expanduser(own))  # noqa: PTH111
             if changed.get("job") == "nowcast":
                 changed.setdefault("surrogate", {})
             for key, default in (("model", DEFAULT_MODEL), ("surrogate", DEFAULT_SURROGATE)):
@@ -126,7 +132,7 @@ class Recipe(Options):
     @property
     def leads(self) -> tuple[int, ...]:
         """In steps."""
-        if self.job == "reconstruct":
+        if self.job == "reconstruct" or self.data.whole_record:
             return (0,)
         horizon = self.data.horizon
         if horizon is None:
@@ -151,7 +157,7 @@ class Recipe(Options):
     @property
     def members(self) -> int:
         """The size of the ensemble."""
-        return self.ensemble.members or DEFAULT_MEMBERS[self.job]
+        return self.ensemble.members or DEFAULT_MEMBERS["reconstruct" if self.data.whole_record else self.job]
 
     @property
     def label(self) -> str:
@@ -206,8 +212,10 @@ class Recipe(Options):
         return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
     def resolved(self) -> dict[str, Any]:
-        """Every key with its value, the plugins' defaults included."""
-        table = self.model_dump(mode="json", exclude_none=True)
+        """Every key with its value, the plugins' defaults included. `[[publish]]` holds secrets, and is left out."""
+        table = self.model_dump(mode="json", exclude_none=True, exclude={"publish"})
+        if not table["retention"]:
+            del table["retention"]
         if self.job != "reconstruct":
             table["data"]["horizon"] = format_duration(self.leads[-1] * self.data.step)
         for key in self.stages():
@@ -226,10 +234,7 @@ class Recipe(Options):
     def options(self, key: str) -> Any:
         """The checked options of the plugin that table `key` names."""
         use = getattr(self, key)
-        plugin = installed().get(STAGES[key], use.use)
-        options = plugin.Options.model_validate(use.options)
-        files = {name: path for name in plugin.file_options if (path := getattr(options, name))}
-        return options.model_copy(update={name: self._path.parent / path.expanduser() for name, path in files.items()})
+        return checked_options(installed().get(STAGES[key], use.use), use, self._path.parent)
 
     def plugins(self) -> list[type[Plugin]]:
         """Every plugin that the recipe runs, directly or through another."""
@@ -261,6 +266,8 @@ class Recipe(Options):
             "operations",
             "exceedance",
             "report",
+            "publish",
+            "retention",
             "tune",
         }
         content = self.model_dump(mode="json", exclude=ignored, exclude_defaults=True)
@@ -276,10 +283,11 @@ class Recipe(Options):
             "data.validate": (data.checked_at, ["nowcast"]),
             "data.positions": (data.positions, ["nowcast"]),
             "data.input_noise": (data.input_noise, ["nowcast"]),
+            "data.whole_record": (data.whole_record, ["nowcast"]),
             "data.neighbours": (data.neighbours, ["forecast", "reconstruct"]),
             "data.stations": (data.stations, ["forecast", "reconstruct"]),
             "surrogate": (self.surrogate, ["nowcast"]),
-            "exceedance": (self.exceedance, ["forecast"]),
+            "exceedance": (self.exceedance, ["forecast", "nowcast"]),
         }
         for key, (value, jobs) in only.items():
             if value and self.job not in jobs:
@@ -336,6 +344,8 @@ class Recipe(Options):
                     raise InputError(
                         f"{explain(error, plugin.Options, key)} See `waveforge plugins {use.use}`."
                     ) from None
+        for number, use in enumerate(self.publish, 1):
+            publisher_of(use, self._path.parent, f"publish[{number}]")
         if self.data.guidance and (fault := self._guidance_fault()):
             raise InputError(f"data.guidance: {fault}")
         if self.job == "reconstruct":

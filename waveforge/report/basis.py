@@ -22,8 +22,9 @@ def without_sensor(record: Mapping[str, Any]) -> list[str]:
 
 
 def sensor_out(record: Mapping[str, Any]) -> list[str]:
-    """The series of a forecast that lack the readings which they should have."""
-    silent = (series for series, sources in record.get("basis", {}).items() if "readings" not in sources)
+    """The series that lack the readings which they should have. A nowcast's places are not meant to have any."""
+    basis = record.get("basis", {}) if record.get("job") == "forecast" else {}
+    silent = (series for series, sources in basis.items() if "readings" not in sources)
     return [series for series in silent if series not in without_sensor(record)]
 
 
