@@ -111,9 +111,10 @@ if __name__ == "__main__":
         "Go calls",
         "`auto` to 48 h at a confidence of 0.8. The four NDBC buoys have no guidance, and are trained on 2012 and 2013 "
         "and scored on 2014. The four Brazilian buoys have NOAA's GEFS and 3 h steps, and the test periods of the "
-        "guided forecasts. The Hs window lasts 6 h under the buoy's median before the test. The lift puts 3 h under the "
-        "80% point before and after it. The Hs and Tp window has both limits near their medians. A start is counted "
-        "once for each forecast that called it. The raw columns use the uncorrected guidance as a plain yes or no.",
+        "guided forecasts. The Hs window lasts 6 h under the buoy's median before the test. The lift puts 3 h under "
+        "the 80% point before and after it. The Hs and Tp window has both limits near their medians. A start is "
+        "counted once for each forecast that called it. The raw columns use the uncorrected guidance as a plain yes "
+        "or no.",
         *calls(),
         warm_cost(),
     )
