@@ -1,9 +1,17 @@
 // What a reader would see of a page in a frame. The test that runs this is test_browser.py.
 function measure(frame) {
   const page = frame.contentDocument, view = frame.contentWindow, all = selector => [...page.querySelectorAll(selector)];
+  // A tab that is looked at again at another time.
+  if (frame.dataset.now) {
+    view.Date.now = () => 1000 * frame.dataset.now;
+    page.dispatchEvent(new Event("visibilitychange"));
+  }
+  const starts = all(".starts i").filter(each => each.checkVisibility());
+  const looks = starts.map(each => [view.getComputedStyle(each, "::before").content.replace(/"|none/g, ""), view.getComputedStyle(each).background]);
+  const hued = paint => [...paint.matchAll(/rgb\((\d+), (\d+), (\d+)/g)].some(([, r, g, b]) => Math.max(r, g, b) - Math.min(r, g, b) > 20);
   const bottoms = selector => all(selector).map(each => each.getBoundingClientRect().bottom);
   const closed = page.body.innerText;
-  const firstScreen = Math.max(...bottoms("header, [role=alert], .simulated, main > .figures, .window:first-child"));
+  const firstScreen = Math.max(...bottoms("header, [role=alert], .simulated, .plan:first-child .days"));
   all("details").forEach(fold => fold.open = true);
 
   const words = [], walker = page.createTreeWalker(page.body, NodeFilter.SHOW_TEXT), range = page.createRange();
@@ -22,7 +30,7 @@ function measure(frame) {
     && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > slack;
   const overlaps = words.flatMap((a, at) => words.slice(0, at)
     .filter(b => a.node != b.node && meet(a.box, b.box, 3)).map(b => [b.text, a.text]));
-  const marks = all(".map .site, .map .dot, .arrow i, .spells").filter(each => each.checkVisibility())
+  const marks = all(".map .site, .map .dot, .arrow i, .starts").filter(each => each.checkVisibility())
     .map(each => each.getBoundingClientRect());
   const clipped = ({node, box}) => {
     const edge = (node.parentElement.closest(".map") ?? page.documentElement).getBoundingClientRect();
@@ -42,10 +50,12 @@ function measure(frame) {
       clipped: words.filter(clipped).map(each => each.text),
       tiny: words.filter(({box}) => box.bottom - box.top < 12).map(each => each.text),
       blank: all(".chart:not(.arrows) img").filter(image => !(image.alt && image.width > 150 && inked(image))).map(each => each.alt),
-      injected: all("#injected, script").length,
+      injected: all("#injected, script:not(#clock)").length,
       fetched: view.performance.getEntriesByType("resource").length,
       addresses: all("[src], link").map(each => each.src || each.href).filter(each => !each.startsWith("data:")),
     },
+    signs: [...new Set(looks.map(([sign]) => sign))].sort().join(""),
+    coloured: looks.filter(([, paint]) => hued(paint)).length,
     charts: all("img").length,
     names: all(".map .name").length,
     firstScreen: firstScreen,

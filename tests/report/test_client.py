@@ -58,7 +58,10 @@ def test_the_hourly_table_marks_the_limit_that_fails_and_no_other(cli, sea, read
     operations = {"lift": {"steps": [{"name": "hoist", "duration": "2h", "limits": limits}]}}
     write_recipe(data={"targets": ["east:hs", "east:tp", "east:wspd"]}, model={"use": "ar"}, operations=operations)
     cli("run", "site.toml", "--out", "out", "--at", END)
-    text, first = read(Path("out/report.html").read_bytes()).text, pd.read_csv("out/result.csv").query("lead_hours == 1")
+    text, first = (
+        read(Path("out/report.html").read_bytes()).text,
+        pd.read_csv("out/result.csv").query("lead_hours == 1"),
+    )
     hs, tp, wspd = first.value
     hourly = text.partition("Time (UTC)")[2].partition("The forecast")[0]
     assert "Wind speed (kn)Limit: 90" in hourly and hourly.count("✗") == 6 and "?" not in hourly
@@ -115,7 +118,7 @@ def test_named_windows_and_thresholds_reach_every_file(cli, sea, read):
         ({"window": CALM | {"limits": {"tp": "9 ft"}}}, "window.limits.tp: .* its unit must be s"),
         ({"exceedance": {"hs": ["2 yd"]}}, "exceedance.hs: .* its unit must be m or ft"),
         ({"exceedance": {"hs": [-1]}}, "exceedance.hs: input should be greater than 0"),
-        ({"exceedance": {"hs": 1}, "job": "reconstruct"}, "exceedance: only a forecast job"),
+        ({"exceedance": {"hs": 1}, "job": "reconstruct"}, "exceedance: only a forecast or nowcast job"),
     ],
 )
 def test_a_bad_key_is_named(tables, message):
@@ -176,7 +179,9 @@ def test_a_peak_that_has_passed_is_not_announced(job, read):
     site = job(valid_until="2021-03-11T02:00:00Z")
     answer, issued = site.answer([4, 3, 2]), site.times[-1]
 
-    pages = {hours: page.run_page(answer, site.record, site.history, {}, now=issued + hours * HOUR) for hours in (0, 2, 4)}
+    pages = {
+        hours: page.run_page(answer, site.record, site.history, {}, now=issued + hours * HOUR) for hours in (0, 2, 4)
+    }
     text = {hours: read(each).text for hours, each in pages.items()}
     assert "Sea now" in text[0] and "Forecast peak 4.00 m" in text[0]
     assert "Forecast peak 3.00 m" in text[2] and "Last reading" in text[4]
@@ -188,7 +193,7 @@ def test_a_spike_that_the_forecast_ignores_is_not_the_headline(cli, read):
     readings["hs"][-2:] = 1.41, 13.7
     simulated.fill_store("waveforge.zarr", {"east": readings})
     cli("run", write_recipe(window=CALM), "--out", "out", "--at", END)
-    shown = read(Path("out/report.html").read_bytes()).text.partition("Technical details")[0]
+    shown = read(Path("out/report.html").read_bytes()).text.partition("How far to trust it")[0]
     assert pd.read_csv("out/result.csv").value.max() < 3
     assert "Sea now 1.41 m Sat 29 Feb, 22:00 UTC" in shown and "13.7" not in shown and "Use with care" in shown
 

@@ -49,8 +49,8 @@ def shared_display(entries: Sequence[Mapping[str, Any]]) -> Display:
 class Bar(NamedTuple):
     call: str
     left: float
-    """Per cent of the axis, as is `width`."""
-    width: float
+    """Per cent of the axis from its left end, as `right` is from its right end."""
+    right: float
     last: int
     title: str
 
@@ -103,14 +103,14 @@ def _site(entry: Mapping[str, Any], name: str, start: float, end: float, display
             100 * (min(time, end) - start) / (end - start) for time in (spell.first, spell.last + entry["step"])
         )
         title = f"{spell.call}: starts from {when(spell.first)} to {when(spell.last)}"
-        return Bar(spell.call, round(left, 2), round(right - left, 2), spell.last, title)
+        return Bar(spell.call, round(left, 2), round(100 - right, 2), spell.last, title)
 
     own, leads = entry["spells"][name], list[tuple[int | None, str]]()
     for spell in (each for each in own if each.call == "go"):
         leads += [(spell.first, f"Go {when(spell.first)}"), (spell.last, f"Go until {when(spell.last)}")]
     bars = [bar(each) for each in own if each.first < end]
     best = "Marginal at best" if any(each.call == "marginal" for each in own) else "No-go" if own else "No start"
-    return Site(entry, STATES[entry["status"]], [*leads, (None, "No go is left" if leads else best)], bars)
+    return Site(entry, STATES[entry["status"]], [*leads, (None, "Last go has passed" if leads else best)], bars)
 
 
 def _ticks(start: float, end: float, display: Display) -> list[tuple[float, str, str]]:

@@ -118,7 +118,7 @@ def _leads(
             more
         )
     if leads:
-        return [*leads, Lead(None, "No go is left in this forecast", "")]
+        return [*leads, Lead(None, "The last go has passed", "")]
     if not found:
         return [Lead(None, "No start is possible", "None fits in the working hours and the time that is left.")]
     time = list(starts)[np.nanargmax(calls.chance)]
