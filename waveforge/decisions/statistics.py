@@ -51,7 +51,7 @@ def mean_and_std(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]
 def quantiles(values: np.ndarray, weights: np.ndarray, levels: Sequence[float] | np.ndarray) -> np.ndarray:
     """For each level, the least value of all the members at or under which that share of the weight lies.
 
-    There are only a few different weights, one to a month. So each group is sorted, and the level is found by bisection.
+    There are few different weights, one to a month. So each group is sorted, and the level is found by bisection.
     """
     groups = [(each / len(values), np.sort(values[:, weights == each], axis=None)) for each in np.unique(weights)]
     ends = np.array([np.nextafter(values.min(), -np.inf, dtype=values.dtype), values.max()], values.dtype)

@@ -14,6 +14,7 @@ from waveforge.jobs.basis import basis
 from waveforge.jobs.ensemble import check_size
 from waveforge.jobs.overlap import beyond_overlap, overlap_notes, warn_of_missing_seasons, without_input
 from waveforge.jobs.protocol import JobData, JobResult
+from waveforge.jobs.rebuilt_climate import with_climates
 from waveforge.jobs.record_members import record_members, slots_to_estimate
 from waveforge.jobs.station import StationJob
 from waveforge.ocean.series import SeriesId, station_of, stations_of, variable_of
@@ -29,6 +30,7 @@ from waveforge.recipe.template import fill_in
 from waveforge.results.datasets import forecast_dataset
 from waveforge.results.members import members_dataset
 from waveforge.store import Store
+from waveforge.uncertainty.prediction import Prediction
 
 ARCHIVE_AFTER = timedelta(days=30)
 """A record that ended this long ago is an archive to repair, and no feed that has stopped."""
@@ -140,6 +142,10 @@ class Reconstruct(StationJob):
         everyone = np.logical_and.reduce([observed[:, stations == station].any(axis=1) for station in set(stations)])
         dataset = super().paired(pipeline, frame, origins, *more, **named)
         return dataset.assign(all_reporting=("origin", everyone, {"long_name": "every input station has a reading"}))
+
+    def extend_test(self, dataset: xr.Dataset, pipeline: Pipeline, frame: Frame, prediction: Prediction) -> xr.Dataset:
+        slots = frame.times.searchsorted(dataset.origin.values)
+        return with_climates(dataset, prediction, ~without_input(pipeline, frame)[:, slots])
 
     def forecast(self, pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> JobResult:
         """Every slot of the record: the reading where there is one, and the estimate elsewhere."""

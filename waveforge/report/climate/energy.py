@@ -36,7 +36,8 @@ def device_energy(tables: Tables, device: Mapping[str, Any], display: Display) -
         text += [f"The period is estimated as {estimate}."] if (estimate := rows.estimate.iloc[0]) else []
         paragraphs = [" ".join(text)]
         if whole := panel.overall(rows):
-            made = f"It makes {write(whole['energy_mwh'])} MWh a year, a capacity factor of {whole['capacity_factor']:.1%}."
+            energy, factor = write(whole["energy_mwh"]), whole["capacity_factor"]
+            made = f"It makes {energy} MWh a year, a capacity factor of {factor:.1%}."
             paragraphs.insert(0, " ".join([made, *_spread(whole, write, "MWh")]))
         lines = {
             "Energy (MWh)": ("energy_mwh", write),
