@@ -67,7 +67,7 @@ SITES = (
 OTHERS = (
     buoys("sydney", (2005, 2005), "crowdy_head", "longterm"),
     buoys("northmoretonbay", (2017, 2017), "brisbane", "network/queensland"),
-    buoys("brisbane", (2015, 2015), "goldcoast", "network/queensland"),
+    buoys("brisbane", (2017, 2017), "goldcoast", "network/queensland"),
     buoys("46026", (2010, 2010), "46240", "network/long", inputs=("hs", "tp", "tz")),
 )
 

@@ -6,13 +6,12 @@ import numpy as np
 import xarray as xr
 
 from waveforge.ocean.series import variable_of
+from waveforge.uncertainty.paths import STORMY
 from waveforge.uncertainty.prediction import Prediction
 from waveforge.verification.climate import LEVELS, Climates
 
 MOST_MEMBERS = 30
 """Enough for a median."""
-STORMY = ("hs", "hmax", "flux", "wspd", "gust")
-"""The variables whose highest values are storms."""
 
 
 def with_climates(backtest: xr.Dataset, prediction: Prediction, informed: np.ndarray) -> xr.Dataset:

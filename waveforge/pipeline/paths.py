@@ -50,12 +50,12 @@ def with_paths(
 ) -> Prediction:
     """A prediction at lead 0, whose members then run on from each origin to the next.
 
-    Its σ gains the variance of the fit's own error, which matters in storms and in a season that was never seen.
+    Its σ gains what the overlap could not show, which matters in storms and in a season that was never seen.
     """
     level, informed = _levels(model, prediction.values), _informed(model, prediction, conditions)
     at = PathsAt(paths, step, seed, conditions[0].origins, level, informed)
-    variance = np.array([(paths.fit_errors(row, at.times, own) ** 2).sum(axis=1) for row, own in enumerate(level)])
-    return replace(prediction, scales=prediction.scales * np.sqrt(1 + variance)[:, None, :, None], paths=at)
+    widening = np.array([paths.widening(row, at.times, own) for row, own in enumerate(level)])
+    return replace(prediction, scales=prediction.scales * widening[..., None], paths=at)
 
 
 def _levels(model: ErrorModel, values: np.ndarray) -> np.ndarray:

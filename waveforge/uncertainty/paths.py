@@ -11,6 +11,7 @@ from datetime import timedelta
 import numpy as np
 
 from waveforge.learning import CYCLES, harmonics, thin
+from waveforge.ocean.series import variable_of
 from waveforge.uncertainty.memory import Memory
 from waveforge.uncertainty.residuals import SCORES, normal_scores, series_correlation
 
@@ -19,10 +20,15 @@ BLOCK, OVERLAP = timedelta(days=10), timedelta(hours=12)
 STARTS, DRAWS, PRIOR_BLOCKS = 2000, 4096, 36
 ERROR_MEMORY, WEATHER_MEMORY = Memory(0.75, 14.0), Memory(0.98, 36.0)
 """The priors, which are about what the heights of buoys that were rebuilt from a neighbour show."""
+STORMY = ("hs", "hmax", "flux", "wspd", "gust")
+"""The variables whose highest values are storms."""
 FIT_PRIOR_STD = 0.4
 """How far a fit to no readings is taken to be off, in σ, in its mean, its slope and its yearly cycle."""
 STORM_LEVEL, STORM_STD = 1.5, 0.6
 """Above this level the fit rests on a few storms, and its error grows by so many σ for each standard deviation."""
+SCATTER_LEVELS, SCATTER_STD = (1.0, 2.5), np.array([1.0, 0.3])
+"""Between these levels single storms scatter more, by so many σ for each standard deviation, below and above the
+estimate. A storm at the inputs may miss the site. Chosen on twelve overlaps of one year, at eight sites."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,8 @@ class ErrorPaths:
     """(series, series) the correlation of the errors."""
     fit_roots: np.ndarray
     """(series, term, term) Cholesky factors of the covariance of the fit's own error, on `_fit_terms`."""
+    stormy: np.ndarray
+    """(series,) whether its highest values are storms."""
 
     @classmethod
     def fit(
@@ -88,12 +96,18 @@ class ErrorPaths:
         uses = (np.bincount(starts, minlength=size) - np.bincount(starts + length, minlength=size)).cumsum()[:-1]
         scores, weather = both[..., (used := uses > 0)].astype(np.float32)
         scores[:] = [_ranked(row, uses[used]) for row in scores]
-        return cls(scores, weather, (used.cumsum() - 1)[starts], np.array(memory), between, np.array(roots))
+        stormy = np.array([variable_of(each).name in STORMY for each in series])
+        return cls(scores, weather, (used.cumsum() - 1)[starts], np.array(memory), between, np.array(roots), stormy)
 
     def fit_errors(self, row: int, times: np.ndarray, level: np.ndarray) -> np.ndarray:
         """(time, term) one series' error of the fit, in σ, for a standard normal draw of each term."""
-        storms = STORM_STD * (level - STORM_LEVEL).clip(0)
+        storms = self.stormy[row] * STORM_STD * (level - STORM_LEVEL).clip(0)
         return np.column_stack([_fit_terms(times, level) @ self.fit_roots[row], storms]).astype(np.float32)
+
+    def widening(self, row: int, times: np.ndarray, level: np.ndarray) -> np.ndarray:
+        """(2, time) factors on one series' σ below and above, for the error of the fit and the scatter of storms."""
+        scatter = self.stormy[row] * SCATTER_STD[:, None] * (level.clip(*SCATTER_LEVELS) - SCATTER_LEVELS[0])
+        return np.sqrt((1 + (self.fit_errors(row, times, level) ** 2).sum(axis=1)) * (1 + scatter**2), dtype=np.float32)
 
     @classmethod
     def prior(cls, series: Sequence[str], step: timedelta) -> "ErrorPaths":

@@ -19,6 +19,7 @@ from waveforge.report.rose import SECTORS, Rose
 from waveforge.report.wording import hours, is_number, number
 
 STATISTICS = {"Mean": "mean", "Std": "std", "10%": "p10", "Median": "p50", "90%": "p90", "99%": "p99", "Highest": "max"}
+LEAST_PERCENT = 0.005
 
 
 def statistics(tables: Tables, display: Display) -> Iterator[Panel]:
@@ -74,23 +75,24 @@ def height_by_period(tables: Tables, display: Display) -> Iterator[Panel]:
     for station, cells in panel.groups(tables, "hs_period", "station"):
         hs, period = f"{station}:hs", variable_of(cells.period.iloc[0])
         grid = cells.pivot_table("percent", ["hs_from", "hs_to"], ["period_from", "period_to"], fill_value=0)
-        span = "{}–{}".format
+        totals, span = grid.sum(axis=1), "{}–{}".format
+        grid = grid.loc[:, grid.sum() >= LEAST_PERCENT]  # rare periods would make it wider than a page
         rows = [
-            [span(*(display.chosen(edge, hs) for edge in edges)), *map(_percent, [*shares, shares.sum()])]
-            for edges, shares in zip(grid.index, grid.to_numpy())
+            [span(*(display.chosen(edge, hs) for edge in edges)), *map(_percent, [*shares, total])]
+            for edges, shares, total in zip(grid.index, grid.to_numpy(), totals)
         ][::-1]
-        rows.append(["All", *map(_percent, [*grid.sum(), grid.to_numpy().sum()])])
+        rows.append(["All", *map(_percent, [*grid.sum(), totals.sum()])])
         shades = np.pad(np.sqrt(grid.to_numpy()[::-1] / cells.percent.max()), ((0, 1), (1, 1))).round(2).tolist()
         columns = [f"Hs ({display.symbol(hs)})", *(f"{low:g}–{high:g}" for low, high in grid.columns), "All"]
         text = (
             f"Per cent of the time, by significant wave height and {period.long_name} in seconds. "
-            "A class holds its lower edge, and a dot stands for under 0.005%."
+            f"A class holds its lower edge. A dot stands for under {LEAST_PERCENT}%, and periods as rare are not shown."
         )
         yield Panel(display.site(station), [text], tables=[Figures("", columns, rows, shades, total=True)])
 
 
 def _percent(share: float) -> str:
-    return "" if not share else "·" if share < 0.005 else f"{share:.2f}" if share < 9.995 else f"{share:.1f}"
+    return "" if not share else "·" if share < LEAST_PERCENT else f"{share:.2f}" if share < 9.995 else f"{share:.1f}"
 
 
 def roses(tables: Tables, display: Display) -> Iterator[Panel]:
