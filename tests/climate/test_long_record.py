@@ -125,3 +125,14 @@ def test_ingest_refuses_every_result_and_takes_an_export(cli, job):
     for file in ("east.nc", "east.csv"):
         cli("export", "east", "-o", file)
         cli("ingest", file, "--store", "other.zarr")
+
+
+def test_a_lone_neighbours_storm_is_kept_and_its_fault_is_no_input(cli, sea):
+    data = pd.DataFrame({"offshore:hs": sea.offshore, "pier:hs": sea.pier.where(TIMES.year == 2016)})[:"2016"]
+    data.loc["2015-09", "offshore:hs"] /= 20
+    result = waveforge.reconstruct(data, station="pier", members=2)
+    rows = result.to_dataframe().set_index("time")
+    assert rows.value.iloc[1020] == pytest.approx(0.7 * 11, rel=0.25)
+    assert any("taken as storms" in note and "offshore:hs from 2015-05-07" in note for note in result.record["notes"])
+    assert rows.origin_of_value["2015-09-02":"2015-09-30"].unique().tolist() == ["no_input"]
+    assert rows.value["2015-09-02":"2015-09-30"].min() > 1

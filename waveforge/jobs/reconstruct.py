@@ -12,6 +12,7 @@ from waveforge.diagnostics.freshness import Freshness
 from waveforge.errors import InputError
 from waveforge.jobs.basis import basis
 from waveforge.jobs.ensemble import check_size
+from waveforge.jobs.hindsight import with_hindsight
 from waveforge.jobs.overlap import beyond_overlap, overlap_notes, warn_of_missing_seasons, without_input
 from waveforge.jobs.protocol import JobData, JobResult
 from waveforge.jobs.rebuilt_climate import with_climates
@@ -149,12 +150,13 @@ class Reconstruct(StationJob):
 
     def forecast(self, pipeline: Pipeline, frame: Frame, origin: np.datetime64) -> JobResult:
         """Every slot of the record: the reading where there is one, and the estimate elsewhere."""
-        frame = replace(frame, outages=())  # the gaps to fill are real
+        frame, storms = with_hindsight(replace(frame, outages=()))  # the gaps to fill are real
+        trusted = disputed.trusted(frame, origin)
         times, observed = frame.times, frame.pick(pipeline.targets).values.T
         missing = np.isnan(observed)
         levels = self.recipe.levels
         value, quantiles = observed.copy(), np.repeat(observed[..., None], len(levels), axis=-1)
-        no_input, estimate = missing & without_input(pipeline, frame), None
+        no_input, estimate = missing & without_input(pipeline, trusted), None
         if len(gaps := slots_to_estimate(missing)):
             estimate = disputed.predict(pipeline, frame, times[gaps])
             value[:, gaps] = np.where(missing[:, gaps], estimate.values[..., 0], value[:, gaps])
@@ -167,9 +169,9 @@ class Reconstruct(StationJob):
             check_size(shape := (len(observed), self.recipe.members, len(times)))
             members = record_members(estimate, gaps, observed, no_input) if estimate else observed[:, None]
             contents["members.nc"] = members_dataset(found, np.broadcast_to(members, shape))
-        outside = beyond_overlap(pipeline, frame, missing & ~no_input)
+        outside = beyond_overlap(pipeline, trusted, missing & ~no_input)
         record = {"basis": basis(pipeline, frame, times), "extrapolated": outside}
-        return JobResult(found, notes=overlap_notes(outside, no_input), record=record, contents=contents)
+        return JobResult(found, notes=[*overlap_notes(outside, no_input), *storms], record=record, contents=contents)
 
 
 def _hindcast_inputs(store: Store, hindcast: str, targets: list[str]) -> tuple[list[str], list[str]]:
