@@ -18,7 +18,8 @@ from waveforge.store import Store
 from waveforge.verification.climate import storm_peaks
 
 CALM_HOURS = 12
-FIGURES = ("standard deviation", "99%", "99.9%", "storm peaks", "calms")
+FIGURES = ("standard deviation", "99%", "99.9%", "storm peaks", "calms", "storm peaks without spikes")
+SPIKE = 3
 
 
 @dataclass(frozen=True)
@@ -102,13 +103,14 @@ def ten_years(site: Site, source: object, store: str) -> pd.Series:
     return pd.read_csv(out / "return_values.csv").query("variable == 'hs'").iloc[0]
 
 
-def figures(times: np.ndarray, values: np.ndarray, scored: np.ndarray, calm: float, slots: int) -> np.ndarray:
+def figures(
+    times: np.ndarray, values: np.ndarray, scored: np.ndarray, spikes: np.ndarray, calm: float, slots: int
+) -> np.ndarray:
     """(figure, ...) of (..., time) values on a regular grid, at the `scored` times."""
     own = values[..., scored]
     calms = throughout(values < calm, 0, slots - 1)[..., throughout(scored, 0, slots - 1)].mean(axis=-1)
-    return np.array(
-        [own.std(axis=-1), *np.quantile(own, [0.99, 0.999], axis=-1), storm_peaks(times[scored], own), calms]
-    )
+    peaks = [storm_peaks(times[rows], values[..., rows]) for rows in (scored, scored & ~spikes)]
+    return np.array([own.std(axis=-1), *np.quantile(own, [0.99, 0.999], axis=-1), peaks[0], calms, peaks[1]])
 
 
 def assess(site: Site) -> dict[str, object]:
@@ -127,7 +129,9 @@ def assess(site: Site) -> dict[str, object]:
     truth = readings("withheld", site.name)
     scored = np.isfinite(truth + readings("seen", site.source)) & (result.hs_origin.values[0] > 0)
     calm = np.nanmedian(readings("seen", site.name)), CALM_HOURS // site.hours
-    true, of_value, of_members = (figures(times, each, scored, *calm) for each in (truth, value, members))
+    read = pd.Series(truth).dropna()
+    spikes = np.isin(np.arange(len(truth)), read.index[read > SPIKE * np.fmax(read.shift(1), read.shift(-1))])
+    true, of_value, of_members = (figures(times, each, scored, spikes, *calm) for each in (truth, value, members))
     low, high = result.hs_quantiles.values[0][scored][:, [0, -1]].T
     inside, top = (low <= truth[scored]) & (truth[scored] <= high), value[scored] >= np.quantile(value[scored], 0.99)
     return {
@@ -193,9 +197,11 @@ def main() -> None:
         f"and at least three. A calm is {CALM_HOURS} h under the median of the seen years. The top 1% is that of the "
         "estimates. The 10-year heights are those of `waveforge climate`, with its 90% interval, on the whole rebuilt "
         "record and on the withheld readings. The RMSE of 0.2.0 is quoted. ERA5's sites have 3 h steps.",
+        f"The last column passes over a withheld reading that is more than {SPIKE} times both of its neighbours. "
+        "At rio_grande one such reading, of 9.12 m between 1.16 m and 1.01 m, is the highest of the three peaks.",
         *accuracy(SITES),
-        "These five sites were looked at while the members were designed. So were other years of some of the next "
-        "four, which each have one year to learn from.",
+        "These five sites were looked at while the members were designed. The next four each have one year to learn "
+        "from, and are among the overlaps on which the scatter of storms was chosen. So none is a blind test.",
         *accuracy(OTHERS),
         "### Time and memory",
         "Each command trains anew, and rebuilds 35 years of hourly values at 46240.",
