@@ -28,7 +28,8 @@ def wave_power(tables: Tables, display: Display) -> Iterator[Panel]:
 def device_energy(tables: Tables, device: Mapping[str, Any], display: Display) -> Iterator[Panel]:
     """For each station. `device` has the power matrix's `file` and its `rated_kw`."""
     for station, rows in panel.groups(tables, "energy", "station"):
-        write = partial(number, form=",.0f" if rows.energy_mwh.max() >= 200 else ",.2f")
+        most = rows.energy_mwh.max()
+        write = partial(number, form=",.0f" if most >= 200 else ".1f" if most >= 20 else ".2f")
         text = [
             f"The power matrix is {device['file']}, whose highest power of {device['rated_kw']:,.4g} kW is taken as "
             "the device's rating. It is always available, has no losses, and makes nothing beyond its matrix."

@@ -25,8 +25,8 @@ def return_values(tables: Tables, tail: Tail, display: Display) -> Iterator[Pane
         write, [used] = display.reader(series), thresholds[series].query("used").to_dict("records")
         several = storms[series].member.nunique() > 1
         text = (
-            f"{'Each member has about' if several else 'The record has'} {used['storms']:,.0f} storms over "
-            f"{display.amount(used['threshold'], series)}, at least {SEPARATION.astype(int)} hours apart, and "
+            f"{'Each member has' if several else 'The record has'} {used['storms']:,.0f} storms over "
+            f"{'about ' * several}{display.amount(used['threshold'], series)}, at least {SEPARATION.astype(int)} hours apart, and "
             f"{TAILS[tail]} distribution is fitted to their peaks. The interval covers the chance of which storms "
             f"came{' and the spread of the members' * several}, but not the choice of distribution."
         )
@@ -38,7 +38,7 @@ def return_values(tables: Tables, tail: Tail, display: Display) -> Iterator[Pane
         charts = [
             _curve(series, curves[series], storms[series], display),
             _thresholds(series, thresholds[series], display),
-            _storms(series, storms[series], used["threshold"], display),
+            _storms(series, storms[series], display),
         ]
         yield Panel(display.heading(series), [text], charts, [Figures("", columns, cells)])
 
@@ -67,9 +67,9 @@ def _thresholds(series: str, tried: pd.DataFrame, display: Display) -> Chart:
     return plot.chart("half", "Other thresholds", "The longest return value at each threshold.", caption)
 
 
-def _storms(series: str, storms: pd.DataFrame, threshold: float, display: Display) -> Chart:
+def _storms(series: str, storms: pd.DataFrame, display: Display) -> Chart:
     first, several = storms[storms.member == 0], storms.member.nunique() > 1
-    times = np.array(first.time.str.rstrip("Z"), "M8[s]")
+    times, threshold = np.array(first.time.str.rstrip("Z"), "M8[s]"), first.threshold.iloc[0]
     y = axis.linear(display.quantity(series), first.peak, [threshold], scale=display.scale(series))
     margin = (times[-1] - times[0]) // 50
     plot = Plot(replace(axis.time(times[0] - margin, times[-1] + margin, display), label=""), y)

@@ -57,7 +57,7 @@ def return_tables(record: LongRecord, series: str, choices: Choices) -> dict[str
         "return_values": rows[: len(choices.years)],
         "return_curve": [row for row in rows[len(choices.years) :] if np.isfinite(row["value"])],
         "storms": [
-            key | {"member": member, "time": time, "peak": peak, "years": years}
+            key | {"member": member, "threshold": own.threshold, "time": time, "peak": peak, "years": years}
             for member, own in enumerate(storms)
             for time, peak, years in zip(iso(record.times[own.slots]).tolist(), own.peaks, own.return_periods())
         ],
