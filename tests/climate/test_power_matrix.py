@@ -20,6 +20,8 @@ ROWS = "1,6,10\n1,8,20\n1,10,15\n2,6,40\n2,8,80.5\n2,10,0\n"
         "hs\\te (MW),6 s,8 s,10 s\n2 m,0.04,0.0805,-\n1 m,0.01,0.02,0.015\n",
         "te\\hs (kW),1,2\n6,10,40\n8,20,80.5\n10,15,0\n",
         "\ufeffhs\\te (kW);6,0;8,0;10,0\r\n\r\n1,0;10;20;15\r\n2,0;40;80,5;0\r\n",
+        "hs,te,power\nm,s,kW\n" + ROWS,
+        'hs\\te (W),6,8,10\n1,"10,000.0",20 000,"15.000,0"\n2,40000,80500,0\n',
         ",6,8,10\n1,10,20,15\n2,40,80.5,0\n",
         "Power matrix of the Mk 2,,,\nExported 3 May,,,\n,,,\nhs\\te (kW),6,8,10\n1,10,20,15\n2,40,80.5,0\n",
     ],
@@ -47,6 +49,7 @@ def test_every_layout_gives_the_same_matrix(tmp_path, text):
         ("hs\\te,6,8\n1,0,0\n2,0,0\n", "every power in it is 0"),
         ("hs\\te,6,8\n1,10,20\n", "at least two heights"),
         ("hs\\te,6,8,10\n1,10,20,15\n2,40\n", "line 3 has 2 cells, and the header has 4"),
+        ("hs\\te (kW),n/a,8\n1,10,20\n2,40,80\n", 'line 1: "n/a" is not a period'),
         ("0,6,8\n1,10,20\n2,40,80\n", "the file has no header"),
     ],
 )

@@ -20,6 +20,8 @@ _PERIOD = re.compile(r"\b(te|tp|tz|tm01|tm02|period)\b")
 _POWER = re.compile(rf"\b(power|p|output|{'|'.join(KILOWATTS)})\b")
 _PERIOD_NAMES = {"tp": "tp", "peak": "tp", "tz": "tz", "tm02": "tz", "zero": "tz", "tm01": "tm01"}
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([ms]?)")
+_THOUSANDS = re.compile(r"(?<=\d)(\s(?=\d{3})|,(?=\d{3}\.)|\.(?=\d{3},))")
+"""A space, or a mark that the other mark follows, as in 1,200.5 and 1.200,5."""
 _LAYOUT = (
     'Its header must be like "hs,te,power_kw", with a row for each cell, or like "hs\\te (kW),5,6,7", with a row for '
     "each height."
@@ -36,6 +38,8 @@ def read_power_matrix(path: Path) -> PowerMatrix:
     """
     try:
         header, *rows = read_rows(path, _LAYOUT, "Check the path.")
+        if len(rows) > 1 and not re.search(r"\d", "".join(rows[0][1])):  # the units, under the names
+            header = header[0], [" ".join(each) for each in zip(header[1], rows.pop(0)[1])]
         words = _words(" ".join(header[1])).split()
         powers: dict[tuple[float, float], float] = {}
         for line, height, period, power in _cells(header, rows):
@@ -62,13 +66,15 @@ def _words(text: str) -> str:
 
 def _cells(header: Row, rows: list[Row]) -> list[Cell]:
     line, names = header
-    if len(names) > 2 and all(_NUMBER.fullmatch(each.lower().replace(",", ".")) for each in names[1:]):
+    if len(names) > 2 and any(_NUMBER.fullmatch(each.lower().replace(",", ".")) for each in names[1:]):
         if _NUMBER.fullmatch(names[0].replace(",", ".")):
             raise InputError(f"line {line} is all numbers, so the file has no header. {_LAYOUT}")
-        grid = [(at, cells[0], top, cell) for at, cells in rows for top, cell in zip(names[1:], cells[1:])]
         # The corner names what runs down the side first.
         height, period = _HEIGHT.search(_words(names[0])), _PERIOD.search(_words(names[0]))
         turned = period and (not height or period.start() < height.start())
+        for top in names[1:]:
+            _number(line, "height" if turned else "period", top)
+        grid = [(at, cells[0], top, cell) for at, cells in rows for top, cell in zip(names[1:], cells[1:])]
         return [(at, top, side, cell) for at, side, top, cell in grid] if turned else grid
     columns = [
         [at for at, name in enumerate(names) if each.search(_words(name))] for each in (_HEIGHT, _PERIOD, _POWER)
@@ -79,13 +85,15 @@ def _cells(header: Row, rows: list[Row]) -> list[Cell]:
                 f"line {line}: {'several columns are' if found else 'no column is'} named as the {what}. {_LAYOUT}"
             )
     (height_at,), (period_at,), (power_at,) = columns
+    if len({height_at, period_at, power_at}) < 3:
+        raise InputError(f"line {line}: cannot tell the heights, periods and powers apart. {_LAYOUT}")
     return [(at, cells[height_at], cells[period_at], cells[power_at]) for at, cells in rows]
 
 
 def _number(line: int, what: str, text: str) -> float:
     if what == "power" and re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
         raise InputError(f'line {line}: the comma in "{text}" may mark thousands or decimals. Write it without one.')
-    found = _NUMBER.fullmatch(re.sub(r"(?<=\d)\s(?=\d{3})", "", text).lower().replace(",", ".").replace("−", "-"))
+    found = _NUMBER.fullmatch(_THOUSANDS.sub("", text).lower().replace(",", ".").replace("−", "-"))
     if not found or found[2] not in ("", {"height": "m", "period": "s"}.get(what)) or not np.isfinite(float(found[1])):
         raise InputError(f'line {line}: "{printable(text):.40}" is not a {what}. Give a plain number.')
     if float(found[1]) < 0:
