@@ -100,6 +100,12 @@ def prepare(page, cli):
         Path("bulletins/a.bull").write_text(guidance_files.bulletin())
         Path("run.grib2").write_bytes(guidance_files.grib([[1.5]]))
         Path("reply.json").write_text(guidance_files.open_meteo("2026-08-20T15:00"))
+    if page == "climate.md":
+        demo.write_hindcast(Path("era5.nc"), SEA)
+        buoy = demo.COASTAL_BUOYS[0]
+        Path("buoy.txt").write_text(as_ndbc_text(SEA.times, coast.Coast(SEA).measured(buoy)))
+        cli("ingest", "buoy.txt", "--station", "pier", "--position", f"{buoy.latitude},{buoy.longitude}")
+        Path("device.csv").write_text("hs\\te (kW),6,8,10\n1,10,20,15\n2,40,80,60\n")
     if page == "nowcast.md":
         demo.write_hindcast(Path("swan_2020.nc"), SEA)
         for buoy in demo.COASTAL_BUOYS[:2]:
