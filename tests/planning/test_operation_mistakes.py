@@ -84,6 +84,8 @@ def table(folder, content):
         "Tp (s);0°;90°;180°\n6;3;1;2\n\n10;2;1,5;0\n".encode("cp1252"),
         "# Aft crane\nheading\\tp,10,6\n180,0,2\n90,1.5,1\n0,2,3\n",
         "Heading,Tp,Hs\n0,6,3\n90,6,1\n180,6,2\n0,10,2\n90,10,1.5\n180,10,0\n",
+        "Aft crane of the 200 ft barge\n\n" + GRID,
+        "Tp,Heading,Hs,Note\ns,deg,m,\n6,0,3,\n6,90,1,roll\n6,180,2,\n10,0,2,\n10,90,1.5,\n10,180,0,\n",
         "tp,-90,0,90,180\n6,1,3,1,2\n10,1.5,2,1.5,0\n",
     ],
 )
@@ -106,6 +108,8 @@ def test_between_cells_the_lowest_applies_and_beyond_the_periods_none(tmp_path):
         (GRID.replace("1.5", "n/a"), 'line 3: "n/a" is not a height'),
         (GRID + "6,3,1,2.5\n", "line 4: period 6 s at heading 180° has a second, different height"),
         ("tp,0,45\n6,1,1\n10,1,1\n", "no heading between 45° and 315°"),
+        ("Allowed Hs (ft)\n" + GRID, "line 1 speaks of feet, and the header gives the heights no unit"),
+        (GRID + "# Heights are in feet\n", "line 4 speaks of feet"),
         ("6,3\n10,2\n", "line 1 is not the header"),
         ("", "no rows"),
     ],

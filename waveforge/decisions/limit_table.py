@@ -8,7 +8,7 @@ from waveforge.decisions.csv_rows import Row, read_rows
 from waveforge.decisions.limits import HeightTable
 from waveforge.errors import InputError
 from waveforge.ocean.variables import VARIABLES
-from waveforge.plugin.text import printable
+from waveforge.plugin.text import decode, printable, split_lines
 from waveforge.recipe.units import in_si
 
 WIDEST_GAP = 90
@@ -16,6 +16,8 @@ WIDEST_GAP = 90
 _HEADING = re.compile(r"head|dir|angle|bearing")
 _PERIOD = re.compile(r"period|\bt(p|z|e|m0?[12])\b")
 _FEET = re.compile(r"\b(ft|feet|foot)\b")
+_METRES = re.compile(r"\b(m|metres?|meters?)\b")
+_HEIGHT = re.compile(r"\b(hs|hm0|hmax|height)\b")
 _LAYOUT = 'Its first line must be like "tp,0,90,180", with a row for each period, or "tp,heading,hs", or "tp,hs".'
 
 Cell = tuple[int, str, str, str]
@@ -29,8 +31,10 @@ def read_height_table(path: Path) -> tuple[HeightTable, str | None]:
     """
     try:
         header, *rows = read_rows(path, _LAYOUT, "Its path is relative to the recipe.")
+        if len(rows) > 1 and not re.search(r"\d", "".join(rows[0][1])):  # the units, under the names
+            header = header[0], [" ".join(each) for each in zip(header[1], rows.pop(0)[1])]
         words = " ".join(header[1]).lower().replace("_", " ")
-        unit = " ft" if _FEET.search(words) else ""
+        unit = _unit(path, words)
         heights: dict[tuple[float, float | None], float] = {}
         for line, period, heading, height in _cells(header, rows):
             place = _number(line, "tp", period), None if heading == "none" else _number(line, "dp", heading)
@@ -45,6 +49,19 @@ def read_height_table(path: Path) -> tuple[HeightTable, str | None]:
         raise InputError(f"{printable(path)}: {error}") from None
 
 
+def _unit(path: Path, header: str) -> str:
+    """What follows a bare height. Feet that only a title or a comment names must not be read as metres."""
+    if _FEET.search(header):
+        return " ft"
+    lines = split_lines(decode(path.read_bytes(), strict=False)[0].lower())
+    told = [at for at, line in enumerate(lines, 1) if re.search(rf"(?<![\d.])(?<![\d.] ){_FEET.pattern}", line)]
+    if told and not _METRES.search(header):
+        raise InputError(
+            f"line {told[0]} speaks of feet, and the header gives the heights no unit. Add (ft) or (m) to it."
+        )
+    return ""
+
+
 def _cells(header: Row, rows: list[Row]) -> list[Cell]:
     names = [name.lower().replace("_", " ") for name in header[1]]
     if len(names) < 2 or re.match(r"[\d.]", names[0]):
@@ -57,6 +74,7 @@ def _cells(header: Row, rows: list[Row]) -> list[Cell]:
         return [(at, top, side, cell) for at, side, top, cell in grid] if turned else grid
     periods, headings = ([at for at, name in enumerate(names) if each.search(name)] for each in (_PERIOD, _HEADING))
     heights = [at for at in range(len(names)) if at not in (*periods, *headings)]
+    heights = [at for at in heights if _HEIGHT.search(names[at])] or heights
     if len(periods) != 1 or len(heights) != 1 or len(headings) > 1:
         raise InputError(f"line {header[0]}: cannot tell the periods, headings and heights apart. {_LAYOUT}")
     return [(at, row[periods[0]], row[headings[0]] if headings else "none", row[heights[0]]) for at, row in rows]
