@@ -26,6 +26,7 @@ STEPS = [
 ]
 LIFT = {"lift": {"steps": STEPS}}
 DATA = {"inputs": ["east:hs"], "horizon": "12h"}
+GUIDED = DATA | {"guidance": ["model"]}
 
 
 def at(hour):
@@ -111,7 +112,7 @@ def test_a_dead_sensor_never_gives_a_go_in_silence(cli, guided):
         simulated.add_guidance(store, simulated.runs(READINGS, ("wspd",)))
     limits = {"waves": {"hs": 15}, "wind": {"hs": 15, "wspd": "90 kn"}}
     operations = {name: {"steps": [{"duration": "2h", "limits": each}]} for name, each in limits.items()}
-    write_recipe(data={"targets": ["east:hs", "east:wspd"]}, operations=operations)
+    write_recipe(data={"targets": ["east:hs", "east:wspd"], "guidance": ["model"] * guided}, operations=operations)
     tested = json.loads(cli("backtest", "site.toml", "--out", "tested", "--json").stdout)
     called = xr.load_dataset("tested/backtest.nc").operation_call.sel(operation="wind", lead=1)
     assert CALLS[called.sel(origin=at(1290)).item()] == "go" and tested["verification"]["operations"]["wind"]["go"]
@@ -141,7 +142,7 @@ def test_an_expired_forecast_offers_no_start(cli, sea):
 
 def test_a_backtest_scores_the_calls_beside_the_raw_guidance(cli, sea):
     simulated.add_guidance(sea, simulated.runs(READINGS))
-    printed = cli("backtest", write_recipe(data=DATA, operations=LIFT), "--out", "out").stdout
+    printed = cli("backtest", write_recipe(data=GUIDED, operations=LIFT), "--out", "out").stdout
     found = json.loads(Path("out/run.json").read_text())["verification"]["operations"]["lift"]
     tested = xr.load_dataset("out/backtest.nc").isel(series=0, operation=0)
     workable = fits(tested.observed.values)
@@ -156,7 +157,7 @@ def test_a_backtest_scores_the_calls_beside_the_raw_guidance(cli, sea):
 
 def test_verify_scores_each_call_against_the_limits_that_it_was_issued_on(cli, sea):
     simulated.add_guidance(sea, simulated.runs(READINGS))
-    write_recipe(data=DATA, operations=LIFT)
+    write_recipe(data=GUIDED, operations=LIFT)
     go, workable, heights = [], [], np.append(READINGS["hs"], [np.nan] * 12)
     for hour in (1210, 1260, 1310, 1360, 1410, 1433):
         cli("run", "site.toml", "--out", "out", "--at", at(hour))

@@ -63,7 +63,7 @@ def _check_limit(key: str, limit: Any) -> None:
     if variable.kind == "angle":
         if parts != {"from", "to"}:
             raise ValueError(f"{key}: a direction takes a sector, clockwise, like {{ from = 200, to = 320 }}")
-        if len(set(bounds_of(key, limit).values())) == 1:
+        if (sector := bounds_of(key, limit))["from"] - sector["to"] in (0, 360):
             raise ValueError(f"{key}: the sector has no width. Give two different directions, or remove the limit")
     elif "table" in parts and parts <= set(_FORMS["table"]):
         _check_table(key, variable, limit)
