@@ -250,8 +250,8 @@ def test_a_stale_buoy_advertises_no_window_that_has_passed(buoy):
     gone = buoy.run(1500)
     assert gone["window"]["next_likely"] is gone["window"]["best"] is None
     report = Path("out/report.html").read_text(encoding="utf-8")
-    assert "has passed" in report and "<b>Replay</b>" in report
-    assert "has passed" in buoy.cli("run", "site.toml", "--out", "out").stdout
+    assert 'class="expired"' in report and "<b>Replay</b>" in report
+    assert "this forecast has expired" in buoy.cli("run", "site.toml", "--out", "out").stdout
     assert "Replay" not in Path("out/report.html").read_text(encoding="utf-8")
 
 

@@ -111,7 +111,7 @@ def test_a_run_that_looks_wrong_is_told(cli, gain, newest, told):
     write_recipe(data=DATA)
     assert codes(run(cli, 1403)[0]) == [], "it is not yet available"
     record, _ = run(cli, 1404)
-    assert codes(record) == ["unusual_guidance"] * bool(told)
+    assert codes(record) == ["unusual_guidance"] * bool(told) + ["extreme_conditions"] * ("19 m" in (told or ""))
     if told:
         assert told in record["warnings"][0]["message"]
         assert "wave model looks wrong" in Path("ran/report.html").read_text(encoding="utf-8")
@@ -175,6 +175,7 @@ def test_a_weather_window_follows_the_guided_intervals(cli):
     backtest(cli)
     tested = xr.load_dataset("tested/backtest.nc").isel(series=0)
     chance, low, high = tested.window_probability.values, *(tested.quantiles.values[..., end] for end in (0, 4))
+    high, low = (np.maximum(each[:, :-1], each[:, 1:]) for each in (high, low))  # of the window's start and its end
     assert chance[high < 2].min() > 0.9 and chance[low > 2].max() < 0.1
 
 

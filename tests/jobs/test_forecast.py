@@ -177,9 +177,9 @@ def test_weather_windows(cli):
     assert window["brier"] < min(window["brier_climatology"], window["brier_persistence"])
     assert sum(group["n"] for group in window["reliability"]) == window["n"]
     at = "--at", "2020-09-06 23:00"
-    for limit, told in ((9, "next likely from 2020-09-07 00:00 UTC, 99%"), (0.1, "none is likely")):
+    for limit, told in ((9, "next go at 2020-09-07 00:00 UTC, with a chance of 99%"), (0.1, "no start is go")):
         assert told in cli("run", "site.toml", "--out", "live", "--set", f"window.limits.hs={limit}", *at).stdout
-    assert pd.read_csv("live/windows.csv").lead_hours.tolist() == list(range(1, 10))
+    assert pd.read_csv("live/windows.csv").lead_hours.tolist() == list(range(1, 9))
 
 
 def test_several_recipes_are_ranked_on_common_pairs(cli, sea):

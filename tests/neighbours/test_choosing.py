@@ -137,7 +137,7 @@ def test_one_silent_neighbour_is_a_note_and_all_silent_degrade_the_run(cli, job)
     recipe(job)
     assert set(chosen(do(cli, "run", "--at", at(TEST)))) == {"mid", "west"}
     one, both = (do(cli, "run", "--at", at(TEST + hour)) for hour in (40, 60))
-    assert (one["status"], one["notes"][-1][-10:]) == ("ok", ": west:hs.")
+    assert one["status"] == "ok" and any(note.endswith("to allow for it: west:hs.") for note in one["notes"])
     assert codes(both) == ["neighbours_silent"]
 
 

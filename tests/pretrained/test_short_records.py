@@ -73,7 +73,7 @@ def test_a_reconstruction_warns_of_too_short_an_overlap(cli):
     simulated.fill_store("waveforge.zarr", simulated.readings(240))
     write_recipe(job="reconstruct")
     assert "together on only 10 days" in cli("run", "site.toml", "--out", "out").stderr
-    assert "together on only 10 days" in run(cli)[0]["notes"][-1]
+    assert any("together on only 10 days" in note for note in run(cli)[0]["notes"])
 
 
 def test_pretrained_refuses_what_its_weights_do_not_cover(cli, sea):

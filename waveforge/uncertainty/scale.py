@@ -105,7 +105,7 @@ def terms(series: str, hours: np.ndarray, level: np.ndarray, own_scale: np.ndarr
         Term(stale, 1, 0.3),
         Term(stale**2, 0, 0.2),
         Term(1 - np.exp(-age / MEMORY_HOURS), 0, 0.5),
-        Term(run * (1 - np.exp(-hours / MEMORY_HOURS)), -0.5, 0.8),
+        Term(run * (1 - np.exp(-hours / MEMORY_HOURS)), -0.5, 1.5),
         Term(run, 0, 0.1),
         Term(
             run * (1 - np.exp(-age / MEMORY_HOURS)),

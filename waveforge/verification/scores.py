@@ -42,6 +42,8 @@ class Pairs:
         """Those of every series."""
         leaky = {*backtest.method.values[backtest.looks_ahead.values].tolist()}
         leaky |= {backtest.attrs["model"]} if backtest.attrs.get("look_ahead") else set()
+        # The files of 0.2.0 have none of these.
+        scores = ("crps", backtest.observed.shape[1:]), ("energy_score", ()), ("rank_histogram", (0,))
         for row, series in enumerate(backtest.series.values.tolist()):
             own = {backtest.attrs["model"]: backtest.forecast.values[row]}
             others = dict(zip(backtest.method.values.tolist(), backtest.compared.values[:, row]))
@@ -56,9 +58,7 @@ class Pairs:
                 backtest.attrs["baseline"],
                 leaky,
                 backtest.method.values[backtest.is_guidance.values].tolist(),
-                backtest.crps.values[row],
-                float(backtest.energy_score.values[row]),
-                backtest.rank_histogram.values[row],
+                *(backtest[name].values[row] if name in backtest else np.full(shape, np.nan) for name, shape in scores),
             )
 
     @property
@@ -114,12 +114,13 @@ class Pairs:
         """Coverage and width of the central intervals, the mean pinball loss of the five quantiles, and CRPS."""
         if not len(errors := self.quantile_errors(where)):
             return {}
+        crps = self.crps[where][np.isfinite(self.crps[where])]
         return {
             "coverage_50": self.coverage(50, where),
             "coverage_90": self.coverage(90, where),
             "width_90": float(np.mean(errors[:, 4] - errors[:, 0])),
             "pinball": metrics.pinball(errors, QUANTILES),
-            "crps": float(np.nanmean(self.crps[where], dtype=float)),
+            "crps": float(np.mean(crps, dtype=float)) if len(crps) else np.nan,
         }
 
 
