@@ -114,9 +114,9 @@ def _site(entry: Mapping[str, Any], name: str, start: float, end: float, display
 
 
 def _ticks(start: float, end: float, display: Display) -> list[tuple[float, str, str]]:
-    """At round hours on the clock, few enough for a phone."""
+    """At round hours on the clock, few enough for a phone. None is so near the end that its label would be cut."""
     every = next((hours for hours in (1, 3, 6, 12) if end - start <= 9 * 3600 * hours), 24)
-    clocks = {time: display.local(time) for time in np.arange(start, end, 900).tolist()}
+    clocks = {time: display.local(time) for time in np.arange(start, end - (end - start) / 12, 900).tolist()}
     return [
         (round(100 * (time - start) / (end - start), 2), f"{clock:%H}", f"{clock:%a}" * (not clock.hour))
         for time, clock in clocks.items()
