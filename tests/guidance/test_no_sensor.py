@@ -71,6 +71,13 @@ def test_a_site_that_is_only_a_position_is_forecast_and_learns_when_readings_beg
     assert errors[1] < 0.4 * errors[0]
 
 
+def test_a_site_that_is_only_a_position_may_share_its_store_with_a_buoy(cli):
+    add_guidance(simulated.fill_store("waveforge.zarr", {"west": WAVES}), RUNS)
+    write_recipe(model=AUTO)
+    record, _ = run(cli, 900)
+    assert (record["status"], record["basis"]) == ("ok", {"east:hs": ["guidance"]})
+
+
 def test_the_first_readings_at_a_site_are_used_at_once(cli):
     store = add_guidance(Store("waveforge.zarr"), simulated.runs(READINGS, gain=1.5))
     write_recipe(data={"horizon": "24h"}, model=AUTO)

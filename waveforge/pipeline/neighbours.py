@@ -71,7 +71,10 @@ def with_neighbours(
     if not candidates:
         return spec
     trusted = not recipe.data.use_suspect
-    frame = Frame.align(spec.readings(store, spec.targets, None, until, trusted), recipe.data.step)
+    readings = spec.readings(store, spec.targets, None, until, trusted)
+    if not any(len(times) for times, _ in readings.values()):
+        return spec  # a site with no sensor has nothing to choose them by
+    frame = Frame.align(readings, recipe.data.step)
     observed = frame.observed()
     if not NeighbourSearch.possible(observed):
         days = max(MIN_DAYS, (MIN_ROWS * recipe.data.step).days)
