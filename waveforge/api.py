@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from waveforge.workflows.reconstruct import reconstruct as reconstruct
     from waveforge.workflows.reproduce import reproduce as reproduce
     from waveforge.workflows.run import run as run
+    from waveforge.workflows.siting.api import Siting as Siting
+    from waveforge.workflows.siting.api import siting as siting
     from waveforge.workflows.status import status as status
     from waveforge.workflows.tune.search import tune as tune
     from waveforge.workflows.update import update as update
@@ -58,6 +60,7 @@ _NAMES = {
     "workflows.reproduce": ["reproduce"],
     "workflows.run": ["run"],
     "workflows.status": ["status"],
+    "workflows.siting.api": ["Siting", "siting"],
     "workflows.tune.search": ["tune"],
     "workflows.update": ["update"],
     "workflows.verify": ["verify"],

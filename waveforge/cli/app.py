@@ -28,6 +28,7 @@ COMMANDS = (
     "audit",
     "notify",
     "climate",
+    "siting",
     "tune",
     "pretrain",
     "verify",

@@ -85,17 +85,30 @@ class JobView(ABC):
             )
         return found.members.copy(deep=True)
 
-    def plot(self, ax: Any = None, series: str | Sequence[str] | None = None, kind: Any = None) -> Any:
+    def plot(
+        self, ax: Any = None, series: str | Sequence[str] | None = None, kind: Any = None, lead: Any = None
+    ) -> Any:
         """Draw each series on its own matplotlib Axes, and return them: one alone, or several as an array.
 
         A run is drawn with its intervals, among the readings. A backtest's `kind` is "error", by lead, or "typical".
+        A nowcast's figure starts with its map. Its `kind` "map", "width" or "chance" draws a map alone, of the variable
+        `series` at `lead` hours.
         """
-        from waveforge.report import figures
+        from waveforge.report import figures, map_figures
 
+        if self.record.get("job") == "nowcast" and "valid_until" in self.record:
+            field, sites = self._content("result.nc"), self.record["sites"]
+            if kind is not None or lead is not None:
+                return map_figures.plot_field(field, sites, kind or "map", series, lead, ax)
+            if ax is None and series is None:
+                above, ax = map_figures.map_above(len(series := self._series()[:MAX_SERIES]))
+                map_figures.plot_field(field, sites, "map", ax=above)
+        elif lead is not None:
+            raise InputError("lead: only a nowcast's run has a map for each lead. Drop the argument.")
         if self._is_backtest:
             return figures.plot_backtest(self._content("backtest.nc"), series, ax, kind)
         if kind is not None:
-            raise InputError("kind: only a backtest has several kinds of plot. Drop the argument.")
+            raise InputError("kind: only a backtest or a nowcast has several kinds of plot. Drop the argument.")
         forecast = conversions.forecast_of(self._content("result.csv"), self._content("guidance.csv"))
         source = None if "reconstructed" in forecast else self._source()
         return figures.plot_run(forecast, readings_around(forecast, *source) if source else None, series, ax)
@@ -157,10 +170,12 @@ class JobViews(ABC):
         """Every job's members, joined as in `to_xarray`. Those of different jobs say nothing of their joint sea."""
         return conversions.joined_datasets({job.name: job.members().to_dataset() for job in self._done()}).members
 
-    def plot(self, ax: Any = None, series: str | Sequence[str] | None = None, kind: Any = None) -> Any:
+    def plot(
+        self, ax: Any = None, series: str | Sequence[str] | None = None, kind: Any = None, lead: Any = None
+    ) -> Any:
         """Draw every job's series, or those named in `series`, each on its own Axes."""
         if len(done := self._done()) == 1:
-            return done[0].plot(ax, series, kind)
+            return done[0].plot(ax, series, kind, lead)
         panels = [(job, label) for job in done for label in job._series()]
         if series is not None:
             wanted = {name.lower() for name in ([series] if isinstance(series, str) else series)}
@@ -172,7 +187,7 @@ class JobViews(ABC):
             raise InputError(f"there are {len(panels)} series, and a figure holds 1 to {MAX_SERIES}. Give series=.")
         axes, shared = axes_for(len(panels), ax), len({label for _, label in panels}) < len(panels)
         for (job, label), each in zip(panels, axes):
-            job.plot(each, label, kind).set_title(job.name * shared, loc="right", parse_math=False)
+            job.plot(each, label, kind, lead).set_title(job.name * shared, loc="right", parse_math=False)
         return axes[0] if len(axes) == 1 else axes
 
     def _repr_html_(self) -> str:

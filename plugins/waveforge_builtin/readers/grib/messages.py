@@ -27,7 +27,7 @@ from waveforge_builtin.readers.vocabulary import NO_COLUMN
 
 _MAX_POINTS = 30_000_000
 _MISSING = 1e30
-_DAMAGE = (eccodes.CodesInternalError, ValueError, TypeError, LookupError, ArithmeticError, MemoryError, RuntimeError)
+DAMAGE = (eccodes.CodesInternalError, ValueError, TypeError, LookupError, ArithmeticError, MemoryError, RuntimeError)
 
 
 def read_messages(
@@ -44,11 +44,11 @@ def read_messages(
         for records in found if chosen.get("wdir") == NO_COLUMN else ():
             records.values.pop("wdir", None)
         return found
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise InputError(f"the GRIB is cut off or damaged ({error}). Get the file again.") from None
 
 
-def _messages(path: str) -> Iterator[Any]:
+def each_message(path: str) -> Iterator[Any]:
     """A handle for each field of the file."""
     with open(path, "rb") as file:  # noqa: PTH123
         while (message := eccodes.codes_grib_new_from_file(file)) is not None:
@@ -63,7 +63,7 @@ def _messages(path: str) -> Iterator[Any]:
 def _wanted(path: str, chosen: dict[str, str], document: Document) -> list[Field]:
     """The best parameter for each variable and time."""
     fields, others = list[Field](), dict[str, None]()
-    for message in _messages(path):
+    for message in each_message(path):
         if field := identify(message, chosen):
             fields.append(field)
         else:
@@ -79,7 +79,7 @@ def _wanted(path: str, chosen: dict[str, str], document: Document) -> list[Field
             "total wave height in metres, add --column hs=NAME."
         )
         raise InputError(f"no wave or surface wind field among {advice if others else 'its bytes. Get it again.'}")
-    slots = [(field.variable, *_times(field.message)) for field in fields]
+    slots = [(field.variable, *times_of(field.message)) for field in fields]
     best = dict(sorted(zip(slots, (field.rank for field in fields)), reverse=True))
     for variable, *times in slots:
         # The wind's components serve only as a pair, and only where the file has no speed.
@@ -109,13 +109,13 @@ def _at_stations(fields: list[Field], stations: dict[str, Position], document: D
     first = min(fields, key=lambda field: field.variable != "hs")
     if key_of(first.message, "numberOfDataPoints") > _MAX_POINTS:
         raise InputError(f"its grid is over the limit of {_MAX_POINTS:,} points. Cut out a region.")
-    sea = _values(first.message) > (0 if first.variable == "hs" else -np.inf)
+    sea = values_of(first.message) > (0 if first.variable == "hs" else -np.inf)
     points = nearest_sea_points(*positions(first.message), sea, stations, document.notes)
     indices = [index for index, _ in points.values()]
     for member in dict.fromkeys(field.member for field in fields):
         own = [field for field in fields if field.member == member]
-        issued, valid = np.array([_times(field.message) for field in own], "M8[s]").T
-        table = np.array([_values(field.message)[indices] for field in own])  # (field, station)
+        issued, valid = np.array([times_of(field.message) for field in own], "M8[s]").T
+        table = np.array([values_of(field.message)[indices] for field in own])  # (field, station)
         table *= [[SCALES.get(field.variable.removesuffix(SPREAD), 1)] for field in own]
         names = np.array([field.variable for field in own])
         for column, (station, (_, position)) in zip(table.T, points.items()):
@@ -144,13 +144,13 @@ def _points_north(message: Any) -> bool:
     return upright or not key_of(message, "uvRelativeToGrid")
 
 
-def _values(message: Any) -> np.ndarray:
+def values_of(message: Any) -> np.ndarray:
     eccodes.codes_set(message, "missingValue", _MISSING)
     values = eccodes.codes_get_values(message)
     return np.where(values == _MISSING, np.nan, values)
 
 
-def _times(message: Any) -> list[str]:
+def times_of(message: Any) -> list[str]:
     """The issue time and the valid time."""
     stamps = ((key_of(message, f"{prefix}Date"), key_of(message, f"{prefix}Time")) for prefix in ("data", "validity"))
     return [
