@@ -45,5 +45,5 @@ def _scores(calls: Sequence[IssuedCalls], observed: Sequence[np.ndarray]) -> dic
         name: np.concatenate([each.guidance.get(name, np.nan * each.chance) for each in calls])
         for name in sorted({name for each in calls for name in each.guidance})
     }
-    newest = calls[np.array([each.issued for each in calls]).argmax()].operation
+    newest = calls[int(np.array([each.issued for each in calls]).argmax())].operation
     return {"confidence": newest.confidence} | score_calls(chance, go, withheld, np.concatenate(observed), guidance)
