@@ -26,9 +26,9 @@ def return_values(tables: Tables, tail: Tail, display: Display) -> Iterator[Pane
         several = storms[series].member.nunique() > 1
         text = (
             f"{'Each member has' if several else 'The record has'} {used['storms']:,.0f} storms over "
-            f"{'about ' * several}{display.amount(used['threshold'], series)}, at least {SEPARATION.astype(int)} hours apart, and "
-            f"{TAILS[tail]} distribution is fitted to their peaks. The interval covers the chance of which storms "
-            f"came{' and the spread of the members' * several}, but not the choice of distribution."
+            f"{'about ' * several}{display.amount(used['threshold'], series)}, at least {SEPARATION.astype(int)} "
+            f"hours apart, and {TAILS[tail]} distribution is fitted to their peaks. The interval covers the chance of "
+            f"which storms came{' and the spread of the members' * several}, but not the choice of distribution."
         )
         cells = [
             [f"{row['years']:,g}", write(row["value"]), f"{write(row['low'])} to {write(row['high'])}"]
