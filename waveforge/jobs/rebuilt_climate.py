@@ -1,6 +1,7 @@
 """What a reconstruction's backtest adds: the distribution and storms of its estimate and members, beside the sea's."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -29,7 +30,7 @@ def with_climates(backtest: xr.Dataset, prediction: Prediction, informed: np.nda
     points, peaks = (np.stack(each, axis=1).astype(np.float32) for each in zip(*found))
     stormy = np.array([each.name in STORMY for each in variables]) & (peaks[0] > 0)
     ratios = peaks / np.where(stormy, peaks[0], np.float32(np.nan))
-    added = {}
+    added: dict[str, Any] = {}
     for at, name in enumerate(("observed", "forecast", "members")):
         added[f"{name}_distribution"] = ("series", "share"), points[at], {"long_name": f"quantiles of the {name}"}
         if at:

@@ -66,10 +66,10 @@ def _warn_of_seasons(record: LongRecord) -> None:
     for series in record.sea:
         if seasons := missing_seasons(record.times[record.seen(series)]):
             lacking.setdefault("any season" if len(seasons) == 4 else " or ".join(seasons), []).append(series)
-    for seasons, series in lacking.items():
+    for missing, labels in lacking.items():
         degrade(
             "missing_season",
-            f"the record of {', '.join(series)} has under 14 days in {seasons}. So its figures for the whole record "
+            f"the record of {', '.join(labels)} has under 14 days in {missing}. So its figures for the whole record "
             "hold only for the months that it has, and it gives no annual power, energy or return values. "
             "Ingest or reconstruct a whole year.",
         )

@@ -85,10 +85,9 @@ def of_job(recipe: Recipe, store: Store, retrain: bool) -> Source:
         return of_job(recipe, store, retrain=True)
     save_model(result, whole, store)
     members = result.contents["members.nc"]
-    sites = {site["name"]: (site["latitude"], site["longitude"]) for site in result.record.get("sites", ())}
-    positions: Mapping[str, Any] = sites or {
-        id: store.info(id).position for id in stations_of(members.series.values.tolist())
-    }
+    sites = result.record.get("sites", ())
+    positions: dict[str, Any] = {site["name"]: (site["latitude"], site["longitude"]) for site in sites}
+    positions = positions or {id: store.info(id).position for id in stations_of(members.series.values.tolist())}
     return of_members(members, result.record, recipe, positions, recipe.ensemble.save)
 
 
