@@ -42,8 +42,11 @@ class Pairs:
         """Those of every series."""
         leaky = {*backtest.method.values[backtest.looks_ahead.values].tolist()}
         leaky |= {backtest.attrs["model"]} if backtest.attrs.get("look_ahead") else set()
-        # The files of 0.2.0 have none of these.
-        scores = ("crps", backtest.observed.shape[1:]), ("energy_score", ()), ("rank_histogram", (0,))
+        shape = backtest.observed.shape
+        crps, energy, ranks = (  # the files of 0.2.0 have none of these
+            backtest[name].values if name in backtest else np.full(axes, np.nan)
+            for name, axes in (("crps", shape), ("energy_score", shape[0]), ("rank_histogram", (shape[0], 0)))
+        )
         for row, series in enumerate(backtest.series.values.tolist()):
             own = {backtest.attrs["model"]: backtest.forecast.values[row]}
             others = dict(zip(backtest.method.values.tolist(), backtest.compared.values[:, row]))
@@ -58,7 +61,9 @@ class Pairs:
                 backtest.attrs["baseline"],
                 leaky,
                 backtest.method.values[backtest.is_guidance.values].tolist(),
-                *(backtest[name].values[row] if name in backtest else np.full(shape, np.nan) for name, shape in scores),
+                crps[row],
+                float(energy[row]),
+                ranks[row],
             )
 
     @property
