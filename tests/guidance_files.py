@@ -78,8 +78,8 @@ def grib_field(values, step=0, parameter=(10, 0, 3), mode=0, template=0, tail=b"
     )
 
 
-def grib(values, step=0, parameter=(10, 0, 3), mode=0, centre=7, more=b"", grid=None, **product):
-    """One GRIB2 message issued on 1 February 2022. NaN is land.
+def grib(values, step=0, parameter=(10, 0, 3), mode=0, centre=7, more=b"", grid=None, issued=None, **product):
+    """One GRIB2 message, by default issued on 1 February 2022. NaN is land.
 
     `more` is further fields, and `grid` another template's number and its bytes from the count of columns on.
     """
@@ -87,7 +87,9 @@ def grib(values, step=0, parameter=(10, 0, 3), mode=0, centre=7, more=b"", grid=
     first, last = _corners((rows, columns), mode, 10**6)
     number, grid = grid or (0, struct.pack(">6IBIIIIB", columns, rows, 0, 0, *first, 48, *last, 250_000, 250_000, mode))
     body = (
-        _section(1, struct.pack(">HHBBBH7B", centre, 0, 2, 0, 1, 2022, 2, 1, 0, 0, 0, 0, 1))
+        _section(
+            1, struct.pack(">HHBBBH7B", centre, 0, 2, 0, 1, *(issued or datetime(2022, 2, 1)).timetuple()[:6], 0, 1)
+        )
         + _section(3, struct.pack(">BIBBHB", 0, rows * columns, 0, 0, number, 6) + bytes(15) + grid)
         + grib_field(values, step, parameter, mode, **product)
         + more
@@ -111,3 +113,64 @@ def grib1(values, parameter=100, table=2, centre=7, mode=0):
     packed = bytes([8, 0, 0, 0, 0, 0, 0, 16]) + np.round(scanned(values, mode) * 100).astype(">u2").tobytes() + b"\0"
     body = section(product) + section(grid + struct.pack(">2HB4x", 250, 250, mode)) + section(packed)
     return b"GRIB" + three(len(body) + 12) + b"\1" + body + b"7777"
+
+
+def repacked(message, **keys):
+    """As eccodes writes the message with these keys, such as another packing."""
+    import eccodes
+
+    handle = eccodes.codes_new_from_message(message)
+    for key, value in keys.items():
+        eccodes.codes_set(handle, key, value)
+    message = eccodes.codes_get_message(handle)
+    eccodes.codes_release(handle)
+    return message
+
+
+def _sea(value, step, parameter, issued, land=True, **product):
+    """An 8 × 8 grid whose value grows by 1% a column. For waves, the north-west corner is land."""
+    values = value * (1 + np.arange(8) / 100) * np.ones((8, 1))
+    values[0, 0] = np.nan if land else values[0, 0]
+    return grib(values, step, parameter, issued=issued, **product)
+
+
+def ecmwf_run(issued, steps, height=lambda step: 1.0):
+    """By path, the files of ECMWF's open data with their indexes, in CCSDS packing. The wind is 5 m/s from the west."""
+    files = {}
+    for step in steps:
+        streams = {
+            "wave": {"mwp": (7, (10, 0, 15)), "swh": (height(step), (10, 0, 3)), "mwd": (270, (10, 0, 14))},
+            "oper": {"10u": (5, (0, 2, 2)), "2t": (280, (0, 0, 0)), "10v": (0.01, (0, 2, 3))},
+        }
+        streams["wave"]["pp1d"] = 9, (10, 0, 34)
+        for stream, fields in streams.items():
+            content, index = b"", ""
+            for name, (value, parameter) in fields.items():
+                level = {"typeOfLevel": "heightAboveGround", "level": 10} if name.startswith("10") else {}
+                plain = _sea(value, step, parameter, issued, land=stream == "wave", centre=98)
+                message = repacked(plain, packingType="grid_ccsds", **level)
+                line = {"domain": "g", "date": f"{issued:%Y%m%d}", "time": f"{issued:%H}00", "stream": stream}
+                line |= {"step": str(step), "levtype": "sfc", "param": name}
+                index += json.dumps(line | {"_offset": len(content), "_length": len(message)}) + "\n"
+                content += message
+            stem = f"/{issued:%Y%m%d}/{issued:%H}z/ifs/0p25/{stream}/{issued:%Y%m%d%H}0000-{step}h-{stream}-fc"
+            files |= {f"{stem}.grib2": content, f"{stem}.index": index.encode()}
+    return files
+
+
+def gefs_run(issued, steps, height=lambda step: 1.0):
+    """By path, GEFS-Wave's mean and spread with their inventories, in JPEG 2000 packing. The spread is a tenth."""
+    files = {}
+    for step in steps:
+        fields = {"HTSGW": (height(step), (10, 0, 3)), "DIRPW": (180, (10, 0, 10)), "PERPW": (9, (10, 0, 11))}
+        fields["WIND"] = 5, (0, 2, 1)
+        for statistic, code, share, words in (("mean", 0, 1, "ens mean"), ("spread", 4, 0.1, "ens spread")):
+            content, index, when = b"", "", f"{step} hour fcst" if step else "anl"
+            for number, (name, (value, parameter)) in enumerate(fields.items(), 1):
+                index += f"{number}:{len(content)}:d={issued:%Y%m%d%H}:{name}:surface:{when}:{words}\n"
+                plain = _sea(value * share, step, parameter, issued, template=2, tail=bytes([code, 31]))
+                content += repacked(plain, packingType="grid_jpeg")
+            folder = f"/gefs.{issued:%Y%m%d}/{issued:%H}/wave/gridded"
+            path = f"{folder}/gefs.wave.t{issued:%H}z.{statistic}.global.0p25.f{step:03}.grib2"
+            files |= {path: content, f"{path}.idx": index.encode()}
+    return files

@@ -1,6 +1,7 @@
 import hashlib
 import json
 import threading
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from waveforge.ingestion.readers import Readers
 from waveforge.plugin.reading import Document, Fetched
 from waveforge.store import Store
 
-SOURCES = ("NDBC", "GFSWAVE", "OPEN_METEO", "CDIP", "WEB", "ERDDAP")
+SOURCES = ("NDBC", "GFSWAVE", "GEFSWAVE", "ECMWF", "OPEN_METEO", "CDIP", "WEB", "ERDDAP")
 NDBC_HEADER = (
     "#YY  MM DD hh mm WDIR WSPD GST  WVHT   DPD   APD MWD   PRES  ATMP  WTMP  DEWP  VIS  TIDE\n"
     "#yr  mo dy hr mn degT m/s  m/s     m   sec   sec degT   hPa  degC  degC  degC   mi    ft\n"
@@ -34,15 +35,26 @@ class Handler(BaseHTTPRequestHandler):
         status = fault if isinstance(fault, int) else 304 if self.headers["If-None-Match"] == tag else 200
         status = 404 if status == 200 and not body else status
         status = refusal or status
+        headers = {"ETag": tag}
+        if status == 200 and server.ranges and (asked := self.headers["Range"]):
+            first, _, last = asked.removeprefix("bytes=").partition("-")
+            headers["Content-Range"] = f"bytes {first}-{last or len(body) - 1}/{len(body)}"
+            status, body = 206, body[int(first) : int(last or len(body)) + 1]
         server.requests.append((self.path, status))
+        if callable(fault):  # it writes the reply itself
+            with suppress(OSError):
+                fault(self)
+            return
         if fault == "silence":
             server.finished.wait()
             return
         self.send_response(status)
-        self.send_header("ETag", tag)
-        self.send_header("Content-Length", str(len(body) if status == 200 or refusal else 0))
+        sent = status in (200, 206) or refusal
+        for name, value in (headers | {"Content-Length": str(len(body) if sent else 0)}).items():
+            self.send_header(name, value)
         self.end_headers()
-        if status == 200 or refusal:
+        if sent:
+            server.bytes_sent += len(body)
             self.wfile.write(body[:10] if fault == "drop" else body)
 
     def log_message(self, *_):
@@ -57,6 +69,7 @@ def loopback(monkeypatch, no_real_server):
     """
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.files, server.requests, server.faults, server.finished = {}, [], {}, threading.Event()
+    server.ranges, server.bytes_sent = True, 0
     server.url = f"http://127.0.0.1:{server.server_port}"
     for source in SOURCES:
         monkeypatch.setenv(f"WAVEFORGE_{source}_URL", server.url)

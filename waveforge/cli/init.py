@@ -22,8 +22,17 @@ class Job(StrEnum):
 
 def command(
     station: Annotated[
-        str, typer.Argument(metavar="ID", help="A station in the store, or one to download, as in ndbc:46214.")
+        str,
+        typer.Argument(
+            metavar="ID", help="A station in the store, one to download as in ndbc:46214, or a new site's name."
+        ),
     ],
+    position: Annotated[
+        str | None, typer.Option(metavar="LAT,LON", help="Set up a site here, to be forecast from guidance alone.")
+    ] = None,
+    guidance: Annotated[
+        str | None, typer.Option(metavar="SOURCES", help="With --position, what to download. Default: ecmwf,gefswave.")
+    ] = None,
     job: Annotated[Job, typer.Option(help="The kind of recipe.")] = Job.forecast,
     hindcast: Annotated[
         str | None, typer.Option(metavar="NAME", help="For a nowcast if the store has several, or a reconstruction.")
@@ -57,6 +66,7 @@ def command(
     """Write a commented recipe that runs, after downloading the station if it is an address."""
     with session(quiet, as_json) as terminal:
         limits: dict[str, Any] = {"years": years, "neighbours": neighbours, "guidance_days": guidance_days}
+        limits |= {"position": position, "guidance": guidance}
         path = api.init(
             station, store, output or ".", job=job.value, hindcast=hindcast, force=force, dry_run=dry_run, **limits
         )
@@ -65,12 +75,11 @@ def command(
             terminal.say("Dry run: nothing was downloaded.")
             return
         words = shlex.join([str(path), *([] if store == options.DEFAULT_STORE else ["--store", str(store)])])
-        downloaded = ":" in station
+        downloaded = ":" in station or position is not None
         cron = _cron_line(words) if downloaded else None
         terminal.json({"recipe": path} | ({"cron": cron} if cron else {}))
-        terminal.say(
-            f"Wrote {path}. Next:\n  waveforge backtest {words}\n  waveforge run {words}{' --update' * downloaded}"
-        )
+        backtest = f"  waveforge backtest {words}\n" * (position is None)
+        terminal.say(f"Wrote {path}. Next:\n{backtest}  waveforge run {words}{' --update' * downloaded}")
         if cron:
             terminal.say(f"For a new forecast every hour, add this with `crontab -e`:\n{cron}")
 

@@ -9,16 +9,17 @@ from typing import Any, Self
 
 from waveforge.errors import InputError, PluginError, TryLaterError, WaveforgeError
 from waveforge.feedback import log, progress
+from waveforge.ingestion.archive_members import members_of
 from waveforge.ingestion.arguments import parse_delay, parse_issued, parse_position, reader_options, years_of
 from waveforge.ingestion.batches import BatchBuilder
 from waveforge.ingestion.commits import CommitBuffer, Position, as_one_change
 from waveforge.ingestion.downloads import ADDRESS, Download, is_address
-from waveforge.ingestion.feeds import Feed
+from waveforge.ingestion.feeds import Downloaded, Feed
 from waveforge.ingestion.guidance import GuidanceIngest
 from waveforge.ingestion.in_memory import FetchedObject, ObjectSource, taking_objects
 from waveforge.ingestion.readers import Readers
 from waveforge.ingestion.summary import Summary
-from waveforge.ingestion.unpack import files_in, matching, unpack
+from waveforge.ingestion.unpack import Unpacked, files_in, matching, unpack
 from waveforge.ocean.variables import VARIABLES
 from waveforge.plugin.base import format_duration, parse_duration
 from waveforge.plugin.reading import WAVES, Fetched, printable
@@ -179,13 +180,16 @@ class Ingest:
 
     def _read(self, guidance: str | None, fetched: Fetched) -> None:
         name = fetched.url or str(fetched.path)
+        found: Iterable[Unpacked]
         found = [(name, fetched.document)] if isinstance(fetched, FetchedObject) else unpack(fetched.path, name)
+        if guidance and self.builder.station and not (fetched.station or fetched.sites):
+            found = members_of(self.builder.station, name, found, self.builder.readers, self.runs.positions)
         for where, document in found:
             label = printable(where)
             try:
                 if isinstance(document, InputError):
                     raise document
-                if self.feed and self.feed.has(document.content):
+                if self.feed and not fetched.sites and self.feed.has(document.content):
                     continue
                 if guidance:
                     read, batches = self.runs.add(guidance, label, document, fetched), list[Batch]()
@@ -194,9 +198,12 @@ class Ingest:
                     self._check_one_station({station.station for station in read.stations})
             except WaveforgeError as error:
                 self.summary.refuse(label, error)
+                if isinstance(fetched, Downloaded) and fetched.cached:  # or the server would call it current
+                    fetched.path.unlink(missing_ok=True)
                 continue
             for warning in read.warnings:
-                log.warning("%s: %s", label, warning)
+                if not guidance or self.runs.is_news(warning):
+                    log.warning("%s: %s", label, warning)
             self.summary.files.append(read)
             self.commits.add(batches, self.position or fetched.position)
 

@@ -119,12 +119,17 @@ def identify(found: list[R], document: Document, station: str | None) -> list[tu
     if not wanted:
         return named
     if wanted not in ids:
-        raise InputError(
-            f"it holds {len(ids)} stations ({', '.join(ids[:8])}{', ...' * (len(ids) > 8)}), and none is "
-            f'"{wanted}". Give --station one of them to take it alone, or drop --station to take all.'
-        )
+        raise no_such_station(wanted, ids)
     document.notes.append(f"only {wanted} of its {len(ids)} stations")
     return [(id, records) for id, records in named if id == wanted]
+
+
+def no_such_station(wanted: str, ids: list[str]) -> InputError:
+    """The error for a --station that is none of those in a file."""
+    return InputError(
+        f"it holds {len(ids)} stations ({', '.join(ids[:8])}{', ...' * (len(ids) > 8)}), and none is "
+        f'"{wanted}". Give --station one of them to take it alone, or drop --station to take all.'
+    )
 
 
 def _id_of(records: Records | GuidanceRecords, document: Document) -> str:

@@ -75,12 +75,15 @@ class Download:
                 found, address = True, fetched.source or (None if self.folder else asked)
                 # With --station, a whole file is that station's whatever it now calls it.
                 routed = self.updated or not (fetched.station or (fetched.chosen and self.station))
+                of_one_site = ("station", "position") if fetched.sites else ()  # all sites share one feed
                 changes: dict[str, Any] = {
                     "path": Path(fetched.path),
                     "position": parse_position(fetched.position),
                     "url": fetched.url and redacted(fetched.url),
                     "source": redacted(address) if address and self.options is not None else None,
-                    "options": self.options or {},
+                    "options": {k: v for k, v in (self.options or {}).items() if k not in of_one_site},
+                    "sites": fetched.sites and {station_id(id): place for id, place in fetched.sites.items()},
+                    "cached": fetched.sites is None and Path(fetched.path).is_relative_to(self.store.beside("cache")),
                     "stations": self._earlier.stations if routed and self._earlier else {},
                     "known_only": bool(self.updated or self.station),
                 }
@@ -102,6 +105,7 @@ class Download:
             files=self._files,
             since=self._since,
             dry_run=self.dry_run,
+            sites=self._sites,
         )
 
     @cached_property
@@ -125,13 +129,18 @@ class Download:
     def _id(self, station: str) -> str:
         return self.station or station_id(station)
 
-    def _has_guidance(self, id: str) -> bool:
-        return self.store.exists() and self.guidance in self.store.guidance(id)
+    def _sites(self) -> list[str]:
+        if self.updated:
+            return sorted(set(self.updated.stations.values()))
+        if self.position:
+            raise InputError("--position is that of one station. Name it in place of the *.")
+        return self.store.stations() if self.store.exists() else []
 
-    def _issued(self, station: str) -> list[datetime]:
-        if not (self.guidance and self._has_guidance(id := self._id(station))):
+    def _issued(self, station: str, model: str | None = None) -> list[datetime]:
+        id, name = self._id(station), station_id(f"{self.guidance}-{model}") if model else self.guidance
+        if not (name and self.store.exists() and name in self.store.guidance(id)):
             return []
-        return self.store.runs(self.guidance, id, []).issued.astype("M8[us]").tolist()
+        return self.store.runs(name, id, []).issued.astype("M8[us]").tolist()
 
     def _position(self, station: str) -> Position | None:
         id = self._id(station)
@@ -139,8 +148,9 @@ class Download:
             return known
         if not (self.guidance and self.store.exists()):
             return None
-        names = (name for name in self.store.guidance(id) if f"{name}-".startswith(f"{self.guidance}-"))
-        return next((self.store.guidance_info(name, id).position for name in names), None)
+        # A place that has only guidance is at that model's point, or failing that at another's.
+        names = sorted(self.store.guidance(id), key=lambda name: not f"{name}-".startswith(f"{self.guidance}-"))
+        return next(filter(None, (self.store.guidance_info(name, id).position for name in names)), None)
 
     def _files(self, station: str) -> list[StoredFile]:
         if not self.store.exists() or (id := self._id(station)) not in self.store.stations():

@@ -71,6 +71,8 @@ class Downloaded(Fetched):
     """As in `Feed`: where the stations of earlier files went."""
     known_only: bool = False
     """Whether other stations are left out."""
+    cached: bool = False
+    """Whether `path` is a copy in the cache that serves no other station, and may be dropped if it cannot be read."""
 
 
 def feed_entry(origin: Fetched, named: str | None, model: str | None = None) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """From a file's forecasts to runs for the store: whose they are, and when they were issued and available."""
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -7,7 +9,7 @@ import numpy as np
 
 from waveforge.errors import InputError
 from waveforge.feedback import log
-from waveforge.ingestion.batches import BatchBuilder, assign, distinct_lines, provenance_of
+from waveforge.ingestion.batches import BatchBuilder, assign, distinct_lines, identify, provenance_of
 from waveforge.ingestion.commits import COMMIT_VALUES, Position, merging
 from waveforge.ingestion.ensembles import Member, ensemble_statistics, member_in, warn_of_rivals
 from waveforge.ingestion.feeds import feed_entry
@@ -42,6 +44,7 @@ class GuidanceIngest:
     _pending_values: int = 0
     _members: list[Member] = field(default_factory=list)
     """They wait for the last commit, since any later file may hold another member."""
+    _warned: Counter[str] = field(default_factory=Counter)
     _changes: dict[tuple[str, str], GuidanceMerged] = field(default_factory=dict)
 
     @cached_property
@@ -55,13 +58,15 @@ class GuidanceIngest:
 
     def add(self, name: str, label: str, document: Document, origin: Fetched) -> FileRead:
         """Take one file whole, or raise."""
-        reader, found = self.builder.readers.read_guidance(document, self.positions)
+        reader, found = self.builder.readers.read_guidance(document, origin.sites or self.positions)
         station = self.builder.station or origin.station
         found = [records if station else self._located(records, document) for records in found if len(records.time)]
         if not found:
             raise InputError("it has no rows of forecasts. Get the file again, or leave it out.")
         batches: list[tuple[int | str | None, GuidanceBatch]] = []
-        for id, records in assign(found, document, station, origin):
+        for id, records in (
+            identify(found, document, station) if origin.sites else assign(found, document, station, origin)
+        ):
             if values := _without_zero_models(records, id, document):
                 runs, downloaded = self._runs(replace(records, values=values), document, origin)
                 own = f"{name}-{records.model}" if records.model else name
@@ -81,7 +86,7 @@ class GuidanceIngest:
             (batch.name, batch.station, index if member is None else None): batch
             for index, (member, batch) in enumerate(batches)
         }
-        summaries = [self._summarise(batch, document) for batch in shown.values()]
+        summaries = [self._summarise(batch, document, origin.sites or self.positions) for batch in shown.values()]
         for member, batch in batches:
             batch = replace(batch, provenance=provenance | batch.provenance)
             if member is None:
@@ -91,6 +96,13 @@ class GuidanceIngest:
                 self._members.append((member, batch))
         notes, warnings = distinct_lines(document.notes), distinct_lines(document.warnings)
         return FileRead(label, reader.name, notes, warnings, [], summaries)
+
+    def is_news(self, warning: str) -> bool:
+        """Whether to show a file's warning. One that hundreds of runs share is shown once, with a note of the rest."""
+        self._warned[warning] += 1
+        if self._warned[warning] == 2:
+            log.info("Further files have that warning too: %s", warning)
+        return self._warned[warning] == 1
 
     def commit(self, when_full: bool = False) -> list[GuidanceMerged]:
         """Merge what is pending, and say what has changed so far."""
@@ -161,8 +173,8 @@ class GuidanceIngest:
         values = {v: _table(v, each[ahead], row, column, shape, document) for v, each in records.values.items()}
         return Runs(times, exact[ahead][first] + (0 * delay if downloaded else delay), lead, values), downloaded
 
-    def _summarise(self, batch: GuidanceBatch, document: Document) -> RunsRead:
-        runs, site = batch.runs, self.positions.get(batch.station)
+    def _summarise(self, batch: GuidanceBatch, document: Document, sites: Mapping[str, Position]) -> RunsRead:
+        runs, site = batch.runs, sites.get(batch.station)
         distance = round(distance_km(site, batch.position), 1) if site and batch.position else None
         if distance and distance > _FAR_KM:
             document.warnings.append(f"its point is {distance:.0f} km from station {batch.station}. Check --station.")

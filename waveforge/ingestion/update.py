@@ -1,21 +1,27 @@
 """Repeating the store's downloads, for what is new."""
 
+import os
 import time
 from collections.abc import Iterable
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field
 
-from waveforge.errors import TryLaterError, WaveforgeError, explain
+from waveforge.errors import InputError, TryLaterError, WaveforgeError, explain
 from waveforge.feedback import log, progress
 from waveforge.ingestion.api import Ingest
+from waveforge.ingestion.awaited import awaited, first_guidance
 from waveforge.ingestion.commits import CommitBuffer
 from waveforge.ingestion.feeds import Feed, feeds_of, source_name
 from waveforge.ingestion.summary import Change, Refusal, Summary
+from waveforge.plugin.sources import time_limit
 from waveforge.store import DamageError, Store
 from waveforge.store.guidance_merge import GuidanceMerged
 from waveforge.store.history import one_change
 
 PATIENCE_SECONDS = 180
 """A server's other addresses are passed over once it has failed for this long without a success."""
+TIMEOUT, DEFAULT_SECONDS = "WAVEFORGE_UPDATE_TIMEOUT", 900
+"""The variable that limits the seconds of a whole update."""
 
 
 @dataclass
@@ -49,6 +55,7 @@ class Updater:
     """Updates parts of one store, asking each address at most once."""
 
     def __init__(self, store: Store) -> None:
+        self._seconds, self._started = _time_allowed(), time.monotonic()
         self.store, self.result = store, Update(str(store.path))
         self._done: set[str] = set()
         self._failing_for: dict[str, float] = {}
@@ -56,11 +63,26 @@ class Updater:
     @one_change("update")
     def update(self, stations: Iterable[str], guidance: Iterable[tuple[str, str]] = ()) -> None:
         """Fetch for these stations, in one commit, and for the guidance of each name and station."""
-        self._update_readings(self._feeds(stations, None))
+        fresh = [id for id in dict.fromkeys(stations) if id not in self._done]
+        self._update_readings(self._feeds(fresh, None))
         pairs, commits = list(guidance), CommitBuffer(self.store, dry_run=False)
         for name in dict.fromkeys(name for name, _ in pairs):
             for feed in progress(self._feeds([id for each, id in pairs if each == name], name), "Updating guidance"):
                 self.result.sources.append(self._fetch(feed, commits))
+
+        for id in fresh:
+            with suppress(DamageError):  # which the search for its feeds has reported
+                self._ask_for_awaited(id)
+
+    def _ask_for_awaited(self, station: str) -> None:
+        """A failure is only a warning, since nothing that is stored depends on it."""
+        for address, start in awaited(self.store, station):
+            with self._time_for_one():
+                self.result.guidance += first_guidance(self.store, station, address, start).guidance
+
+    def _time_for_one(self) -> AbstractContextManager[None]:
+        """No address may take over half of the whole, so that one slow server leaves time for the others."""
+        return time_limit(min(self._seconds / 2, self._started + self._seconds - time.monotonic()))
 
     def _update_readings(self, feeds: list[Feed]) -> None:
         commits = CommitBuffer(self.store, dry_run=False)
@@ -87,7 +109,8 @@ class Updater:
                 self._done.add(label)
                 try:
                     found += (own := feeds_of(self.store, [id], guidance))
-                    self.result.without_source += [label] * (not own)
+                    only_a_position = not guidance and not self.store.info(id).rows
+                    self.result.without_source += [label] * (not own and not only_a_position)
                 except DamageError as error:
                     self.result.sources.append(SourceUpdate(label, [id], guidance, *explain(error)))
         if any(feed.shared for feed in found):
@@ -104,7 +127,10 @@ class Updater:
         try:
             if failing_for > PATIENCE_SECONDS:
                 raise TryLaterError("not tried, since its server is not answering. Try again later.")
-            Ingest.of_feed(feed, self.store, summary, commits).add([feed.address], commit=False)
+            if started - self._started > self._seconds:
+                raise TryLaterError(f"not tried, since the update has taken its {self._seconds:g} s ({TIMEOUT}).")
+            with self._time_for_one():
+                Ingest.of_feed(feed, self.store, summary, commits).add([feed.address], commit=False)
         except (WaveforgeError, OSError) as error:
             message, code = explain(error)
             summary.refused.append(Refusal(feed.address, message, code))
@@ -115,6 +141,14 @@ class Updater:
         failed = outcome.exit_code == TryLaterError.exit_code
         self._failing_for[server] = failing_for + time.monotonic() - started if failed else 0
         return outcome
+
+
+def _time_allowed() -> float:
+    text = os.environ.get(TIMEOUT) or str(DEFAULT_SECONDS)
+    with suppress(ValueError):
+        if float(text) > 0:
+            return float(text)
+    raise InputError(f"{TIMEOUT}: {text[:40]!r} is not a number of seconds above 0. Write it like {DEFAULT_SECONDS}.")
 
 
 def _server(address: str) -> str:

@@ -19,7 +19,7 @@ from waveforge.ocean.spectra import bulk_parameters
 from waveforge.ocean.variables import SPREAD, declared
 from waveforge.plugin.addresses import redacted, scrubbed, with_credentials
 from waveforge.plugin.base import Plugin
-from waveforge.plugin.sources import Fetched, Request, Source, StoredFile
+from waveforge.plugin.sources import Fetched, Request, Source, StoredFile, deadline
 from waveforge.plugin.text import MAX_LINES, decode, printable, split_lines
 from waveforge.plugin.zones import offset_of, zone_named
 
@@ -45,6 +45,7 @@ __all__ = [
     "Source",
     "StoredFile",
     "bulk_parameters",
+    "deadline",
     "declared",
     "kilometres",
     "needs_guidance",

@@ -1,8 +1,12 @@
 """A source finds the files behind an address such as ndbc:41040. Authors import it from `waveforge.plugin.reading`."""
 
+import math
 import os
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -12,6 +16,23 @@ from pydantic import ValidationError
 
 from waveforge.errors import InputError
 from waveforge.plugin.base import Plugin
+
+_deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
+
+
+def deadline() -> float:
+    """The `time.monotonic()` by which a source must have finished, or raise `TryLaterError`. It may be infinite."""
+    return _deadline.get()
+
+
+@contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    """Bring the `deadline` within so many seconds, for the block."""
+    token = _deadline.set(min(deadline(), time.monotonic() + seconds))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
 
 
 @dataclass(frozen=True)
@@ -40,8 +61,11 @@ class Request:
     """From --from: local copies to use in place of downloads."""
     position: Callable[[str], tuple[float, float] | None] = lambda station: None
     """Where a station is, by --position or the store."""
-    issued: Callable[[str], list[datetime]] = lambda station: []
-    """For a source of guidance, the issue times of the runs that the store has for a station, oldest first."""
+    issued: Callable[..., list[datetime]] = lambda station, model=None: []
+    """For a source of guidance, the issue times of the runs that the store has for a station, oldest first.
+
+    A source that names its models gives the model as a second argument.
+    """
     station: str | None = None
     """The store's id for the station, if the user chose one."""
     start: datetime | None = None
@@ -52,6 +76,8 @@ class Request:
     """The time up to which the store has this address's rows, for a source that does not know their stations."""
     dry_run: bool = False
     """Nothing will be stored, so remember nothing as done."""
+    sites: Callable[[], list[str]] = list
+    """For an address that stands for many stations, their ids: the store's, or in an update those that it feeds."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +103,8 @@ class Fetched:
     """For forecasts, how long after their issue time they were to be had. --delay comes first."""
     credit: str | None = None
     """For forecasts, what their provider asks to have shown with results. It goes into run.json and the report."""
+    sites: Mapping[str, tuple[float, float]] | None = None
+    """For a grid, the stations to read it for and their positions. An update asks its `source` once for them all."""
 
 
 class Source(Plugin, ABC):
@@ -91,6 +119,8 @@ class Source(Plugin, ABC):
     """Whether `waveforge update` asks it again."""
     megabytes_a_year: ClassVar[float | None] = None
     """About how much a year of one station takes to download, for `waveforge init` to say."""
+    for_new_sites: ClassVar[bool] = False
+    """Whether `waveforge init --position` uses it by default. It must serve any position, for any use."""
 
     class Options(Plugin.Options):
         pass
@@ -119,6 +149,10 @@ class Source(Plugin, ABC):
     def neighbours(self, request: Request) -> Iterable[str]:
         """For `waveforge init`, the names of stations that may help to forecast this one, best first."""
         return ()
+
+    def first_download(self) -> str | None:
+        """For `waveforge init --position`, a phrase on how much one site takes to download."""
+        return None
 
     def guidance_address(self, name: str) -> str | None:
         """For `waveforge init`, the address of a model's forecasts for a station."""

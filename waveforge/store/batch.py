@@ -29,7 +29,8 @@ Flagger = Callable[[np.ndarray, Mapping[str, np.ndarray], Mapping[str, np.ndarra
 class Batch:
     """One station's rows from one file. Times may be unsorted or repeated, and NaN is missing.
 
-    `flags` are the provider's, where it gives any. `provenance` has at least `file`, `sha256` and `reader`.
+    `flags` are the provider's, where it gives any. `provenance` has at least `file`, `sha256` and `reader`. An empty
+    text in `attrs` takes that attribute away.
     """
 
     station: str

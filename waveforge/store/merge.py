@@ -54,7 +54,7 @@ def merge(
     for batch in batches:
         if batch.position:
             index.position = [float(degrees) for degrees in batch.position]
-        index.attrs = index.attrs | {key: str(text) for key, text in batch.attrs.items()}
+        index.attrs = {key: str(text) for key, text in (index.attrs | batch.attrs).items() if text != ""}
     filled = [batch for batch in batches if len(batch.time)]
     merged = _merge_rows(station, filled, flag, commit, reread or Rereading()) if filled else None
     if merged or before != (index.position, index.attrs) or not index.documents:

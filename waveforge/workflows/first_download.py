@@ -8,12 +8,11 @@ import numpy as np
 
 from waveforge.errors import InputError, TryLaterError, WaveforgeError
 from waveforge.feedback import log, progress
-from waveforge.ingestion.api import Ingest, ingest
+from waveforge.ingestion.api import ingest
 from waveforge.ingestion.arguments import years_of
-from waveforge.ingestion.commits import CommitBuffer
+from waveforge.ingestion.awaited import download, first_guidance
 from waveforge.ingestion.downloads import cache_of, source_of
 from waveforge.ingestion.readers import plugin_errors
-from waveforge.ingestion.summary import Summary
 from waveforge.plugin.addresses import redacted
 from waveforge.plugin.reading import Request, Source
 from waveforge.store import Store
@@ -41,7 +40,9 @@ class FirstDownload:
         self._address, self._store, self._now = address, store, datetime.now(UTC).replace(tzinfo=None)
         plugin, self._name = source_of(address)
         if plugin.guidance:
-            raise InputError(f"{redacted(address)} gives forecasts. Start from a buoy, as in ndbc:46214.")
+            raise InputError(
+                f"{redacted(address)} gives forecasts. Start from a buoy, as in ndbc:46214, or a --position."
+            )
         if min(neighbours or 0, guidance_days or 0) < 0:
             raise InputError("--neighbours and --guidance-days cannot be negative. Give 0 for none.")
         self._source = plugin.configured()
@@ -90,9 +91,8 @@ class FirstDownload:
         if self._neighbours:
             had = set((self._days_read(ids[0]).astype("M8[Y]").astype(int) + 1970).tolist())
             self._add_neighbours(ids[0], tuple(year for year in years if year in had or year == self._now.year))
-        # The newest run first, which shows at little cost whether the model has this point.
-        if self._guidance and self._add(self._guidance):
-            self._add(self._guidance, start=self._now - timedelta(days=self._days))
+        if self._guidance:
+            first_guidance(self._store, ids[0], self._guidance, self._now - timedelta(days=self._days))
         return ids[0]
 
     def _days_read(self, id: str) -> np.ndarray:
@@ -111,11 +111,8 @@ class FirstDownload:
             log.warning("going on without further neighbours: %s", error)
         log.info("Stations around it: %s.", ", ".join(added) or "none that reports waves")
 
-    def _add(self, address: str, years: tuple[int, ...] = (), start: datetime | None = None) -> bool:
-        summary, commits = Summary(str(self._store.path), dry_run=False), CommitBuffer(self._store, dry_run=False)
-        run = Ingest.of(self._store, summary, commits, years=years or None)
-        run.start = start
-        run.add([address])
+    def _add(self, address: str, years: tuple[int, ...]) -> bool:
+        summary = download(self._store, address, years)
         if summary.refused:
             again = " Repeating this command with --force resumes." * (summary.exit_code == TryLaterError.exit_code)
             log.warning("%s%s", summary.refused[0].error, again)

@@ -1,6 +1,6 @@
 """Writing first recipes: for a station of the store, or for the demo's simulated sea."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from waveforge.plugin.registry import installed
 from waveforge.runner.plan import PathLike, open_store
 from waveforge.store import Store, station_id
 from waveforge.workflows.first_download import FirstDownload
+from waveforge.workflows.site import NewSite
 
 STEPS = [timedelta(hours=hours) for hours in (1, 2, 3, 6, 12, 24)]
 MIN_GUIDED = np.timedelta64(28, "D")
@@ -49,15 +50,34 @@ def init(
     neighbours: int | None = None,
     guidance_days: int | None = None,
     dry_run: bool = False,
+    position: str | Sequence[float] | None = None,
+    guidance: str | Iterable[str] | None = None,
 ) -> Path:
     """Write a commented recipe that runs as it is, to the .toml file or into the folder `out`.
 
     `station` is an id in the store, or an address such as ndbc:46214. That is downloaded first, for `years`, with up
     to so many `neighbours` and `guidance_days`. A `dry_run` only logs how much that would be.
+
+    With a `position`, `station` names a site that needs no readings. Its forecasts are downloaded from the sources
+    that `guidance` names, and by default from those that are open for any use.
     """
     if job not in KINDS:
         raise InputError(f'no job named "{job}". {suggest(job, KINDS)}')
     store = open_store(store)
+    if position is not None:
+        if is_address(station) and source_name(station) in installed().names("source"):
+            raise InputError(f"--position is for a site of your own. Give it a plain name, or drop it for {station}.")
+        if job_class(job).needs_hindcast or not job_class(job).has_horizon or any((hindcast, years, neighbours)):
+            raise InputError("--position sets up a forecast. Drop --job, --hindcast, --years and --neighbours.")
+        site = NewSite(station, position, store, guidance, guidance_days)
+        path = _recipe_path(site.id, job, out, force)
+        site.announce()
+        if not dry_run:
+            site.fetch()
+            write_whole(path, site.recipe().encode())
+        return path
+    if guidance:
+        raise InputError("--guidance chooses the sources for a new site. Add --position LAT,LON, or drop it.")
     if is_address(station) and not _is_stored(station, store):
         download = FirstDownload(station, store, years, neighbours, guidance_days)
         path = _recipe_path(download.likely_id, job, out, force)  # refused before the wait, not after
@@ -73,7 +93,9 @@ def init(
     with store.reading():
         info = store.info(station)
         if not info.variables:
-            raise InputError(f"{info.id} has a position but no readings. Ingest its records first.")
+            raise InputError(
+                f"{info.id} has no readings. Ingest its records, or add --position LAT,LON to use guidance."
+            )
         variable = "hs" if "hs" in info.variables else info.variables[0]
         times, _ = store.readings(info.id, [variable])[variable]
         text = job_class(job).starter(store, f"{info.id}:{variable}", usual_step(times), hindcast)

@@ -54,7 +54,7 @@ def update(
     recipes = [recipes] if isinstance(recipes, Recipe | Mapping | str | os.PathLike) else list(recipes)
     if any(isinstance(recipe, str | os.PathLike) and is_address(os.fspath(recipe)) for recipe in recipes):
         raise InputError("update takes recipes, not addresses. Give an address to `waveforge ingest` once.")
-    if loaded := load_recipes(recipes, overrides):
+    if loaded := load_recipes(recipes, overrides, store):
         updates = update_for(loaded, store)
     elif overrides:
         raise InputError("--set changes a recipe. Name one, or drop it.")
@@ -135,7 +135,8 @@ def _needs_of_saved_model(recipe: Recipe, store: Store) -> _Needs:
             named = [*read, *(station for station in named if "*" not in station)]
     forecast = [station_of(series) for series in data.targets if ":" in series] or named  # a nowcast's are its inputs
     names = data.guidance if data.guidance is not None else store.guidance() if recipe.guided_by_default else []
-    guidance = [(name, id) for id in _matching(store, forecast) for name in store.guidance(id) if name in names]
+    sites = {*_matching(store, forecast), *(id for id in forecast if "*" not in id and not is_hindcast_point(id))}
+    guidance = [(name, id) for id in sorted(sites) for name in store.guidance(id) if name in names]
     return _Needs(_matching(store, [*named, *data.checked_at]), guidance if recipe.leads[-1] else [])
 
 

@@ -44,6 +44,20 @@ def is_whole(lines: list[str]) -> bool:
     return len(rules) >= (3 if rules and "+" in lines[rules[0]] else 2)
 
 
+def position_in(text: str) -> tuple[float, float] | None:
+    """Where a bulletin's point is."""
+    location = _LOCATION.search(text)
+    if not (location and location[2] and float(location[2]) <= 90 and float(location[4]) <= 180):
+        return None
+    north, east = float(location[2]), float(location[4])
+    return -north if location[3] == "S" else north, -east if location[5] == "W" else east
+
+
+def has_waves(text: str) -> bool:
+    """Whether a .bull has any total height above 0. A point under ice or on the model's land has none."""
+    return re.search(r"\|\s*\d+\s+\d+\s*\|\s*[\d.]*[1-9]", text) is not None
+
+
 def _rules(lines: list[str]) -> list[int]:
     return [index for index, line in enumerate(lines) if "-----" in line and _RULE.fullmatch(line)]
 
@@ -75,11 +89,7 @@ def _bulletin(lines: list[str], first_line: int, document: Document) -> Guidance
     document.notes.append("hs is the total height; tp and dp are those of the highest wave system")
     document.notes.append("heights converted from whole feet" if compact else 'directions turned to "coming from"')
     values = {"hs": hs * _FOOT if compact else hs, "tp": tp, "dp": (direction + (0 if compact else 180)) % 360}
-    position = None
-    if location[2] and float(location[2]) <= 90 and float(location[4]) <= 180:
-        north, east = float(location[2]), float(location[4])
-        position = -north if location[3] == "S" else north, -east if location[5] == "W" else east
-    valid = np.array(times, "M8[s]")
+    valid, position = np.array(times, "M8[s]"), position_in(lines[0])
     return GuidanceRecords(valid, values, np.full(len(rows), issued, "M8[s]"), location[1], position, rounded=compact)
 
 

@@ -151,7 +151,7 @@ def _models(reply: dict[str, Any], options: Reader.Options, document: Document) 
     north, east = float(reply["latitude"]), float(reply["longitude"])
     position = (north, east) if abs(north) <= 90 and abs(east) <= 180 else None
     for (model, member), by_day in series.items():
-        interval, delay = schedule_of(model)
+        interval, delay = schedule_of(model or reply.get("waves_from"))
         if 0 in by_day:
             records = GuidanceRecords(time, by_day[0], issued and np.full(len(time), issued, "M8[s]"))
         else:

@@ -14,6 +14,8 @@ from waveforge_builtin.sources.options import RetryOptions
 from waveforge_builtin.sources.web import checked_address, download
 
 _TABLE = re.compile(r"(?P<dataset>[^?]*/tabledap/[\w-]+)(?:\.(?P<form>\w+))?/?(?:\?(?P<query>.*))?")
+_UPPER_BOUND = re.compile(r"(?<=[?&])time *(?:<=?|=(?!~)) *(?!now|max\()[^&= ][^&]*")
+"""ERDDAP's data access form puts one in by default. `now` and `max(time)` move on."""
 _READABLE = ("csv", "csvp", "tsv", "tsvp", "json", "nc", "ncCF", "ncCFMA")
 _CACHED_FOR_SECONDS = 86400
 
@@ -35,6 +37,12 @@ class Erddap(Source):
             spans = [[f"time>={year}-01-01T00:00:00Z", f"time<{year + 1}-01-01T00:00:00Z"] for year in request.years]
         else:
             spans = [[f"time>{since:%Y-%m-%dT%H:%M:%S}Z"] if since else []]
+        if bounds := _UPPER_BOUND.findall(unquote(url)):
+            log.warning(
+                "erddap:%s: its constraint %s keeps out all later rows, so no update can bring any. To follow the "
+                "table, ingest the address without it.",
+                *(redacted(url), bounds[0]),
+            )
         _prune(request.cache)
         for asked in [constrained(url, constraints) for constraints in spans]:
             with suppress(_NoRows):

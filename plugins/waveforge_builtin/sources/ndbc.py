@@ -70,7 +70,11 @@ class NdbcSource(Source):
 
         def reporting(id: str) -> bool:
             try:
-                copy = server.get(_realtime_path(id)) if len(silent) < _MOST_SILENT and id.isalnum() else None
+                copy = (
+                    server.get(_realtime_path(id), may_be_empty=True)
+                    if len(silent) < _MOST_SILENT and id.isalnum()
+                    else None
+                )
             except TryLaterError as error:
                 silent.extend([id] * (_MOST_SILENT // 3))  # a server that is down ends the search soon
                 log.warning("ndbc:%s is passed over as a neighbour: %s", id, error)
@@ -205,10 +209,12 @@ class _Download:
         return self._first(*finished, *[f"{stem}.txt"] * (0 <= age < _UNFINISHED_MONTHS))
 
     def _realtime(self) -> File | None:
-        return self._first(_realtime_path(self.station))
+        copy = self.server.get(path := _realtime_path(self.station))
+        return (path, copy) if copy else None
 
     def _first(self, *paths: str) -> File | None:
-        return next(((path, copy) for path in paths if (copy := self.server.get(path))), None)
+        """The archive has some empty files, which no later attempt would fill."""
+        return next(((path, copy) for path in paths if (copy := self.server.get(path, may_be_empty=True))), None)
 
     def _position(self) -> tuple[float, float] | None:
         for path in _STATION_LISTS:

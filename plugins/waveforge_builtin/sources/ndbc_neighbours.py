@@ -18,12 +18,15 @@ _REPORTING = timedelta(days=3)
 
 
 def afloat(listing: str) -> dict[str, Position]:
-    """The stations of activestations.xml that may measure waves. It lists many of NDBC's own buoys as "other"."""
+    """The stations of activestations.xml that may measure waves. It lists many of NDBC's own buoys as "other".
+
+    A "usv" is an uncrewed vessel, such as NDBC keeps on station in place of a buoy.
+    """
     found: dict[str, Position] = {}
     for element in re.findall(r"<station\s[^<>]*>", listing):
         kind = re.search(r"""\btype=["'](\w+)""", element)
         numbered = re.search(r"""\bid=["'][1-9]\d{4}["']""", element)
-        if not kind or kind[1] == "buoy" or (numbered and kind[1] in ("other", "oilrig", "fixed")):
+        if not kind or kind[1] in ("buoy", "usv") or (numbered and kind[1] in ("other", "oilrig", "fixed")):
             found |= positions(element)
     return found
 

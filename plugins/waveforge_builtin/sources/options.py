@@ -12,6 +12,8 @@ class RetryOptions(Source.Options):
     """Further attempts at a file after a failure."""
     backoff: float = Field(1, ge=0, le=30)
     """Seconds before the first retry; each pause is twice the last."""
+    user_agent: str = Field("", pattern=r"^([!-~][ -~]{0,198}[!-~])?$")
+    """What to send as the User-Agent, for a server that wants a name or a contact. Default: waveforge/VERSION."""
 
 
 class _Server(Source.Options):

@@ -40,10 +40,13 @@ def download(
 ) -> Path | None:
     """The local copy, under the file's own name, which may be all that tells its station. None if there is none."""
     from waveforge_builtin.sources.download import Server
+    from waveforge_builtin.sources.replies import reason_of
 
     def refuse(status: int, reply: str) -> None:
         if status == 403:  # from an address of the user's own, that is rarely a passing fault
-            raise InputError("the server forbids access (HTTP 403). Check the address and its credentials.")
+            raise InputError(
+                f"the server forbids access ({reason_of(status, reply)}). Check the address and its credentials."
+            )
         if on_refusal:
             on_refusal(status, reply)
 
