@@ -20,7 +20,8 @@ import xarray as xr
     ],
 )
 def test_the_wind_sea_is_not_the_wind(read, label):
-    assert list(read(f"time;hs;{label}\n2021-03-13;1;90\n")["buoy"]) == ["hs"]
+    english = ["windsea_dir"] * label.lower().startswith(("wind sea", "windsea"))
+    assert list(read(f"time;hs;{label}\n2021-03-13;1;90\n")["buoy"]) == ["hs", *english]
     variables = {"hs": ("time", [1.0]), "wdir": ("time", [90.0], {"long_name": label, "units": "degree"})}
     assert list(read(xr.Dataset(variables, {"time": ("time", [0], {"units": "days since 2021-1-1"})}))["buoy"]) == [
         "hs"
@@ -45,18 +46,21 @@ def test_a_row_of_groups_tells_the_wind_sea_from_the_whole(read):
         ("Dm: wave direction, going to\nDp: wave direction, coming from", "dm"),
         ("Dp (from), Dm (to), WDIR (from)", "dm"),
         ("Dp and Dm are going to and WDIR is coming from", "dp dm"),
-        ("Directions are going to\nWind direction: coming from", "dp dm"),
-        ("Swell wave direction: going to", ""),
+        ("Directions are going to\nWind direction: coming from", "dp dm swell_dir"),
+        ("Swell wave direction: going to", "swell_dir"),
         ("Mean wave direction: going to", "dm"),
-        ("Wave and current directions: towards", "dp dm"),
+        ("Wave and current directions: towards", "dp dm swell_dir"),
         ("Dm : Direccion media de procedencia\nCDir : Direccion media de propagacion", ""),
-        ("Wave directions, unlike hs, are going to", "dp dm"),
-        ("Directions from true north, going to", "dp dm wdir"),
+        ("Wave directions, unlike hs, are going to", "dp dm swell_dir"),
+        ("Directions from true north, going to", "dp dm wdir swell_dir"),
+        ("Directions are coming from", ""),
+        ("Current direction: coming from", "current_dir"),
     ],
 )
 def test_a_title_turns_only_the_columns_that_it_is_about(read, title, turned):
-    found = read(f"{title}\ntime,hs,Dp,Dm,WDIR,CDir\n2021-03-13,1,10,10,10,10\n".replace("Dp: d", "Dp: peak d"))
-    assert found["buoy"].iloc[0].drop("hs").to_dict() == {v: 190 if v in turned else 10 for v in ("dp", "dm", "wdir")}
+    found = read(f"{title}\ntime,hs,Dp,Dm,WDIR,CDir,mdts\n2021-03-13,1,10,10,10,10,10\n".replace("Dp: d", "Dp: peak d"))
+    expected = {v: 190 if v in turned else 10 for v in ("dp", "dm", "wdir", "current_dir", "swell_dir")}
+    assert found["buoy"].iloc[0].drop("hs").to_dict() == expected
 
 
 def test_a_row_of_units_that_says_from_outweighs_the_title(read):

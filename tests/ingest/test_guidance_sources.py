@@ -1,7 +1,12 @@
 """`gfswave:` and `open-meteo:`, against a server on loopback."""
 
+import io
+import json
 import os
+import re
+import tarfile
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,6 +17,7 @@ from waveforge.store import Store
 from waveforge_builtin.sources.open_meteo import OpenMeteoSource
 
 NOON = datetime(2021, 3, 24, 12)
+HOUR = np.timedelta64(1, "h")
 STORE = Store("waveforge.zarr")
 
 
@@ -74,6 +80,62 @@ def test_a_failure_keeps_the_older_runs_and_the_next_command_resumes(cli, noaa, 
     assert noaa.requests.count((path(0), 200)) == 1
 
 
+def tar_of(texts):
+    packed = io.BytesIO()
+    with tarfile.open(fileobj=packed, mode="w") as tar:
+        for name, text in texts.items():
+            member = tarfile.TarInfo(name)
+            member.size = len(text)
+            tar.addfile(member, io.BytesIO(text.encode()))
+    return packed.getvalue()
+
+
+def tar_file(hours, points=("ABCD1", "OTHER")):
+    run = NOON + timedelta(hours=hours)
+    content = tar_of({f"./gfswave.{point}.bull": bulletin(run, point=point) for point in points})
+    return {f"/gfs.{run:%Y%m%d}/{run:%H}/wave/station/gfswave.t{run:%H}z.bull_tar": content}
+
+
+def test_the_tar_stands_in_for_a_missing_folder_and_a_hole_is_reported(cli, noaa, runs):
+    noaa.publish(7, 0)
+    cli("ingest", "gfswave:abcd1")
+    noaa.files |= tar_file(6) | tar_file(18)
+    noaa.publish(25)
+    said = cli("update").stderr
+    assert hours_of(runs("gfswave", "abcd1")) == [0, 6, 18]
+    assert "no bulletin came for 1 of the runs from 2021-03-25 00:00" in said
+    noaa.publish(25)
+    cli("ingest", "gfswave:other")
+    assert hours_of(runs("gfswave", "other")) == [18]
+    assert {status for _, status in noaa.requests} == {404}  # the tar was in the cache
+
+
+@pytest.mark.parametrize("names", [("gfswave.ABCD1.bull", "gfswave.OTHER.bull"), ("1.bull", "2.bull")])
+def test_station_picks_one_point_of_a_tar(cli, write, runs, names):
+    write("all.tar", tar_of(dict(zip(names, (bulletin(), bulletin(hours=(0, 1), point="OTHER"))))))
+    assert 'none is "pier"' in cli("ingest", "all.tar", "--guidance", "g", "--station", "pier", code=2).stderr
+    cli("ingest", "all.tar", "--guidance", "g", "--station", "abcd1")
+    assert (STORE.guidance_stations("g"), runs("g", "abcd1").lead.values.tolist()) == (["abcd1"], [0, 3, 6, 9])
+    write("own.tar", tar_of({"a.bull": bulletin(), "b.bull": bulletin(NOON)}))
+    cli("ingest", "own.tar", "--guidance", "g", "--station", "pier")
+    assert STORE.guidance_info("g", "pier").runs == 2
+
+
+@pytest.mark.parametrize("fault", ["no bulletin for this buoy", "0 throughout", "261 km"])
+def test_a_point_of_no_use_gives_one_line_and_another_source(cli, noaa, write, fault):
+    position = "16.85,-153.25" if "km" in fault else "14.5,-153.25"
+    cli("ingest", write("abcd1.csv", "time,hs\n2020-01-01,1\n"), "--position", position)
+    noaa.publish(7, *(() if "bulletin" in fault else (-12, -6, 0)))
+    if "0" in fault:
+        noaa.files = {path: re.sub(rb"\| 1\.\d\d  2", b"| 0.00  0", text) for path, text in noaa.files.items()}
+    noaa.files |= tar_file(0, ["OTHER"])
+    for years in ((), ("--years", "2021")):
+        (line,) = cli("ingest", "gfswave:abcd1", *years).stderr.splitlines()
+        assert fault in line
+        assert "waveforge ingest gefswave:abcd1" in line
+    assert not STORE.guidance()
+
+
 def test_an_unknown_point_is_refused(cli, noaa):
     noaa.publish(1)
     assert "no bulletin of ABCD2" in cli("ingest", "gfswave:abcd2", code=2).stderr
@@ -121,7 +183,44 @@ def test_open_meteo_knows_the_period_of_the_one_model_that_was_asked_for(cli, lo
     loopback.files["/v1/marine"] = text.encode()
     monkeypatch.setenv("WAVEFORGE_OPEN_METEO_MODELS", model)
     cli("ingest", "open-meteo:reef", "--position", "-14.5,-153.25")
-    assert set(STORE.guidance_info("open-meteo", "reef").variables) == {"hs", period}
+    assert set(STORE.guidance_info(f"open-meteo-{model}", "reef").variables) == {"hs", period}
+
+
+def test_open_meteo_gives_a_new_site_its_true_issue_time_and_earlier_runs(cli, loopback, runs, monkeypatch):
+    now, day = np.datetime64("now", "s"), np.timedelta64(1, "D")
+    issued = (now - 13 * HOUR).astype("M8[12h]").astype("M8[s]")
+    times = {"last_run_initialisation_time": issued, "last_run_availability_time": now - HOUR}
+    loopback.files["/data/meteofrance_wave/static/meta.json"] = json.dumps(
+        {k: int(t.astype(int)) for k, t in times.items()}
+    ).encode()
+    then = now.astype("M8[D]") - 3 * day
+    earlier = {f"wave_height_previous_day{days}": [days + hour / 100 for hour in range(24)] for days in (1, 2)}
+
+    def marine(request):
+        assert "apikey=s3cret-key" in request.path
+        return None, open_meteo(then, **earlier).encode() if "start_date" in request.path else reply([5] * 6)
+
+    loopback.files["/v1/marine"] = marine
+    monkeypatch.setenv("WAVEFORGE_OPEN_METEO_KEY", "s3cret-key")
+    said = cli("ingest", "open-meteo:reef", "--position", "14.5,-53.25").output
+    assert f"{loopback.url}/v1/marine?" in said
+    assert "non-commercial" not in said
+    stored = runs("open-meteo", "reef")
+    assert (stored.issued.values == [*(then - 2 * day + 12 * HOUR * np.arange(4)), issued]).all()
+    assert ((stored.available - stored.issued)[:4] == 13 * HOUR).all()
+    assert now - np.timedelta64(1, "s") <= stored.available[4] <= np.datetime64("now")
+    # 15:00 on that day, as the runs of noon one and two days before had it.
+    np.testing.assert_allclose([stored.hs[3].sel(lead=27), stored.hs[1].sel(lead=51)], [1.15, 2.15])
+    assert "Open-Meteo.com" in STORE.guidance_info("open-meteo", "reef").credit
+
+    loopback.requests.clear()
+    assert "nothing new" in cli("update").stdout
+    assert [status for _, status in loopback.requests] == [304]
+    loopback.files = {"/v1/marine": lambda _: (429, b'{"error": true, "reason": "Daily limit exceeded by s3cret-key"}')}
+    said += cli("update", code=4).stderr
+    assert "HTTP 429: Daily limit exceeded by ***" in said
+    files = [path for path in Path().rglob("*") if path.is_file()]
+    assert "s3cret" not in said + "".join(f"{path} {path.read_text('latin-1')}" for path in files)
 
 
 class TestOpenMeteo(SourceContract):

@@ -55,7 +55,7 @@ def test_from_a_position_to_an_operations_calls_on_waves_and_wind(cli, loopback,
     issued -= timedelta(hours=issued.hour % 12)
 
     def height(step):
-        return 0.5 if issued + timedelta(hours=step) < now + timedelta(hours=15) else 4
+        return np.interp((issued - now) / timedelta(hours=1) + step, [10, 22], [0.5, 3])
 
     for source in ("ECMWF", "GEFSWAVE"):
         monkeypatch.setenv(f"WAVEFORGE_{source}_HOURS", "48")

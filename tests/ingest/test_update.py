@@ -238,3 +238,16 @@ def test_a_renamed_station_keeps_its_sources_and_a_removed_one_loses_them(cli, n
     assert STORE.info("harbour").rows == before.sizes["time"] + 2
     assert "Undid: update" in cli("undo").stdout
     assert STORE.read("harbour").identical(before)
+
+
+def test_an_init_while_gfswave_has_nothing_is_made_up_for_by_an_update(cli, network):
+    bulletins = {path: network.files.pop(path) for path in list(network.files) if "gfs" in path}
+    assert "Updates will ask again" in cli("init", "ndbc:90002", "--neighbours", "0", "--guidance-days", "3").stderr
+    network.files |= bulletins
+    cli("update", "90002.toml")
+    assert STORE.guidance_info("gfswave", "90002").runs == len(bulletins)
+    assert not STORE.info("90002").attrs
+
+
+def test_an_uncrewed_vessel_may_be_a_neighbour():
+    assert list(afloat('<station id="46012" lat="37" lon="-123" type="usv"/>')) == ["46012"]

@@ -282,6 +282,58 @@ def test_cdip_joins_the_archive_and_the_present_deployment(cli, loopback, held, 
     assert held("028").query("hs_qc != 4").hs.dropna().tolist() == [1, 1, 1.5, 1.5, 1.5, 3]
 
 
+def test_cdip_updates_by_the_end_of_its_realtime_file(cli, loopback, held):
+    hours = int(np.datetime64("now", "h").astype(int)) - START // 3600 + np.arange(-999, 1)
+    loopback.files = {REALTIME: netcdf(hours[:-2], 2)}
+    cli("ingest", "cdip:28")
+    arrays = {"waveTime": START + 3600 * hours, "waveHs": [2] * 998 + [2.5, 9], "waveFlagPrimary": [1] * 999 + [4]}
+    arrays |= {"waveEnergyDensity": [[0, 5, 0]] * 1000, "waveFrequency": [0.05, 0.1, 0.15]}
+    arrays |= {
+        "sstTime": START + 3600 * hours - 60,
+        "sstSeaSurfaceTemperature": 15 + hours % 2,
+        "sstFlagPrimary": [1] * 1000,
+    }
+
+    def in_ascii(request):
+        text = "Dataset {\n} rt.nc;\n" + "-" * 45 + "\n"
+        for asked in request.path.partition("?")[2].split(","):
+            name, _, rows = asked.partition("%5B")
+            part = np.array(arrays[name])[int(rows.partition(":")[0] or 0) :]
+            lines = [", ".join(map(str, row)) for row in np.atleast_2d(part).tolist()]
+            if part.ndim == 2:
+                name, lines = f"{name}.{name}", [f"[{at}], {line}" for at, line in enumerate(lines)]
+            text += name + "".join(f"[{size}]" for size in part.shape) + "\n" + "\n".join(lines) + "\n\n"
+        return None, text.encode()
+
+    sizes = {name: "".join(f"[n = {size}]" for size in np.shape(values)) for name, values in arrays.items()}
+    file = "/dodsC/cdip/realtime/028p1_rt.nc"
+    loopback.files[f"{file}.dds"] = "".join(f"    Float32 {name}{size};\n" for name, size in sizes.items()).encode()
+    loopback.files[f"{file}.ascii"], loopback.bytes_sent = in_ascii, 0
+    loopback.requests.clear()
+    assert "warning" not in cli("update").stderr
+    assert REALTIME not in dict(loopback.requests)
+    assert loopback.bytes_sent < 8000
+    waves = held("028").dropna(subset="hs")
+    assert waves[["hs", "hs_qc", "te"]].values[-2:].tolist() == [[2.5, 1, 10], [9, 4, 10]]
+    assert held("028").sst.dropna().iloc[-1] == 15 + hours[-1] % 2
+
+
+def test_cdips_reason_for_a_403_is_shown_and_its_wish_can_be_met(cli, loopback, monkeypatch):
+    refusal = 403, b"<html><head><title>403</title></head><p>Put a contact in your User-Agent.</p></html>"
+    loopback.files[REALTIME] = lambda asked: (None, netcdf([4], 2)) if "@" in asked.headers["User-Agent"] else refusal
+    assert "(HTTP 403: Put a contact in your User-Agent.)" in cli("ingest", "cdip:28", code=4).stderr
+    monkeypatch.setenv("WAVEFORGE_CDIP_USER_AGENT", "harbour office (ops@example.org)")
+    cli("ingest", "cdip:28")
+
+
+def test_an_erddap_address_with_an_end_says_that_it_cannot_be_updated(cli, loopback):
+    loopback.files[f"{TABLE}.csv"] = CSV
+    address = f"erddap:{loopback.url}{TABLE}.csv?time,hs&time%3C="
+    assert "no update can bring any" not in cli("ingest", f"{address}now", "--station", "a").stderr
+    assert "time<=2020-06-01 keeps out" in cli("ingest", f"{address}2020-06-01", "--station", "b").stderr
+    assert cli("update").stderr.count("no update can bring any") == 1
+
+
 def test_cdips_archive_keeps_its_flags(cli, loopback):
     loopback.files = opendap([1.0, 1.1, 1.2, 1.3, 1.4], [1, 2, 3, 4, 1])
     assert "warning" not in cli("ingest", "cdip:28").stderr

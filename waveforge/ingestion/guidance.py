@@ -115,7 +115,8 @@ class GuidanceIngest:
             for new in [] if self.dry_run else merged:
                 if (old := self._changes.get((new.name, new.station))) is None:
                     old = GuidanceMerged(new.name, new.station)
-                    if new.runs_added and new.station not in self.store.stations():
+                    unknown = new.runs_added and new.station not in self.store.stations()
+                    if unknown and self.store.guidance_info(new.name, new.station).runs == new.runs_added:
                         log.info("The store has no readings of %s yet. If its id differs, add --station.", new.station)
                 counts = {n: getattr(old, n) + getattr(new, n) for n in _COUNTS}
                 self._changes[new.name, new.station] = replace(new, **counts)

@@ -36,6 +36,7 @@ class GridRun:
     wanted: dict[int, dict[str, tuple[str, ...]]]
     """By step, the fields to take from each file."""
     folder: Path
+    now: datetime
 
     @property
     def whole(self) -> bool:
@@ -50,7 +51,7 @@ class GridRun:
 
     @property
     def published(self) -> datetime | None:
-        """When the server wrote the last of a whole run, or the issue time if it does not say."""
+        """When a whole run was complete: by the server, else when a late step came, else its issue time."""
         return datetime.fromisoformat(self._record()["published"]) if self.whole else None
 
     def parts(self) -> list[tuple[Path, str]]:
@@ -129,7 +130,7 @@ class GridRun:
             start, size = (step, 0) if pieces and size >= _PART_BYTES else (start, size)
             size += sum(piece.stat().st_size for piece in pieces)
             parts.setdefault(start, []).extend(pieces)
-        for path, _ in self.parts():
+        for path, _ in (earlier := self.parts()):
             path.unlink()
         for start, pieces in parts.items():
             if pieces:
@@ -137,7 +138,10 @@ class GridRun:
         if whole:
             written = filter(None, map(last_modified, self.folder.glob("pieces/*.index")))
             sizes = [path.stat().st_size for path, _ in self.parts()]
-            record = {"sizes": sizes, "published": max(written, default=self.issued).isoformat()}
+            record = {
+                "sizes": sizes,
+                "published": max(written, default=self.now if earlier else self.issued).isoformat(),
+            }
             write_whole(self.folder / "whole.json", json.dumps(record).encode())
             shutil.rmtree(self.folder / "pieces")
 

@@ -79,7 +79,7 @@ class GridSource(Source):
         first, taken = min(newest.values()) == datetime.min, 0
         with _locked(request.cache), Server(self.options, request.cache, is_whole) as server:
             for issued in self._runs(now):
-                run = GridRun(self, server, issued, self._wanted(issued), self._folder(request.cache, issued))
+                run = GridRun(self, server, issued, self._wanted(issued), self._folder(request.cache, issued), now)
                 lacking = [site for site in sites if newest[site] < issued]
                 if not lacking and not run.unfinished:
                     break

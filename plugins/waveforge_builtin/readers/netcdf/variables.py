@@ -70,6 +70,8 @@ def _identify(array: xr.DataArray, names: Mapping[str, Meaning]) -> Candidate | 
     by_name = phrases.named(split_name(name[:100]), names)
     by_standard = phrases.named(split_name(standard[:200].replace("_to_direction", "_from_direction")))
     by_long = phrases.named(split_name(long_name[:200]))
+    if by_standard and by_name and by_name[0] in WAVES and _is_part(standard) and key(name) != "swht":
+        by_standard = None  # its name says the whole sea, and that doubt is raised below
     if standard and not by_standard and by_name and by_name[0] not in WAVES:
         return None  # the pressure of the water, say
     if not (first := by_standard or by_name or (by_long if not standard and "units" in array.attrs else None)):

@@ -11,7 +11,7 @@ from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.table.labels import LONG_ROLES, ROLE_NAMES, bare, is_number, parse_label, role_of
 from waveforge_builtin.readers.table.profiles import is_swan
 from waveforge_builtin.readers.table.title import unit_in_title
-from waveforge_builtin.readers.units import OPPOSITE, TOWARDS, Unit, as_chosen, as_named, known_units, pointing, unit_of
+from waveforge_builtin.readers.units import TOWARDS, Unit, as_chosen, as_named, known_units, pointing, unit_of
 from waveforge_builtin.readers.vocabulary import DECLARE, NO_COLUMN, dialect_of, key, words
 
 _MOST_RIVALS = 10
@@ -139,7 +139,8 @@ def _with_unit(variable: str, column: Column, remark: str, header: Header) -> Co
     written = remark or (below if key(below) else _unit_in_rows(variable, column, header) or titled * (not angle))
     unit = _unit(variable, column.label, written)
     if VARIABLES[variable].towards:
-        unit = pointing(unit, OPPOSITE) if not unit.offset and convention_in_label(column.label) == "from" else unit
+        way = convention_in_label(f"{column.label} {written}") or titled
+        unit = pointing(unit, _unit(variable, name, way)) if not unit.offset and way in ("from", "cartesian") else unit
     elif angle and not unit.offset:
         said = convention_in_label(f"{column.label} {below if unit_of(variable, below) else ''}")
         by_compass = re.search(r"(?i)naut|true|north|deg\w*\W+(cw|clockwise)", f"{column.label} {written}")

@@ -80,14 +80,18 @@ def _closeness(clause: str, variable: str, name: str, columns: re.Pattern[str]) 
     part = is_wind_sea(clause) or ("swell" in concepts and is_part_of_the_sea(concepts))
     subjects = concepts & {"wave", "wind", "other", "swell"}  # currents are among the others
     fits = ("wind" if variable == "wdir" else "wave") in subjects and not (part and " and " not in clause)
+    if current := VARIABLES[variable].towards:
+        fits = re.search("(?i)\\bcurrents?\\b", clause) is not None
+    elif part and variable in ("swell_dir", "windsea_dir"):
+        fits = "swell" in concepts if variable == "swell_dir" else is_wind_sea(clause)
     head = re.split(r"[:=]", clause)[0]
     named = {match.lower() for match in columns.findall(head) or columns.findall(clause)}
     # A column that is named just "Direction" is not what "Wind direction: ..." is about.
     plain = {each for each in named if concepts_in(each) in ({"direction"}, {"wave"}, {"wind"})}
     if name.lower() in named and (fits or not subjects or name.lower() not in plain):
         return _NAME
-    if named - plain or "direction" not in concepts or (subjects and not fits):
+    if named - plain or "direction" not in concepts or ((subjects or current) and not fits):
         return 0
-    if (meant := hinted(head)) and meant[1] < VAGUE and meant[0] in ("dp", "dm"):
+    if (meant := hinted(head)) and meant[1] < VAGUE and meant[0] in ("dp", "dm") and not part:
         return _VARIABLE if meant[0] == variable else 0
     return _KIND if subjects else _ANY
