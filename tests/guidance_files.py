@@ -9,9 +9,9 @@ import numpy as np
 RULE = " +-------+-----------+-----------------+-----------------+\n"
 
 
-def bulletin(cycle=datetime(2022, 1, 31, 18), hours=(0, 3, 6, 9), point="ABCD1"):
+def bulletin(cycle=datetime(2022, 1, 31, 18), hours=(0, 3, 6, 9), point="ABCD1", place="14.50N 153.25W"):
     """The total height is 1 m and a centimetre an hour. The higher system has 9.5 s, and runs towards 270°."""
-    head = f"  Location : {point}      (14.50N 153.25W)\n  Model    : invented\n"
+    head = f"  Location : {point}      ({place})\n  Model    : invented\n"
     head += f"  Cycle    : {cycle:%Y%m%d} {cycle.hour:2} UTC\n{RULE} | day & |  Hst  n x |    Hs   Tp  dir |\n{RULE}"
     times = {hour: cycle + timedelta(hours=hour) for hour in hours}
     row = " | {0.day:2} {0.hour:2} | {1:4.2f}  2   | * 0.30  4.0  10 |   0.90  9.5 270 |\n"

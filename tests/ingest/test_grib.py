@@ -100,7 +100,10 @@ def test_every_scanning_mode_reads_back_on_a_projected_grid(kind):
     [
         (grib([[1.5, 9]], more=grib_field([[8, 9]], parameter=(10, 0, 11))), {"hs": 1.5, "tp": 8}),
         (grib([[8, 9]], parameter=(10, 0, 11)) + grib([[7, 9]], parameter=(10, 0, 34)), {"tp": 7}),
-        (grib1([[1.5, 9]], table=0) + grib1([[8, 9]], 108, table=0) + grib1([[1, 9]], 102), {"hs": 1.5, "tp": 8}),
+        (
+            grib1([[1.5, 9]], table=0) + grib1([[8, 9]], 108, table=0) + grib1([[1, 9]], 102),
+            {"hs": 1.5, "tp": 8, "windsea_hs": 1},
+        ),
         (b"****0000000300****\nYKUZ98 KWBN 010000\r\r\n" * 3 + grib([[1.5, 9]], 0, (10, 0, 5), centre=8), {"hs": 1.5}),
         (grib([[1, 9]], parameter=(10, 0, 5), centre=8) + grib([[1.5, 9]], centre=8), {"hs": 1.5}),
         (derived(7, 0.2) + derived(0, 1.5) + derived(4, 0.3) + member(1, 4), {"hs": 1.5, "hs_spread": 0.3}),
@@ -146,7 +149,7 @@ def test_members_in_many_files_are_averaged_once_each(cli, write, runs):
 @pytest.mark.parametrize(
     ("content", "options", "said"),
     [
-        (grib([[1, 2]], parameter=(10, 0, 5)), "", "among shww"),
+        (grib([[1, 2]], parameter=(10, 2, 0)), "", "no wave or surface wind field"),
         (derived(7, 0.2), "", "among swh"),
         (grib([[1, 2]], mode=8), "", "staggered"),
         (grib([[1, 2]]), "--column tp=pp1d", "Its parameters: swh"),
@@ -155,7 +158,7 @@ def test_members_in_many_files_are_averaged_once_each(cli, write, runs):
         (grib([[1, 2]], more=grib_field([[8, 9]]).replace(b"\x15\5", b"\x80\5")), "", "damaged"),
     ],
     ids=[
-        "wind sea",
+        "ice",
         "interquartile range",
         "staggered",
         "no such name",

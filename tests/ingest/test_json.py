@@ -55,6 +55,8 @@ TEXTS = {name: json.dumps(shape) for name, shape in SHAPES.items()} | {
 def test_shapes(read, shape):
     found = read(TEXTS[shape])
     assert (list(found), found.warnings) == (["buoy"], "")
+    if shape in ("nested", "swell apart"):
+        assert found["buoy"].pop("swell_hs").iloc[0] == 7
     assert found["buoy"].to_dict("index") == FRAME.to_dict("index")
 
 

@@ -112,7 +112,7 @@ def socib():
         (rijkswaterstaat, "proefplaat", {}),
         (smhi, "buoy", {}),
         (cefas, "buoy", {"tp": 9, "tz": 6, "dp": 280, "spread": 25}),
-        (ioos_sos, "urn-ioos-station-wmo-41999", {"tp": 9, "sst": 15, "dm": 270}),
+        (ioos_sos, "urn-ioos-station-wmo-41999", {"tp": 9, "sst": 15, "dm": 270, "swell_hs": 0.5}),
         (auswaves, "spot-9999", {"tp": 9, "dp": 280, "dm": 270, "spread": 25, "hs_qc": 4}),
         (matroos, "buoy", {}),
         (pnboia, "99", {"hmax": 2.5, "tp": 9, "dm": 270, "spread": 25, "wspd": 7, "hs_qc": 4}),

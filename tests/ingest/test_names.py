@@ -57,9 +57,11 @@ def test_headers_of_many_providers(read, header):
         ("Wave direction relative to true north", 90, {"dm": 90}),
         ("Peak direction (degreeT)", 90, {"dp": 90}),
         ("SST (degree_K)", 283.15, {"sst": 10}),
-        *((label, 3, {}) for label in ("Swell height", "Hs (swell)", "wind_wave_height", "Altura mar de fondo")),
+        *((label, 3, {"swell_hs": 3}) for label in ("Swell height", "Hs (swell)")),
+        ("wind_wave_height", 3, {"windsea_hs": 3}),
+        ("Current direction", 3, {"current_dir": 3}),
         *((label, 3, {}) for label in ("hs_sea", "Hs max", "hs_std", "Mean wave height", "Maximum wave period")),
-        *((label, 3, {}) for label in ("Current direction", "Dir", "Wave period", "Water temp 30 m", "hm0_s1")),
+        *((label, 3, {}) for label in ("Altura mar de fondo", "Dir", "Wave period", "Water temp 30 m", "hm0_s1")),
     ],
 )
 def test_a_column_is_read_only_as_what_it_is(read, label, cell, expected):
@@ -144,7 +146,7 @@ def test_choosing_a_convention_keeps_the_radians(read, way, expected):
         ("te", {"standard_name": WAVE + "zero_upcrossing_period", "long_name": "zero-crossing period"}, "tz"),
         ("tp", {"long_name": "Total precipitation", "units": "m"}, None),
         ("pressure", {"standard_name": "sea_water_pressure"}, None),
-        ("a", {"standard_name": "sea_surface_swell_wave_period", "units": "s"}, None),
+        ("a", {"standard_name": "sea_surface_swell_wave_period", "units": "s"}, "swell_period"),
     ],
 )
 def test_all_the_evidence_on_a_variable_counts(read, name, attrs, expected):

@@ -97,10 +97,17 @@ CASES = [
     (GRID, G, "--station ID --position LAT,LON", f"{G} {SITE}"),
     (GRID, f"{G} {SITE} --column hs=x", "Its parameters: swh", f"{G} {SITE} --column hs=swh"),
     (
-        GRID.replace(b"\0\0\0\0\0\3\2", b"\0\0\0\0\0\5\2"),
+        GRID.replace(b"\0\0\0\0\0\3\2", b"\0\0\0\0\0\xfa\2"),
         f"{G} {SITE}",
         "--column hs=NAME",
-        f"{G} {SITE} --column hs=shww",
+        f"{G} {SITE} --column hs=10.0.250",
+    ),
+    (
+        "issue_time,lead_h,number,hs\n"
+        + "".join(f"2022-02-01,{at},{at},{hs}\n" for at, hs in enumerate(HEIGHTS + [""] * 999)),
+        G,
+        "--column member=-",
+        f"{G} --column member=-",
     ),
     (series("x"), "", "--column hs=NAME", "--column hs=x"),
     (series("x"), ISSUED, "--column hs=NAME", f"{ISSUED} --column hs=x"),

@@ -76,7 +76,8 @@ def test_from_a_position_to_an_operations_calls_on_waves_and_wind(cli, loopback,
     for text in (" ".join(record["credits"]), Path("results/pier/report.html").read_text()):
         assert "European Centre for Medium-Range Weather Forecasts" in text
         assert "NOAA does not endorse" in text
-    cli("run", "pier.toml", "--set", "data.horizon=28h", "--set", "operations.example.steps.0.limits.wspd=3")
+    Path("pier.toml").write_text(Path("pier.toml").read_text().replace("20 kn", "5 kn"))
+    cli("run", "pier.toml", "--set", "data.horizon=28h")
     assert set(pd.read_csv("results/pier/operations.csv").call) == {"no-go"}
 
 

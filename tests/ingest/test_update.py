@@ -51,7 +51,7 @@ def network(loopback):
     loopback.files["/activestations.xml"] = f"<stations>{listed}</stations>".encode()
     for run in (time for time in times[-72:-7] if time.hour % 6 == 0):
         loopback.bulletin = f"/gfs.{run:%Y%m%d/%H}/wave/station/bulls.t{run:%H}z/gfswave.90002.bull"
-        loopback.files[loopback.bulletin] = guidance_files.bulletin(run).encode()
+        loopback.files[loopback.bulletin] = guidance_files.bulletin(run, place="40.00N 125.00W").encode()
     loopback.report = report
     report(2)
     return loopback
@@ -192,17 +192,19 @@ def test_a_store_of_the_first_release_is_updated_where_it_shows_a_download(cli, 
     assert {station: STORE.info(station).rows > 1 for station in STORE.stations()} == {"local": False, "pier": True}
 
 
-def test_open_meteo_is_asked_once_for_all_its_models_and_serves_the_same_run(cli, loopback, monkeypatch, write):
+def test_open_meteo_is_asked_once_for_each_of_its_models_and_serves_the_same_run(cli, loopback, monkeypatch, write):
     def reply(height):
         start = np.datetime64("now", "h")
-        return guidance_files.open_meteo(start, wave_height_ewam=[height] * 6, wave_height_gwam=[height] * 6).encode()
+        return guidance_files.open_meteo(start, wave_height=[height] * 6).encode()
 
     cli("ingest", write("buoy.csv", "time,hs\n2020-01-01,1\n"), "--position", "14.5,-53.3")
     loopback.files["/v1/marine"] = reply(1)
+    monkeypatch.setenv("WAVEFORGE_OPEN_METEO_MODELS", "ewam,gwam")
     cli("ingest", "open-meteo:buoy")
     loopback.files["/v1/marine"] = reply(2)
+    loopback.requests.clear()
     cli("update")
-    assert len(loopback.requests) == 2
+    assert [path.rpartition("=")[2] for path, _ in loopback.requests if "marine" in path] == ["ewam", "gwam"]
     assert STORE.guidance() == ["open-meteo-ewam", "open-meteo-gwam"]
     assert STORE.runs("open-meteo-gwam", "buoy", ["hs"]).values["hs"][-1, -1] == 2
 

@@ -1,8 +1,6 @@
 """Swell, wind sea, water level, currents and visibility, and variables that a user declares."""
 
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -133,8 +131,7 @@ def test_declared_and_further_variables_are_forecast_and_limited_in_a_worker_pro
     recipe += '[[operations.lift.steps]]\nname = "lift"\nduration = "2h"\nlimits = {{ heave = "{} ft", {} }}\n'
     for name, feet in (("calm", 20), ("strict", 1)):
         write(f"{name}.toml", recipe.format(feet, 'visibility = { min = "1 nmi" }'))
-    command = "run calm.toml strict.toml --store elsewhere.zarr --jobs 2 --at 2020-01-12T23:00"
-    done = subprocess.run([sys.executable, "-m", "waveforge", *command.split()], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    forget()
+    cli("run", "calm.toml", "strict.toml", "--store", "elsewhere.zarr", "--jobs", "2", "--at", "2020-01-12T23:00")
     calls = {name: set(pd.read_csv(f"results/{name}/operations.csv").call) for name in ("calm", "strict")}
     assert calls == {"calm": {"go"}, "strict": {"no-go"}}

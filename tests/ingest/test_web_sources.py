@@ -80,7 +80,7 @@ def test_exit_codes(cli, loopback, faults, code, message):
 
 
 def test_the_size_limit(cli, loopback, monkeypatch):
-    monkeypatch.setattr("waveforge_builtin.sources.download.MAX_BYTES", 10)
+    monkeypatch.setattr("waveforge_builtin.sources.replies.MAX_BYTES", 10)
     loopback.files["/a.csv"] = CSV
     assert "over the limit" in cli("ingest", f"{loopback.url}/a.csv", code=2).stderr
 
