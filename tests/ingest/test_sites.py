@@ -167,8 +167,9 @@ def test_a_source_that_is_down_at_first_is_asked_again_by_updates(cli, server):
     assert "Updates will ask again" in cli("init", "--position", PIER, "pier").stderr
     assert STORE.guidance("pier") == ["ecmwf"]
     server.files = whole
-    cli("update", "pier.toml")
-    assert (STORE.guidance("pier"), STORE.info("pier").attrs) == (["ecmwf", "gefswave"], {})
+    cli("rename", "pier", "jetty")
+    cli("update")
+    assert (STORE.guidance("jetty"), STORE.info("jetty").attrs) == (["ecmwf", "gefswave"], {})
 
 
 def test_mistakes_in_setting_up_a_site(cli, server):

@@ -76,7 +76,8 @@ def ingest(
     commits = CommitBuffer(store, dry_run)
     run = Ingest.of(store, summary, commits, station, position, guidance, years, **options)
     run.add(given, None if folder is None else Path(folder))
-    read = {name for file in summary.files for part in (*file.stations, *file.guidance) for name in part.variables}
+    read = {name for file in summary.files for part in file.stations for name in part.variables}
+    read |= {name for file in summary.files for runs in file.guidance for name in runs.variables}
     for name in [each.name for each in own if summary.files and each.name not in read]:
         log.warning("no values of %s were read. If its column has another name, add --column %s=NAME.", name, name)
     if strict and summary.refused:

@@ -10,7 +10,7 @@ from waveforge.ingestion.api import Ingest
 from waveforge.ingestion.commits import CommitBuffer
 from waveforge.ingestion.downloads import source_of
 from waveforge.ingestion.summary import Summary
-from waveforge.store import Batch, Store
+from waveforge.store import Batch, Store, station_id
 from waveforge.store.quality import flag
 
 _ATTRIBUTE = "awaits "
@@ -18,10 +18,12 @@ _ATTRIBUTE = "awaits "
 _NEWEST = "the newest run"
 
 
-def download(store: Store, address: str, years: tuple[int, ...] = (), start: datetime | None = None) -> Summary:
-    """Ingest one address with no options. A failure is in the summary."""
+def download(
+    store: Store, address: str, years: tuple[int, ...] = (), start: datetime | None = None, station: str | None = None
+) -> Summary:
+    """Ingest one address with no options for its reader. A failure is in the summary."""
     summary = Summary(str(store.path), dry_run=False)
-    run = Ingest.of(store, summary, CommitBuffer(store, dry_run=False), years=years or None)
+    run = Ingest.of(store, summary, CommitBuffer(store, dry_run=False), station, years=years or None)
     run.start = start
     run.add([address])
     return summary
@@ -32,9 +34,11 @@ def first_guidance(store: Store, station: str, address: str, start: datetime | N
 
     If the server fails, the station is marked so that updates try again.
     """
-    summary, name = download(store, address), source_of(address)[0].guidance
+    source, asked = source_of(address)
+    renamed = None if station_id(asked) == station else station
+    summary, name = download(store, address, station=renamed), source.guidance
     if start and not summary.refused and any(f"{each}-".startswith(f"{name}-") for each in store.guidance(station)):
-        earlier = download(store, address, start=start)
+        earlier = download(store, address, start=start, station=renamed)
         summary.refused, summary.guidance = earlier.refused, summary.guidance + earlier.guidance
     again = summary.exit_code == TryLaterError.exit_code
     if summary.refused:

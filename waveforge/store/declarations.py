@@ -53,7 +53,7 @@ def declared_in(root: Path) -> dict[str, Variable]:
     try:
         status = (root / FILE).stat()
         return _read(root, (status.st_ino, status.st_ctime_ns, status.st_size))
-    except (OSError, chunks.DamageError):
+    except (OSError, ValueError, chunks.DamageError):
         return {}
 
 

@@ -77,7 +77,7 @@ def _tail(server: "Server", stream: str, start: datetime, now: datetime, request
     file = f"dodsC/cdip/realtime/{stream}_rt.nc"
     description = server.get(f"{file}.dds")
     shapes = opendap.shapes(description.read_text("latin-1")) if description else {}
-    hours, firsts, asked = max((now - start) / timedelta(hours=1), 1), {}, {}
+    hours, firsts, asked = max((now - start) / timedelta(hours=1), 1), dict[str, int](), dict[str, str]()
     for sensor in (sensor for sensor in _SENSORS if shapes.get(f"{sensor}Time", (0,))[0]):
         firsts[sensor] = max(0, shapes[f"{sensor}Time"][0] - math.ceil(hours * _ROWS_AN_HOUR[sensor]) - 1)
         names = [*_names(sensor), *["waveEnergyDensity"] * (sensor == "wave")]

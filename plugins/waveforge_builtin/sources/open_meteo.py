@@ -124,7 +124,7 @@ class _Model:
         names += ["wave_height_spread", "wave_period_spread"] * self.name.endswith("_ensemble_mean")
         reply, url = self._get("newest", {"hourly": ",".join(names), "forecast_days": self.options.days})
         added = {"issued": issued.isoformat()} if issued else {}
-        return self._fetched("newest", reply | added, url, issued and self.now - issued)
+        return self._fetched("newest", reply | added, url, self.now - issued if issued else None)
 
     def _earlier(self, spans: list[tuple[date, date]]) -> Iterator[Fetched]:
         """Of the hours that are past, what was forecast one to seven days before. Ensembles are too large for this."""

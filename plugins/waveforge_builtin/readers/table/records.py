@@ -128,13 +128,11 @@ def readings(
     for station, rows in by_station(stations, valid).items():
         position = position_of(fixes[0][rows], fixes[1][rows], time[rows]) if fixes else None
         if guidance:
-            for member, own in by_member(body, layout, rows):
-                given = {
-                    v: np.where(flags[v][own] == FAIL, np.nan, c[own]) if v in flags else c[own]
-                    for v, c in values.items()
-                }
-                issue = None if issued is None else issued[own]
-                yield GuidanceRecords(time[own], given, issue, station or None, position, member=member)
+            for member, part in by_member(body, layout, rows):
+                given = {name: column[part] for name, column in values.items()}
+                given |= {name: np.where(flags[name][part] == FAIL, np.nan, given[name]) for name in flags}
+                issue = None if issued is None else issued[part]
+                yield GuidanceRecords(time[part], given, issue, station or None, position, member=member)
             continue
         records = Records(
             time[rows],
