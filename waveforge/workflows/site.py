@@ -87,8 +87,8 @@ class NewSite:
         if all(summary.exit_code == TryLaterError.exit_code for summary in summaries):
             raise TryLaterError(f"no source of guidance answered for {self.id}. Repeat the command later.")
         raise InputError(
-            f"no source has a forecast of waves or wind for {self.id}. Check that the position is at sea, with the "
-            "latitude first, and with a minus sign for south and west."
+            f"no source gave a forecast of waves or wind for {self.id}, for the reasons above. A position must be at "
+            "sea, with the latitude first, and with a minus sign for south and west."
         )
 
     def recipe(self) -> str:
