@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
 from benchmarks import cases
@@ -29,7 +30,9 @@ NORTH_SEA = {
     "split": {"test": "2023-01-01"},
 }
 SURROGATES = ("auto", "linear", "random-forest")
-NOISE = ((), ("data.input_noise=0",), ("data.input_noise=1",))
+RELEASED = {"europlatform": 0.286, "k13a": 0.295, "f3": 0.467, "os11": 0.239, "l91": 0.256}
+"""RMSE of release 0.2.0 at each station that is left out."""
+TEST = np.datetime64("2023-01-01")
 AS_BUOYS = {
     "era5_brazil.nc": ("1h", [(-33.0, -51.0), (-30.0, -47.0), (-26.0, -47.5)]),
     "ww3_vietnam_points.nc": ("3h", [(20.0, 107.0), (16.5, 108.5), (12.0, 109.5), (9.0, 106.5)]),
@@ -63,25 +66,52 @@ def at_buoys() -> str:
     variants = {
         "`linear`": ["surrogate.use=linear"],
         "`random-forest`": ["surrogate.use=random-forest"],
-        "`random-forest` without history": ["surrogate.use=random-forest", "surrogate.history=0h"],
         "`auto` without bias correction": ["data.correct_bias=false"],
-        "`auto` with `input_noise = 1`": ["data.input_noise=1"],
+        "`auto` with `input_noise = 0`": ["data.input_noise=0"],
     }
     for name, overrides in variants.items():
         rows.append(row(name, cases.backtest(store, NORTH_SEA, "data.horizon=0h", *overrides), ahead=False))
     return table(["", "OS11, 0 h", "L91, 0 h", "OS11, 12 h", "L91, 12 h", "90% interval covered"], rows)
 
 
+def silent_station(times: np.ndarray) -> np.ndarray:
+    """Which station is out at each time of the test: each in turn, for a week."""
+    return np.where(times >= TEST, (times - TEST) // np.timedelta64(7, "D") % len(STATIONS), -1)
+
+
+def with_outages(whole: Store) -> Path:
+    """A store that has each station twice: as it is, and as NAME-out with its weeks of silence."""
+    store, batches = Store(cases.WORK / "north-sea-outages.zarr"), []
+    for number, station in enumerate(STATIONS):
+        (times, heights), position = whole.readings(station, ["hs"])["hs"], whole.info(station).position
+        for name, rows in ((station, slice(None)), (f"{station}-out", silent_station(times) != number)):
+            batches.append(Batch(name, times[rows], {"hs": heights[rows].astype(float)}, position=position))
+    store.merge(batches, flag)
+    ingest(DATA / "northsea/swan_points.nc", store, hindcast="swan")
+    return store.path
+
+
 def leave_one_out() -> str:
-    store, rows = north_sea(), []
-    for station in STATIONS:
-        data = {"inputs": ["*:hs"], "validate": [station], "horizon": "0h"}
-        recipe = NORTH_SEA | {"data": NORTH_SEA["data"] | data}
-        chosen, *fixed = (cases.backtest(store, recipe, *each) for each in NOISE)
-        errors = [chosen.score(model="hindcast"), *(each.score() for each in fixed), chosen.score()]
-        factor, held = chosen.record["model"]["input_noise"], chosen.score("coverage_90")
-        rows.append([STATIONS[station][0], *(f"{each:.3f}" for each in errors), f"{factor:g}", f"{held:.0%}"])
-    header = ["left out", "SWAN itself", "`input_noise = 0`", "`input_noise = 1`", "the default", "it chose", "in 90%"]
+    store, rows, errors = with_outages(Store(north_sea())), [], []
+    for number, station in enumerate(STATIONS):
+
+        def tested(suffix: str, station: str = station) -> cases.Backtest:
+            inputs = [f"{other}{suffix}:hs" for other in STATIONS if other != station]
+            data = NORTH_SEA["data"] | {"inputs": inputs, "validate": [station], "horizon": "0h"}
+            return cases.backtest(store, NORTH_SEA | {"data": data})
+
+        whole, pairs = tested(""), xr.load_dataset(tested("-out").out / "backtest.nc").squeeze()
+        pairs = pairs.isel(origin=silent_station(pairs.origin.values) != number).dropna("origin", subset=["observed"])
+        inside = (pairs.quantiles[:, 0] <= pairs.observed) & (pairs.observed <= pairs.quantiles[:, -1])
+        errors.append([whole.score(model="hindcast"), RELEASED[station], whole.score()])
+        held = (
+            whole.score("coverage_90"),
+            float(inside.mean()),
+            whole.record["hindcast"]["held_out"]["hs"]["coverage_90"],
+        )
+        rows.append([STATIONS[station][0], *(f"{each:.3f}" for each in errors[-1]), *(f"{each:.1%}" for each in held)])
+    rows.append(["mean", *(f"{each:.4f}" for each in np.mean(errors, axis=0)), "", "", ""])
+    header = ["left out", "SWAN itself", "0.2.0", "the default", "in 90%", "with a buoy silent", "of held-out SWAN"]
     return table(header, rows)
 
 
@@ -108,13 +138,12 @@ def on_held_out_hindcast() -> str:
         for name in SURROGATES:
             tested = cases.backtest(store, {"job": "nowcast", "data": data, "surrogate": {"use": name}})
             for variable, scores in tested.record["hindcast"]["held_out"].items():
-                found[variable] = found.get(variable, {}) | scores["rmse"]
+                found[variable] = {"held": scores["coverage_90"]} | found.get(variable, {}) | scores["rmse"]
         methods = [*(f"{name} surrogate" for name in SURROGATES), "nearest buoy", "inverse distance"]
         for variable, rmse in found.items():
             unit, form = {"hs": ("m", ".3f"), "tp": ("s", ".2f"), "dp": ("°", ".1f")}[variable]
-            rows.append(
-                [file, len(positions), f"`{variable}` ({unit})", *(format(rmse[each], form) for each in methods)]
-            )
+            cells = [format(rmse[each], form) for each in methods]
+            rows.append([file, len(positions), f"`{variable}` ({unit})", *cells, f"{rmse['held']:.1%}"])
     header = [
         "hindcast",
         "buoys",
@@ -122,6 +151,7 @@ def on_held_out_hindcast() -> str:
         *(f"`{name}`" for name in SURROGATES),
         "nearest buoy",
         "inverse distance",
+        "in `auto`'s 90%",
     ]
     return table(header, rows)
 
@@ -135,8 +165,9 @@ def main() -> None:
         "leads that the row was run for. The method's handling of bias and scatter was designed on these stations' "
         "readings of 2022.",
         at_buoys(),
-        "Each of the five stations from the other four, at lead 0 in 2023. The amount of "
-        "[noise](nowcast.md#noise-on-the-inputs) is chosen on the four inputs' readings of 2022.",
+        "Each of the five stations from the other four, at lead 0 in 2023. The last three columns give the share "
+        "in the 90% interval: of the station's readings; of its readings while each of the four inputs in turn is "
+        "silent for a week; and of SWAN's values of 2023 and 2024 at the eight points that have no input buoy.",
         leave_one_out(),
         "RMSE on the last fifth of two hindcasts, with a few of their own points as buoys, over all the other sea "
         "points. ERA5 off Brazil is one month of `hs` on a grid. WAVEWATCH III off Vietnam is one year at 33 points, "

@@ -34,7 +34,7 @@ def test_a_run_gives_what_the_backtest_scored(cli, region):
     data = WITH_DIRECTION | {"positions": {"=Wind farm": [50.6, -6.2]}}
     recipe = region.recipe(data, surrogate={"trees": 10})
     tested, record = backtest(cli, recipe)
-    assert tested.series.values.tolist() == ["bay:hs", "bay:dp"]
+    assert tested.series.values.tolist() == ["bay:hs", "bay:dp", "wind-farm:hs", "wind-farm:dp"]
     assert tested.lead.values.tolist() == [0, 1, 2, 3]
     assert tested.method.values.tolist() == ["persistence", "hindcast"]
     assert (tested.compared[0] == tested.forecast.sel(lead=0)).all()
@@ -79,7 +79,7 @@ def test_nothing_later_and_no_checking_station_is_learned_from(cli, region):
     xr.testing.assert_equal(fields[0][1], fields[1][1])
 
 
-@pytest.mark.parametrize("surrogate", [{"use": "linear"}, {"use": "random-forest", "trees": 20, "history": "0h"}])
+@pytest.mark.parametrize("surrogate", [{"use": "linear"}, {"use": "random-forest", "trees": 100, "history": "0h"}])
 def test_the_other_buoy_carries_on_when_one_is_out(cli, region, surrogate):
     region.readings["south"]["hs"][TEST + 20 :] = np.nan
     region.store()
@@ -94,13 +94,16 @@ def test_the_other_buoy_carries_on_when_one_is_out(cli, region, surrogate):
 def test_a_biased_hindcast_is_brought_to_the_buoys_level(cli, region):
     region.hindcast["hs"] *= 0.8 + 0.3 * (region.hindcast.latitude - 50)
     region.store()
-    recipe = region.recipe({"horizon": "0h", "validate": []})
-    corrected, record = backtest(cli, recipe)
-    plain, _ = backtest(cli, recipe, "--set", "data.correct_bias=false")
-    assert corrected.series.values.tolist() == ["north:hs", "south:hs"]
-    assert "no independent check" in record["notes"][0]
-    biases = [abs((each.forecast - each.observed).mean("origin")).max() for each in (corrected, plain)]
-    assert biases[0] < 0.03 < 0.1 < biases[1]
+    recipe = region.recipe({"horizon": "0h", "inputs": WITH_DIRECTION["inputs"]})
+    corrected, plain = (backtest(cli, recipe, "--set", f"data.correct_bias={on}")[1] for on in ("true", "false"))
+    assert "north:hs × 1.0" in corrected["model"]["notes"][1] and "south:hs × 0.8" in corrected["model"]["notes"][1]
+    assert "bias" not in plain["model"]["notes"][1]
+    region.hindcast["hs"] *= 0.8 / (0.8 + 0.3 * (region.hindcast.latitude - 50))
+    evenly_low = backtest(cli, recipe, store=region.store("low.zarr"))[0].forecast.values.mean()
+    region.hindcast["hs"] /= 0.8
+    assert evenly_low == pytest.approx(
+        backtest(cli, recipe, store=region.store("true.zarr"))[0].forecast.values.mean(), 0.01
+    )
 
 
 def test_a_hindcast_of_points_that_ended_before_the_buoys_began(cli, region):

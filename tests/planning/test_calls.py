@@ -117,7 +117,10 @@ def test_a_dead_sensor_never_gives_a_go_in_silence(cli, guided):
     assert CALLS[called.sel(origin=at(1290)).item()] == "go" and tested["verification"]["operations"]["wind"]["go"]
 
     result = cli("run", "site.toml", "--out", "out", "--at", at(1320))
-    calls, record = pd.read_csv("out/operations.csv").set_index("operation"), json.loads(Path("out/run.json").read_text())
+    calls, record = (
+        pd.read_csv("out/operations.csv").set_index("operation"),
+        json.loads(Path("out/run.json").read_text()),
+    )
     assert set(calls.call["waves"]) == {"go"} and set(calls.chance["wind"]) == {0.99}
     assert set(calls.call["wind"]) == {"go" if guided else "marginal"} == {CALLS[called.sel(origin=at(1320)).item()]}
     assert record["status"] == "degraded" and "east:wspd" in result.stderr

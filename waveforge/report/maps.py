@@ -1,7 +1,7 @@
 """A nowcast's maps, as a fragment of HTML for its report. Like the report, it needs no network and no script."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -19,6 +19,14 @@ from waveforge.report.render import render
 
 MOST_LEADS = 25
 SHADES = 40
+OUTLIERS = 0.01
+"""The share of the values at each end that may lie beyond a colour bar."""
+FEWEST_TO_TRIM = 8
+KINDS = ("map", "width", "chance")
+HELD_OUT = (
+    "The hindcast's own values at the buoys drive the surrogate here, so this leaves out the hindcast's errors and "
+    "those of the forecast."
+)
 WHEEL = ("#c2318c", "#d9432b", "#d97c00", "#6b9a00", "#009e6e", "#008fb8", "#2f62d9", "#8544d1", "#c2318c")
 """From north, clockwise. All are strong colours, so none can be taken for land or for a gap."""
 
@@ -35,10 +43,19 @@ class Scale:
 
     @classmethod
     def over(cls, values: np.ndarray, palette: str, zero: bool) -> "Scale":
-        known = values[np.isfinite(values)]
-        low, high = (0 if zero else known.min(), known.max()) if len(known) else (0, 1)
+        """For (lead, point) values. A few points may lie beyond its ends, which are then marked ≤ and ≥."""
+        sea = values[:, np.isfinite(values).any(axis=0)]
+        least, most = np.fmin.reduce(sea), np.fmax.reduce(sea)
+        low, high = (0 if zero else -_highest(-least), _highest(most)) if sea.size else (0, 1)
         ticks = round_numbers(float(low), max(float(high), float(low) + 1e-3), 7)
-        return cls(ticks[0], ticks[-1], [f"{tick:.4g}" for tick in ticks], _colours(palette))
+        labels = [f"{tick:.4g}" for tick in ticks]
+        labels[0] = "≤" * bool((least < ticks[0]).any()) + labels[0]
+        labels[-1] = "≥" * bool((most > ticks[-1]).any()) + labels[-1]
+        return cls(ticks[0], ticks[-1], labels, _colours(palette))
+
+    @classmethod
+    def percent(cls) -> "Scale":
+        return cls(0, 100, ["0", "25", "50", "75", "100"], _colours("RdYlBu"))
 
     @classmethod
     def compass(cls) -> "Scale":
@@ -50,45 +67,102 @@ class Scale:
         return np.nan_to_num((share * SHADES).clip(0, SHADES - 1), nan=SHADES).astype(int)
 
 
-def field_maps(grid: Grid, field: xr.Dataset, sites: Sites, display: Display = SI) -> str:
-    """A map of each variable of a run's field, under one slider for the lead."""
-    canvas, count = Canvas(grid), field.sizes["time"]
-    layers = _layers(canvas, sites, display)
-    shown = sorted({*range(0, count, -(-(count - 1) // (MOST_LEADS - 1)) or 1), count - 1})
-    values = {str(name): array.values[shown].reshape(len(shown), -1) for name, array in field.data_vars.items()}
-    direction = next((values[name] for name in ("dm", "dp") if name in values), None)
-    panels: list[dict[str, Any]] = []
-    for name, frames in values.items():
-        variable, frames = VARIABLES[name], frames * display.scale(name)
+@dataclass(frozen=True)
+class Layer:
+    """One quantity of a run's field, in the units that are shown."""
+
+    variable: str
+    kind: str
+    """One of `KINDS`."""
+    title: str
+    values: np.ndarray
+    """(lead, point)."""
+    scale: Scale
+
+
+def field_layers(field: xr.Dataset, display: Display = SI) -> list[Layer]:
+    """What a result.nc has to map: each variable, the width of its interval, and its chances of staying under."""
+    layers = []
+    for name in (name for name in map(str, field.data_vars) if name in VARIABLES):
+        variable, factor = VARIABLES[name], display.scale(name)
+        values = field[name].values.reshape(field.sizes["time"], -1) * factor
         if variable.kind == "angle":
             scale, title = Scale.compass(), f"{variable.long_name.capitalize()} (° coming from)"
         else:
-            scale = Scale.over(frames, "plasma" if variable.units == "s" else "viridis", zero=variable.units == "m")
+            scale = Scale.over(values, "plasma" if variable.units == "s" else "viridis", zero=variable.units == "m")
             title = display.quantity(name)
-        pointing = frames if variable.kind == "angle" else None if panels else direction
-        arrows = [] if pointing is None else [canvas.arrows(frame) for frame in pointing]
-        panels.append(_panel(canvas, title, frames, scale, layers["blank"]) | {"arrows": arrows})
+        layers.append(Layer(name, "map", title, values, scale))
+        if f"{name}_q95" in field:
+            width = (field[f"{name}_q95"].values - field[f"{name}_q05"].values).reshape(values.shape) * factor
+            width = np.where(width < 0, width + 360, width) if variable.kind == "angle" else width
+            title = f"Width of the 90% interval of {variable.long_name} ({display.symbol(name)})"
+            layers.append(Layer(name, "width", title, width, Scale.over(width, "magma_r", zero=True)))
+        chances = field.get(f"{name}_stays_under")
+        for limit, chance in () if chances is None else zip(field.threshold.values.tolist(), chances.values):
+            if np.isfinite(chance).any():
+                title = f"Chance that {variable.long_name} stays under {display.limit(limit, name)} until then (%)"
+                layers.append(Layer(name, "chance", title, 100 * chance.reshape(values.shape), Scale.percent()))
+    return layers
+
+
+def field_maps(grid: Grid, field: xr.Dataset, sites: Sites, display: Display = SI) -> str:
+    """A map of each layer of a run's field, under one slider for the lead."""
+    canvas, count = Canvas(grid), field.sizes["time"]
+    base, layers = _base(canvas, sites, display), field_layers(field, display)
+    shown = sorted({*range(0, count, -(-(count - 1) // (MOST_LEADS - 1)) or 1), count - 1})
+    fields = {layer.variable: layer.values for layer in layers if layer.kind == "map"}
+    direction = next((fields[name] for name in ("dm", "dp") if name in fields), None)
+    panels: list[dict[str, Any]] = []
+    for layer in layers:
+        angular = layer.kind == "map" and VARIABLES[layer.variable].kind == "angle"
+        pointing = layer.values if angular else None if panels else direction
+        arrows = [] if pointing is None else [canvas.arrows(frame) for frame in pointing[shown]]
+        panels.append(_panel(canvas, layer.title, layer.values[shown], layer.scale, base["blank"]) | {"arrows": arrows})
     leads = [(f"{field.lead.values[row]:.4g}", display.when(field.time.values[row])) for row in shown]
-    return render("maps.html", map=layers, panels=panels, leads=leads).decode()
+    return render("maps.html", map=base, panels=panels, leads=leads, heading="Across the area").decode()
 
 
 def error_maps(
     grid: Grid, errors: xr.Dataset, sites: Sites, scores: Mapping[str, Mapping[str, float]], display: Display = SI
 ) -> str:
     """A map of each `VARIABLE_rmse` in `errors`, with the `scores` of that variable over the whole sea, by method."""
-    canvas, panels = Canvas(grid), []
-    layers = _layers(canvas, sites, display)
+    layers, tables = [], []
     for name, rmse in scores.items():
         values = errors[f"{name}_rmse"].values.reshape(1, -1) * display.scale(name)
-        scale, title = (
-            Scale.over(values, "plasma", zero=True),
-            f"RMSE of {VARIABLES[name].long_name} ({display.symbol(name)})",
+        title = f"RMSE of {VARIABLES[name].long_name} ({display.symbol(name)})"
+        layers.append(Layer(name, "map", title, values, Scale.over(values, "plasma", zero=True)))
+        tables.append(
+            {key: display.amount(float(each), name, ".3g") for key, each in rmse.items() if np.isfinite(each)}
         )
-        rows = {
-            method: display.amount(float(value), name, ".3g") for method, value in rmse.items() if np.isfinite(value)
-        }
-        panels.append(_panel(canvas, title, values, scale, layers["blank"]) | {"rows": rows})
-    return render("maps.html", map=layers, panels=panels, leads=[]).decode()
+    return still_maps(grid, layers, sites, "The surrogate's error on held-out hindcast", HELD_OUT, display, tables)
+
+
+def still_maps(
+    grid: Grid,
+    layers: Sequence[Layer],
+    sites: Sites,
+    heading: str,
+    caption: str,
+    display: Display = SI,
+    tables: Sequence[Mapping[str, str]] = (),
+) -> str:
+    """Layers that have one frame each, and under each any table of RMSE by method."""
+    canvas = Canvas(grid)
+    base = _base(canvas, sites, display)
+    panels = [
+        _panel(canvas, layer.title, layer.values, layer.scale, base["blank"]) | {"rows": rows}
+        for layer, rows in zip(layers, tables or [{}] * len(layers))
+    ]
+    return render("maps.html", map=base, panels=panels, leads=[], heading=heading, caption=caption).decode()
+
+
+def _highest(values: np.ndarray) -> float:
+    """The largest of (point,) values, without the few that stand apart. Among a dozen points, that may be one."""
+    ordered = np.sort(values)
+    kept = ordered[max(len(values) // 2, len(values) - 1 - max(1, int(OUTLIERS * len(values))))]
+    return float(
+        ordered[ordered <= kept + (kept - ordered[0]) / 2][-1] if len(values) >= FEWEST_TO_TRIM else ordered[-1]
+    )
 
 
 @cache
@@ -114,7 +188,7 @@ def _colours(palette: str) -> list[str]:
     return [colors.to_hex(colour) for colour in ramp(np.linspace(0, 1, SHADES))]
 
 
-def _layers(canvas: Canvas, sites: Sites, display: Display) -> dict[str, Any]:
+def _base(canvas: Canvas, sites: Sites, display: Display) -> dict[str, Any]:
     """Where the hindcast has no value is taken for land only if no coastline says better."""
     radius = 0 if not canvas.dotted else 10 if canvas.grid.size < 60 else 6
     layers = canvas.layers(sites, display, radius)

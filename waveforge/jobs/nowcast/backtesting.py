@@ -1,16 +1,19 @@
 """Backtesting a nowcast: against buoys that it never used, and against hindcast that it never learned."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
+from waveforge.decisions.operations import Operation
 from waveforge.errors import InputError
 from waveforge.jobs.ensemble import distribution_scores, saved_members
-from waveforge.jobs.nowcast.calibration import observed_after, persistence
+from waveforge.jobs.nowcast.baselines import EXPLAINED, baseline, observed_after
 from waveforge.jobs.nowcast.field import HindcastField
 from waveforge.jobs.nowcast.field_errors import FieldError, field_errors
 from waveforge.jobs.nowcast.nowcaster import Nowcaster
+from waveforge.jobs.nowcast.site_calls import tested_at_sites
 from waveforge.jobs.nowcast.spec import NowcastSpec, counterpart
 from waveforge.jobs.nowcast.training_data import NowcastData
 from waveforge.jobs.protocol import Job, JobResult, Trained
@@ -25,10 +28,9 @@ from waveforge.store import Store
 from waveforge.uncertainty.prediction import Prediction
 
 UNCHECKED = (
-    "The recipe has no data.validate, so the series scored are the input buoys, which are no independent check at "
-    "lead 0. Judge the field by the held-out hindcast."
+    "The recipe has no data.validate, so the series scored are the input buoys, which are no independent check: at "
+    "lead 0 the field holds their readings. Judge the field by the held-out hindcast."
 )
-COMPARED = '"persistence" holds the lead-0 field. "hindcast" is the model\'s own value at each time, not a forecast.'
 
 
 def compare_with_hindcast(
@@ -43,29 +45,34 @@ def compare_with_hindcast(
         rows = np.searchsorted(field.times, data.split.hindcast.test)
         first = np.searchsorted(field.times, field.times[rows[0]] - nowcaster.reach)
         modelled = field.point_series(data.nowcast.points(data.sites), np.arange(first, rows[-1] + 1))
-        errors = field_errors(nowcaster, data.nowcast.drivers, field, rows, modelled)
+        errors = field_errors(nowcaster, data, field, rows, modelled)
         mapped = _error_dataset(field.grid, errors)
         rmse, display = {each.variable: each.rmse for each in errors}, Display.from_table(recipe.report.model_dump())
         html = maps.error_maps(field.grid, mapped, trained.record["sites"], rmse, display)
 
     scored = [nowcaster.targets.index(series) for series in checks.series]
     forecast, quantiles = prediction.values[scored], prediction.quantiles_at(recipe.levels)[scored]
-    compared = {"persistence": persistence(forecast)}
+    compared = baseline(nowcaster, checks.series, forecast, frame, origins)
     if np.isfinite(own := modelled.pick(checks.series).at(recipe.valid_times(origins))).any():
-        compared["hindcast"], notes = own.transpose(2, 0, 1), [*notes, COMPARED]
+        compared["hindcast"], notes = (
+            own.transpose(2, 0, 1),
+            [*notes, " ".join(EXPLAINED[each] for each in (*compared, "hindcast"))],
+        )
     leaky = [recipe.label] * bool(data.spec.look_ahead)
     arrays = forecast, observed_after(checks, origins, recipe.leads), quantiles
     dataset = backtest_dataset(
         recipe.label, checks.series, origins, recipe.lead_hours, *arrays, compared, leaky, (), recipe.levels
     )
     dataset = dataset.assign(distribution_scores(prediction, dataset, scored))
+    if job.operations:
+        dataset = dataset.assign(tested_at_sites(nowcaster, job.operations, dataset, frame, prediction))
     record = {
         "basis": nowcaster.basis(checks.series, frame, origins),
         "model": {"notes": [*trained.record["model"]["notes"], *(error.describe() for error in errors)]},
         "periods": replace(data.periods, test=origins).describe(),
         "hindcast": {
             "periods": data.split.hindcast.describe(),
-            "held_out": {error.variable: {"n": error.pairs, "rmse": error.rmse} for error in errors},
+            "held_out": {error.variable: error.summary() for error in errors},
         },
     }
     contents = {"field_errors.nc": mapped} | saved_members(recipe, prediction, dataset, scored)
@@ -74,8 +81,13 @@ def compare_with_hindcast(
     return JobResult(dataset, both.to_dataset(), notes, [], record, contents, html)
 
 
-def read_checks(nowcast: NowcastSpec, store: Store, frame: Frame) -> tuple[Frame, list[str]]:
-    """The readings to score against, on the frame's slots, and what to say about them."""
+def read_checks(
+    nowcast: NowcastSpec, store: Store, frame: Frame, operations: Iterable[Operation]
+) -> tuple[Frame, list[str]]:
+    """The series of a backtest with their readings, on the frame's slots, and what to say about them.
+
+    Those that are scored come first. The positions, and any other series that has a limit, follow with no readings.
+    """
     independent = nowcast.series("validate")
     sources = {}
     for series in independent or nowcast.series("input"):
@@ -90,6 +102,10 @@ def read_checks(nowcast: NowcastSpec, store: Store, frame: Frame) -> tuple[Frame
     first, last = frame.times[[0, -1]]
     readings = nowcast.spec.readings(store, list(sources.values()), first - np.timedelta64(frame.step), last)
     checks = Frame.align({series: readings[source] for series, source in sources.items()}, frame.step, first, last)
+    further = [*nowcast.series("position"), *(series for each in operations for series in each.series)]
+    further = [series for series in dict.fromkeys(further) if series not in sources]
+    blank = np.pad(checks.values, ((0, 0), (0, len(further))), constant_values=np.nan)
+    checks = replace(checks, series=(*checks.series, *further), values=blank)
     notes = [f"{series} is scored against {source}." for series, source in sources.items() if series != source]
     return checks, notes if independent else [UNCHECKED, *notes]
 

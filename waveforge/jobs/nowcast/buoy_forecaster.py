@@ -8,6 +8,7 @@ import numpy as np
 
 from waveforge.errors import InputError
 from waveforge.feedback import log, progress
+from waveforge.jobs.nowcast.eof import RootTransform
 from waveforge.ocean.series import station_of, stations_of
 from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.pipeline import Pipeline
@@ -45,8 +46,14 @@ class BuoyForecaster:
             buoy_forecaster.pipelines.append(pipeline)
         return buoy_forecaster, buoy_forecaster._gather(held_out, len(periods.validation))
 
-    def predict(self, frame: Frame, origins: np.ndarray) -> np.ndarray:
-        return self._gather([pipeline.predict(frame, origins).values for pipeline in self.pipelines], len(origins))
+    def predict(self, frame: Frame, origins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The forecasts, and the widths of their 90% intervals on the scale of `RootTransform`."""
+        values, widths = [], []
+        for pipeline in self.pipelines:
+            values.append((prediction := pipeline.predict(frame, origins)).values)
+            each = zip(map(RootTransform, pipeline.targets), prediction.values, prediction.quantiles[..., [0, -1]])
+            widths.append(np.array([np.abs(g.residual(ends, own[..., None])).sum(axis=-1) for g, own, ends in each]))
+        return self._gather(values, len(origins)), self._gather(widths, len(origins))
 
     def describe(self) -> dict[str, Any]:
         members = {
@@ -76,7 +83,7 @@ class BuoyForecaster:
 def _forecast_recipe(recipe: Recipe, targets: Sequence[str]) -> Recipe:
     horizon = format_duration(recipe.leads[-1] * recipe.data.step)
     surrogate = dict.fromkeys(["surrogate", "data.hindcast", "data.validate", "data.positions", "data.input_noise"])
-    surrogate |= dict.fromkeys(["window", "windows", "operations"])
+    surrogate |= dict.fromkeys(["window", "windows", "operations", "exceedance"])
     return recipe.changed(surrogate | {"job": "forecast", "data.targets": list(targets), "data.horizon": horizon})
 
 

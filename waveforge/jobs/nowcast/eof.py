@@ -5,7 +5,6 @@ bay from vanishing beside the open sea. A direction is compressed as its sine an
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,9 @@ from waveforge.errors import InputError
 from waveforge.jobs.nowcast.field import HindcastField, evenly_spaced
 from waveforge.ocean import angles
 from waveforge.ocean.sea_points import sea_mask
+from waveforge.ocean.series import variable_of
 from waveforge.ocean.variables import VARIABLES
+from waveforge.uncertainty.transform import Transform
 
 MAX_COMPONENTS = 48
 UNEXPLAINED_VARIANCE = 1e-5
@@ -40,6 +41,42 @@ def from_linear(variable: str, parts: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
+class RootTransform(Transform):
+    """A nowcast's g. It takes the square root of a positive variable, since on that scale the field is linear."""
+
+    offset: float = 0.0
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        return np.sqrt(values.clip(0)) if variable_of(self.series).kind == "positive" else values
+
+    def add(self, centre: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        if (variable := variable_of(self.series)).kind != "positive":
+            return super().add(centre, residual)
+        return variable.confine((self(centre) + residual).clip(0) ** 2)
+
+
+@dataclass(frozen=True)
+class Loadings:
+    """The EOFs at some places: parts = mean + pcs · loadings."""
+
+    mean: np.ndarray
+    """(part, place)."""
+    loadings: np.ndarray
+    """(component, part, place)."""
+    variances: np.ndarray
+    """(component,) of the principal components."""
+    std: np.ndarray
+    """(place,) of what the components hold there, over all the parts."""
+    unexplained: np.ndarray
+    """(place,) the variance that they do not hold."""
+
+    def correlation(self, other: "Loadings") -> np.ndarray:
+        """(place, other's place) of the field."""
+        weighted = self.loadings * self.variances[:, None, None] / self.std
+        return (np.tensordot(weighted, other.loadings, ([0, 1], [0, 1])) / other.std).clip(-1, 1)
+
+
+@dataclass(frozen=True)
 class EOF:
     """Empirical orthogonal functions of a variable. Each variable's PCs have a total variance of 1."""
 
@@ -53,6 +90,10 @@ class EOF:
     scale: float
     explained_variance: float
     """The share of the sample's variance that the components hold."""
+    variances: np.ndarray
+    """(component,) of the principal components."""
+    unexplained: np.ndarray
+    """(sea point,) the variance that the components do not hold, over all the parts."""
 
     @classmethod
     def learn(cls, field: HindcastField, variable: str, rows: np.ndarray) -> "EOF":
@@ -73,7 +114,10 @@ class EOF:
         total = max(float(variances.sum()), 1e-12)
         count = min(MAX_COMPONENTS, 1 + int((variances.cumsum() < (1 - UNEXPLAINED_VARIANCE) * variances.sum()).sum()))
         explained_variance = float(variances[:count].sum()) / total
-        return cls(variable, sea, mean, eofs[:count].reshape(count, *mean.shape), total**0.5, explained_variance)
+        eofs, held = eofs[:count], variances[:count].astype(np.float32)
+        left = (np.einsum("tc,tc->c", table, table) / len(table) - held @ eofs**2).clip(0).reshape(mean.shape)
+        shaped = eofs.reshape(count, *mean.shape)
+        return cls(variable, sea, mean, shaped, total**0.5, explained_variance, held / total, left.sum(axis=0))
 
     def __len__(self) -> int:
         return len(self.eofs)
@@ -90,14 +134,17 @@ class EOF:
             pcs[missing.mean(axis=1) > 0.5] = np.nan
         return pcs / self.scale
 
-    def decode(self, pcs: np.ndarray, points: Any = slice(None)) -> np.ndarray:
-        """From (time, component) to (time, point), with NaN on land."""
-        sea = self.sea[points]
-        columns = slice(None) if isinstance(points, slice) else (self.sea.cumsum() - 1)[points][sea]
-        parts = np.tensordot((pcs * self.scale).astype(np.float32), self.eofs[..., columns], 1)
-        values = np.full((len(pcs), len(sea)), np.nan, np.float32)
-        values[:, sea] = from_linear(self.variable, parts + self.mean[:, columns])
-        return values
+    def at(self, points: np.ndarray) -> Loadings:
+        """At (place,) sea points of the grid."""
+        columns = (self.sea.cumsum() - 1)[points]
+        loadings = self.eofs.take(columns, axis=-1) * np.float32(self.scale)
+        std = np.sqrt(np.einsum("c,cpi,cpi->i", self.variances, loadings, loadings)).clip(1e-6)
+        return Loadings(self.mean[:, columns], loadings, self.variances, std, self.unexplained[columns])
+
+    def decode(self, pcs: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """From (time, component) to (time, place), at sea points."""
+        here = self.at(points)
+        return from_linear(self.variable, np.tensordot(pcs.astype(np.float32), here.loadings, 1) + here.mean)
 
 
 def _pca(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

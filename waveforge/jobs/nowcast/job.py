@@ -8,8 +8,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from waveforge.decisions.from_recipe import operations_of
 from waveforge.diagnostics.audit import audited_prediction
 from waveforge.diagnostics.warnings import warn_of_guidance, warn_of_readings, warn_of_unused_guidance
 from waveforge.errors import InputError
@@ -18,12 +18,14 @@ from waveforge.jobs.ensemble import saved_members
 from waveforge.jobs.nowcast import backtesting, training
 from waveforge.jobs.nowcast.field import HindcastField
 from waveforge.jobs.nowcast.nowcaster import Nowcaster
+from waveforge.jobs.nowcast.result_field import field_dataset, mapped_limits
+from waveforge.jobs.nowcast.site_calls import calls_at_sites
 from waveforge.jobs.nowcast.spec import NowcastSpec
 from waveforge.jobs.nowcast.split import NowcastSplit
 from waveforge.jobs.nowcast.training_data import NowcastData, compress
+from waveforge.jobs.planning import exceedance, thresholds
 from waveforge.jobs.protocol import Job, JobResult, Trained
 from waveforge.ocean.series import SeriesId
-from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline.frame import Frame, last_slot
 from waveforge.pipeline.pretrained import run_origins, with_seen
 from waveforge.pipeline.series import SeriesSpec, expand
@@ -31,7 +33,8 @@ from waveforge.pipeline.split import thin_record_notes
 from waveforge.recipe.template import fill_in
 from waveforge.report import maps
 from waveforge.report.display import Display
-from waveforge.results.datasets import forecast_dataset, time_coordinates
+from waveforge.results.datasets import forecast_dataset
+from waveforge.results.operations import run_variables
 from waveforge.store import Store
 
 STARTER = """\
@@ -46,6 +49,10 @@ inputs = {inputs}
 # validate = ["station"]    # buoys that are used only to score the field
 step = {step}
 horizon = {horizon}
+
+# Virtual buoys: places with no buoy, each of which gets a series with its intervals.
+# [data.positions]
+# farm = [52.9, 4.1]    # latitude, longitude
 
 # [surrogate]
 # use = "random-forest"
@@ -70,6 +77,14 @@ class Nowcast(Job):
     def select(self, store: Store, until: Any) -> SeriesSpec:
         return NowcastSpec.of(self.recipe, store, until).spec
 
+    def locate(self, store: Store, targets: list[str]) -> None:
+        """Limits are on the series of the sites, and not on the drivers, which are the `targets`."""
+        if (recipe := self.recipe).operations or recipe.every_window or recipe.exceedance:
+            nowcast = NowcastSpec.of(recipe, store)
+            positions = {place.name: (place.latitude, place.longitude) for place in nowcast.places}
+            self.operations = operations_of(recipe, nowcast.series(), positions)
+            thresholds(recipe.exceedance, nowcast.series())
+
     def can_reuse(self, state: Mapping[str, Any], store: Store, now: np.datetime64) -> bool:
         if not (same := state.get("layout") == NowcastSpec.of(self.recipe, store, now).layout()):
             log.info("Training again, because the hindcast's grid, the buoys or their positions have changed.")
@@ -85,10 +100,11 @@ class Nowcast(Job):
     def read_for_backtest(self, store: Store) -> NowcastData:
         asked = self.recipe.split
         last = asked.end and last_slot(asked.end, self.recipe.data.step)
+        self.locate(store, [])
         nowcast, field, frame = self._read(store, None if isinstance(asked.test, float) else asked.test, last)
         split = NowcastSplit.of(asked, frame.pick(nowcast.spec.targets).observed(), field)
         nowcast = self._checked(nowcast, store, split, split.buoys.test)
-        checks = backtesting.read_checks(nowcast, store, frame)
+        checks = backtesting.read_checks(nowcast, store, frame, self.operations.values())
         with self.stopwatch("compress"):
             return replace(compress(self.recipe, nowcast, field, frame, split), checks=checks)
 
@@ -107,45 +123,40 @@ class Nowcast(Job):
         assert data.checks
         nowcaster, again = (Nowcaster.restore(self.recipe, deepcopy(trained.state["nowcaster"])) for _ in range(2))
         origins = data.checks[0].between(*data.periods.test[[0, -1]]).observed()
-        origins = origins if len(origins) else data.periods.test
+        if not len(origins) or self.recipe.data.positions:
+            origins = np.union1d(origins, data.periods.test)
         with self.stopwatch("predict"):
             prediction = audited_prediction(nowcaster, again, data.frame, origins)
         warn_of_unused_guidance(self.recipe, nowcaster.buoy_forecaster.pipelines)
         return partial(backtesting.compare_with_hindcast, self, data, trained, origins, prediction)
 
     def issue(self, state: Mapping[str, Any], frame: Frame, origin: np.datetime64) -> JobResult:
-        recipe, origins, notes = self.recipe, np.array([origin]), []
+        recipe, origins = self.recipe, np.array([origin])
         with self.stopwatch("predict"):
             nowcaster = Nowcaster.restore(recipe, state["nowcaster"])
-            [[pcs]] = nowcaster.pcs(frame, origins, nowcaster.buoy_forecaster.predict(frame, origins))
-            prediction, grid = nowcaster.with_errors(nowcaster.decode_sites(pcs)[:, None], origins), nowcaster.grid
-            axes = nowcaster.targets, origin, recipe.valid_times(origin), recipe.lead_hours
-            dataset = forecast_dataset(
-                *axes, prediction.values[:, 0], prediction.quantiles_at(recipe.levels)[:, 0], recipe.levels
-            )
-            arrays = {
-                name: (
-                    ("time", *grid.dims),
-                    nowcaster.decode(pcs, name).reshape(-1, *grid.shape),
-                    VARIABLES[name].attrs,
-                )
-                for name in nowcaster.surrogate.eofs
-            }
-            field = xr.Dataset(arrays, time_coordinates(dataset) | grid.coordinates())
-        if len(out := np.array(nowcaster.surrogate.drivers)[nowcaster.silent(frame, origins)[0]]):
-            notes.append(
-                f"No reading in the last 6 hours from {', '.join(out)}, so the field rests on the other inputs "
-                "and the intervals may be too narrow."
-            )
+            [states] = nowcaster.states(frame, origins, *nowcaster.buoy_forecaster.predict(frame, origins))
+            prediction, series = nowcaster.prediction([states]), nowcaster.targets
+            arrays = prediction.values[:, 0], prediction.quantiles_at(recipe.levels)[:, 0], recipe.levels
+            dataset = forecast_dataset(series, origin, recipe.valid_times(origin), recipe.lead_hours, *arrays)
+            contents = saved_members(recipe, prediction, dataset)
+            members = contents["members.nc"].variables["members"].values
+            calls = calls_at_sites(nowcaster, self.operations, dataset, members, frame)
+            chances = run_variables(calls, [*recipe.every_window])
+            field = field_dataset(nowcaster, states, dataset, mapped_limits(nowcaster, self.operations.values()))
         with self.stopwatch("map"):
-            html = maps.field_maps(grid, field, state["about"]["sites"], Display.from_table(recipe.report.model_dump()))
+            display = Display.from_table(recipe.report.model_dump())
+            html = maps.field_maps(nowcaster.grid, field, state["about"]["sites"], display)
         warn_of_readings(recipe, frame.pick(nowcaster.surrogate.drivers), [], origin, state)
         warn_of_unused_guidance(recipe, pipelines := nowcaster.buoy_forecaster.pipelines)
         for pipeline in pipelines:
             warn_of_guidance(pipeline, frame, origin)
-        record = {"basis": nowcaster.basis(nowcaster.targets, frame, origins)}
-        contents = {"result.nc": field} | saved_members(recipe, prediction, dataset)
-        return JobResult(dataset, frame.to_dataset(), notes, [], record, contents, html)
+        notes = []
+        if out := ", ".join(np.array(nowcaster.surrogate.drivers)[nowcaster.silent(frame, origins)[0]]):
+            notes.append(f"No reading in the last 6 hours from {out}, so the intervals are widened to allow for it.")
+        dataset = dataset.assign(chances | exceedance(recipe, series, members))
+        contents["result.nc"] = field.assign(chances)
+        record = {"basis": nowcaster.basis(series, frame, origins)}
+        return JobResult(dataset, frame.to_dataset(), notes, [], record, contents, html, calls=calls)
 
     def _checked(self, nowcast: NowcastSpec, store: Store, split: NowcastSplit, origins: np.ndarray) -> NowcastSpec:
         """With what the model's weights saw of `origins`, and a note on a record that is too short to trust."""

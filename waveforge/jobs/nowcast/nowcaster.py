@@ -1,26 +1,38 @@
-"""A fitted nowcast. `pcs` is the one path that backtests and live runs both take."""
+"""A fitted nowcast. `states` and `estimate` are the one path that backtests and live runs both take."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from waveforge.feedback import progress
 from waveforge.jobs.basis import basis
-from waveforge.jobs.nowcast.bias_correction import Bias, remove_hindcast_bias
+from waveforge.jobs.nowcast.bias_correction import Bias
 from waveforge.jobs.nowcast.buoy_forecaster import BuoyForecaster
+from waveforge.jobs.nowcast.eof import RootTransform
+from waveforge.jobs.nowcast.field_scale import Explained, FieldScale
+from waveforge.jobs.nowcast.kriging import Decoder, Kriging, Places
 from waveforge.jobs.nowcast.sites import Site
+from waveforge.jobs.nowcast.states import States, states_of
 from waveforge.jobs.nowcast.surrogate import FieldSurrogate
-from waveforge.ocean.grid import Grid, kilometres
+from waveforge.ocean.grid import Grid
 from waveforge.ocean.series import station_of, variable_of
-from waveforge.pipeline.frame import Frame, cut_windows
-from waveforge.plugin import SILENT_AFTER, previous_reading
+from waveforge.pipeline.frame import Frame
+from waveforge.plugin import SILENT_AFTER
 from waveforge.plugin.samples import batch_slices
 from waveforge.recipe import Recipe
-from waveforge.uncertainty.error_model import ErrorModel
 from waveforge.uncertainty.prediction import Prediction
-from waveforge.uncertainty.scale import Conditions
+
+
+class Shape(NamedTuple):
+    """ε of one variable."""
+
+    table: np.ndarray
+    """(lead, level) its quantiles, which all places share."""
+    blocks: np.ndarray
+    """(block, lead) whole errors at any place."""
 
 
 @dataclass
@@ -32,7 +44,11 @@ class Nowcaster:
     biases: list[Bias]
     """One for each driver."""
     buoy_forecaster: BuoyForecaster
-    errors: ErrorModel | None = None
+    krigings: dict[str, Kriging]
+    scale: FieldScale = field(init=False)
+    shapes: dict[str, Shape] = field(init=False)
+    blocks: np.ndarray = field(init=False)
+    """(block, series, lead) whole errors at the sites together."""
 
     @property
     def targets(self) -> list[str]:
@@ -46,56 +62,74 @@ class Nowcaster:
         own = (self.surrogate.span + self.surrogate.stride) * step + np.timedelta64(SILENT_AFTER)
         return max([own, *(pipeline.reach for pipeline in self.buoy_forecaster.pipelines)])
 
+    @cached_property
+    def at_sites(self) -> Places:
+        own = [[station_of(series) == site.name for site in self.sites] for series in self.surrogate.drivers]
+        return Places(np.array([site.point for site in self.sites]), np.array(own))
+
+    def everywhere(self, variable: str) -> Places:
+        return self.krigings[variable].everywhere(self.surrogate.eofs[variable], len(self.biases))
+
+    def decoder(self, variable: str, places: Places, reporting: np.ndarray | None = None, bias: bool = True) -> Decoder:
+        """By default with every driver reporting. Without `bias` it gives the hindcast's level, not the buoys'."""
+        reporting = np.ones(len(self.biases), bool) if reporting is None else reporting
+        eof = self.surrogate.eofs[variable]
+        return self.krigings[variable].decoder(eof, places, reporting, self.biases if bias else ())
+
+    def states(
+        self, frame: Frame, origins: np.ndarray, ahead: np.ndarray | None = None, widths: np.ndarray | None = None
+    ) -> Iterator[States]:
+        """Batches at lead 0, and at each lead of what `BuoyForecaster.predict` gave, if that is passed."""
+        surrogate, drivers = self.surrogate, self.driving(frame)
+        ahead = np.empty((len(origins), 0, len(self.biases)), np.float32) if ahead is None else ahead
+        widths = ahead * np.nan if widths is None else widths
+        size = surrogate.learner.lookback * len(surrogate.task.inputs) + len(surrogate.task.targets) + len(self.sites)
+        for rows in progress(batch_slices(len(origins), (1 + ahead.shape[1]) * size), "Mapping"):
+            yield states_of(surrogate, self.biases, drivers, origins[rows], ahead[rows], widths[rows])
+
+    def estimate(self, variable: str, states: States, places: Places) -> tuple[np.ndarray, np.ndarray]:
+        """(origin, lead, place) values, and their σ."""
+        values, spread = np.empty((2, len(states.leads), len(places.points)), np.float32)
+        scale, kriging = self.scale, self.krigings[variable]
+        for reporting, rows in states.patterns():
+            decoder, leads = self.decoder(variable, places, reporting), states.leads[rows]
+            parts = decoder.parts(states.values[rows])
+            values[rows] = decoder.values(parts)
+            variance = scale.factor(decoder, parts) ** 2 * scale.of_surrogate(decoder, reporting)
+            variance += decoder.unexplained + kriging.error_variance(decoder, values[rows])
+            variance += scale.of_lateness(decoder, states.ages[rows])
+            variance += scale.growth(decoder, leads, states.widths[rows]) * scale.of_forecast(decoder, leads)
+            spread[rows] = np.sqrt(variance)
+        return values.reshape(*states.shape, -1), spread.reshape(*states.shape, -1)
+
     def predict(self, frame: Frame, origins: np.ndarray) -> Prediction:
         """At the sites."""
-        return self.with_errors(self.at_sites(frame, origins, self.buoy_forecaster.predict(frame, origins)), origins)
+        return self.prediction(self.states(frame, origins, *self.buoy_forecaster.predict(frame, origins)))
 
-    def at_sites(self, frame: Frame, origins: np.ndarray, ahead: np.ndarray) -> np.ndarray:
-        """(series, origin, lead), given the drivers' forecast `ahead`."""
-        batches = [
-            self.decode_sites(pcs.reshape(-1, pcs.shape[-1])).reshape(-1, *pcs.shape[:2])
-            for pcs in self.pcs(frame, origins, ahead)
-        ]
-        return np.concatenate(batches, axis=1)
+    def prediction(self, batches: Iterator[States] | Sequence[States]) -> Prediction:
+        """At the sites, for the origins of all the batches."""
+        found = [[self.estimate(name, states, self.at_sites) for name in self.krigings] for states in batches]
+        # From (variable, 2, origin, lead, site) to (2, series, origin, lead).
+        both = np.concatenate([np.array(each) for each in found], axis=2).transpose(1, 4, 0, 2, 3)
+        values, spread = both.reshape(2, -1, *both.shape[-2:])
+        tables = np.array([self.shapes[variable_of(series).name].table for series in self.targets])
+        return Prediction(
+            values,
+            list(map(RootTransform, self.targets)),
+            np.stack([spread, spread], axis=1),
+            np.zeros(values.shape[1], int),
+            tables[None],
+            self.blocks[None],
+            self.recipe.members,
+        )
 
-    def decode(self, pcs: np.ndarray, variable: str, points: Any = slice(None)) -> np.ndarray:
-        """From (time, component) to (time, point), at the level of the buoys where that differs from the hindcast's."""
-        values = self.surrogate.decode(pcs, variable, points)
-        if not (biases := [bias for bias in self.biases if bias.pairs and variable_of(bias.series).name == variable]):
-            return values
-        point_of = {site.name: site.point for site in self.sites}
-        buoys = self.grid.vectors[[point_of[station_of(bias.series)] for bias in biases]]
-        return remove_hindcast_bias(variable, values, biases, kilometres(buoys[:, None], self.grid.vectors[points]))
-
-    def decode_sites(self, pcs: np.ndarray, corrected: bool = True) -> np.ndarray:
-        """From (time, component) to (series, time)."""
-        points, decode = np.array([site.point for site in self.sites]), (self if corrected else self.surrogate).decode
-        values = np.stack([decode(pcs, variable, points) for variable in self.surrogate.eofs], axis=-1)
-        return values.reshape(len(pcs), -1).T
-
-    def pcs(self, frame: Frame, origins: np.ndarray, ahead: np.ndarray) -> Iterator[np.ndarray]:
-        """Batches of (origin, lead, component), at lead 0 and at each lead of the drivers' forecast, `ahead`.
-
-        The window for a lead holds the readings up to the origin, and from there on the forecasts issued at it.
-        """
-        surrogate, step = self.surrogate, np.timedelta64(frame.step, "ns")
-        filled = self._forward_filled(frame := frame if self.recipe.data.use_suspect else frame.screened())
-        # A silent buoy's forecast is dropped, since the surrogate does better to know that it is out.
-        ahead = np.where(self.silent(frame, origins)[:, None], np.nan, ahead)
-        leads = np.arange(1 + ahead.shape[1])
-        lags = leads[:, None] + np.arange(0, surrogate.span, surrogate.stride)
-        width = lags.size * len(surrogate.task.inputs) + len(leads) * len(surrogate.task.targets)
-        for rows in progress(batch_slices(len(origins), width), "Mapping"):
-            path = np.concatenate([cut_windows(filled, frame.rows(origins[rows]), surrogate.span), ahead[rows]], axis=1)
-            path = np.stack([bias.remove(path[..., i]) for i, bias in enumerate(self.biases)], axis=-1)
-            times = (origins[rows, None] + leads * step).ravel()
-            order = np.argsort(times, kind="stable")  # plugins are promised ascending times
-            pcs = surrogate.predict(path[:, lags].reshape(len(times), *lags.shape[1:], -1)[order], times[order])
-            yield pcs[np.argsort(order)].reshape(len(path), len(leads), -1)
+    def driving(self, frame: Frame) -> Frame:
+        """The drivers' readings, as the surrogate may see them."""
+        return (frame if self.recipe.data.use_suspect else frame.screened()).pick(self.surrogate.drivers)
 
     def silent(self, frame: Frame, origins: np.ndarray) -> np.ndarray:
         """(origin, driver) where a buoy has not reported lately."""
-        return frame.pick(self.surrogate.drivers).silent(origins)
+        return self.driving(frame).silent(origins)
 
     def basis(self, series: Sequence[str], frame: Frame, origins: np.ndarray) -> dict[str, Any]:
         """What the field rests on for each of the sites' `series`, at any of the origins."""
@@ -108,37 +142,32 @@ class Nowcaster:
             found[label] = ["readings"] * own + ["neighbours"] * bool(others) + ["guidance"] * guided + ["hindcast"]
         return found
 
-    def with_errors(self, values: np.ndarray, origins: np.ndarray) -> Prediction:
-        """(series, origin, lead) values at the sites, with their uncertainty."""
-        assert self.errors
-        prediction = self.errors.around(values, [Conditions.unknown(origins, values.shape[2])] * len(values))
-        return replace(prediction, count=self.recipe.members)
-
     def state(self) -> dict[str, Any]:
         return {
             "grid": asdict(self.grid),
             "sites": [asdict(site) for site in self.sites],
-            "spatial": self.surrogate.state(),
+            "surrogate": self.surrogate.state(),
             "biases": [asdict(bias) for bias in self.biases],
-            "outlook": self.buoy_forecaster.state(),
-            "errors": self.errors and self.errors.state(),
+            "buoy_forecaster": self.buoy_forecaster.state(),
+            "krigings": {variable: asdict(each) for variable, each in self.krigings.items()},
+            "scale": asdict(self.scale),
+            "shapes": {variable: each._asdict() for variable, each in self.shapes.items()},
+            "blocks": self.blocks,
         }
 
     @classmethod
     def restore(cls, recipe: Recipe, state: dict[str, Any]) -> "Nowcaster":
-        return cls(
+        surrogate = FieldSurrogate.restore(recipe, state["surrogate"])
+        nowcaster = cls(
             recipe,
             Grid(**state["grid"]),
             [Site(**site) for site in state["sites"]],
-            FieldSurrogate.restore(recipe, state["spatial"]),
+            surrogate,
             [Bias(**bias) for bias in state["biases"]],
-            BuoyForecaster.restore(recipe, state["outlook"]),
-            ErrorModel.restore(state["errors"]),
+            BuoyForecaster.restore(recipe, state["buoy_forecaster"]),
+            {variable: Kriging(**state["krigings"][variable]) for variable in surrogate.eofs},
         )
-
-    def _forward_filled(self, frame: Frame) -> np.ndarray:
-        """(slot, driver): the last reading within one of the surrogate's steps, which may be several of the frame's."""
-        values = frame.pick(self.surrogate.drivers).values
-        previous = previous_reading(values[None])[0]
-        recent = (previous >= 0) & (np.arange(len(values))[:, None] - previous < self.surrogate.stride)
-        return np.where(recent, np.take_along_axis(values, previous.clip(0), axis=0), np.nan)
+        nowcaster.scale = FieldScale(**state["scale"] | {"explained": Explained(**state["scale"]["explained"])})
+        nowcaster.shapes = {variable: Shape(**each) for variable, each in state["shapes"].items()}
+        nowcaster.blocks = state["blocks"]
+        return nowcaster

@@ -26,7 +26,7 @@ class FieldSurrogate:
         self.drivers, self.stride = list(drivers), stride
         self.eofs = {eof.variable: eof for eof in eofs}
         ends = np.cumsum([len(eof) for eof in eofs])
-        self._columns = {eof.variable: slice(end - len(eof), end) for eof, end in zip(eofs, ends)}
+        self.columns = {eof.variable: slice(end - len(eof), end) for eof, end in zip(eofs, ends)}
         targets = tuple(Channel("field", eof.variable, f"c{i + 1}") for eof in eofs for i in range(len(eof)))
         self.task = Task(channels_of(drivers), targets, recipe.data.step * stride, component=True, seed=recipe.seed)
         self._plugin = recipe.stages()["surrogate"]
@@ -55,18 +55,18 @@ class FieldSurrogate:
         batches = (times[rows] for rows in batch_slices(len(times), steps * len(self.task.inputs)))
         return np.concatenate([self.predict(drivers.at(self._lags(batch, steps)), batch) for batch in batches])
 
-    def decode(self, pcs: np.ndarray, variable: str, points: Any = slice(None)) -> np.ndarray:
-        """(time, point) in physical units."""
-        return self.eofs[variable].decode(pcs[:, self._columns[variable]], points)
+    def decode(self, pcs: np.ndarray, variable: str, points: np.ndarray) -> np.ndarray:
+        """(time, place) in physical units, at sea points."""
+        return self.eofs[variable].decode(pcs[:, self.columns[variable]], points)
 
     def state(self) -> dict[str, Any]:
         learned = saved_state(self._plugin, self.learner)
         eofs = [vars(eof) for eof in self.eofs.values()]
-        return {"drivers": self.drivers, "bases": eofs, "stride": self.stride, "learned": learned}
+        return {"drivers": self.drivers, "eofs": eofs, "stride": self.stride, "learned": learned}
 
     @classmethod
     def restore(cls, recipe: Recipe, state: dict[str, Any]) -> "FieldSurrogate":
-        surrogate = cls(recipe, state["drivers"], [EOF(*eof.values()) for eof in state["bases"]], state["stride"])
+        surrogate = cls(recipe, state["drivers"], [EOF(**eof) for eof in state["eofs"]], state["stride"])
         surrogate.learner.restore(state["learned"])
         return surrogate
 

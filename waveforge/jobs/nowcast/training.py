@@ -5,17 +5,28 @@ from dataclasses import asdict
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
+from waveforge.jobs.ensemble import distribution_scores
+from waveforge.jobs.nowcast.baselines import baseline, observed_after
 from waveforge.jobs.nowcast.bias_correction import MIN_PAIRS
 from waveforge.jobs.nowcast.buoy_forecaster import BuoyForecaster
-from waveforge.jobs.nowcast.calibration import MAX_ORIGINS, calibrate
+from waveforge.jobs.nowcast.calibration import (
+    MAX_ORIGINS,
+    allow_for_unseen_seasons,
+    calibration_origins,
+    fit_field_scale,
+    fit_shapes,
+)
+from waveforge.jobs.nowcast.cross_validation import fit_surrogate, noise_factor, training_inputs
 from waveforge.jobs.nowcast.field import evenly_spaced
+from waveforge.jobs.nowcast.hindcast_error import fit_kriging, with_left_out_error
 from waveforge.jobs.nowcast.nowcaster import Nowcaster
-from waveforge.jobs.nowcast.surrogate import FieldSurrogate
 from waveforge.jobs.nowcast.training_data import NowcastData
 from waveforge.jobs.protocol import Stopwatch, Trained
 from waveforge.pipeline.frame import slot_of
 from waveforge.recipe import Recipe
+from waveforge.results.datasets import backtest_dataset
 
 TUNING_POINTS = 500
 
@@ -23,13 +34,17 @@ TUNING_POINTS = 500
 def train(recipe: Recipe, data: NowcastData, stopwatch: Stopwatch) -> Trained:
     """`data` ends before the test period."""
     with stopwatch("train_buoys"):
-        buoy_forecaster, held_out = BuoyForecaster.fit(recipe, data.spec, data.frame, data.periods)
+        buoy_forecaster, ahead = BuoyForecaster.fit(recipe, data.spec, data.frame, data.periods)
     with stopwatch("train"):
-        surrogate = _fit_surrogate(recipe, data)
-        nowcaster = Nowcaster(recipe, data.grid, data.sites, surrogate, data.biases, buoy_forecaster)
-        validation = calibrate(nowcaster, data, held_out)
-        times, pcs = map(np.concatenate, zip(*data.pcs))
-        surrogate.learner.refit(surrogate.samples(times, pcs, data.noisy))
+        surrogate, rows = fit_surrogate(recipe, data), calibration_origins(data, len(recipe.leads))
+        krigings = {variable: fit_kriging(variable, surrogate, data) for variable in surrogate.eofs}
+        nowcaster = Nowcaster(recipe, data.grid, data.sites, surrogate, data.biases, buoy_forecaster, krigings)
+        held_out, forecast = fit_field_scale(nowcaster, data, ahead[rows])
+        nowcaster.krigings = {variable: with_left_out_error(nowcaster, variable, data) for variable in krigings}
+        errors = {"times": held_out.times, "values": fit_shapes(nowcaster, held_out, forecast)}
+        allow_for_unseen_seasons(nowcaster, data)
+        validation = _validation(nowcaster, data, data.periods.validation[rows], ahead[rows])
+        surrogate.learner.refit(surrogate.samples(*data.all_pcs, training_inputs(recipe, data)))
     periods = data.split.hindcast.without_test().describe()
     record = {
         "model": _describe(nowcaster, data),
@@ -37,6 +52,7 @@ def train(recipe: Recipe, data: NowcastData, stopwatch: Stopwatch) -> Trained:
         "sites": [asdict(site) for site in data.sites],
     }
     state = {"layout": data.nowcast.layout(), "nowcaster": nowcaster.state()}
+    state |= {"errors": errors} if recipe.data.whole_record else {}
     return Trained(state, nowcaster.reach, slot_of(data.split.until, recipe.data.step), validation, record)
 
 
@@ -44,9 +60,9 @@ def validate(recipe: Recipe, data: NowcastData, tables: Collection[str]) -> list
     """The surrogate is judged on the hindcast's validation period all over the sea, and the rest at the input buoys."""
     pairs = []
     if "surrogate" in tables or recipe.leads == (0,):
-        surrogate, (times, pcs) = _fit_surrogate(recipe, data), data.pcs[1]
+        surrogate, (times, pcs) = fit_surrogate(recipe, data), data.pcs[1]
         rows = evenly_spaced(np.arange(len(times)), MAX_ORIGINS)
-        both = surrogate.replay(data.noisy, times[rows]), pcs[rows]
+        both = surrogate.replay(training_inputs(recipe, data), times[rows]), pcs[rows]
         for variable, eof in surrogate.eofs.items():
             points = evenly_spaced(np.flatnonzero(eof.sea), TUNING_POINTS)
             estimate, truth = (surrogate.decode(each, variable, points) for each in both)
@@ -58,10 +74,18 @@ def validate(recipe: Recipe, data: NowcastData, tables: Collection[str]) -> list
     return pairs
 
 
-def _fit_surrogate(recipe: Recipe, data: NowcastData) -> FieldSurrogate:
-    surrogate = FieldSurrogate(recipe, data.spec.targets, data.eofs, data.stride)
-    surrogate.learner.fit(*(surrogate.samples(*period, data.noisy) for period in data.pcs))
-    return surrogate
+def _validation(nowcaster: Nowcaster, data: NowcastData, origins: np.ndarray, ahead: np.ndarray) -> xr.Dataset:
+    """The validation period as a backtest at the input buoys, from their held-out forecast `ahead`."""
+    recipe, series, frame = nowcaster.recipe, nowcaster.targets, data.frame
+    _, widths = nowcaster.buoy_forecaster.predict(frame, origins)
+    prediction = nowcaster.prediction(nowcaster.states(frame, origins, ahead, widths))
+    driving = [label for label in series if label in nowcaster.surrogate.drivers]
+    shown = driving or series[-1:]  # a backtest needs a series, even if no buoy measures what the field gives
+    forecast = prediction.values[rows := [series.index(label) for label in shown]]
+    observed = observed_after(frame.pick(driving), origins, recipe.leads) if driving else np.nan * forecast
+    arrays = forecast, observed, prediction.quantiles[rows], baseline(nowcaster, shown, forecast, frame, origins)
+    dataset = backtest_dataset(recipe.label, shown, origins, recipe.lead_hours, *arrays)
+    return dataset.assign(distribution_scores(prediction, dataset, rows))
 
 
 def _describe(nowcaster: Nowcaster, data: NowcastData) -> dict[str, Any]:
@@ -73,6 +97,12 @@ def _describe(nowcaster: Nowcaster, data: NowcastData) -> dict[str, Any]:
         notes.append(f"The hindcast's bias at the buoys, which is taken out of the field: {', '.join(corrected)}.")
     if recipe.data.correct_bias and (alone := [bias.series for bias in nowcaster.biases if not bias.pairs]):
         notes.append(f"No bias correction, with under {MIN_PAIRS} readings beside the hindcast: {', '.join(alone)}.")
-    notes.append(f"The surrogate learned with {data.noise_factor:g} times the buoys' noise, {data.noise_reason}.")
-    described = {"label": recipe.label, "notes": notes, "input_noise": data.noise_factor}
+    for variable, kriging in nowcaster.krigings.items():
+        if data.departures.overlap[kriging.drivers].any():
+            notes.append(
+                f"Of the hindcast's error in {variable}, {kriging.share:.0%} is shared by places close together."
+            )
+    if factor := noise_factor(recipe):
+        notes.append(f"The surrogate learned with {factor:g} times the buoys' measured errors on its inputs.")
+    described = {"label": recipe.label, "notes": notes, "input_noise": factor}
     return own | nowcaster.buoy_forecaster.describe() | described

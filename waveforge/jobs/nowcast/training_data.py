@@ -8,16 +8,17 @@ import numpy as np
 
 from waveforge.errors import InputError
 from waveforge.feedback import degrade
-from waveforge.jobs.nowcast.bias_correction import Bias, observation_noise
+from waveforge.jobs.nowcast.bias_correction import Bias
+from waveforge.jobs.nowcast.departures import Departures
 from waveforge.jobs.nowcast.eof import EOF
 from waveforge.jobs.nowcast.field import HindcastField, PointSeries, evenly_spaced
-from waveforge.jobs.nowcast.input_noise import choose_factor, scaled_noise
 from waveforge.jobs.nowcast.sites import Site, locate
 from waveforge.jobs.nowcast.spec import NowcastSpec
 from waveforge.jobs.nowcast.split import NowcastSplit
 from waveforge.jobs.protocol import JobData
 from waveforge.ocean.grid import Grid
 from waveforge.ocean.sea_points import NEAR_KM, sea_mask, spacing
+from waveforge.ocean.series import variable_of
 from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.split import MIN_ORIGINS
 from waveforge.recipe import Recipe
@@ -41,16 +42,17 @@ class NowcastData(JobData):
     pcs: list[tuple[np.ndarray, np.ndarray]]
     """Times and (time, component) principal components, of the training and of the validation period."""
     modelled: PointSeries
-    """The hindcast at the sites."""
-    noisy: PointSeries
-    """The hindcast at the drivers, as buoys would report it."""
+    """The hindcast at the drivers."""
     biases: list[Bias]
-    noise: dict[str, np.ndarray]
-    noise_factor: float
-    """How much of `noise` is in `noisy`."""
-    noise_reason: str
+    departures: Departures
     checks: tuple[Frame, list[str]] | None = None
     """For a backtest: the readings to score against, and what to say about them."""
+
+    @property
+    def all_pcs(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those of both periods, joined."""
+        times, pcs = map(np.concatenate, zip(*self.pcs))
+        return times, pcs
 
     def without_test(self) -> Self:
         return replace(super().without_test(), checks=None)
@@ -66,15 +68,15 @@ def compress(
     periods = {name: np.searchsorted(field.times, getattr(split.hindcast, name)) for name in ("train", "validation")}
     rows = np.concatenate(list(periods.values()))
     sites, eofs = _sites_and_eofs(nowcast, field, rows)
-    modelled = field.point_series(nowcast.points(sites), rows)
-    drivers = modelled.pick(list(nowcast.drivers))
+    points = nowcast.points(sites)
+    modelled = field.point_series({series: points[series] for series in nowcast.drivers}, rows)
     stride = max(1, round(modelled.spacing / np.timedelta64(recipe.data.step)))
-    measured = _readings(drivers, frame.between(None, split.buoys.validation[-1]), stride)
-    biases, noise, levelled = _compare(recipe, drivers, measured)
-    factor, reason = _noise_factor(recipe, drivers, levelled, noise)
+    measured = _readings(modelled, frame.between(None, split.buoys.validation[-1]), stride)
     pcs = [_encode(field, eofs, each, name) for each, name in zip(periods.values(), ("training", "validation"))]
-    compressed = sites, eofs, stride, pcs, modelled, scaled_noise(drivers, noise, factor), biases, noise, factor, reason
-    return NowcastData(nowcast.spec, frame, split.buoys, nowcast, split, field.version, field.grid, *compressed)
+    biases, departures = _compare(recipe, modelled, measured)
+    spec = replace(nowcast.spec, notes=[*nowcast.spec.notes, *_unchecked_notes(nowcast, departures)])
+    compressed = sites, eofs, stride, pcs, modelled, biases, departures
+    return NowcastData(spec, frame, split.buoys, nowcast, split, field.version, field.grid, *compressed)
 
 
 def _sites_and_eofs(nowcast: NowcastSpec, field: HindcastField, rows: np.ndarray) -> tuple[list[Site], list[EOF]]:
@@ -106,27 +108,24 @@ def _readings(modelled: PointSeries, known: Frame, stride: int) -> PointSeries:
     return PointSeries(slots, modelled.series, known.pick(modelled.series).ahead(slots, [0])[:, 0])
 
 
-def _compare(
-    recipe: Recipe, modelled: PointSeries, readings: PointSeries
-) -> tuple[list[Bias], dict[str, np.ndarray], PointSeries]:
-    """Each driver's bias and noise, and the readings without the bias."""
-    biases, noise, levelled, rng = [], {}, [], np.random.default_rng(recipe.seed)
-    for series, measured, model in zip(modelled.series, readings.values.T, modelled.at(readings.times).T):
-        bias = Bias.between(series, measured, model)
-        biases.append(bias if recipe.data.correct_bias else Bias(series))
-        noise[series] = observation_noise(series, bias.remove(measured), model, rng)
-        levelled.append(bias.remove(measured))
-    return biases, noise, replace(readings, values=np.column_stack(levelled))
+def _compare(recipe: Recipe, modelled: PointSeries, readings: PointSeries) -> tuple[list[Bias], Departures]:
+    """Each driver's bias, and what is left without it."""
+    model = modelled.at(readings.times)
+    biases = list(map(Bias.between, modelled.series, readings.values.T, model.T))
+    used = biases if recipe.data.correct_bias else list(map(Bias, modelled.series))
+    return used, Departures.between(readings, biases, model)
 
 
-def _noise_factor(
-    recipe: Recipe, modelled: PointSeries, readings: PointSeries, noise: dict[str, np.ndarray]
-) -> tuple[float, str]:
-    if recipe.data.input_noise is not None:
-        return recipe.data.input_noise, "as data.input_noise says"
-    if (chosen := choose_factor(modelled, readings, noise)) is None:
-        return 1.0, "since no two buoys share enough readings to choose by"
-    return chosen, "which best predicts each input buoy from the others"
+def _unchecked_notes(nowcast: NowcastSpec, departures: Departures) -> list[str]:
+    """The hindcast's own error shows at one buoy that overlaps it in time, or else between two buoys."""
+    names = np.array([variable_of(series).name for series in nowcast.drivers])
+    unchecked = [
+        each for each in nowcast.variables if (names == each).sum() < 2 and each not in names[departures.overlap]
+    ]
+    return [
+        f"No input buoy shows how wrong the hindcast's {' or '.join(unchecked)} is, so its intervals leave that error "
+        "out and may be too narrow."
+    ] * bool(unchecked)
 
 
 def _encode(field: HindcastField, eofs: list[EOF], rows: np.ndarray, period: str) -> tuple[np.ndarray, np.ndarray]:
