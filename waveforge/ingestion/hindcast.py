@@ -17,7 +17,7 @@ from waveforge.ingestion.hindcast_files import Labelled, open_all
 from waveforge.ocean.grid import Grid
 from waveforge.ocean.variables import VARIABLES
 from waveforge.plugin.reading import FieldFile
-from waveforge.store import DamageError, Store, locks, station_id
+from waveforge.store import DamageError, Store, hindcasts, locks, station_id
 from waveforge.store.metadata import COORDINATES
 from waveforge.store.times import iso_time
 
@@ -49,11 +49,11 @@ class Join:
         self.variables = [name for name in VARIABLES if any(name in part.variables for part in parts)]
         self.chunk = min(len(self.times), max(1, CHUNK_VALUES // self.grid.size))
 
-    def blocks(self, action: str) -> Iterator[tuple[slice, str, np.ndarray]]:
-        """Rows, a variable's name, and its (time, *grid) values there."""
+    def blocks(self, action: str, first: int = 0) -> Iterator[tuple[slice, str, np.ndarray]]:
+        """Rows from `first` on, a variable's name, and its (time, *grid) values there."""
         places = [np.searchsorted(self.times, part.time) for part in self.parts]
         length = self.chunk * CHUNKS_READ
-        for start in progress(range(0, len(self.times), length), action):
+        for start in progress(range(first, len(self.times), length), action):
             stop = min(start + length, len(self.times))
             blocks = {name: np.full((stop - start, *self.grid.shape), np.nan, np.float32) for name in self.variables}
             for part, place in zip(self.parts, places):
@@ -66,17 +66,17 @@ class Join:
                     part.close()
             yield from ((slice(start, stop), name, values) for name, values in blocks.items())
 
-    def adds_to(self, stored: FieldFile) -> bool:
-        """Whether the joined record differs from the stored one."""
+    def adds_to(self, stored: FieldFile, first: int) -> bool:
+        """Whether the joined record differs from the stored one, which it cannot before the row `first`."""
         if len(self.times) > len(stored.time) or set(self.variables) - set(stored.variables):
             return True
         return any(
             not np.array_equal(values, stored.read(name, np.arange(rows.start, rows.stop)), equal_nan=True)
-            for rows, name, values in self.blocks("Comparing")
+            for rows, name, values in self.blocks("Comparing", first)
         )
 
-    def write(self, folder: Path) -> None:
-        """Write the record as a Zarr group."""
+    def write(self, folder: Path, stored: Path | None = None, first: int = 0) -> None:
+        """Write the record as a Zarr group. It shares the chunks of the `stored` group that end before row `first`."""
         time = ("time", self.times, COORDINATES["time"])
         attrs = {"Conventions": "CF-1.11", "grid": self.grid.kind, "grid_digest": self.grid.digest()} | self.span()
         xr.Dataset(coords={"time": time, **self.grid.coordinates()}).to_zarr(
@@ -98,7 +98,8 @@ class Join:
             )
             for name in self.variables
         }
-        for rows, name, values in self.blocks("Storing"):
+        shared = hindcasts.share_chunks(stored, folder, first) if stored else 0
+        for rows, name, values in self.blocks("Storing", shared):
             arrays[name][rows] = values
 
     def span(self) -> dict[str, str]:
@@ -112,7 +113,9 @@ def ingest_hindcast(sources: list[str], name: str, store: Store, dry_run: bool) 
     with ExitStack() as stack:
         files = list(open_all(sources, Path(stack.enter_context(tempfile.TemporaryDirectory())), store.path))
         if not files:
-            raise InputError(f"{sources[0]}: no NetCDF file or Zarr store of waves is in it. Check the path.")
+            raise InputError(
+                f"{sources[0]}: no NetCDF file or Zarr store of waves, and no GRIB, is in it. Check the path."
+            )
         for _, file in files:
             stack.callback(file.close)
         join = Join(files)
@@ -121,12 +124,14 @@ def ingest_hindcast(sources: list[str], name: str, store: Store, dry_run: bool) 
                 pass  # creates the store
             # Two ingests that each joined their files to the same old hindcast would lose those of the first.
             stack.enter_context(locks.hindcast_lock(store.path, name))
+        path, first = None, 0
         if stored := _stored(store, name, join):
+            path, first = store.hindcast(name, verify=False).path, int(np.searchsorted(stored.time, join.times[0]))
             join = Join([(f'hindcast "{name}" in the store', stored), *files])
-        changed = not stored or join.adds_to(stored)
+        changed = not stored or join.adds_to(stored, first)
         if changed and not dry_run:
             with store.staging(f"hindcasts/{name}") as folder:
-                join.write(folder)
+                join.write(folder, path, first)
     added = len(join.times) - (len(stored.time) if stored else 0)
     return {
         "hindcast": name,

@@ -34,10 +34,10 @@ def open_all(sources: list[str], scratch: Path, avoid: Path) -> Iterator[Labelle
             for entry in sorted(path.iterdir()):
                 if not entry.name.startswith(".") and not entry.resolve().is_relative_to(avoid.resolve()):
                     yield from find(f"{label}/{printable(entry.name)}", entry, False, layers)
-        elif named or path.suffix.lower() in (".nc", ".nc4"):
+        elif named or path.suffix.lower() in (".nc", ".nc4", ".grib", ".grib2", ".grb", ".grb2"):
             raise InputError(
-                f"{label}: no reader takes it as a hindcast: it is neither NetCDF nor Zarr, nor WAVEWATCH III spectra. "
-                "If it is empty, get it again. Convert GRIB with `grib_to_netcdf`. For a buoy's file, drop --hindcast."
+                f"{label}: no reader takes it as a hindcast: it is neither NetCDF nor Zarr, nor GRIB or WAVEWATCH III "
+                "spectra. If it is empty, get it again. For a buoy's file, drop --hindcast."
             )
 
     found = []

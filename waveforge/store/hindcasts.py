@@ -1,6 +1,7 @@
 """Groups that their caller writes whole, however large, without keeping other writers out meanwhile."""
 
 import json
+import os
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -11,11 +12,13 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from waveforge.ocean.variables import VARIABLES
 from waveforge.store import chunks, locks
 from waveforge.store.commit import flush
 from waveforge.store.metadata import PRIVATE
 
 _SCRATCH = f"{PRIVATE}/scratch"
+_ENCODING = ("data_type", "chunk_grid", "chunk_key_encoding", "codecs")
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,32 @@ def remove_stale_scratch(root: Path) -> None:
             with FileLock(home / "owner.lock", timeout=0):
                 pass
             shutil.rmtree(home, ignore_errors=True)
+
+
+def share_chunks(stored: Path, folder: Path, rows: int) -> int:
+    """Give the new group in `folder` the `stored` group's whole chunks of its first `rows` times. Return their times.
+
+    No file of a store is changed in place, so the two can share their bytes. If their encodings differ, none is shared.
+    """
+    old, new = (
+        {path.parent.name: json.loads(path.read_bytes()) for path in group.glob("*/zarr.json")}
+        for group in (stored, folder)
+    )
+    fields = [name for name in old if name in VARIABLES]
+    if not fields or any(old[name][key] != new[name][key] for name in fields for key in _ENCODING):
+        return 0
+    length = old[fields[0]]["chunk_grid"]["configuration"]["chunk_shape"][0]
+
+    def link(source: str, target: str) -> None:
+        try:
+            os.link(source, target)
+        except OSError:  # not every file system has hard links
+            shutil.copyfile(source, target)
+
+    for chunk in (f"{name}/c/{number}" for name in fields for number in range(rows // length)):
+        if (stored / chunk).exists():  # Zarr writes no chunk that is all NaN
+            shutil.copytree(stored / chunk, folder / chunk, copy_function=link)
+    return rows // length * length
 
 
 def build_index(folder: Path) -> dict[str, Any]:
