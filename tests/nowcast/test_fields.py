@@ -6,7 +6,8 @@ from waveforge.errors import TryLaterError
 from waveforge.ingestion import hindcast
 from waveforge.jobs.nowcast import eof as compression
 from waveforge.jobs.nowcast import field
-from waveforge.jobs.nowcast.bias_correction import Bias, observation_noise
+from waveforge.jobs.nowcast.bias_correction import Bias, regional_bias
+from waveforge.jobs.nowcast.departures import Departures
 from waveforge.jobs.nowcast.field import HindcastField, PointSeries
 from waveforge.jobs.nowcast.sites import Place, locate
 from waveforge.ocean.grid import Grid, kilometres, unit_vectors
@@ -28,12 +29,12 @@ def test_compression_agrees_with_scikit_learn(region, monkeypatch, times):
     reference = PCA(3, svd_solver="full").fit(np.sqrt(values[: 2 * times : 2, sea].astype(float)))
     later = values[-50:]
     expected = reference.inverse_transform(reference.transform(np.sqrt(later[:, sea]))) ** 2
-    np.testing.assert_allclose(eof.decode(eof.encode(later))[:, sea], expected, rtol=2e-3)
+    np.testing.assert_allclose(eof.decode(eof.encode(later), np.flatnonzero(sea)), expected, rtol=2e-3)
     assert eof.explained_variance == pytest.approx(reference.explained_variance_ratio_.sum(), abs=1e-5)
     later[0], later[1, 0] = np.nan, np.nan
     scores = eof.encode(later)
     assert np.isnan(scores[0]).all()
-    np.testing.assert_allclose(eof.decode(scores[1:2])[0, sea], expected[1], rtol=0.02)
+    np.testing.assert_allclose(eof.decode(scores[1:2], np.flatnonzero(sea))[0], expected[1], rtol=0.02)
 
 
 def test_a_hindcast_replaced_while_it_is_read_is_not_mixed_with_the_old(region):
@@ -68,6 +69,15 @@ def test_bias_and_noise_are_recovered():
     assert Bias.between("a:hs", smooth, 0.9 * smooth).gain == pytest.approx(0.9)
     assert Bias.between("a:dp", (355 + smooth) % 360, 5 + smooth).shift == pytest.approx(10)
     assert Bias.between("a:hs", smooth[:50], 0.9 * smooth[:50]) == Bias("a:hs")
-    noisy = (np.sqrt(smooth) + 0.03 * rng.standard_normal(5000)) ** 2
-    for modelled in (smooth, smooth * np.nan):
-        assert observation_noise("a:hs", noisy, modelled, rng).std() == pytest.approx(0.03, rel=0.05)
+    assert [regional_bias(np.array(each)) for each in ([0.2, 0.2], [0.1, 0.3], [-0.1, 0.3])] == pytest.approx(
+        [0.2, 0.1, 0]
+    )
+
+    errors = 0.03 * rng.multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], 5000)
+    model = PointSeries(HOURS[0] + np.arange(5000).astype("m8[h]"), ("a:hs", "b:hs"), np.column_stack([smooth, smooth]))
+    readings = PointSeries(model.times, model.series, (np.sqrt(model.values) + errors) ** 2)
+    for modelled, correlation in ((model.values, 0.6), (model.values * np.nan, 0)):
+        departures = Departures.between(readings, list(map(Bias, model.series)), modelled)
+        added = np.sqrt(departures.added_to(model, 2, seed=0).values) - np.sqrt(model.values)
+        np.testing.assert_allclose(added.std(axis=0), 0.06, rtol=0.05)
+        assert np.corrcoef(added.T)[0, 1] == pytest.approx(correlation, abs=0.04)

@@ -86,6 +86,14 @@ def test_no_direction_has_a_colour_near_that_of_land():
     assert np.linalg.norm(wheel[:, None] - plain, axis=-1).min() > 0.45
 
 
+@pytest.mark.parametrize("points", [12, 5000])
+def test_one_outlier_does_not_stretch_the_colours(points):
+    values = np.linspace(1, 3, points)[None]
+    assert maps.Scale.over(values, "viridis", zero=True).ticks[-1] == "3"
+    values[0, 5] = 20
+    assert maps.Scale.over(values, "viridis", zero=True).ticks[-1] == "≥3"
+
+
 def test_a_long_horizon_keeps_its_first_and_last_lead():
     leads = re.findall(r'"(\d+) hours ahead"', maps.field_maps(GRID, field(100), SITES))
     assert (leads[0], leads[-1]) == ("0", "99")
