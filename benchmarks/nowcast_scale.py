@@ -1,6 +1,7 @@
 """The nowcast at the size of Chen et al.'s hindcast, on a simulated coast. It needs about 16 GB of temporary disk."""
 
 import json
+import sys
 import tempfile
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 import tomli_w
 import xarray as xr
 
-from benchmarks.harness import publish, table, waveforge
+from benchmarks.harness import measure, publish, table, waveforge
 from waveforge.ocean.variables import VARIABLES
 from waveforge.simulation import coast
 from waveforge.simulation.sea import Buoy, Sea, as_ndbc_text
@@ -19,6 +20,8 @@ HOURS_PER_FILE = 100
 BUOY_HOURS = 4400
 BUOYS = (Buoy("sim-north", 50.85, -6.3), Buoy("sim-south", 50.15, -5.9), Buoy("sim-bay", 50.47, -5.2))
 RECIPE = {"job": "nowcast", "data": {"hindcast": "sim", "targets": ["*"], "inputs": ["*:*"], "horizon": "24h"}}
+ON_CPU_CLOCK = "import time; time.perf_counter = time.process_time; from waveforge.cli.app import main; main()"
+"""The command, with the timings of run.json in CPU seconds."""
 
 
 def write_hindcast(shore: coast.Coast, folder: Path) -> list[Path]:
@@ -36,7 +39,7 @@ def write_hindcast(shore: coast.Coast, folder: Path) -> list[Path]:
     return paths
 
 
-def measure(shore: coast.Coast, files: list[Path], folder: Path) -> list[str]:
+def costs(shore: coast.Coast, files: list[Path], folder: Path) -> list[str]:
     store, recipe = folder / "store.zarr", folder / "recipe.toml"
     for buoy in BUOYS:
         readings = {name: values[-BUOY_HOURS:] for name, values in shore.measured(buoy).items()}
@@ -47,18 +50,17 @@ def measure(shore: coast.Coast, files: list[Path], folder: Path) -> list[str]:
     ingest = waveforge("ingest", *files, "--hindcast", "sim", "--store", store)
     recipe.write_text(tomli_w.dumps(RECIPE))
     command = "run", recipe, "--store", store, "--out", folder / "out", "--at", shore.sea.times[-1], "--json"
-    first, again = waveforge(*command), waveforge(*command)
+    first, again = waveforge(*command), measure(sys.executable, "-c", ON_CPU_CLOCK, *command)
     record = json.loads(again.stdout)
     if not record["model"]["reused"]:
         raise SystemExit("the second run trained again, so it does not measure a saved model.")
     model = sum(path.stat().st_size for path in folder.glob("store.zarr.models/*/*.npz"))
-    costs = [f"{each.cpu_seconds:.0f} s, {each.megabytes:,.0f} MB" for each in (ingest, first)]
     return [
         f"{len(files) * HOURS_PER_FILE:,}",
         f"{sum(path.stat().st_size for path in files) / 1e9:.1f} GB",
-        *costs,
+        *(f"{each.cpu_seconds:.0f} s, {each.megabytes:,.0f} MB" for each in (ingest, first)),
         f"{model / 1e6:.0f} MB",
-        f"{again.cpu_seconds:.1f} s",
+        f"{again.cpu_seconds:.1f} s, {again.megabytes:,.0f} MB",
         f"{record['timings']['predict']:.2f} s",
     ]
 
@@ -69,15 +71,24 @@ def main() -> None:
         files = write_hindcast(shore, Path(hindcast))
         for length in LENGTHS:
             with tempfile.TemporaryDirectory() as folder:
-                rows.append(measure(shore, files[: length // HOURS_PER_FILE], Path(folder)))
-    header = ["times", "files", "ingest", "first run, which trains", "saved model", "later run", "its field"]
+                rows.append(costs(shore, files[: length // HOURS_PER_FILE], Path(folder)))
+    header = [
+        "times",
+        "files",
+        "ingest",
+        "first run, which trains",
+        "saved model",
+        "later run",
+        "its field and interval",
+    ]
     publish(
         "nowcast_scale",
         "Nowcast at the paper's size (simulated)",
         "A simulated coast of 219 × 223 points with `hs`, `tz`, `tp` and `dp`, driven by all four at three simulated "
         "buoys with six months of readings. The surrogate and the forecast model are the defaults. A command shows "
-        "its CPU time, and the first two their peak memory. The last column is the wall time to forecast the "
-        "buoys and make the field at leads of 0 to 24 h, once the model is loaded.",
+        "its CPU time and peak memory. The last column is the CPU time to forecast the buoys and make the field with "
+        "its 90% interval at leads of 0 to 24 h, once the model is loaded. Release 0.2.0 took 0.81 and 0.71 s of wall "
+        "time for the field alone, in an earlier measurement.",
         table(header, rows),
     )
 

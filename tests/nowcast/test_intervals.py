@@ -30,6 +30,7 @@ def at(region, name):
 
 
 def test_the_field_its_sites_and_their_members_are_one_distribution(cli, region):
+    region.hindcast.hs[700:760, 8, 1] = np.nan  # the north buoy's point
     region.store()
     limit = round(float(region.hindcast.hs.sel(FARM, method="nearest")[1102]), 2)
     tables = {"exceedance": {"hs": [limit]}, "operations": lift(hs=limit), "ensemble": {"save": True}}
@@ -52,10 +53,10 @@ def test_the_field_its_sites_and_their_members_are_one_distribution(cli, region)
         ran.operations.chance, (under[:, 1:] & under[:, :-1]).mean(0).clip(0.01, 0.99), atol=1e-3
     )
     reading, north = region.readings["north"]["hs"][1100], table.loc["north"].iloc[0]
-    assert north.q05 <= reading <= north.q95 and north.value == pytest.approx(reading, abs=1e-3)
+    assert north.q05 <= reading <= north.q95 and north.q95 - north.q05 < 0.01
     assert field.hs.sel(**at(region, "north"))[0] == pytest.approx(reading, abs=1e-3)
     page = (ran.out / "report.html").read_text()
-    assert "Width of the 90% interval" in page and "stays under" in page
+    assert "Width of the 90% interval" in page and "stays under" in page and "Nothing is measuring" not in page
 
     drawn = ran.plot(kind="width", lead=2).collections[0].get_array()
     np.testing.assert_allclose(drawn.filled(np.nan), (field.hs_q95 - field.hs_q05)[2], rtol=1e-5)
@@ -80,7 +81,17 @@ def test_a_silent_buoy_widens_the_interval_and_withholds_no_call(cli, region):
     assert after.sel(**at(region, "north")) > 0.1 > 0.01 > before.sel(**at(region, "north"))
     assert part.operations.groupby("operation").call.agg(set).to_dict() == {"lift": {"go"}, "tow": {"marginal"}}
     assert {"dead_input", "unmeasured_limit"} <= {each["code"] for each in part.warnings}
+    assert "Nothing is measuring peak" in (part.out / "report.html").read_text()
     assert "hindcast's tp" in " ".join(part.record["notes"])
+
+
+def test_a_late_reading_is_held_with_an_interval(cli, region):
+    region.readings["north"]["hs"][1098:] = np.nan
+    region.store()
+    table = waveforge.run(region.recipe({"horizon": "0h"}), at=region.times[1100])[0].to_dataframe()
+    north = table.set_index("station").loc["north"]
+    assert north.value == pytest.approx(region.readings["north"]["hs"][1097], abs=1e-3)
+    assert north.q95 - north.q05 > 0.1 * north.value
 
 
 def test_a_virtual_buoy_in_a_backtest_is_the_station_that_is_checked_there(cli, region):

@@ -1,7 +1,7 @@
 """`waveforge siting`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -39,7 +39,7 @@ def command(
     """Say what each buoy is worth and where to put the next. A PLACE is a station, LAT,LON or NAME=LAT,LON."""
     with session(quiet, as_json, log_file) as terminal:
         buoys = [each for each in buoy if each.lower() != "none"] if buoy else None
-        places = {"buoys": buoys, "at": at or (), "candidates": candidate or ()}
+        places: dict[str, Any] = {"buoys": buoys, "at": at or (), "candidates": candidate or ()}
         found = api.siting(hindcast, store, out, add=add, variable=variable, noise=noise, **places)
         record, unit = found.record, unit_of(variable)
         terminal.json(record | {"out": found.out})

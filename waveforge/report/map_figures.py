@@ -90,5 +90,5 @@ def map_above(count: int) -> tuple[Any, list[Any]]:
     from matplotlib import pyplot
 
     figure = pyplot.figure(figsize=(9, 7 + 2.8 * count), layout="constrained")
-    above, below = figure.subfigures(2, height_ratios=[6, 1 + 2.8 * count])
+    above, below = figure.subfigures(2, height_ratios=[6, 1 + 2.8 * count], squeeze=False)[:, 0]
     return above.subplots(), list(np.ravel(below.subplots(count, sharex=True)))

@@ -55,7 +55,7 @@ class Scale:
 
     @classmethod
     def percent(cls) -> "Scale":
-        return cls(0, 100, ["0", "25", "50", "75", "100"], _colours("RdYlBu"))
+        return cls(0, 100, ["0", "25", "50", "75", "100"], _colours("cividis"))
 
     @classmethod
     def compass(cls) -> "Scale":
@@ -95,7 +95,7 @@ def field_layers(field: xr.Dataset, display: Display = SI) -> list[Layer]:
         if f"{name}_q95" in field:
             width = (field[f"{name}_q95"].values - field[f"{name}_q05"].values).reshape(values.shape) * factor
             width = np.where(width < 0, width + 360, width) if variable.kind == "angle" else width
-            title = f"Width of the 90% interval of {variable.long_name} ({display.symbol(name)})"
+            title = f"Width of the 90% interval: {variable.long_name} ({display.symbol(name)})"
             layers.append(Layer(name, "width", title, width, Scale.over(width, "magma_r", zero=True)))
         chances = field.get(f"{name}_stays_under")
         for limit, chance in () if chances is None else zip(field.threshold.values.tolist(), chances.values):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,23 +14,34 @@ from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.series import SeriesSpec
 from waveforge.pipeline.split import MIN_ORIGINS, Periods
+from waveforge.plugin import QUANTILES
 from waveforge.plugin.base import format_duration
 from waveforge.recipe import Recipe
+from waveforge.uncertainty.prediction import Prediction
+
+ENDS = QUANTILES[[0, -1]]
+
+
+class Ahead(NamedTuple):
+    """The drivers' forecasts. Both are (origin, lead, driver) from one step ahead, and NaN for a driver with none."""
+
+    values: np.ndarray
+    widths: np.ndarray
+    """Of the 90% interval, on the scale of `RootTransform`."""
+
+    def subset(self, rows: np.ndarray | slice) -> "Ahead":
+        return Ahead(self.values[rows], self.widths[rows])
 
 
 @dataclass(frozen=True)
 class BuoyForecaster:
-    """Forecasts are (origin, lead, driver) from one step ahead, and NaN for a driver that has no pipeline."""
-
     drivers: list[str]
     leads: int
     pipelines: list[Pipeline]
 
     @classmethod
-    def fit(
-        cls, recipe: Recipe, spec: SeriesSpec, frame: Frame, periods: Periods
-    ) -> tuple["BuoyForecaster", np.ndarray]:
-        """Also return the held-out forecast of the validation period."""
+    def fit(cls, recipe: Recipe, spec: SeriesSpec, frame: Frame, periods: Periods) -> tuple["BuoyForecaster", Ahead]:
+        """Also return the held-out forecast of the validation period, which has widths in its second half."""
         buoy_forecaster = cls(spec.targets, recipe.leads[-1], [])
         usable = _forecastable(frame.pick(buoy_forecaster.drivers), periods) if buoy_forecaster.leads else []
         held_out = []
@@ -42,18 +53,12 @@ class BuoyForecaster:
             )
             pipeline = Pipeline(_forecast_recipe(recipe, targets), targets, list(inputs), guidance, spec.seen)
             own = np.intersect1d(periods.train, frame.pick(targets).observed())
-            held_out.append(pipeline.fit(frame, replace(periods, train=own)).values)
+            held_out.append(pipeline.fit(frame, replace(periods, train=own)))
             buoy_forecaster.pipelines.append(pipeline)
-        return buoy_forecaster, buoy_forecaster._gather(held_out, len(periods.validation))
+        return buoy_forecaster, buoy_forecaster._ahead(held_out, len(periods.validation))
 
-    def predict(self, frame: Frame, origins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The forecasts, and the widths of their 90% intervals on the scale of `RootTransform`."""
-        values, widths = [], []
-        for pipeline in self.pipelines:
-            values.append((prediction := pipeline.predict(frame, origins)).values)
-            each = zip(map(RootTransform, pipeline.targets), prediction.values, prediction.quantiles[..., [0, -1]])
-            widths.append(np.array([np.abs(g.residual(ends, own[..., None])).sum(axis=-1) for g, own, ends in each]))
-        return self._gather(values, len(origins)), self._gather(widths, len(origins))
+    def predict(self, frame: Frame, origins: np.ndarray) -> Ahead:
+        return self._ahead([pipeline.predict(frame, origins) for pipeline in self.pipelines], len(origins))
 
     def describe(self) -> dict[str, Any]:
         members = {
@@ -73,11 +78,13 @@ class BuoyForecaster:
         ]
         return cls(state["drivers"], recipe.leads[-1], pipelines)
 
-    def _gather(self, forecasts: Sequence[np.ndarray], origins: int) -> np.ndarray:
-        ahead = np.full((origins, self.leads, len(self.drivers)), np.nan, np.float32)
-        for pipeline, forecast in zip(self.pipelines, forecasts):
-            ahead[..., [self.drivers.index(series) for series in pipeline.targets]] = forecast.transpose(1, 2, 0)
-        return ahead
+    def _ahead(self, predictions: Sequence[Prediction], origins: int) -> Ahead:
+        values, widths = np.full((2, origins, self.leads, len(self.drivers)), np.nan, np.float32)
+        for pipeline, prediction in zip(self.pipelines, predictions):
+            for series, own, ends in zip(pipeline.targets, prediction.values, prediction.quantiles_at(ENDS)):
+                column, halves = self.drivers.index(series), RootTransform(series).residual(ends, own[..., None])
+                values[..., column], widths[..., column] = own, np.abs(halves).sum(axis=-1)
+        return Ahead(values, widths)
 
 
 def _forecast_recipe(recipe: Recipe, targets: Sequence[str]) -> Recipe:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from waveforge.jobs.nowcast.buoy_forecaster import Ahead
 from waveforge.jobs.nowcast.cross_validation import out_of_fold
 from waveforge.jobs.nowcast.eof import RootTransform
 from waveforge.jobs.nowcast.field import PointSeries
@@ -19,7 +20,6 @@ from waveforge.jobs.nowcast.states import driver_columns, joined
 from waveforge.jobs.nowcast.training_data import NowcastData
 from waveforge.learning import choose_anchors, observed_mean, thin
 from waveforge.ocean.series import variable_of
-from waveforge.pipeline.frame import Frame
 from waveforge.uncertainty.paths import ERROR_MEMORY
 from waveforge.uncertainty.residuals import normal_blocks, quantile_table, residual_blocks
 from waveforge.uncertainty.scale import Term, fit_scale, independence, short_record_factor
@@ -55,14 +55,14 @@ def calibration_origins(data: NowcastData, leads: int) -> np.ndarray:
     return thin(np.arange(len(data.periods.validation)), int(np.clip(MAX_PAIRS // leads, 200, MAX_ORIGINS)))
 
 
-def fit_field_scale(nowcaster: Nowcaster, data: NowcastData, ahead: np.ndarray) -> tuple[Pairs, Pairs]:
+def fit_field_scale(nowcaster: Nowcaster, data: NowcastData, ahead: Ahead) -> tuple[Pairs, Pairs]:
     """Set the nowcaster's `scale`, and return the pairs of the surrogate and of the forecast that it rests on.
 
     `ahead` is the drivers' held-out forecast at the `calibration_origins`. The surrogate must not have learned the
     hindcast's validation period yet.
     """
     reported = data.departures.added_to(data.modelled, 1, nowcaster.recipe.seed)
-    origins = data.periods.validation[calibration_origins(data, 1 + ahead.shape[1])]
+    origins = data.periods.validation[calibration_origins(data, len(nowcaster.recipe.leads))]
     held_out, forecast = _surrogate_pairs(nowcaster, data, reported), _forecast_pairs(nowcaster, data, origins, ahead)
     errors = (forecast.true - forecast.estimated)[:, 1:].swapaxes(0, 1)  # (lead, origin, column)
     anchors = choose_anchors(np.isfinite(errors[..., 0]).sum(axis=1), ANCHORS) if len(errors) else np.empty(0, int)
@@ -114,22 +114,22 @@ def allow_for_unseen_seasons(nowcaster: Nowcaster, data: NowcastData) -> None:
 
 def _surrogate_pairs(nowcaster: Nowcaster, data: NowcastData, reported: PointSeries) -> Pairs:
     """At the buoys both states hold the hindcast, since its own error is counted apart."""
-    times, *both = out_of_fold(nowcaster.recipe, data, nowcaster.surrogate, reported)
-    states = [joined(each, reported.series, data.modelled.at(times)) for each in both]
-    return Pairs(times, *(with_buoys_filled(nowcaster, each) for each in states))
+    times, estimated, pcs = out_of_fold(nowcaster.recipe, data, nowcaster.surrogate, reported)
+    true = with_buoys_filled(nowcaster, joined(pcs, reported.series, data.modelled.at(times)))
+    return Pairs(times, np.hstack([estimated, true[:, pcs.shape[1] :]]), true)
 
 
-def _forecast_pairs(nowcaster: Nowcaster, data: NowcastData, origins: np.ndarray, ahead: np.ndarray) -> Pairs:
+def _forecast_pairs(nowcaster: Nowcaster, data: NowcastData, origins: np.ndarray, ahead: Ahead) -> Pairs:
     """(origin, lead, column). The truth is the state that the later readings gave; NaN where there were none."""
 
-    def states(frame: Frame, times: np.ndarray, ahead: np.ndarray | None = None) -> np.ndarray:
-        batches = list(nowcaster.states(frame, times, ahead))
+    def states(times: np.ndarray, ahead: Ahead | None = None) -> np.ndarray:
+        batches = list(nowcaster.states(data.frame, times, ahead))
         values = np.concatenate([each.values for each in batches])
-        fresh = np.concatenate([each.reporting & (each.ages == 0) for each in batches]).any(axis=1)
-        return np.where(fresh[:, None], values, np.nan)
+        fresh = np.concatenate([each.reporting & (each.ages == 0) for each in batches])
+        return np.where(fresh.any(axis=1, keepdims=True), values, np.nan)
 
     slots, slot_of = np.unique(valid := nowcaster.recipe.valid_times(origins), return_inverse=True)
-    estimated, true = states(data.frame, origins, ahead), states(data.frame, slots)[slot_of.ravel()]
+    estimated, true = states(origins, ahead), states(slots)[slot_of.ravel()]
     # A buoy that only one of the two has would count its whole departure from the field as an error.
     missing = np.isnan(estimated + true)
     both = (with_buoys_filled(nowcaster, np.where(missing, np.nan, each)) for each in (estimated, true))

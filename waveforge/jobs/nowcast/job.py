@@ -19,11 +19,11 @@ from waveforge.jobs.nowcast import backtesting, training
 from waveforge.jobs.nowcast.field import HindcastField
 from waveforge.jobs.nowcast.nowcaster import Nowcaster
 from waveforge.jobs.nowcast.result_field import field_dataset, mapped_limits
-from waveforge.jobs.nowcast.site_calls import calls_at_sites
+from waveforge.jobs.nowcast.site_calls import measured
 from waveforge.jobs.nowcast.spec import NowcastSpec
 from waveforge.jobs.nowcast.split import NowcastSplit
 from waveforge.jobs.nowcast.training_data import NowcastData, compress
-from waveforge.jobs.planning import exceedance, thresholds
+from waveforge.jobs.planning import exceedance, issue_calls, thresholds
 from waveforge.jobs.protocol import Job, JobResult, Trained
 from waveforge.ocean.series import SeriesId
 from waveforge.pipeline.frame import Frame, last_slot
@@ -134,13 +134,14 @@ class Nowcast(Job):
         recipe, origins = self.recipe, np.array([origin])
         with self.stopwatch("predict"):
             nowcaster = Nowcaster.restore(recipe, state["nowcaster"])
-            [states] = nowcaster.states(frame, origins, *nowcaster.buoy_forecaster.predict(frame, origins))
+            [states] = nowcaster.states(frame, origins, nowcaster.buoy_forecaster.predict(frame, origins))
             prediction, series = nowcaster.prediction([states]), nowcaster.targets
             arrays = prediction.values[:, 0], prediction.quantiles_at(recipe.levels)[:, 0], recipe.levels
             dataset = forecast_dataset(series, origin, recipe.valid_times(origin), recipe.lead_hours, *arrays)
             contents = saved_members(recipe, prediction, dataset)
             members = contents["members.nc"].variables["members"].values
-            calls = calls_at_sites(nowcaster, self.operations, dataset, members, frame)
+            nearby = np.array(series)[measured(nowcaster, series, frame, origins)[0]].tolist()
+            calls = issue_calls(self.operations, dataset, members, {label: ["readings"] for label in nearby})
             chances = run_variables(calls, [*recipe.every_window])
             field = field_dataset(nowcaster, states, dataset, mapped_limits(nowcaster, self.operations.values()))
         with self.stopwatch("map"):
@@ -155,7 +156,7 @@ class Nowcast(Job):
             notes.append(f"No reading in the last 6 hours from {out}, so the intervals are widened to allow for it.")
         dataset = dataset.assign(chances | exceedance(recipe, series, members))
         contents["result.nc"] = field.assign(chances)
-        record = {"basis": nowcaster.basis(series, frame, origins)}
+        record = {"basis": nowcaster.basis(series, frame, origins), "measured_nearby": nearby}
         return JobResult(dataset, frame.to_dataset(), notes, [], record, contents, html, calls=calls)
 
     def _checked(self, nowcast: NowcastSpec, store: Store, split: NowcastSplit, origins: np.ndarray) -> NowcastSpec:

@@ -10,7 +10,7 @@ import numpy as np
 from waveforge.feedback import progress
 from waveforge.jobs.basis import basis
 from waveforge.jobs.nowcast.bias_correction import Bias
-from waveforge.jobs.nowcast.buoy_forecaster import BuoyForecaster
+from waveforge.jobs.nowcast.buoy_forecaster import Ahead, BuoyForecaster
 from waveforge.jobs.nowcast.eof import RootTransform
 from waveforge.jobs.nowcast.field_scale import Explained, FieldScale
 from waveforge.jobs.nowcast.kriging import Decoder, Kriging, Places
@@ -76,16 +76,13 @@ class Nowcaster:
         eof = self.surrogate.eofs[variable]
         return self.krigings[variable].decoder(eof, places, reporting, self.biases if bias else ())
 
-    def states(
-        self, frame: Frame, origins: np.ndarray, ahead: np.ndarray | None = None, widths: np.ndarray | None = None
-    ) -> Iterator[States]:
-        """Batches at lead 0, and at each lead of what `BuoyForecaster.predict` gave, if that is passed."""
+    def states(self, frame: Frame, origins: np.ndarray, ahead: Ahead | None = None) -> Iterator[States]:
+        """Batches at lead 0, and at each lead of any forecast of the drivers."""
         surrogate, drivers = self.surrogate, self.driving(frame)
-        ahead = np.empty((len(origins), 0, len(self.biases)), np.float32) if ahead is None else ahead
-        widths = ahead * np.nan if widths is None else widths
+        ahead = ahead or Ahead(*np.empty((2, len(origins), 0, len(self.biases)), np.float32))
         size = surrogate.learner.lookback * len(surrogate.task.inputs) + len(surrogate.task.targets) + len(self.sites)
-        for rows in progress(batch_slices(len(origins), (1 + ahead.shape[1]) * size), "Mapping"):
-            yield states_of(surrogate, self.biases, drivers, origins[rows], ahead[rows], widths[rows])
+        for rows in progress(batch_slices(len(origins), (1 + ahead.values.shape[1]) * size), "Mapping"):
+            yield states_of(surrogate, self.biases, drivers, origins[rows], *ahead.subset(rows))
 
     def estimate(self, variable: str, states: States, places: Places) -> tuple[np.ndarray, np.ndarray]:
         """(origin, lead, place) values, and their σ."""
@@ -104,7 +101,7 @@ class Nowcaster:
 
     def predict(self, frame: Frame, origins: np.ndarray) -> Prediction:
         """At the sites."""
-        return self.prediction(self.states(frame, origins, *self.buoy_forecaster.predict(frame, origins)))
+        return self.prediction(self.states(frame, origins, self.buoy_forecaster.predict(frame, origins)))
 
     def prediction(self, batches: Iterator[States] | Sequence[States]) -> Prediction:
         """At the sites, for the origins of all the batches."""

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from waveforge.decisions.calls import Calls
 from waveforge.decisions.operations import Operation
 from waveforge.jobs.nowcast.nowcaster import Nowcaster
 from waveforge.jobs.nowcast.spec import counterpart
-from waveforge.jobs.planning import issue_calls, tested_calls
+from waveforge.jobs.planning import tested_calls
 from waveforge.ocean.series import variable_of
 from waveforge.pipeline.frame import Frame
 from waveforge.uncertainty.prediction import Prediction
@@ -22,14 +21,6 @@ def measured(nowcaster: Nowcaster, series: Sequence[str], frame: Frame, origins:
     names = [variable_of(each).name for each in nowcaster.surrogate.drivers]
     alike = np.array([[bool(counterpart(variable_of(label).name, [name])) for label in series] for name in names])
     return ~nowcaster.silent(frame, origins) @ alike
-
-
-def calls_at_sites(
-    nowcaster: Nowcaster, operations: Mapping[str, Operation], forecast: xr.Dataset, members: np.ndarray, frame: Frame
-) -> list[Calls]:
-    """From the sites' `forecast_dataset` and its (series, member, time) members."""
-    [known] = measured(nowcaster, series := nowcaster.targets, frame, forecast.issued.values.reshape(1))
-    return issue_calls(operations, forecast, members, {label: ["readings"] for label in np.array(series)[known]})
 
 
 def tested_at_sites(

@@ -1,7 +1,7 @@
 """Fitting a nowcast: the surrogate, the buoys' forecasts, and the intervals."""
 
 from collections.abc import Collection
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import xarray as xr
 from waveforge.jobs.ensemble import distribution_scores
 from waveforge.jobs.nowcast.baselines import baseline, observed_after
 from waveforge.jobs.nowcast.bias_correction import MIN_PAIRS
-from waveforge.jobs.nowcast.buoy_forecaster import BuoyForecaster
+from waveforge.jobs.nowcast.buoy_forecaster import Ahead, BuoyForecaster
 from waveforge.jobs.nowcast.calibration import (
     MAX_ORIGINS,
     allow_for_unseen_seasons,
@@ -29,6 +29,7 @@ from waveforge.recipe import Recipe
 from waveforge.results.datasets import backtest_dataset
 
 TUNING_POINTS = 500
+VALIDATION_MEMBERS = 50
 
 
 def train(recipe: Recipe, data: NowcastData, stopwatch: Stopwatch) -> Trained:
@@ -39,11 +40,11 @@ def train(recipe: Recipe, data: NowcastData, stopwatch: Stopwatch) -> Trained:
         surrogate, rows = fit_surrogate(recipe, data), calibration_origins(data, len(recipe.leads))
         krigings = {variable: fit_kriging(variable, surrogate, data) for variable in surrogate.eofs}
         nowcaster = Nowcaster(recipe, data.grid, data.sites, surrogate, data.biases, buoy_forecaster, krigings)
-        held_out, forecast = fit_field_scale(nowcaster, data, ahead[rows])
+        held_out, forecast = fit_field_scale(nowcaster, data, ahead.subset(rows))
         nowcaster.krigings = {variable: with_left_out_error(nowcaster, variable, data) for variable in krigings}
         errors = {"times": held_out.times, "values": fit_shapes(nowcaster, held_out, forecast)}
         allow_for_unseen_seasons(nowcaster, data)
-        validation = _validation(nowcaster, data, data.periods.validation[rows], ahead[rows])
+        validation = _validation(nowcaster, data, data.periods.validation[rows], ahead.subset(rows))
         surrogate.learner.refit(surrogate.samples(*data.all_pcs, training_inputs(recipe, data)))
     periods = data.split.hindcast.without_test().describe()
     record = {
@@ -70,15 +71,16 @@ def validate(recipe: Recipe, data: NowcastData, tables: Collection[str]) -> list
     if set(tables) - {"surrogate"} and recipe.leads != (0,):
         _, held_out = BuoyForecaster.fit(recipe, data.spec, data.frame, data.periods)
         observed = data.frame.pick(data.spec.targets).ahead(data.periods.validation, recipe.leads[1:])
-        pairs += [each for each in zip(data.spec.targets, held_out.T, observed.T) if np.isfinite(each[1]).any()]
+        pairs += [each for each in zip(data.spec.targets, held_out.values.T, observed.T) if np.isfinite(each[1]).any()]
     return pairs
 
 
-def _validation(nowcaster: Nowcaster, data: NowcastData, origins: np.ndarray, ahead: np.ndarray) -> xr.Dataset:
+def _validation(nowcaster: Nowcaster, data: NowcastData, origins: np.ndarray, ahead: Ahead) -> xr.Dataset:
     """The validation period as a backtest at the input buoys, from their held-out forecast `ahead`."""
     recipe, series, frame = nowcaster.recipe, nowcaster.targets, data.frame
-    _, widths = nowcaster.buoy_forecaster.predict(frame, origins)
-    prediction = nowcaster.prediction(nowcaster.states(frame, origins, ahead, widths))
+    prediction = replace(nowcaster.prediction(nowcaster.states(frame, origins, ahead)), count=VALIDATION_MEMBERS)
+    # The buoys' intervals were learned on the first half of the period, so only the second half scores them.
+    prediction.scales[:, :, : len(origins) // 2] = np.nan
     driving = [label for label in series if label in nowcaster.surrogate.drivers]
     shown = driving or series[-1:]  # a backtest needs a series, even if no buoy measures what the field gives
     forecast = prediction.values[rows := [series.index(label) for label in shown]]
