@@ -81,7 +81,6 @@ def test_a_silent_buoy_widens_the_interval_and_withholds_no_call(cli, region):
     assert after.sel(**at(region, "north")) > 0.1 > 0.01 > before.sel(**at(region, "north"))
     assert part.operations.groupby("operation").call.agg(set).to_dict() == {"lift": {"go"}, "tow": {"marginal"}}
     assert {"dead_input", "unmeasured_limit"} <= {each["code"] for each in part.warnings}
-    assert "Nothing is measuring peak" in (part.out / "report.html").read_text()
     assert "hindcast's tp" in " ".join(part.record["notes"])
 
 

@@ -140,6 +140,7 @@ class Nowcast(Job):
             dataset = forecast_dataset(series, origin, recipe.valid_times(origin), recipe.lead_hours, *arrays)
             contents = saved_members(recipe, prediction, dataset)
             members = contents["members.nc"].variables["members"].values
+            # For a call, any input buoy's readings of a variable count as the site's own.
             nearby = np.array(series)[measured(nowcaster, series, frame, origins)[0]].tolist()
             calls = issue_calls(self.operations, dataset, members, {label: ["readings"] for label in nearby})
             chances = run_variables(calls, [*recipe.every_window])
@@ -156,7 +157,7 @@ class Nowcast(Job):
             notes.append(f"No reading in the last 6 hours from {out}, so the intervals are widened to allow for it.")
         dataset = dataset.assign(chances | exceedance(recipe, series, members))
         contents["result.nc"] = field.assign(chances)
-        record = {"basis": nowcaster.basis(series, frame, origins), "measured_nearby": nearby}
+        record = {"basis": nowcaster.basis(series, frame, origins)}
         return JobResult(dataset, frame.to_dataset(), notes, [], record, contents, html, calls=calls)
 
     def _checked(self, nowcast: NowcastSpec, store: Store, split: NowcastSplit, origins: np.ndarray) -> NowcastSpec:
