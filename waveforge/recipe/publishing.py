@@ -28,6 +28,8 @@ def _tables(value: Any) -> Any:
     tables = [value] if isinstance(value, dict) else value
     if not isinstance(tables, list | tuple) or not all(isinstance(each, dict | Use) for each in tables):
         raise ValueError('each publisher needs a table of its own: a line [[publish]], and under it use = "alert"')
+    if not all(re.fullmatch(r"[\w.-]+", str(dict(each).get("use", ""))) for each in tables):
+        raise ValueError('each table needs the name of a publisher, like use = "alert". Addresses go in `to`')
     if len(tables) > MAX_PUBLISHERS:
         raise ValueError(f"there are {len(tables)} tables, and the limit is {MAX_PUBLISHERS}")
     return tables

@@ -9,7 +9,7 @@ from waveforge.plugin import Outlook, Site, Start
 from waveforge_builtin.publishers.memory import Change, Memory
 
 MARGIN = 0.1
-"""A chance this far from the confidence is clear of it. Nearer, it may be hovering, and must last for `settle`."""
+"""A chance this far from the confidence is clear of it. Nearer, it may be hovering, and must last a while."""
 _SUREST = 0.99
 _MOST_SPELLS = 3
 
@@ -34,9 +34,7 @@ def _day(site: Site, memory: Memory, name: str, day: str, starts: list[Start], d
     go = [start for start in starts if start.call == "go"]
     times = [start.time.timestamp() for start in go]
     if not days.get(day):
-        clear = any(start.chance >= min(confidence + MARGIN, _SUREST) for start in go)
-        # After a withdrawal the go must be both clear and lasting, so a hovering chance gives two messages at most.
-        if go and (clear and memory.lasted(f"+{key}") if day in days else clear or memory.lasted(f"+{key}")):
+        if go and memory.lasted(f"+{key}", _waits(go, confidence, withdrawn=day in days) * memory.settle):
             days[day] = times
             return Change("go", f"go for {what}", f"Go for {what}: {offer(site, name, starts)}")
         return None
@@ -59,6 +57,15 @@ def _day(site: Site, memory: Memory, name: str, day: str, starts: list[Start], d
         return Change("go", f"go changed for {what}", text, True)
     text = f"The go for {what} is withdrawn. {shortfall(starts, confidence)}"
     return Change("go", f"go withdrawn for {what}", text, True)
+
+
+def _waits(go: Sequence[Start], confidence: float, withdrawn: bool) -> int:
+    """How many times `settle` a go must last: the nearer it is to the confidence, the likelier it is to be lost."""
+    best = max(start.chance for start in go)
+    clear, fair = (best >= min(round(confidence + margin, 4), _SUREST) for margin in (MARGIN, MARGIN / 2))
+    if withdrawn:
+        return 1 if clear else 4
+    return 0 if clear else 1 if fair else 2
 
 
 def lapsed(site: Site, memory: Memory) -> Iterator[Change]:
