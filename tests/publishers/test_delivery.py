@@ -31,7 +31,7 @@ class TestAlert(PublisherContract):
 
 class Spy(Publisher):
     name, summary = "spy", "Writes down what it is told"
-    told, delivered, fault, release = [], [], "", threading.Event()  # noqa: RUF012
+    told, delivered, fault, release = [], [], "", threading.Event()
 
     class Options(Publisher.Options):
         key: SecretStr = SecretStr("https://host.test/hunter22")

@@ -16,6 +16,7 @@ from waveforge.report.display import Display
 from waveforge.results.datasets import iso
 from waveforge.runner.outcome import status_of
 
+_TIMES = ("time", "last_success", "last_reading")
 _CARRIED = ("last_success", "issued", "valid_until", "last_reading", "guidance", "inputs", "verdict", "reviewed")
 """What a failed run leaves as the one before had it."""
 
@@ -44,9 +45,10 @@ def failed(error: str, exit_code: int, previous: Mapping[str, Any]) -> dict[str,
 
 def site_of(entry: Mapping[str, Any], display: Display, details: Mapping[str, Any]) -> Site:
     """From an entry of status.json, and the `details_of` a run that gave a result."""
+    fields = {key: entry[key] for key in ("name", "title", "status", "exit_code", "error", "stations", "seconds")}
+    fields |= {key: datetime.fromisoformat(entry[key]) for key in _TIMES if entry[key]}
     return Site(
-        **{key: entry[key] for key in ("name", "title", "status", "exit_code", "error", "stations", "seconds")},
-        **{key: entry[key] and datetime.fromisoformat(entry[key]) for key in ("time", "last_success", "last_reading")},
+        **fields,
         guidance={name: datetime.fromisoformat(time) for name, time in (entry["guidance"] or {}).items()},
         timezone=display.zone,
         verdict=entry["verdict"],

@@ -37,7 +37,8 @@ class Watched:
     @classmethod
     def of(cls, name: str, recipe: Recipe, store: Store | PathLike | None, overrides: Overrides) -> "Watched":
         """One file that `--set` points at several stations in turn has a log for each."""
-        own, variant = open_store(store, recipe), None
+        own = open_store(store, recipe)
+        variant: Any = None
         if not recipe.path.is_file():
             variant = [recipe.data.targets, recipe.data.stations]
         with suppress(WaveforgeError):

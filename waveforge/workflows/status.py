@@ -40,8 +40,8 @@ def status(
     except ValueError as error:
         raise InputError(f"--within: {error}.") from None
     now, rows = run_log.utc_now(), []
-    for source in each_recipe(recipes) or [None]:
-        name, logs = logs_of(source, store) if source is not None else ("", list(_in_use(open_store(store))))
+    named = [logs_of(source, store) for source in each_recipe(recipes)]
+    for name, logs in named or [("", list(_in_use(open_store(store))))]:
         for own, last in logs:
             waiting = undelivered(own, last.get("publishers", ()))
             rows += [_row(entry, now, limit, waiting) for entry in last["sites"].values()]
