@@ -35,7 +35,8 @@ def play(runs, every=1, **options):
     state, sent = {}, {}
     for number, run in enumerate(runs):
         site = Site("pier", "Pier", MONDAY + (number * every + 1 / 3) * HOUR, state=state, **run)
-        sent |= {number: message for message in Alert(TO | options).compose([site])}
+        if messages := Alert(TO | options).compose([site]):
+            [sent[number]] = messages
         state = json.loads(json.dumps(state))
     return sent
 
@@ -48,13 +49,19 @@ GO, WITHDRAWN, CHANGED = (f"go {word}for lift on Wed 8 Jan" for word in ("", "wi
 CASES = {
     "a sound site": ([{}] * 5, {}),
     "a failure, once": ([{}, *[FAILED] * 9, {}, {}], {1: "run failed", 10: "recovered"}),
-    "a failure every other hour": ([FAILED, {}] * 9 + [{}] * 3, {0: "run failed", 1: "recovered", 2: "run failed", 19: "recovered"}),
+    "a failure every other hour": (
+        [FAILED, {}] * 9 + [{}] * 3,
+        {0: "run failed", 1: "recovered", 2: "run failed", 19: "recovered"},
+    ),
     "a lock, once": ([{}, BUSY, {}, BUSY, BUSY, {}], {}),
     "a lock that stays": ([{}, *[BUSY] * 5], {3: "run failed"}),
     "a short gap": ([{}, STALE, STALE, {}], {}),
     "a gap, then a failure": ([{}, *[STALE] * 3, FAILED, *[STALE] * 4], {3: "data is stale", 4: "run failed"}),
     "a brief warning": ([{}, DEAD, DEAD, {}], {}),
-    "a warning that comes and goes": ([{}, *([DEAD] * 3 + [{}] * 3) * 3, *[{}] * 9], {3: "degraded", 27: "no longer degraded"}),
+    "a warning that comes and goes": (
+        [{}, *([DEAD] * 3 + [{}] * 3) * 3, *[{}] * 9],
+        {3: "degraded", 27: "no longer degraded"},
+    ),
     "a clear go": ([lift(0.1), *[lift(0.9)] * 5], {1: GO}),
     "a fair go": ([lift(0.1), *[lift(0.86)] * 5], {3: GO}),
     "a bare go": ([lift(0.1), *[lift(0.81)] * 7], {6: GO}),
@@ -64,13 +71,16 @@ CASES = {
     "a go that is cut short": ([lift(0.9, 0.9), lift(0.9, 0.7), *[lift(0.9, 0.3)] * 2], {0: GO, 2: CHANGED}),
     "a go that moves": ([lift(0.9, 0.1), lift(0.6, 0.9)], {0: GO, 1: CHANGED}),
     "a go that passes": ([lift(0.9, 0.9, first=2)] * 6, {0: "go for lift on Mon 6 Jan"}),
-    "a go in an outage": ([lift(0.9), FAILED, lift(0.9)], {0: GO, 1: "run failed; go withdrawn", 2: f"recovered; {GO}"}),
+    "a go in an outage": (
+        [lift(0.9), FAILED, lift(0.9)],
+        {0: GO, 1: "run failed; go withdrawn", 2: f"recovered; {GO}"},
+    ),
     "a go from old data": ([lift(0.1), lift(0.99) | STALE], {}),
     "a storm": (
         [*map(storm, [0.4, 0.5, 0.45, 0.55, 0.3, 0.6, 0.2, 0.2, 0.2, 0.2])],
         {1: "hs over 4 m expected", 8: "hs over 4 m no longer expected"},
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize(("runs", "expected"), CASES.values(), ids=CASES)

@@ -54,7 +54,8 @@ def test_status_follows_a_site_and_offers_no_go_that_is_out_of_date(site, cli, c
 def test_status_tells_apart_stations_namesakes_and_sites_that_share_a_file(site, cli):
     Path("north").mkdir()
     cli("run", site(path="fleet.toml", data={"targets": ["*:hs"]}))
-    cli("run", site(path="north/site.toml"), *BROKEN, code=2)
+    cli("run", site(path="north/site.toml"))
+    cli("run", "north/site.toml", *BROKEN, code=2)
     for station in ("east", "west"):
         cli("run", site(), "--set", f"data.targets={station}:hs", "--out", station)
     assert list(status(cli, "fleet.toml")) == ["fleet/east", "fleet/mid", "fleet/west"]

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 from waveforge.errors import InputError, TryLaterError, suggest
 from waveforge.feedback import degrade, log, progress
-from waveforge.files import write_whole
 from waveforge.ocean.seasons import calendar_month
 from waveforge.ocean.variables import VARIABLES, Variable
 from waveforge.plugin.base import API_VERSION, Duration, Options, Plugin
@@ -74,5 +73,4 @@ __all__ = [
     "previous_reading",
     "progress",
     "suggest",
-    "write_whole",
 ]

@@ -113,7 +113,7 @@ def _summary(rows: Sequence[Mapping[str, str]], display: Display) -> list[str]:
         text = f"{words[:1].upper()}{words[1:]}: {soon} at first, {last} by {display.when(own[-1]['time'])}"
         peaks = variable_of(series).kind != "angle" and highest not in (soon, last)
         sentences.append(text + f", with a peak of {highest} at {display.when(peak['time'])}" * peaks + ".")
-    return sentences
+    return [*map(_plain_spaces, sentences)]
 
 
 def _thresholds(rows: Sequence[Mapping[str, str]], display: Display) -> dict[str, dict[datetime, float]]:
@@ -121,5 +121,10 @@ def _thresholds(rows: Sequence[Mapping[str, str]], display: Display) -> dict[str
     for series, words, own in _by_series(rows, display):
         for row in own:
             label = f"{words} over {display.limit(float(row['threshold']), series)}"
-            found[label][datetime.fromisoformat(row["time"])] = float(row["probability"])
+            found[_plain_spaces(label)][datetime.fromisoformat(row["time"])] = float(row["probability"])
     return dict(found)
+
+
+def _plain_spaces(text: str) -> str:
+    """The report's no-break space would make an SMS take twice the parts."""
+    return text.replace("\N{NO-BREAK SPACE}", " ")

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.errors import Terminated, TryLaterError, WaveforgeError, explain
+from waveforge.errors import InputError, Terminated, TryLaterError, WaveforgeError, explain
 from waveforge.feedback import log
 from waveforge.jobs import job_class
 from waveforge.jobs.protocol import JobResult
@@ -90,6 +90,8 @@ class LiveRun:
             with suppress(WaveforgeError):
                 self.watch([recipe for each in self._sources if (recipe := salvaged(each, self._overrides))])
         for watched in self._watched.values():
+            if isinstance(error, InputError) and not (self._previous[watched] or watched.recipe.publish):
+                continue  # a mistake in a first try leaves nothing behind
             planned = [job.station or "" for job in self._planned if job.source is watched.recipe]
             for station in planned or self._previous[watched] or [""]:
                 if station not in self._entries[watched]:
@@ -131,7 +133,8 @@ class LiveRun:
         subscriptions = []
         with ExitStack() as locks:
             for watched in filter(_is_recorded, self._watched.values()):
-                entries = dict(sorted(self._entries[watched].items()))
+                if not (entries := dict(sorted(self._entries[watched].items()))):
+                    continue
                 told = {
                     station: sites.site_of(entry, watched.display, self._details.get((watched, station), {}))
                     for station, entry in (entries.items() if watched.recipe.publish else ())

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from pydantic import field_validator
 
-from waveforge.plugin import Message, Publisher, Site, write_whole
+from waveforge.plugin import Message, Publisher, Site
+from waveforge.plugin.reading import write_whole
 
 STATES = ("ok", "degraded", "stale", "failed")
 METRICS = {
