@@ -28,7 +28,8 @@ def wave_power(tables: Tables, display: Display) -> Iterator[Panel]:
 def device_energy(tables: Tables, device: Mapping[str, Any], display: Display) -> Iterator[Panel]:
     """For each station. `device` has the power matrix's `file` and its `rated_kw`."""
     for station, rows in panel.groups(tables, "energy", "station"):
-        write = partial(number, form=",.0f" if rows.energy_mwh.max() >= 200 else ",.2f")
+        most = rows.energy_mwh.max()
+        write = partial(number, form=",.0f" if most >= 200 else ".1f" if most >= 20 else ".2f")
         text = [
             f"The power matrix is {device['file']}, whose highest power of {device['rated_kw']:,.4g} kW is taken as "
             "the device's rating. It is always available, has no losses, and makes nothing beyond its matrix."
@@ -36,7 +37,8 @@ def device_energy(tables: Tables, device: Mapping[str, Any], display: Display) -
         text += [f"The period is estimated as {estimate}."] if (estimate := rows.estimate.iloc[0]) else []
         paragraphs = [" ".join(text)]
         if whole := panel.overall(rows):
-            made = f"It makes {write(whole['energy_mwh'])} MWh a year, a capacity factor of {whole['capacity_factor']:.1%}."
+            energy, factor = write(whole["energy_mwh"]), whole["capacity_factor"]
+            made = f"It makes {energy} MWh a year, a capacity factor of {factor:.1%}."
             paragraphs.insert(0, " ".join([made, *_spread(whole, write, "MWh")]))
         lines = {
             "Energy (MWh)": ("energy_mwh", write),
