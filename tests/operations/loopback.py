@@ -1,4 +1,4 @@
-"""Installed as sitecustomize: writes down the host of every socket, and refuses any but 127.0.0.1."""
+"""Installed as sitecustomize: writes down the host of every socket, and refuses any but 127.0.0.1 and OWN_HOSTS."""
 
 import os
 import sys
@@ -14,7 +14,7 @@ def _guard(event, arguments):
         return
     with Path(os.environ["HOSTS_FILE"]).open("a") as hosts:
         print(host, file=hosts)
-    if host != "127.0.0.1":
+    if host not in ("127.0.0.1", *os.environ.get("OWN_HOSTS", "").split()):
         raise PermissionError(f"{host} is not allowed")
 
 

@@ -76,6 +76,15 @@ def test_a_worker_killed_mid_run_changes_no_number(site, cli, cluster, wait_for)
     assert tuned["trials"] == json.loads(cli("tune", "search.toml", "--json", "--out", "tuned").stdout)["trials"]
 
 
+def test_an_unfit_worker_that_joins_later_gives_no_result(site, cluster, wait_for, tmp_path):
+    first = cluster.worker("first", FICKLE="fit hangs")
+    client = cluster.client("run", "site.toml", "--json")
+    wait_for(lambda: list(Path("first").glob("hanging-*")) or client.poll() is not None)
+    cluster.worker("late", PYTHONPATH=str(tmp_path / "guard"))
+    first.kill()
+    assert "lacks model:fickle" in answer(client, code=2)["error"] and not site.out.exists()
+
+
 @pytest.mark.parametrize("address", ["127.0.0.1", "smb://127.0.0.1:1", "127.0.0.1:99999"])
 def test_a_malformed_address_is_refused(site, address):
     assert "Write it like" in site.run("--scheduler", address, code=2)["error"]

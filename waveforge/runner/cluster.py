@@ -3,12 +3,14 @@
 import logging
 import re
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from waveforge.errors import InputError, TryLaterError
+from waveforge.feedback import log
 from waveforge.runner.executor import Call, Remote, Reply, call_and_log
 from waveforge.version import __version__
 
@@ -31,6 +33,7 @@ class Cluster(Remote):
         if address.startswith(("tls:", "wss:")) and not Security().get_connection_args("client")["ssl_context"]:
             raise InputError(f"--scheduler {address}: no certificate. Set distributed.comm.tls in Dask's settings.")
         self._address = address
+        self._unfit = _version_check({"waveforge": __version__, **plugins})
         self._failure: TryLaterError | None = None
         with ExitStack() as stack:
             stack.enter_context(_propagating_dask_log())
@@ -39,7 +42,7 @@ class Cluster(Remote):
             try:
                 self._client = Client(address, timeout=TIMEOUT_SECONDS, set_as_default=False)
                 stack.callback(self._client.close)
-                self._check_workers(address, plugins)
+                self._check_workers(address)
                 self.slots = max(1, len(self._client.nthreads()))
             except OSError:
                 raise TryLaterError(
@@ -52,7 +55,7 @@ class Cluster(Remote):
     def submit(self, call: Call) -> Future[Any]:
         if self._reachable():
             with suppress(OSError, RuntimeError):
-                return self._pool.submit(call_and_log, call)
+                return self._pool.submit(call_and_log, partial(_if_fit, self._unfit, call))
         self._give_up("the connection was lost")
         refused: Future[Any] = Future()
         refused.set_result((self._failure, []))
@@ -83,35 +86,48 @@ class Cluster(Remote):
             with suppress(OSError, RuntimeError):
                 self._pool.shutdown(wait=False)
 
-    def _check_workers(self, address: str, plugins: Mapping[str, str]) -> None:
+    def _check_workers(self, address: str) -> None:
         try:
             self._client.wait_for_workers(1, timeout=TIMEOUT_SECONDS)
         except TimeoutError:
             raise TryLaterError(
                 f"--scheduler {address}: it has no workers. Start one with `dask worker {address}`."
             ) from None
-        wanted = {"waveforge": __version__, **plugins}
+        for worker, answer in self._client.run(self._unfit, on_error="return").items():
+            if isinstance(answer, OSError):  # the scheduler takes a while to notice that a host has gone
+                log.warning("worker %s does not answer, so the others may have to do its share.", worker)
+            elif answer:
+                raise InputError(f"worker {worker} {answer}")
 
-        # A nested function travels as code, so it also runs on a worker that has no waveforge to import it from.
-        def inventory() -> dict[str, str]:
-            try:
-                from waveforge import version
-                from waveforge.plugin import installed
-            except ImportError:
-                return {}
-            kinds = {name.partition(":")[0] for name in wanted} - {"waveforge"}
-            present = {
-                f"{kind}:{name}": str(cls.version) for kind in kinds for name, cls in installed().usable(kind).items()
-            }
-            return {"waveforge": version.__version__, **present}
 
-        for worker, present in self._client.run(inventory).items():
-            for name, needed in wanted.items():
-                if present.get(name) != needed:
-                    found = f"has version {present[name]} of" if name in present else "lacks"
-                    raise InputError(
-                        f"worker {worker} {found} {name}, and the job needs version {needed}. Install it there."
-                    )
+def _version_check(wanted: Mapping[str, str]) -> Callable[[], str | None]:
+    """A function that says what its worker lacks. Being nested, it travels as code, and needs no waveforge there."""
+
+    def unfit() -> str | None:
+        present = {}
+        with suppress(ImportError):
+            from waveforge import version
+            from waveforge.plugin import installed
+
+            present["waveforge"] = version.__version__
+            for kind in {name.partition(":")[0] for name in wanted if ":" in name}:
+                present |= {f"{kind}:{name}": str(cls.version) for name, cls in installed().usable(kind).items()}
+        for name, needed in wanted.items():
+            if present.get(name) != needed:
+                found = f"has version {present[name]} of" if name in present else "lacks"
+                return f"{found} {name}, and the job needs version {needed}. Install it there."
+        return None
+
+    return unfit
+
+
+def _if_fit(unfit: Callable[[], str | None], call: Call) -> Any:
+    """A worker may have joined, or come back, since the workers were checked."""
+    if fault := unfit():
+        from distributed import get_worker
+
+        raise InputError(f"worker {get_worker().address} {fault}")
+    return call()
 
 
 @contextmanager
