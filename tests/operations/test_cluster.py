@@ -52,6 +52,10 @@ def cluster(fickle, spawn, wait_for, tmp_path, monkeypatch):
     assert set(hosts.read_text().split()) - {"::1"} == {"127.0.0.1"}  # urllib3 tries ::1 to learn if there is IPv6
 
 
+def without_fickle():
+    return os.pathsep.join(each for each in os.environ["PYTHONPATH"].split(os.pathsep) if Path(each).name != "packages")
+
+
 def answer(process, code=0):
     stdout, stderr = process.communicate()
     assert process.returncode == code, stderr
@@ -76,11 +80,11 @@ def test_a_worker_killed_mid_run_changes_no_number(site, cli, cluster, wait_for)
     assert tuned["trials"] == json.loads(cli("tune", "search.toml", "--json", "--out", "tuned").stdout)["trials"]
 
 
-def test_an_unfit_worker_that_joins_later_gives_no_result(site, cluster, wait_for, tmp_path):
+def test_an_unfit_worker_that_joins_later_gives_no_result(site, cluster, wait_for):
     first = cluster.worker("first", FICKLE="fit hangs")
     client = cluster.client("run", "site.toml", "--json")
     wait_for(lambda: list(Path("first").glob("hanging-*")) or client.poll() is not None)
-    cluster.worker("late", PYTHONPATH=str(tmp_path / "guard"))
+    cluster.worker("late", PYTHONPATH=without_fickle())
     first.kill()
     assert "lacks model:fickle" in answer(client, code=2)["error"] and not site.out.exists()
 
@@ -98,8 +102,8 @@ def test_no_scheduler_is_try_later(site, monkeypatch):
     assert "no answer" in refused["error"] and refused["stderr"].count("\n") == 1
 
 
-def test_an_unfit_or_lost_cluster_is_told_and_never_waited_for(site, cluster, wait_for, tmp_path):
-    bare = cluster.worker("bare", PYTHONPATH=str(tmp_path / "guard"))
+def test_an_unfit_or_lost_cluster_is_told_and_never_waited_for(site, cluster, wait_for):
+    bare = cluster.worker("bare", PYTHONPATH=without_fickle())
     assert "lacks model:fickle" in answer(cluster.client(*FLEET), code=2)["error"]
     bare.kill()
     last = cluster.worker("last", FICKLE="fit hangs")

@@ -33,7 +33,8 @@ class Cluster(Remote):
         if address.startswith(("tls:", "wss:")) and not Security().get_connection_args("client")["ssl_context"]:
             raise InputError(f"--scheduler {address}: no certificate. Set distributed.comm.tls in Dask's settings.")
         self._address = address
-        self._unfit = _version_check({"waveforge": __version__, **plugins})
+        named = {name: version for name, version in plugins.items() if ":" in name}  # the rest are digests of files
+        self._unfit = _version_check({"waveforge": __version__, **named})
         self._failure: TryLaterError | None = None
         with ExitStack() as stack:
             stack.enter_context(_propagating_dask_log())
@@ -110,7 +111,7 @@ def _version_check(wanted: Mapping[str, str]) -> Callable[[], str | None]:
             from waveforge.plugin import installed
 
             present["waveforge"] = version.__version__
-            for kind in {name.partition(":")[0] for name in wanted if ":" in name}:
+            for kind in {name.partition(":")[0] for name in wanted} - {"waveforge"}:
                 present |= {f"{kind}:{name}": str(cls.version) for name, cls in installed().usable(kind).items()}
         for name, needed in wanted.items():
             if present.get(name) != needed:
