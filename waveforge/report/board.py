@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from waveforge.decisions.calls import Calls
-from waveforge.report.basis import unguided
+from waveforge.ocean.series import variable_of
+from waveforge.report.basis import sensor_out, unguided, without_sensor
 from waveforge.report.definitions import title_of
 from waveforge.report.display import SI, Display, seconds
 from waveforge.report.plans import Spell, spells
@@ -22,18 +23,20 @@ def site_summary(record: Mapping[str, Any], every: Sequence[Calls]) -> dict[str,
     """What the board keeps of one run. Times are seconds since 1970."""
     if "valid_until" not in record:
         return {}
-    read, basis = seconds(record["last_reading"]), record.get("basis", {})
+    newest = seconds(record.get("last_reading") or record["last_run"])
     limited = {series for each in every for series in each.operation.series}
     return {
         "valid_until": seconds(record["valid_until"]),
         "expired": record.get("expired"),
-        "last_reading": read,
-        "made": seconds(record["replay"]) if record.get("replay") else read + round(3600 * record["age_hours"]),
+        "newest": newest,
+        "measured": "last_reading" in record,
+        "made": seconds(record["replay"]) if record.get("replay") else newest + round(3600 * record["age_hours"]),
         "timezone": record["recipe"]["report"]["timezone"],
         "step": every[0].operation.step.total_seconds() if every else 0,
         "spells": {each.operation.name: spells(each) for each in every},
         "unguided": bool(limited.intersection(unguided(record))),
-        "sensor_out": record["job"] != "nowcast" and any("readings" not in basis.get(series, ()) for series in limited),
+        "sensor_out": bool(limited.intersection(sensor_out(record))),
+        "modelled": sorted({variable_of(each).long_name for each in limited.intersection(without_sensor(record))}),
     }
 
 
@@ -46,8 +49,8 @@ def shared_display(entries: Sequence[Mapping[str, Any]]) -> Display:
 class Bar(NamedTuple):
     call: str
     left: float
-    """Per cent of the axis, as is `width`."""
-    width: float
+    """Per cent of the axis from its left end, as `right` is from its right end."""
+    right: float
     last: int
     title: str
 
@@ -100,20 +103,20 @@ def _site(entry: Mapping[str, Any], name: str, start: float, end: float, display
             100 * (min(time, end) - start) / (end - start) for time in (spell.first, spell.last + entry["step"])
         )
         title = f"{spell.call}: starts from {when(spell.first)} to {when(spell.last)}"
-        return Bar(spell.call, round(left, 2), round(right - left, 2), spell.last, title)
+        return Bar(spell.call, round(left, 2), round(100 - right, 2), spell.last, title)
 
     own, leads = entry["spells"][name], list[tuple[int | None, str]]()
     for spell in (each for each in own if each.call == "go"):
         leads += [(spell.first, f"Go {when(spell.first)}"), (spell.last, f"Go until {when(spell.last)}")]
     bars = [bar(each) for each in own if each.first < end]
     best = "Marginal at best" if any(each.call == "marginal" for each in own) else "No-go" if own else "No start"
-    return Site(entry, STATES[entry["status"]], [*leads, (None, "No go is left" if leads else best)], bars)
+    return Site(entry, STATES[entry["status"]], [*leads, (None, "Last go has passed" if leads else best)], bars)
 
 
 def _ticks(start: float, end: float, display: Display) -> list[tuple[float, str, str]]:
-    """At round hours on the clock, few enough for a phone."""
+    """At round hours on the clock, few enough for a phone. None is so near the end that its label would be cut."""
     every = next((hours for hours in (1, 3, 6, 12) if end - start <= 9 * 3600 * hours), 24)
-    clocks = {time: display.local(time) for time in np.arange(start, end, 900).tolist()}
+    clocks = {time: display.local(time) for time in np.arange(start, end - (end - start) / 12, 900).tolist()}
     return [
         (round(100 * (time - start) / (end - start), 2), f"{clock:%H}", f"{clock:%a}" * (not clock.hour))
         for time, clock in clocks.items()
