@@ -30,6 +30,8 @@ def sensor_out(record: Mapping[str, Any]) -> list[str]:
 
 def in_words(record: Mapping[str, Any], display: Display) -> tuple[str, str]:
     """Its sources, and a caution if a weather model is not among them."""
+    if record.get("job") == "nowcast" and record.get("operations") and unguided(record):
+        return "This nowcast rests on its input buoys.", "It has no weather model, so it cannot see an arriving storm."
     if record.get("job") != "forecast" or not (basis := record.get("basis")):
         return "", ""
     used = [words for source, words in SOURCES.items() if any(source in each for each in basis.values())]
