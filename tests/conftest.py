@@ -1,8 +1,11 @@
+import gc
 import os
+from functools import cache
 from pathlib import Path
 
 import pytest
 import simulated
+import typer.testing
 from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
@@ -15,6 +18,17 @@ settings.load_profile("quick")
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("WAVEFORGE_DATA", ROOT.parent / "shared" / "data")).resolve()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_repeated_work(tmp_path_factory):
+    """Build the command line and each simulated store once, and wait for no disk, since no test cuts the power."""
+    gc.set_threshold(50_000, 20, 20)  # as the console script does
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(typer.testing, "_get_command", cache(typer.main.get_command), raising=False)
+        patch.setattr(simulated, "BUILT", tmp_path_factory.mktemp("stores"))
+        patch.setattr(os, "fsync", lambda descriptor: None)
+        yield
 
 
 @pytest.fixture(autouse=True)

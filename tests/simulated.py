@@ -1,5 +1,8 @@
 """Small simulated stores and recipes for the tests."""
 
+import hashlib
+import pickle
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +16,8 @@ from waveforge.store.quality import flag
 START = np.datetime64("2020-01-01T00", "ns")
 HOUR = np.timedelta64(1, "h")
 BUOYS = (Buoy("west", 50.0, -12.0), Buoy("mid", 50.2, -9.0, 0.9), Buoy("east", 50.4, -6.0, 0.7))
+BUILT = None
+"""A folder in which to keep each new store, so that the next test that wants the same one gets a copy."""
 
 
 def readings(hours=1440, seed=0):
@@ -28,8 +33,13 @@ def fill_store(path, stations, start=START):
         Batch(station, start + np.arange(len(next(iter(values.values())))) * HOUR, values, position=places.get(station))
         for station, values in stations.items()
     ]
+    kept = BUILT / hashlib.sha256(pickle.dumps(batches)).hexdigest() if BUILT and not Path(path).exists() else None
+    if kept and kept.exists():
+        return Store(shutil.copytree(kept, path, copy_function=shutil.copyfile))
     store = Store(path)
     store.merge(batches, flag)
+    if kept:
+        shutil.copytree(path, kept, copy_function=shutil.copyfile)
     return store
 
 
