@@ -155,7 +155,7 @@ class FieldFile:
     variables: dict[str, str]
     """For each of `VARIABLES` that it holds, a phrase on how it is read, such as "hs (from swh)"."""
     read: Callable[[str, np.ndarray], np.ndarray]
-    """From a variable and indices of `time`, a new (time, *grid.shape) array in the variable's unit."""
+    """From a variable and indices of `time`, a new `(time, *grid.shape)` array in the variable's unit."""
     close: Callable[[], None] = lambda: None
     """Frees memory and file handles. `read` may still be called afterwards."""
 
