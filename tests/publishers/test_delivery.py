@@ -8,8 +8,10 @@ import threading
 from pathlib import Path
 
 import pytest
+import simulated
 from pydantic import SecretStr
 
+from waveforge import Store
 from waveforge.plugin import Message, Publisher, hookimpl, installed
 from waveforge.plugin.testing import PublisherContract
 from waveforge_builtin.publishers.alert import Alert
@@ -218,3 +220,17 @@ def test_adding_a_publisher_keeps_the_model_and_none_imports_neither_library(sit
     assert "no publisher sends messages" in cli("notify", site(), code=2).stderr
     modules = set(subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.split())
     assert "xarray" in modules and not modules & {"apprise", "prometheus_client", "waveforge_builtin.publishers"}
+
+
+def test_a_reconstruction_and_a_site_with_no_sensor_are_told_of_too(site, cli, webhook):
+    runs = simulated.runs(simulated.readings(600)["east"])
+    simulated.add_guidance(Store("waveforge.zarr"), runs, station="berth")
+    table = alert(webhook, briefing="06:00")
+    berth = site(table, path="berth.toml", model={}, data={"targets": ["berth:hs"], "guidance": ["model"]})
+    gaps = site(table, job="reconstruct", model={"use": "ridge"}, data={"inputs": ["west:hs"]})
+    assert "publisher" not in cli("run", berth, gaps).stderr
+    [body] = [message["message"] for message in webhook.messages]
+    assert "berth\nSignificant wave height: " in body and "The newest run of model came Sat 25 Jan 18:00 UTC" in body
+    assert "The run succeeded." in body
+    assert "model 2.3\xa0h" in cli("status").stdout
+    assert "rests on     berth:hs: guidance" in cli("audit", berth).stdout and "west:hs" in cli("audit", gaps).stdout
