@@ -69,9 +69,15 @@ def ndbc(tmp_path_factory, monkeypatch):
     for path, text in {bulletin: guidance_files.bulletin(datetime(2025, 1, 1)), root / "v1/marine": reply}.items():
         path.parent.mkdir(parents=True)
         path.write_text(text)
+    issued, steps = (recent + 94).astype("M8[12h]").astype("M8[s]").item(), range(0, 25, 3)
+    for name, content in (guidance_files.ecmwf_run(issued, steps) | guidance_files.gefs_run(issued, steps)).items():
+        (root / name[1:]).parent.mkdir(parents=True, exist_ok=True)
+        (root / name[1:]).write_bytes(content)
+    for source in ("ECMWF", "GEFSWAVE"):
+        monkeypatch.setenv(f"WAVEFORGE_{source}_HOURS", "24")
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=root)) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        for source in ("NDBC", "GFSWAVE", "OPEN_METEO"):
+        for source in ("NDBC", "GFSWAVE", "GEFSWAVE", "ECMWF", "OPEN_METEO"):
             monkeypatch.setenv(f"WAVEFORGE_{source}_URL", f"http://127.0.0.1:{server.server_port}/")
         yield
         server.shutdown()

@@ -70,7 +70,7 @@ def logs_of(
 ) -> tuple[str, list[tuple[RunLog, dict[str, Any]]]]:
     """A recipe's name, and its logs with their status. With `moved`, also those of a file of its name that has gone."""
     is_file = isinstance(source, str | os.PathLike)
-    recipe = (is_file and salvaged(source)) or load_recipes([source])[0]
+    recipe = (is_file and salvaged(source)) or load_recipes([source], (), store)[0]
     watched = Watched.of(recipe.name, recipe, store, ())
 
     def is_its(other: RunLog, name: str) -> bool:
