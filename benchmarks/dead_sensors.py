@@ -57,6 +57,7 @@ if __name__ == "__main__":
         "`auto` forecasts wind speed and Hs to 48 h at three NDBC buoys. It is trained on 2012 and 2013 and scored on "
         "2014. The outages are simulated: the anemometer's speeds, or all the wave readings, are taken out for four "
         "days in every seven. Each pair of percentages is how often the 90% interval held, at all leads and in the "
-        "first six hours. In weeks of 2014 the record of 46022 shows almost no waves or wind, and those are scored too.",
+        "first six hours. In weeks of 2014 the record of 46022 shows almost no waves or wind, and those are "
+        "scored too.",
         table(["series", "RMSE in the three states", *AGES], [row for station in STATIONS for row in rows(station)]),
     )

@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import simulated
 import xarray as xr
@@ -45,6 +46,18 @@ def test_wind_at_a_wave_buoy_follows_its_guidance_and_is_no_warning(cli, tables)
     assert (wind.q05 < wind.value - 1).all() and (wind.q95 > wind.value + 1).all()
     assert np.isfinite(of(result, "dp")[["value", "q05", "q95"]].values).all()
     assert run(cli, 600)[1].equals(result), "the saved model gives the same"
+
+
+@pytest.mark.parametrize("hour", [400, 1430])
+def test_wind_guidance_that_has_lapsed_costs_the_wind_its_go_and_leaves_the_waves(cli, hour):
+    add_guidance(wave_buoy(), some_runs(simulated.runs(READINGS, ("wspd",)), slice(40)))
+    windows = {"lift": {"limits": {"wspd": 50}, "duration": "2h"}, "transit": {"limits": {"hs": 20}, "duration": "2h"}}
+    write_recipe(data={"targets": ["east:hs", "east:wspd"], "guidance": ["model"]}, windows=windows)
+    record, result = run(cli, hour)
+    assert {"guidance_missing", "unmeasured_limit"} <= set(codes(record)) and record["basis"]["east:wspd"] == []
+    assert of(result, "hs").value.notna().all()
+    calls = pd.read_csv("ran/operations.csv").set_index("operation").call
+    assert set(calls["transit"]) == {"go"} and "go" not in set(calls["lift"])
 
 
 def test_a_backtest_scores_only_what_was_measured(cli):

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -127,14 +127,15 @@ class Forecast(StationJob):
         unmeasured = [each for each in spec.guided if spec.last_reading(store, each, present) is None]
         measured = [each for each in spec.targets if each not in unmeasured]
         found = Freshness.of(self.recipe, store, spec, measured, now, every=True) if measured else None
-        if found and not unmeasured and not (found.warning and spec.guidance):
+        if found and not (found.warning and spec.guidance):
             return found
         frame = replace(spec.frame(store, self.recipe.data.step, present, present, now), now=now)
         history = GuidanceHistory(frame, spec.guidance, [1])
-        of_runs = Freshness.of_guidance(self.recipe, history, unmeasured, now) if unmeasured else None
-        if found and found.warning and history.covered(spec.targets, np.array([present])).any():
+        if not found:
+            return Freshness.of_guidance(self.recipe, history, unmeasured, now)
+        if history.covered(spec.targets, np.array([present])).any():
             return replace(found, origin=present, from_guidance=True)
-        return found or cast(Freshness, of_runs)
+        return found
 
     def baseline_inputs(self, pipeline: Pipeline) -> list[str]:
         return pipeline.targets

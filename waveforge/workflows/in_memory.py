@@ -27,8 +27,9 @@ from waveforge.workflows.init import usual_step
 READING = ("position", "timezone", "date_order", "columns")
 GUIDANCE = ("issued", "delay", "guidance_timezone", "guidance_date_order", "guidance_columns")
 _NAME = "data in memory"
-_NEEDS_A_STORE = {"store", "out", "tune", "surrogate", "retrain_after", "report"}
+_NEEDS_A_STORE = {"store", "out", "tune", "surrogate", "retrain_after", "report", "publish", "retention"}
 _NEEDS_A_STORE |= {"stations", "guidance", "hindcast", "checked_at", "positions", "correct_bias"}
+_NEEDS_A_STORE |= {"input_noise", "whole_record"}
 
 
 def work_on(

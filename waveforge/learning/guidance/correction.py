@@ -12,7 +12,7 @@ from waveforge.plugin.gaps import carry_forward
 from waveforge.plugin.samples import Samples, Task, Windows
 
 PRIOR_DAYS = 120.0
-"""For a lead of a day: with this many days of pairs, they count for as much as the rule."""
+"""For a lead of a day: the rule counts for as much as this many days of pairs, or more while they are few."""
 ONE_SEASON = 90.0
 """Days. A record shorter than this shows one kind of weather, and earns less weight than its length suggests."""
 LEAD_SMOOTHING = 0.15
