@@ -16,9 +16,9 @@ from matplotlib.figure import Figure
 import waveforge
 from benchmarks import harness
 from benchmarks.operations import FLEET_HOURS, NOW, fill
-from waveforge.report import figures
-from waveforge.report.axis import as_numbers
-from waveforge.report.chart import Plot
+from waveforge.report.charts import figures
+from waveforge.report.charts.axis import as_numbers
+from waveforge.report.charts.chart import Plot
 from waveforge.simulation.sea import Sea
 from waveforge.store import Store
 

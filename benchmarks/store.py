@@ -12,7 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import harness
-from waveforge.store import Batch, Store, history, listing
+from waveforge.store import Batch, Store
+from waveforge.store.disk import listing, undo_log
 from waveforge.store.quality import flag
 
 YEARS = (4, 40)
@@ -64,7 +65,7 @@ def kept_for_undo(store: Store) -> str:
     rows, whole = [], size(store.path / "stations")
     for name, change in changes.items():
         change()
-        rows.append([name, f"{size(store.path / history.changes(store.path)[0][0]):,.1f}"])
+        rows.append([name, f"{size(store.path / undo_log.changes(store.path)[0][0]):,.1f}"])
     return harness.table([f"change to {YEARS[-1]} years, which take {whole:,.0f} kB", "kB kept for `undo`"], rows)
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import shapefile
 
-from waveforge.report.coastline import FILE, STEP
+from waveforge.report.maps.coastline import FILE, STEP
 
 LEAST_LAKE = 0.25
 """Square degrees at the equator, about 3,000 km²: large enough to hold a wave buoy."""

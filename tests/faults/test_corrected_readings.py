@@ -11,7 +11,7 @@ from waveforge.store.quality import flag
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
-    monkeypatch.setattr("waveforge.store.station.CHUNK_ROWS", 256)
+    monkeypatch.setattr("waveforge.store.stations.station.CHUNK_ROWS", 256)
 
 
 def merge(first, values, **more):

@@ -7,7 +7,7 @@ import pytest
 
 import waveforge
 from waveforge.ocean.spectra import bulk_parameters
-from waveforge_builtin.readers.aligned import aligned_numbers
+from waveforge_builtin.readers.common.aligned import aligned_numbers
 
 OLD = "WD   WSPD GST  WVHT  DPD   APD  MWD  BAR    ATMP  WTMP  DEWP  VIS"
 NEW = "WDIR WSPD GST  WVHT   DPD   APD MWD   PRES  ATMP  WTMP  DEWP  VIS"

@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 from simulated import HOUR, START, fill_store
 
 import waveforge
-from waveforge.store import Batch, Store, chunks, sharing_reads
+from waveforge.store import Batch, Store, sharing_reads
+from waveforge.store.disk import chunks
 from waveforge.store.quality import flag
 
 HOURS, TEST = 3400, 2900

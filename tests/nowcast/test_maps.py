@@ -14,8 +14,8 @@ from matplotlib.path import Path
 from PIL import Image
 
 from waveforge.ocean.grid import Grid
-from waveforge.report import coastline, maps
-from waveforge.report.canvas import LAND, NO_VALUE, SEA, Canvas
+from waveforge.report.maps import coastline, field_maps
+from waveforge.report.maps.canvas import LAND, NO_VALUE, SEA, Canvas
 
 GRID = Grid("regular", np.array([50.0, 51]), np.array([1.0, 2, 3]))
 SITES = [{"name": "<b id=injected>", "role": "input", "latitude": 51, "longitude": 1}]
@@ -35,7 +35,7 @@ def field(leads=3):
     "grid", [GRID, Grid("curvilinear", *GRID.places.T.reshape(2, 2, 3))], ids=lambda grid: grid.kind
 )
 def test_north_is_up_and_a_gap_is_plain(grid):
-    fragment = maps.field_maps(grid, field(), SITES)
+    fragment = field_maps.field_maps(grid, field(), SITES)
     image = Image.open(io.BytesIO(base64.b64decode(re.search(r"base64,([^\"]+)", fragment)[1]))).convert("RGB")
 
     def colour(east, south):
@@ -74,14 +74,15 @@ def test_the_packaged_land_is_where_land_is(place, dry, half):
 
 def test_only_a_real_sea_gets_the_real_coast():
     assert coastline.FILE.stat().st_size < 700_000
-    assert 'class="land"' in maps.field_maps(GRID, field(), SITES)
-    invented = maps.field_maps(GRID, field(), [SITES[0] | {"name": "sim-bay"}])
+    assert 'class="land"' in field_maps.field_maps(GRID, field(), SITES)
+    invented = field_maps.field_maps(GRID, field(), [SITES[0] | {"name": "sim-bay"}])
     assert 'class="land"' not in invented and "land in the hindcast" in invented
 
 
 def test_no_direction_has_a_colour_near_that_of_land():
     wheel, plain = (
-        np.array([to_rgb(each) for each in group]) for group in (maps.Scale.compass().colours, (LAND, NO_VALUE, SEA))
+        np.array([to_rgb(each) for each in group])
+        for group in (field_maps.Scale.compass().colours, (LAND, NO_VALUE, SEA))
     )
     assert np.linalg.norm(wheel[:, None] - plain, axis=-1).min() > 0.45
 
@@ -89,15 +90,15 @@ def test_no_direction_has_a_colour_near_that_of_land():
 @pytest.mark.parametrize("points", [12, 5000])
 def test_one_outlier_does_not_stretch_the_colours(points):
     values = np.linspace(1, 3, points)[None]
-    assert maps.Scale.over(values, "viridis", zero=True).ticks[-1] == "3"
+    assert field_maps.Scale.over(values, "viridis", zero=True).ticks[-1] == "3"
     values[0, 5] = 20
-    assert maps.Scale.over(values, "viridis", zero=True).ticks[-1] == "≥3"
+    assert field_maps.Scale.over(values, "viridis", zero=True).ticks[-1] == "≥3"
 
 
 def test_a_long_horizon_keeps_its_first_and_last_lead():
-    leads = re.findall(r'"(\d+) hours ahead"', maps.field_maps(GRID, field(100), SITES))
+    leads = re.findall(r'"(\d+) hours ahead"', field_maps.field_maps(GRID, field(100), SITES))
     assert (leads[0], leads[-1]) == ("0", "99")
-    assert len(leads) <= maps.MOST_LEADS
+    assert len(leads) <= field_maps.MOST_LEADS
 
 
 @pytest.mark.skipif(not BROWSER, reason="needs Chromium or Chrome")
@@ -109,7 +110,7 @@ def test_the_slider_shows_one_lead_at_a_time(tmp_path):
     document.querySelectorAll(".track label")[2].click();
     document.body.textContent = JSON.stringify([first, shown()]);
     </script>"""
-    (page := tmp_path / "page.html").write_text(maps.field_maps(GRID, field(), SITES) + probe, encoding="utf-8")
+    (page := tmp_path / "page.html").write_text(field_maps.field_maps(GRID, field(), SITES) + probe, encoding="utf-8")
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
     flags += " --disable-component-update --dump-dom" + " --no-sandbox" * (os.geteuid() == 0)
     command = [BROWSER, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", page.as_uri()]

@@ -11,7 +11,8 @@ import pandas as pd
 import simulated
 
 import waveforge
-from waveforge.store import Batch, history
+from waveforge.store import Batch
+from waveforge.store.disk import undo_log
 from waveforge.store.quality import flag
 
 BROKEN = "--set", "model.use=nothing"
@@ -122,7 +123,7 @@ def test_everything_is_kept_until_retention_is_set(site, cli, clock):
 def test_old_provenance_is_condensed_and_updates_and_undo_go_on(site, cli, clock, monkeypatch):
     from waveforge.ingestion.feeds import feeds_of
 
-    monkeypatch.setattr(history, "KEPT_CHANGES", 2)
+    monkeypatch.setattr(undo_log, "KEPT_CHANGES", 2)
     store = waveforge.Store("waveforge.zarr")
     for number, time in enumerate(pd.date_range("2020-01-31T20", periods=6, freq="h")):
         about = {"file": f"east-{number}.txt", "sha256": str(number), "reader": "ndbc", "source": "ndbc:east"}

@@ -15,8 +15,9 @@ import simulated
 import xarray as xr
 
 from waveforge.ocean.grid import Grid
-from waveforge.report import maps, page
-from waveforge.report.display import seconds
+from waveforge.report import page
+from waveforge.report.maps import field_maps
+from waveforge.report.text.display import seconds
 
 NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
 BROWSER = next(filter(None, map(shutil.which, NAMES)), None)
@@ -61,7 +62,7 @@ def crowded_maps():
     ]
     coordinates = {"time": simulated.START + np.arange(2) * simulated.HOUR, "lead": ("time", [0, 1])}
     field = xr.Dataset({"hs": (("time", "point"), np.ones((2, 12)))}, coordinates)
-    return maps.field_maps(Grid("points", latitude, longitude), field, sites)
+    return field_maps.field_maps(Grid("points", latitude, longitude), field, sites)
 
 
 def test_nothing_overflows_or_overlaps_and_names_stay_text(cli, sea, job, tmp_path):

@@ -7,8 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from waveforge.report import axis, page
-from waveforge.report.chart import ESTIMATE, OBSERVED, PALE
+from waveforge.report import page
+from waveforge.report.charts import axis
+from waveforge.report.charts.chart import ESTIMATE, OBSERVED, PALE
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -14,9 +14,11 @@ from simulated import write_recipe
 
 from waveforge import Recipe
 from waveforge.errors import InputError
-from waveforge.report import alerts, axis, page
-from waveforge.report.calendar import Calendar
-from waveforge.report.display import SI, Display
+from waveforge.report import page
+from waveforge.report.calls.calendar import Calendar
+from waveforge.report.charts import axis
+from waveforge.report.text import alerts
+from waveforge.report.text.display import SI, Display
 
 END = "2020-02-29T23:00"
 HOUR = np.timedelta64(1, "h")

@@ -8,7 +8,7 @@ from matplotlib import dates, pyplot
 from matplotlib.figure import Figure
 
 from waveforge.errors import InputError
-from waveforge.report import figures
+from waveforge.report.charts import figures
 
 
 def line(ax, label):

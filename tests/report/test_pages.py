@@ -84,7 +84,7 @@ def test_a_fleet_has_an_index_with_its_failure_first(cli, read):
 def test_drawing_is_silent_where_the_home_cannot_be_written(tmp_path):
     (home := tmp_path / "a-file").touch()
     kept = {name: value for name, value in os.environ.items() if not name.startswith(("MPL", "XDG"))}
-    script = "from waveforge.report.maps import Scale; print(*Scale.compass().ticks)"
+    script = "from waveforge.report.maps.field_maps import Scale; print(*Scale.compass().ticks)"
     done = subprocess.run(
         [sys.executable, "-c", script], env=kept | {"HOME": str(home)}, capture_output=True, text=True
     )

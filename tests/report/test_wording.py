@@ -1,8 +1,8 @@
 import pytest
 
-from waveforge.report import wording
-from waveforge.report.display import SI
-from waveforge.report.skill import skill_sentence
+from waveforge.report.text import wording
+from waveforge.report.text.display import SI
+from waveforge.report.text.skill import skill_sentence
 
 
 @pytest.mark.parametrize(

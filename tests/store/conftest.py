@@ -3,15 +3,17 @@ import re
 import numpy as np
 import pytest
 
-from waveforge.store import Batch, GuidanceBatch, Runs, Store, guidance, station
+from waveforge.store import Batch, GuidanceBatch, Runs, Store
+from waveforge.store.guidance import stored_runs
 from waveforge.store.quality import flag
+from waveforge.store.stations import station
 
 
 @pytest.fixture
 def store(tmp_path, monkeypatch):
     """The store that `cli` uses, with chunks so small that a few rows cross their edges."""
     monkeypatch.setattr(station, "CHUNK_ROWS", 16)
-    monkeypatch.setattr(guidance, "CHUNK_RUNS", 4)
+    monkeypatch.setattr(stored_runs, "CHUNK_RUNS", 4)
     return Store(tmp_path / "waveforge.zarr")
 
 

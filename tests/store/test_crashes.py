@@ -15,7 +15,9 @@ import numpy as np
 import pytest
 
 from waveforge.errors import InputError, TryLaterError
-from waveforge.store import GuidanceBatch, Runs, Store, commit, integrity, metadata
+from waveforge.store import GuidanceBatch, Runs, Store
+from waveforge.store.disk import commit, metadata
+from waveforge.store.maintenance import integrity
 from waveforge.store.quality import flag
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")

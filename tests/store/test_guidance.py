@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from waveforge.errors import InputError
-from waveforge.store import DamageError, GuidanceBatch, Runs, Store, guidance
+from waveforge.store import DamageError, GuidanceBatch, Runs, Store
+from waveforge.store.guidance import stored_runs
 
 HOUR = np.timedelta64(1, "h")
 GROUP = "guidance/model/buoy"
@@ -18,7 +19,7 @@ GROUP = "guidance/model/buoy"
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(guidance, "CHUNK_RUNS", 4)
+    monkeypatch.setattr(stored_runs, "CHUNK_RUNS", 4)
 
 
 @pytest.fixture(scope="session")

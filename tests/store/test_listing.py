@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 import zarr
 
-from waveforge.store import listing
+from waveforge.store.disk import listing
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "store-format-1.zarr"
 

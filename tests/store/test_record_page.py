@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from waveforge.report.rose import Rose
+from waveforge.report.charts.rose import Rose
 
 nan = np.nan
 

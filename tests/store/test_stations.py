@@ -25,7 +25,7 @@ def test_a_three_hourly_station_is_judged_by_its_own_interval(cli, put):
 
 
 def test_a_refined_year_has_a_thousand_valid_heights(cli, store, monkeypatch):
-    monkeypatch.setattr("waveforge.store.station.CHUNK_ROWS", 4096)
+    monkeypatch.setattr("waveforge.store.stations.station.CHUNK_ROWS", 4096)
     time = np.concatenate([np.datetime64(str(year), "h") + np.arange(1000) for year in range(2001, 2005)])
     heights = np.ones(4000)
     heights[2500] = 0

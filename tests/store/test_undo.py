@@ -12,7 +12,9 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from waveforge.errors import InputError
-from waveforge.store import chunks, history, integrity, metadata, station
+from waveforge.store.disk import chunks, metadata, undo_log
+from waveforge.store.maintenance import integrity
+from waveforge.store.stations import station
 
 IDS = st.sampled_from(["a", "b"])
 HOURS = st.lists(st.integers(-5, 45), min_size=1, max_size=20, unique=True)
@@ -88,7 +90,7 @@ def test_any_sequence_of_changes_undone_restores_every_byte(store, put, put_runs
                 if len(states) > 1:
                     undo()
                 continue
-            with history.one_change("simulated"), suppress(InputError):
+            with undo_log.one_change("simulated"), suppress(InputError):
                 for change in changes:
                     apply(change)
             if len(store.changes()) > len(states) + 1:
@@ -144,7 +146,7 @@ def test_the_space_follows_the_change_and_not_the_record(store, put, snapshot, a
     store.remove("buoy", start=at(5), end=at(28))
     store.flag("buoy", "fail", start=at(100), end=at(200))
     store.rename("buoy", "pier")
-    assert sum(map(len, snapshot(store.path / history.FOLDER).values())) < 8_000
+    assert sum(map(len, snapshot(store.path / undo_log.FOLDER).values())) < 8_000
 
 
 def test_undo_needs_no_particular_version_of_the_compressor(store, put, at, monkeypatch):
@@ -166,7 +168,7 @@ def test_a_change_that_left_no_history_is_not_undone_by_accident(cli, store, put
     if last == "remove":
         store.remove("buoy")
     with monkeypatch.context() as older_release:
-        older_release.setattr(history, "record", lambda commit: None)
+        older_release.setattr(undo_log, "record", lambda commit: None)
         put([3], hs=[2.5])
     before = content()
     assert "cannot be undone" in cli("undo", code=2).stderr
@@ -177,7 +179,7 @@ def test_damaged_history_is_found_and_given_up(cli, store, put):
     put([0])
     store.remove("buoy")
     put([1])
-    next(store.path.glob(f"{history.FOLDER}/*/kept/stations/buoy/hs/c/0")).unlink()
+    next(store.path.glob(f"{undo_log.FOLDER}/*/kept/stations/buoy/hs/c/0")).unlink()
     cli("undo")
     assert "is missing" in cli("undo", code=1).stderr
     cli("check", code=1)

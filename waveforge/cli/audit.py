@@ -49,7 +49,7 @@ def _show(terminal: Terminal, site: dict[str, Any]) -> None:
         cells = [[clock(row["time"]), *(number(row[key], ".2f") for key in ("value", "q05", "q95"))] for row in rows]
         terminal.table(["time (UTC)", f"{variable} ({unit_of(variable)})", "5%", "95%"], cells, f"{station}:{variable}")
     for name, rows in groupby(site["calls"], lambda row: row["operation"]):
-        from waveforge.report.wording import call_chance
+        from waveforge.report.text.wording import call_chance
 
         cells = [
             [clock(row["start"]), row["call"], row["limited_by"] or "", call_chance(row["chance"])] for row in rows

@@ -44,8 +44,8 @@ def _title(name: str) -> str:
 
 
 def _verdict(record: Mapping[str, Any], outlook: Mapping[str, Any]) -> str:
-    from waveforge.report.display import Display
-    from waveforge.report.wording import call_chance
+    from waveforge.report.text.display import Display
+    from waveforge.report.text.wording import call_chance
 
     if record["expired"]:
         return "this forecast has expired."
@@ -62,7 +62,7 @@ def _show_spells(terminal: Terminal, rows: list[Any], step: str) -> None:
     from datetime import datetime
 
     from waveforge.plugin.base import parse_duration
-    from waveforge.report.wording import call_chance
+    from waveforge.report.text.wording import call_chance
 
     def spell(numbered: tuple[int, Any]) -> tuple[Any, ...]:
         """Starts in a row share a time when each is moved back by its number of steps."""

@@ -11,8 +11,8 @@ from waveforge.errors import WaveforgeError
 from waveforge.feedback import count, log
 
 if TYPE_CHECKING:
-    from waveforge.store.integrity import Damage
-    from waveforge.store.losses import Loss
+    from waveforge.store.maintenance.integrity import Damage
+    from waveforge.store.maintenance.losses import Loss
 
 _SHOWN = 20
 

@@ -39,7 +39,7 @@ def command(
 
 
 def _cells(site: dict[str, Any]) -> list[str]:
-    from waveforge.report.wording import age
+    from waveforge.report.text.wording import age
 
     ages = {"": site["age_hours"]} | site["guidance_age_hours"]
     notes = [*(site["warnings"] or ()), *[f"exit {site['exit_code']}"] * bool(site["exit_code"])]

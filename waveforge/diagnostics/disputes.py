@@ -14,7 +14,7 @@ from waveforge.ocean.series import variable_of
 from waveforge.ocean.variables import FOOT
 from waveforge.pipeline.frame import Frame, slot_of
 from waveforge.store import Flag
-from waveforge.store.edits import set_by_hand
+from waveforge.store.editing.edit_log import set_by_hand
 
 NEVER = np.datetime64("2200-01-01", "ns")
 REFERENCE, REFIT = 730 * DAY, 32 * DAY

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from waveforge.store import Location, Store, open_store
-from waveforge.store.integrity import Damage, find_damage, listing_is_outdated
-from waveforge.store.losses import Loss
+from waveforge.store.maintenance.integrity import Damage, find_damage, listing_is_outdated
+from waveforge.store.maintenance.losses import Loss
+from waveforge.store.maintenance.repair import repair_store
 from waveforge.store.quality import flag
-from waveforge.store.repair import repair_store
 
 
 @dataclass(frozen=True)

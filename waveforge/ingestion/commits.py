@@ -16,9 +16,9 @@ from waveforge.ocean.grid import distance_km
 from waveforge.plugin.addresses import redacted
 from waveforge.plugin.reading import EARLIEST, printable
 from waveforge.store import Batch, Merged, StationInfo, Store
-from waveforge.store.history import one_change
+from waveforge.store.disk.replaced_files import RereadError
+from waveforge.store.disk.undo_log import one_change
 from waveforge.store.quality import flag
-from waveforge.store.rereading import RereadError
 
 Position = tuple[float, float]
 T = TypeVar("T")

@@ -11,7 +11,7 @@ from waveforge.feedback import log
 from waveforge.ocean import angles
 from waveforge.ocean.variables import SPREAD, VARIABLES
 from waveforge.store import GuidanceBatch, Runs, Store
-from waveforge.store.guidance_merge import check_size
+from waveforge.store.guidance.merge import check_size
 
 Member = tuple[int | str, GuidanceBatch]
 """A member's number or name, and its runs at one station from one file."""

@@ -13,7 +13,8 @@ import numpy as np
 from waveforge.errors import WaveforgeError
 from waveforge.plugin.reading import Fetched, Source
 from waveforge.plugin.registry import installed
-from waveforge.store import DamageError, Store, chunks, provenance, station_id
+from waveforge.store import DamageError, Store, station_id
+from waveforge.store.disk import chunks, provenance
 
 _MONTHS_KEPT = 2
 """A source that has given a station nothing for this much longer than another has is no longer its source."""

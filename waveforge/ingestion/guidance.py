@@ -18,7 +18,7 @@ from waveforge.ocean.grid import distance_km
 from waveforge.ocean.variables import SPREAD, guidance_variables
 from waveforge.plugin.reading import Document, Fetched, GuidanceRecords
 from waveforge.store import GuidanceBatch, Runs, Store
-from waveforge.store.guidance_merge import GuidanceMerged, check_size, checked_runs
+from waveforge.store.guidance.merge import GuidanceMerged, check_size, checked_runs
 from waveforge.store.times import iso_time
 
 DEFAULT_DELAY = np.timedelta64(6, "h")

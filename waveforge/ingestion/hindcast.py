@@ -17,8 +17,10 @@ from waveforge.ingestion.hindcast_files import Labelled, open_all
 from waveforge.ocean.grid import Grid
 from waveforge.ocean.variables import VARIABLES
 from waveforge.plugin.reading import FieldFile
-from waveforge.store import DamageError, Store, hindcasts, locks, station_id
-from waveforge.store.metadata import COORDINATES
+from waveforge.store import DamageError, Store, station_id
+from waveforge.store.disk import locks
+from waveforge.store.disk.metadata import COORDINATES
+from waveforge.store.hindcasts import stored_fields
 from waveforge.store.times import iso_time
 
 CHUNK_VALUES = 1 << 20
@@ -98,7 +100,7 @@ class Join:
             )
             for name in self.variables
         }
-        shared = hindcasts.share_chunks(stored, folder, first) if stored else 0
+        shared = stored_fields.share_chunks(stored, folder, first) if stored else 0
         for rows, name, values in self.blocks("Storing", shared):
             arrays[name][rows] = values
 

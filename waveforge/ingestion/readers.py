@@ -24,7 +24,7 @@ from waveforge.plugin.reading import (
     Records,
 )
 from waveforge.plugin.registry import installed
-from waveforge.store.merge import batch_fault
+from waveforge.store.stations.merge import batch_fault
 
 _WEB_PAGE = re.compile(r"<(!doctype\s+html|html|head|body|title|h1)[\s>]", re.IGNORECASE)
 _LAST_RESORT = -100

@@ -8,7 +8,7 @@ from waveforge.errors import InputError, WaveforgeError
 from waveforge.plugin.addresses import redacted, scrubbed
 from waveforge.plugin.text import printable
 from waveforge.store import Merged
-from waveforge.store.guidance_merge import GuidanceMerged
+from waveforge.store.guidance.merge import GuidanceMerged
 
 
 @dataclass(frozen=True)

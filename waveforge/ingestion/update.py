@@ -15,8 +15,8 @@ from waveforge.ingestion.feeds import Feed, feeds_of, source_name
 from waveforge.ingestion.summary import Change, Refusal, Summary
 from waveforge.plugin.sources import time_limit
 from waveforge.store import DamageError, Store
-from waveforge.store.guidance_merge import GuidanceMerged
-from waveforge.store.history import one_change
+from waveforge.store.disk.undo_log import one_change
+from waveforge.store.guidance.merge import GuidanceMerged
 
 PATIENCE_SECONDS = 180
 """A server's other addresses are passed over once it has failed for this long without a success."""

@@ -9,14 +9,14 @@ import xarray as xr
 
 from waveforge.ocean.series import station_of, stations_of, variable_of
 from waveforge.ocean.variables import VARIABLES
-from waveforge.report import chances, fans, reconstruction, tables
-from waveforge.report.basis import without_sensor
-from waveforge.report.chart import Chart, runs
-from waveforge.report.display import Display
-from waveforge.report.fans import TimeSeries
-from waveforge.report.stack import stack
-from waveforge.report.tables import Table
-from waveforge.report.wording import compass_point, day, number
+from waveforge.report.charts import chances, fans, reconstruction, tables
+from waveforge.report.charts.chart import Chart, runs
+from waveforge.report.charts.fans import TimeSeries
+from waveforge.report.charts.stack import stack
+from waveforge.report.charts.tables import Table
+from waveforge.report.text.basis import without_sensor
+from waveforge.report.text.display import Display
+from waveforge.report.text.wording import compass_point, day, number
 from waveforge.results.datasets import issue_time
 from waveforge.verification.diagnostics import HOUR, MAX_SERIES
 from waveforge.verification.scores import Pairs

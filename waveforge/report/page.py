@@ -13,25 +13,17 @@ import xarray as xr
 from waveforge.decisions.calls import Calls
 from waveforge.decisions.operations import Operation
 from waveforge.ocean.series import station_of, stations_of, variable_of
-from waveforge.report import (
-    alerts,
-    basis,
-    chances,
-    diagnostics,
-    fans,
-    headline,
-    model_diagnostics,
-    plans,
-    skill,
-    wording,
-)
-from waveforge.report.board import Board, shared_display, site_summary
-from waveforge.report.definitions import Definition
-from waveforge.report.display import Display, seconds
+from waveforge.report import headline
+from waveforge.report.calls import plans
+from waveforge.report.calls.board import Board, shared_display, site_summary
+from waveforge.report.calls.hourly import Hourly
+from waveforge.report.charts import chances, fans, model_diagnostics, score_charts
 from waveforge.report.expiry import Expiry
-from waveforge.report.hourly import Hourly
-from waveforge.report.neighbours import neighbour_map
+from waveforge.report.maps.neighbours import neighbour_map
 from waveforge.report.render import render
+from waveforge.report.text import alerts, basis, skill, wording
+from waveforge.report.text.definitions import Definition
+from waveforge.report.text.display import Display, seconds
 from waveforge.results.datasets import issue_time, windows_of
 from waveforge.verification.diagnostics import MAX_SERIES, diagnose
 from waveforge.verification.scores import Pairs
@@ -133,19 +125,19 @@ def _draw(found: Mapping[str, Any], record: Mapping[str, Any]) -> dict[str, Any]
     leaky = {row["model"] for row in found["scores"] if row["look_ahead"]}
     for series, own in found["series"].items():
         charts = [
-            diagnostics.scatter(series, own, display),
-            diagnostics.calibration(series, own["leads"], own["calibration"]),
+            score_charts.scatter(series, own, display),
+            score_charts.calibration(series, own["leads"], own["calibration"]),
         ]
         if record.get("command") == "backtest" and np.isfinite(own["ranks"]).all():
-            charts.append(diagnostics.rank_histogram(own["ranks"]))
+            charts.append(score_charts.rank_histogram(own["ranks"]))
         scores = verification.get("series", {}).get(series, {})
         if any(scores.get("climate", {}).get("observed", ())):
-            charts.insert(1, diagnostics.quantile_plot(series, scores["climate"], display))
+            charts.insert(1, score_charts.quantile_plot(series, scores["climate"], display))
         rmse = scores.get("rmse_by_lead")
         if rmse and len(own["leads"]) > 1:
             names = skill.method_names(record, list(rmse))
             curves, marked = {names[name]: rmse[name] for name in rmse}, [names.get(name, name) for name in leaky]
-            plot = diagnostics.error_by_lead(series, own["leads"], curves, marked, display)
+            plot = score_charts.error_by_lead(series, own["leads"], curves, marked, display)
             alt = f"RMSE by lead of {', '.join(curves)}."
             charts.insert(0, plot.chart("square", "Error by lead", alt, "The typical error. Lower is better."))
         by_series[series] = {"errors": charts, "storms": [fans.storm(series, each, display) for each in own["storms"]]}
@@ -153,7 +145,7 @@ def _draw(found: Mapping[str, Any], record: Mapping[str, Any]) -> dict[str, Any]
     return {
         "series": by_series,
         "scores": found["scores"],
-        "reliability": {name: [diagnostics.reliability(each)] for name, each in bins.items() if each},
+        "reliability": {name: [score_charts.reliability(each)] for name, each in bins.items() if each},
         "coverage": model_diagnostics.coverage(found["coverage"], record.get("periods", {}), display),
         "losses": model_diagnostics.losses(record.get("model", {})),
     }

@@ -10,10 +10,11 @@ from waveforge.errors import InputError
 from waveforge.files import write_whole
 from waveforge.ocean.flux import same_record
 from waveforge.ocean.variables import VARIABLES
-from waveforge.report import axis, wording
-from waveforge.report.chart import GREY, MID, OBSERVED, Chart, Pen, Plot
+from waveforge.report.charts import axis
+from waveforge.report.charts.chart import GREY, MID, OBSERVED, Chart, Pen, Plot
+from waveforge.report.charts.rose import Rose
 from waveforge.report.render import render
-from waveforge.report.rose import Rose
+from waveforge.report.text import wording
 from waveforge.store import Flag, Location, Store, open_store
 from waveforge.store.summary import stations, statistics
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from waveforge.ocean.series import station_of, variable_of
-from waveforge.report import skill, wording
-from waveforge.report.display import SI
+from waveforge.report.text import skill, wording
+from waveforge.report.text.display import SI
 
 if TYPE_CHECKING:
     import jinja2

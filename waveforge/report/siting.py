@@ -7,11 +7,11 @@ from typing import Any
 import xarray as xr
 
 from waveforge.ocean.grid import Grid
-from waveforge.report.canvas import Sites
-from waveforge.report.display import SI
-from waveforge.report.maps import Layer, Scale, still_maps
+from waveforge.report.maps.canvas import Sites
+from waveforge.report.maps.field_maps import Layer, Scale, still_maps
 from waveforge.report.render import render
-from waveforge.report.wording import SIMULATED
+from waveforge.report.text.display import SI
+from waveforge.report.text.wording import SIMULATED
 
 CAPTION = "The first map is expected from the times that were learned from. The errors are those of the held-out times."
 

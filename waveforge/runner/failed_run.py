@@ -14,8 +14,8 @@ from waveforge.feedback import log
 from waveforge.files import safe_name, write_whole
 from waveforge.recipe import Recipe
 from waveforge.recipe.text import read_toml
-from waveforge.report.display import Display
 from waveforge.report.expiry import links_to, marked_as_failed
+from waveforge.report.text.display import Display
 from waveforge.runner.plan import RESULTS, PathLike, out_for
 from waveforge.runner.publish import unless_locked
 

@@ -20,7 +20,7 @@ from waveforge.results.writers import json_bytes
 from waveforge.runner.archive import Archive
 from waveforge.runner.model_cache import ModelCache
 from waveforge.store import Store
-from waveforge.store.locks import lock_timeout
+from waveforge.store.disk.locks import lock_timeout
 
 TIMEOUT_SECONDS = 10.0
 OPTIONAL = {"windows.csv", "operations.csv", "exceedance.csv", "guidance.csv"}

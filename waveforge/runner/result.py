@@ -94,7 +94,8 @@ class JobView(ABC):
         A nowcast's figure starts with its map. Its `kind` "map", "width" or "chance" draws a map alone, of the variable
         `series` at `lead` hours.
         """
-        from waveforge.report import figures, map_figures
+        from waveforge.report.charts import figures
+        from waveforge.report.maps import map_figures
 
         if self.record.get("job") == "nowcast" and "valid_until" in self.record:
             field, sites = self._content("result.nc"), self.record["sites"]

@@ -11,8 +11,8 @@ from waveforge.decisions.calls import CALLS, GO, NO_START, Calls
 from waveforge.jobs.protocol import JobResult
 from waveforge.ocean.series import station_of, stations_of, variable_of
 from waveforge.plugin import Outlook, Site, Start
-from waveforge.report import alerts, basis
-from waveforge.report.display import Display
+from waveforge.report.text import alerts, basis
+from waveforge.report.text.display import Display
 from waveforge.results.datasets import iso
 from waveforge.runner.outcome import status_of
 

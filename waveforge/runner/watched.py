@@ -14,8 +14,8 @@ from waveforge.plugin import Site
 from waveforge.recipe import Recipe
 from waveforge.recipe.publishing import publisher_of
 from waveforge.recipe.text import apply_overrides, read_toml
-from waveforge.report.display import Display
-from waveforge.report.wording import listed
+from waveforge.report.text.display import Display
+from waveforge.report.text.wording import listed
 from waveforge.runner.delivery import Subscription, state_file
 from waveforge.runner.plan import OneRecipe, Overrides, PathLike, load_recipes, open_store
 from waveforge.runner.run_log import RunLog

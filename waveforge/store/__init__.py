@@ -2,15 +2,15 @@
 
 from waveforge.store.access import Location
 from waveforge.store.batch import LOOK_BACK, Batch, Flag, Flagger, Merged
-from waveforge.store.chunks import DamageError
-from waveforge.store.edits import Edit
-from waveforge.store.guidance import GuidanceBatch, GuidanceInfo, Runs
-from waveforge.store.hindcasts import Hindcast
-from waveforge.store.history import Change
-from waveforge.store.metadata import FORMAT
+from waveforge.store.disk.chunks import DamageError
+from waveforge.store.disk.metadata import FORMAT
+from waveforge.store.disk.read_cache import sharing_reads
+from waveforge.store.disk.undo_log import Change
+from waveforge.store.editing.edit_log import Edit
+from waveforge.store.guidance.stored_runs import GuidanceBatch, GuidanceInfo, Runs
+from waveforge.store.hindcasts.stored_fields import Hindcast
 from waveforge.store.names import station_id
-from waveforge.store.read_cache import sharing_reads
-from waveforge.store.station import StationInfo
+from waveforge.store.stations.station import StationInfo
 from waveforge.store.store import Store, open_store
 
 __all__ = [

@@ -10,8 +10,10 @@ from functools import lru_cache
 from pathlib import Path
 
 from waveforge.errors import InputError, TryLaterError, suggest
-from waveforge.store import chunks, commit, declarations, hindcasts, history, listing, locks, metadata
-from waveforge.store.metadata import FORMAT, PRIVATE
+from waveforge.store import declarations
+from waveforge.store.disk import chunks, commit, listing, locks, metadata, undo_log
+from waveforge.store.disk.metadata import FORMAT, PRIVATE
+from waveforge.store.hindcasts import stored_fields
 from waveforge.store.names import station_id
 
 Location = str | os.PathLike[str]
@@ -55,12 +57,12 @@ class Access:
             raise ValueError(f"only hindcasts/NAME can be staged, not {group}")
         name = station_id(text, "hindcast name")
         self._create()
-        with hindcasts.scratch(self.path) as folder:
+        with stored_fields.scratch(self.path) as folder:
             yield folder
-            index = hindcasts.build_index(folder)
+            index = stored_fields.build_index(folder)
             with self.writing() as staged:
                 staged.replace_folder(folder, f"hindcasts/{name}")
-                staged.write({hindcasts.index_file(name): chunks.with_checksum(index)})
+                staged.write({stored_fields.index_file(name): chunks.with_checksum(index)})
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -96,12 +98,12 @@ class Access:
         self._create()
         with locks.writer_lock(self.path):
             self._check_format()  # a newer release may have had the lock before us
-            hindcasts.remove_stale_scratch(self.path)
+            stored_fields.remove_stale_scratch(self.path)
             try:
                 with commit.transaction(self.path) as staged:
                     yield staged
                     if staged.undoable:
-                        history.record(staged)
+                        undo_log.record(staged)
                     listing.stage(staged)
             except OSError as error:
                 if error.errno and not error.filename:  # as from a full disk

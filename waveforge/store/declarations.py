@@ -9,9 +9,9 @@ from pathlib import Path
 
 from waveforge.errors import InputError
 from waveforge.ocean.variables import BUILT_IN, SPREAD, SYMBOLS, VARIABLES, Variable, declare
-from waveforge.store import chunks
-from waveforge.store.commit import Commit
-from waveforge.store.metadata import COORDINATES, PRIVATE
+from waveforge.store.disk import chunks
+from waveforge.store.disk.commit import Commit
+from waveforge.store.disk.metadata import COORDINATES, PRIVATE
 
 FILE = f"{PRIVATE}/variables.json"
 _TAKEN = {*COORDINATES, "date", "year", "month", "day", "yearday", "hour", "minute", "second", "zone", "member"}

@@ -14,10 +14,10 @@ from waveforge.feedback import log, progress
 from waveforge.files import replacing
 from waveforge.ocean.flux import FLUX_NOTES
 from waveforge.ocean.variables import VARIABLES
-from waveforge.store import metadata
 from waveforge.store.access import Location
+from waveforge.store.disk import metadata
 from waveforge.store.flux import estimated_flux, flux_source
-from waveforge.store.station import Station
+from waveforge.store.stations.station import Station
 from waveforge.store.store import Store, open_store
 from waveforge.store.times import nanoseconds, parse_period
 from waveforge.version import __version__

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from waveforge.errors import InputError, suggest
 from waveforge.store.batch import Batch, Flagger, Merged
-from waveforge.store.commit import Commit
-from waveforge.store.guidance import Guidance, GuidanceBatch
-from waveforge.store.guidance_merge import GuidanceMerged, checked_runs, merge_runs
+from waveforge.store.disk.commit import Commit
+from waveforge.store.guidance.merge import GuidanceMerged, checked_runs, merge_runs
+from waveforge.store.guidance.stored_runs import Guidance, GuidanceBatch
 from waveforge.store.memory_chunks import MemoryGuidance, MemoryStation
-from waveforge.store.merge import checked, merge
 from waveforge.store.names import station_id
-from waveforge.store.station import Station
+from waveforge.store.stations.merge import checked, merge
+from waveforge.store.stations.station import Station
 from waveforge.store.store import Store
 
 

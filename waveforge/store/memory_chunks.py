@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from waveforge.store import chunks
-from waveforge.store.chunked import ChunkedGroup
-from waveforge.store.commit import Commit
-from waveforge.store.guidance import Guidance
-from waveforge.store.station import Station
+from waveforge.store.disk import chunks
+from waveforge.store.disk.chunked import ChunkedGroup
+from waveforge.store.disk.commit import Commit
+from waveforge.store.guidance.stored_runs import Guidance
+from waveforge.store.stations.station import Station
 
 
 class _Arrays(ChunkedGroup):

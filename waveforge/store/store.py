@@ -11,17 +11,20 @@ import numpy as np
 from waveforge.errors import InputError, suggest
 from waveforge.ocean.series import is_hindcast_point
 from waveforge.ocean.variables import SPREAD, VARIABLES, Variable, declare
-from waveforge.store import chunks, declarations, edits, hindcast_points, hindcasts, metadata, provenance, rereading
+from waveforge.store import declarations
 from waveforge.store.access import Location
 from waveforge.store.batch import Batch, Flagger, Merged
-from waveforge.store.corrections import Corrections
-from waveforge.store.guidance import Guidance, GuidanceBatch, GuidanceInfo, Runs
-from waveforge.store.guidance_merge import GuidanceMerged, checked_runs, merge_runs
-from waveforge.store.hindcasts import Hindcast
-from waveforge.store.merge import checked, merge
+from waveforge.store.disk import chunks, metadata, provenance, replaced_files
+from waveforge.store.disk.read_cache import cached, sharing_reads
+from waveforge.store.editing import edit_log
+from waveforge.store.editing.methods import Corrections
+from waveforge.store.guidance.merge import GuidanceMerged, checked_runs, merge_runs
+from waveforge.store.guidance.stored_runs import Guidance, GuidanceBatch, GuidanceInfo, Runs
+from waveforge.store.hindcasts import points, stored_fields
+from waveforge.store.hindcasts.stored_fields import Hindcast
 from waveforge.store.names import station_id, variable_names
-from waveforge.store.read_cache import cached, sharing_reads
-from waveforge.store.station import Station, StationInfo, usable
+from waveforge.store.stations.merge import checked, merge
+from waveforge.store.stations.station import Station, StationInfo, usable
 from waveforge.store.times import nanoseconds, span
 
 if TYPE_CHECKING:
@@ -60,9 +63,9 @@ class Store(Corrections):
         """Where a hindcast is and what it holds. `verify` reads every file, so that no lost chunk passes as NaN."""
         with self.reading():
             id = self._require("hindcast", name)
-            if verify and (damage := next(hindcasts.damage(self.path, id), None)):
+            if verify and (damage := next(stored_fields.damage(self.path, id), None)):
                 raise damage
-            return hindcasts.describe(self.path, id)
+            return stored_fields.describe(self.path, id)
 
     def read(
         self, station: str, variables: str | Iterable[str] | None = None, start: Any = None, end: Any = None
@@ -121,18 +124,18 @@ class Store(Corrections):
         results = []
         entries = {
             f"stations/{id}": [
-                rereading.entry(batch.provenance, batch.time, batch.values) | {"realtime": bool(batch.realtime)}
+                replaced_files.entry(batch.provenance, batch.time, batch.values) | {"realtime": bool(batch.realtime)}
                 for batch in incoming
                 if len(batch.time)
             ]
             for id, incoming in by_station.items()
         }
         with self.writing(dry_run) as staged:
-            plans = rereading.plans(self.path, entries)
+            plans = replaced_files.plans(self.path, entries)
             declarations.stage(staged, _variables_in(entries))
             for id, incoming in by_station.items():
                 station = Station(self.path, id) if self._has("stations", id) else Station.empty(self.path, id)
-                plan, flagger = plans[station.group], edits.honouring(edits.entries(self.path, id), flag)
+                plan, flagger = plans[station.group], edit_log.honouring(edit_log.entries(self.path, id), flag)
                 with sharing_reads():  # the merge and its delta read the same chunks
                     results.append(merge(station, incoming, flagger, staged, plan))
                 provenance.record(self.path, id, entries[station.group], staged, plan.outdated)
@@ -202,11 +205,13 @@ class Store(Corrections):
             return []
         results = []
         entries = {
-            f"guidance/{name}/{id}": [rereading.entry(b.provenance, b.runs.issued, b.runs.values) for b in incoming]
+            f"guidance/{name}/{id}": [
+                replaced_files.entry(b.provenance, b.runs.issued, b.runs.values) for b in incoming
+            ]
             for (name, id), incoming in by_group.items()
         }
         with self.writing(dry_run) as staged:
-            plans = rereading.plans(self.path, entries)
+            plans = replaced_files.plans(self.path, entries)
             declarations.stage(staged, _variables_in(entries))
             for (name, id), incoming in by_group.items():
                 guidance = (Guidance if self._has(f"guidance/{name}", id) else Guidance.empty)(self.path, name, id)
@@ -234,14 +239,14 @@ class Store(Corrections):
 
     def _hindcast_point(self, hindcast: str, place: str) -> Station:
         name = self._require("hindcast", hindcast)
-        if position := hindcast_points.parse_position(place):
-            place = hindcast_points.position_label(*position)
+        if position := points.parse_position(place):
+            place = points.position_label(*position)
         elif not (position := (info := self.info(place)).position):
             raise InputError(
                 f'{info.id} has no position, so its point of hindcast "{name}" cannot be found. Ingest one of its '
                 "files again with --position LAT,LON."
             )
-        return hindcast_points.point_station(self.path, name, station_id(place), position)
+        return points.point_station(self.path, name, station_id(place), position)
 
     def _guidance(self, name: str, station: str) -> Guidance:
         key, id = station_id(name, "guidance name"), station_id(station)

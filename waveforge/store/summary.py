@@ -12,10 +12,10 @@ from waveforge.ocean.angles import from_vector, to_vector
 from waveforge.ocean.variables import SPREAD, VARIABLES
 from waveforge.store.access import Location
 from waveforge.store.batch import Flag
-from waveforge.store.chunks import DamageError
-from waveforge.store.hindcasts import Hindcast
+from waveforge.store.disk.chunks import DamageError
+from waveforge.store.hindcasts.stored_fields import Hindcast
 from waveforge.store.names import station_id
-from waveforge.store.station import Station, usable
+from waveforge.store.stations.station import Station, usable
 from waveforge.store.store import Store, open_store
 from waveforge.store.times import iso_time
 

@@ -16,7 +16,7 @@ from waveforge.ingestion.readers import plugin_errors
 from waveforge.plugin.addresses import redacted
 from waveforge.plugin.reading import Request, Source
 from waveforge.store import Store
-from waveforge.store.history import one_change
+from waveforge.store.disk.undo_log import one_change
 
 YEARS = 5
 """Calendar years, counting this one. A search for neighbours looks at the last four."""

@@ -22,7 +22,7 @@ from waveforge.runner.publish import lock_output_dir, warn_on_os_error
 from waveforge.runner.run_log import iso
 from waveforge.runner.watched import Watched, salvaged
 from waveforge.store import Store
-from waveforge.store.retention import condense_provenance
+from waveforge.store.maintenance.retention import condense_provenance
 from waveforge.workflows.verify import recent_verdict
 
 REVIEW_EVERY = timedelta(hours=23, minutes=30)

@@ -19,7 +19,7 @@ from waveforge.plugin.datasets import find_manifest
 from waveforge.results.writers import json_bytes, plain
 from waveforge.runner.plan import RESULTS, PathLike, open_store
 from waveforge.store import Store
-from waveforge.store.hindcasts import index_file
+from waveforge.store.hindcasts.stored_fields import index_file
 from waveforge.version import __version__
 from waveforge.workflows.backtest import backtest
 from waveforge.workflows.imputers import GAPS, compare

@@ -13,7 +13,7 @@ from waveforge.ocean.grid import distance_km
 from waveforge.plugin.reading import Source
 from waveforge.plugin.registry import installed
 from waveforge.store import Batch, Store, station_id
-from waveforge.store.history import one_change
+from waveforge.store.disk.undo_log import one_change
 from waveforge.store.quality import flag
 
 _SAME_PLACE_KM = 5

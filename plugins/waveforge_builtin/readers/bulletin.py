@@ -9,7 +9,7 @@ import numpy as np
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import Document, GuidanceReader, GuidanceRecords
-from waveforge_builtin.readers.bad_lines import BadLines, quoted
+from waveforge_builtin.readers.common.bad_lines import BadLines, quoted
 
 _LOCATION = re.compile(r"Location\s*:\s*(.*?)\s*(?:\(\s*(\d+\.\d+)([NS])\s*(\d+\.\d+)([EW])\s*\)|$)")
 _CYCLE = re.compile(r"Cycle\s*:\s*(\d{8})\s+(\d\d?)\s+UTC")

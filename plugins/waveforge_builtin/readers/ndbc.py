@@ -9,11 +9,11 @@ import numpy as np
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import Document, Reader, Records, bulk_parameters
-from waveforge_builtin.readers.aligned import aligned_numbers
-from waveforge_builtin.readers.bad_lines import BadLines, check_width, column_option, cut_off, listing, quoted
-from waveforge_builtin.readers.calendar import clock, compose
-from waveforge_builtin.readers.units import COMPASS
-from waveforge_builtin.readers.vocabulary import NAMES, NO_COLUMN, key
+from waveforge_builtin.readers.common.aligned import aligned_numbers
+from waveforge_builtin.readers.common.bad_lines import BadLines, check_width, column_option, cut_off, listing, quoted
+from waveforge_builtin.readers.common.calendar import clock, compose
+from waveforge_builtin.readers.common.units import COMPASS
+from waveforge_builtin.readers.common.vocabulary import NAMES, NO_COLUMN, key
 
 _MARKED = {99: "WVHT APD AVP DPD WSPD GST", 999: "MWD WDIR WD ATMP WTMP DEWP", 9999: "PRES BAR BARO"}
 _MARKERS = {name: marker for marker, names in _MARKED.items() for name in names.split()}

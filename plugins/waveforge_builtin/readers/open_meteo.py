@@ -13,15 +13,15 @@ import numpy as np
 from waveforge.plugin import VARIABLES, InputError
 from waveforge.plugin.reading import SPREAD, Document, GuidanceReader, GuidanceRecords, Reader, Records, needs_guidance
 from waveforge.plugin.text import decode
-from waveforge_builtin.readers.bad_lines import BadLines, check_width, cut_off, listing, quoted
-from waveforge_builtin.readers.calendar import compose
-from waveforge_builtin.readers.ensemble_names import as_spread
+from waveforge_builtin.readers.common.bad_lines import BadLines, check_width, cut_off, listing, quoted
+from waveforge_builtin.readers.common.calendar import compose
+from waveforge_builtin.readers.common.ensemble_names import as_spread
+from waveforge_builtin.readers.common.units import convert, describe, known_units, unit_of
+from waveforge_builtin.readers.common.vocabulary import NO_COLUMN, words
 from waveforge_builtin.readers.open_meteo_models import CREDIT, Column, column_of, schedule_of
 from waveforge_builtin.readers.table import stamps
 from waveforge_builtin.readers.table.numbers import UNREADABLE, clean, each, number
 from waveforge_builtin.readers.table.order import Dates, date_order
-from waveforge_builtin.readers.units import convert, describe, known_units, unit_of
-from waveforge_builtin.readers.vocabulary import NO_COLUMN, words
 
 _CSV_HEADER = re.compile(r"(?im)^(?=.*latitude)(?=.*longitude).*utc.offset.seconds")
 

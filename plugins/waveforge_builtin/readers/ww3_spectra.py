@@ -20,7 +20,7 @@ from waveforge.plugin.reading import (
     Records,
     needs_guidance,
 )
-from waveforge_builtin.readers.bad_lines import quoted
+from waveforge_builtin.readers.common.bad_lines import quoted
 
 if TYPE_CHECKING:
     import xarray as xr

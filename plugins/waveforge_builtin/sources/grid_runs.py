@@ -11,7 +11,7 @@ from typing import Any
 
 from waveforge.plugin import log, progress
 from waveforge.plugin.reading import MAX_BYTES, safe_name, write_whole
-from waveforge_builtin.readers.bad_lines import listing
+from waveforge_builtin.readers.common.bad_lines import listing
 from waveforge_builtin.sources.download import Server, last_modified
 from waveforge_builtin.sources.replies import Span
 

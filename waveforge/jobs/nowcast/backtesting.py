@@ -21,8 +21,8 @@ from waveforge.ocean.grid import Grid
 from waveforge.ocean.series import station_of, variable_of
 from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline.frame import Frame
-from waveforge.report import maps
-from waveforge.report.display import Display
+from waveforge.report.maps import field_maps
+from waveforge.report.text.display import Display
 from waveforge.results.datasets import backtest_dataset
 from waveforge.store import Store
 from waveforge.uncertainty.prediction import Prediction
@@ -48,7 +48,7 @@ def compare_with_hindcast(
         errors = field_errors(nowcaster, data, field, rows, modelled)
         mapped = _error_dataset(field.grid, errors)
         rmse, display = {each.variable: each.rmse for each in errors}, Display.from_table(recipe.report.model_dump())
-        html = maps.error_maps(field.grid, mapped, trained.record["sites"], rmse, display)
+        html = field_maps.error_maps(field.grid, mapped, trained.record["sites"], rmse, display)
 
     scored = [nowcaster.targets.index(series) for series in checks.series]
     forecast, quantiles = prediction.values[scored], prediction.quantiles_at(recipe.levels)[scored]

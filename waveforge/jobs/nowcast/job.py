@@ -31,8 +31,8 @@ from waveforge.pipeline.pretrained import run_origins, with_seen
 from waveforge.pipeline.series import SeriesSpec, expand
 from waveforge.pipeline.split import thin_record_notes
 from waveforge.recipe.template import fill_in
-from waveforge.report import maps
-from waveforge.report.display import Display
+from waveforge.report.maps import field_maps
+from waveforge.report.text.display import Display
 from waveforge.results.datasets import forecast_dataset
 from waveforge.results.operations import run_variables
 from waveforge.store import Store
@@ -147,7 +147,7 @@ class Nowcast(Job):
             field = field_dataset(nowcaster, states, dataset, mapped_limits(nowcaster, self.operations.values()))
         with self.stopwatch("map"):
             display = Display.from_table(recipe.report.model_dump())
-            html = maps.field_maps(nowcaster.grid, field, state["about"]["sites"], display)
+            html = field_maps.field_maps(nowcaster.grid, field, state["about"]["sites"], display)
         warn_of_readings(recipe, frame.pick(nowcaster.surrogate.drivers), [], origin, state)
         warn_of_unused_guidance(recipe, pipelines := nowcaster.buoy_forecaster.pipelines)
         for pipeline in pipelines:

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from waveforge.report import axis
-from waveforge.report.chart import Chart, Plot
+from waveforge.report.charts import axis
+from waveforge.report.charts.chart import Chart, Plot
 from waveforge.report.climate import panel
 from waveforge.report.climate.panel import MONTHS, Panel, Tables
-from waveforge.report.display import Display
-from waveforge.report.wording import is_number, number
+from waveforge.report.text.display import Display
+from waveforge.report.text.wording import is_number, number
 
 
 def wave_power(tables: Tables, display: Display) -> Iterator[Panel]:

@@ -9,14 +9,14 @@ import pandas as pd
 
 from waveforge.decisions.operations import Operation
 from waveforge.ocean.series import variable_of
-from waveforge.report import axis
-from waveforge.report.chart import ESTIMATE, OTHERS, PALE, Chart, Plot
+from waveforge.report.charts import axis
+from waveforge.report.charts.chart import ESTIMATE, OTHERS, PALE, Chart, Plot
+from waveforge.report.charts.rose import SECTORS, Rose
 from waveforge.report.climate import panel
 from waveforge.report.climate.panel import MONTHS, Figures, Panel, Tables
-from waveforge.report.definitions import Definition
-from waveforge.report.display import Display
-from waveforge.report.rose import SECTORS, Rose
-from waveforge.report.wording import hours, is_number, number
+from waveforge.report.text.definitions import Definition
+from waveforge.report.text.display import Display
+from waveforge.report.text.wording import hours, is_number, number
 
 STATISTICS = {"Mean": "mean", "Std": "std", "10%": "p10", "Median": "p50", "90%": "p90", "99%": "p99", "Highest": "max"}
 LEAST_PERCENT = 0.005

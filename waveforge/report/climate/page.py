@@ -5,12 +5,12 @@ from typing import Any
 
 from waveforge.decisions.operations import Operation
 from waveforge.ocean.series import station_of, stations_of
-from waveforge.report import wording
 from waveforge.report.climate import energy, everyday, panel
 from waveforge.report.climate.panel import Tables
 from waveforge.report.climate.return_values import return_values
-from waveforge.report.display import Display
 from waveforge.report.render import render
+from waveforge.report.text import wording
+from waveforge.report.text.display import Display
 from waveforge.verification.diagnostics import MAX_SERIES
 
 DESIGN_YEARS = 50

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from waveforge.decisions.statistics import ALL
-from waveforge.report import axis
-from waveforge.report.chart import MID, Chart, Plot
-from waveforge.report.rose import Rose
+from waveforge.report.charts import axis
+from waveforge.report.charts.chart import MID, Chart, Plot
+from waveforge.report.charts.rose import Rose
 from waveforge.verification.diagnostics import MAX_SERIES
 
 Tables = Mapping[str, pd.DataFrame]

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from waveforge.decisions.extremes import SEPARATION, Tail
-from waveforge.report import axis
-from waveforge.report.chart import ESTIMATE, GREY, LIMIT, OBSERVED, PALE, Chart, Pen, Plot
+from waveforge.report.charts import axis
+from waveforge.report.charts.chart import ESTIMATE, GREY, LIMIT, OBSERVED, PALE, Chart, Pen, Plot
 from waveforge.report.climate import panel
 from waveforge.report.climate.panel import Figures, Panel, Tables
-from waveforge.report.display import Display
+from waveforge.report.text.display import Display
 
 TAILS = {"exponential": "an exponential", "pareto": "a generalised Pareto"}
 DRAWN_MEMBERS = 10

@@ -11,7 +11,7 @@ from waveforge.errors import InputError
 from waveforge.jobs.nowcast.field import HindcastField
 from waveforge.ocean.sea_points import nearest_sea_point
 from waveforge.store import Store
-from waveforge.store.hindcast_points import parse_position
+from waveforge.store.hindcasts.points import parse_position
 
 Named = str | Iterable[str] | Mapping[str, Sequence[float]]
 """Station ids, "LAT,LON" or "NAME=LAT,LON"; or a latitude and a longitude by name."""

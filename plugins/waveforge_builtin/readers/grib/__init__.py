@@ -16,7 +16,7 @@ import numpy as np
 from waveforge.plugin import InputError
 from waveforge.plugin.netcdf import limit_child
 from waveforge.plugin.reading import Document, FieldFile, GuidanceReader, GuidanceRecords, HindcastReader
-from waveforge_builtin.readers.sea_points import Position
+from waveforge_builtin.readers.common.sea_points import Position
 
 _BYTES_PER_SECOND = 2**18
 _HEADERS_WITHIN = 256

@@ -9,7 +9,7 @@ import numpy as np
 
 from waveforge.plugin import VARIABLES, InputError
 from waveforge.plugin.reading import WAVES, Grid, NoWavesError, unbroken
-from waveforge_builtin.readers.bad_lines import listing
+from waveforge_builtin.readers.common.bad_lines import listing
 from waveforge_builtin.readers.grib.messages import DAMAGE, each_message, times_of, values_of
 from waveforge_builtin.readers.grib.parameters import SCALES, identify, key_of, label_of
 from waveforge_builtin.readers.grib.scanning import positions

@@ -9,7 +9,9 @@ import numpy as np
 
 from waveforge.plugin import VARIABLES, InputError, suggest
 from waveforge.plugin.reading import SPREAD, Document, GuidanceRecords
-from waveforge_builtin.readers.bad_lines import column_option, listing
+from waveforge_builtin.readers.common.bad_lines import column_option, listing
+from waveforge_builtin.readers.common.sea_points import Position, nearest_sea_points
+from waveforge_builtin.readers.common.vocabulary import NO_COLUMN
 from waveforge_builtin.readers.grib.parameters import (
     EASTWARD,
     NORTHWARD,
@@ -22,8 +24,6 @@ from waveforge_builtin.readers.grib.parameters import (
 )
 from waveforge_builtin.readers.grib.scanning import positions
 from waveforge_builtin.readers.grib.sections import single_fields
-from waveforge_builtin.readers.sea_points import Position, nearest_sea_points
-from waveforge_builtin.readers.vocabulary import NO_COLUMN
 
 _MAX_POINTS = 30_000_000
 _MISSING = 1e30

@@ -6,11 +6,11 @@ import xarray as xr
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import SPREAD
-from waveforge_builtin.readers.ensemble_names import MAX_MEMBERS, MEAN, MEMBER_AXES, member_of, split_statistic
+from waveforge_builtin.readers.common.ensemble_names import MAX_MEMBERS, MEAN, MEMBER_AXES, member_of, split_statistic
+from waveforge_builtin.readers.common.vocabulary import MODEL_NAMES, NO_COLUMN, key
 from waveforge_builtin.readers.netcdf.cf import described
 from waveforge_builtin.readers.netcdf.stations import as_text
 from waveforge_builtin.readers.netcdf.variables import chosen_name, find_variables
-from waveforge_builtin.readers.vocabulary import MODEL_NAMES, NO_COLUMN, key
 
 _SPREAD_METHOD = re.compile(r"(realization|member|number): *standard_deviation")
 

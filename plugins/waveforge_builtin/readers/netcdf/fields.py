@@ -14,14 +14,14 @@ import xarray as xr
 from waveforge.plugin import VARIABLES, InputError, log
 from waveforge.plugin.netcdf import require_readable
 from waveforge.plugin.reading import WAVES, FieldFile, Grid, NoWavesError, unbroken
-from waveforge_builtin.readers.bad_lines import listing
+from waveforge_builtin.readers.common.bad_lines import listing
+from waveforge_builtin.readers.common.units import CARTESIAN, TOWARDS, Unit
+from waveforge_builtin.readers.common.vocabulary import MODEL_NAMES
 from waveforge_builtin.readers.netcdf import cf
 from waveforge_builtin.readers.netcdf.packing import outside_valid_range, unpacked
 from waveforge_builtin.readers.netcdf.spectra import find_spectrum, spectral_values
 from waveforge_builtin.readers.netcdf.times import decode_time
 from waveforge_builtin.readers.netcdf.variables import conversion, find_variables
-from waveforge_builtin.readers.units import CARTESIAN, TOWARDS, Unit
-from waveforge_builtin.readers.vocabulary import MODEL_NAMES
 
 _KEPT = {*WAVES, "wspd", "wdir"} - {"flux"}
 

@@ -9,7 +9,17 @@ import xarray as xr
 
 from waveforge.plugin import VARIABLES, InputError
 from waveforge.plugin.reading import MAX_BYTES, SPREAD, Document, GuidanceRecords, needs_guidance
-from waveforge_builtin.readers.bad_lines import quoted
+from waveforge_builtin.readers.common.bad_lines import quoted
+from waveforge_builtin.readers.common.place import by_station, position_of
+from waveforge_builtin.readers.common.sea_points import Position, nearest_sea_points
+from waveforge_builtin.readers.common.units import SECONDS, describe
+from waveforge_builtin.readers.common.vocabulary import (
+    ISSUE_NAMES,
+    MODEL_NAMES,
+    REFERENCE_TIME,
+    REFERENCE_TIME_WARNING,
+    key,
+)
 from waveforge_builtin.readers.netcdf import cf
 from waveforge_builtin.readers.netcdf.ensemble import member_axis, spread_candidates, spreads_of, with_plain_means
 from waveforge_builtin.readers.netcdf.fields import convert_field, valid_part
@@ -18,10 +28,6 @@ from waveforge_builtin.readers.netcdf.spectra import find_spectrum, spectral_val
 from waveforge_builtin.readers.netcdf.stations import as_text, station_attribute, station_ids
 from waveforge_builtin.readers.netcdf.times import decode_time
 from waveforge_builtin.readers.netcdf.variables import chosen_variables, conversion, find_variables
-from waveforge_builtin.readers.place import by_station, position_of
-from waveforge_builtin.readers.sea_points import Position, nearest_sea_points
-from waveforge_builtin.readers.units import SECONDS, describe
-from waveforge_builtin.readers.vocabulary import ISSUE_NAMES, MODEL_NAMES, REFERENCE_TIME, REFERENCE_TIME_WARNING, key
 
 _MAX_VALUES = MAX_BYTES // 16
 _LEAD_NAMES = ("forecastperiod", "step", "lead", "leadtime", "leadh", "forecasthour", "predictiontimedelta")

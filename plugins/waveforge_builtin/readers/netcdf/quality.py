@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from waveforge.plugin.reading import WAVES, Document
-from waveforge_builtin.readers import flags
-from waveforge_builtin.readers.flags import FAIL, GOOD, ROW_FLAG, SUSPECT, UNCHECKED
+from waveforge_builtin.readers.common import flags
+from waveforge_builtin.readers.common.flags import FAIL, GOOD, ROW_FLAG, SUSPECT, UNCHECKED
+from waveforge_builtin.readers.common.vocabulary import NO_COLUMN, key
 from waveforge_builtin.readers.netcdf.cf import described
 from waveforge_builtin.readers.netcdf.variables import chosen_name
-from waveforge_builtin.readers.vocabulary import NO_COLUMN, key
 
 _AGGREGATE = re.compile("(?i)agg|primary|rollup")
 _FAULT = re.compile(r"(?i)range|spike|valid_(min|max)|stuck|flat|gross|error|exceed")

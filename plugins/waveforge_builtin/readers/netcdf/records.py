@@ -8,19 +8,19 @@ import xarray as xr
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import WAVES, Document, Records
-from waveforge_builtin.readers.bad_lines import column_option
-from waveforge_builtin.readers.calendar import NAT
-from waveforge_builtin.readers.flags import FAIL, UNCHECKED, worst
+from waveforge_builtin.readers.common.bad_lines import column_option
+from waveforge_builtin.readers.common.calendar import NAT
+from waveforge_builtin.readers.common.flags import FAIL, UNCHECKED, worst
+from waveforge_builtin.readers.common.place import by_station, clashes, jumps_warning, position_of, repeats_warning
+from waveforge_builtin.readers.common.units import convert
+from waveforge_builtin.readers.common.vocabulary import NO_COLUMN
 from waveforge_builtin.readers.netcdf import cf, times
 from waveforge_builtin.readers.netcdf.packing import outside_valid_range
 from waveforge_builtin.readers.netcdf.quality import flags_of
 from waveforge_builtin.readers.netcdf.selection import Source, variables_found
 from waveforge_builtin.readers.netcdf.spectra import Spectrum, spectral_values
 from waveforge_builtin.readers.netcdf.stations import UNNAMED, station_attribute
-from waveforge_builtin.readers.place import by_station, clashes, jumps_warning, position_of, repeats_warning
 from waveforge_builtin.readers.table.zones import to_utc
-from waveforge_builtin.readers.units import convert
-from waveforge_builtin.readers.vocabulary import NO_COLUMN
 
 
 class AxisReader:

@@ -9,13 +9,13 @@ import xarray as xr
 
 from waveforge.plugin import VARIABLES, InputError
 from waveforge.plugin.reading import Document
-from waveforge_builtin.readers.bad_lines import inventory, listing
+from waveforge_builtin.readers.common.bad_lines import inventory, listing
+from waveforge_builtin.readers.common.phrases import may_be_height
+from waveforge_builtin.readers.common.rivals import Series, report_second_height, report_vague, second_height
+from waveforge_builtin.readers.common.units import Unit, convert, describe
+from waveforge_builtin.readers.common.vocabulary import DIALECTS, dialect_of, key
 from waveforge_builtin.readers.netcdf import cf
 from waveforge_builtin.readers.netcdf.variables import Candidate, candidates, chosen_variables, conversion
-from waveforge_builtin.readers.phrases import may_be_height
-from waveforge_builtin.readers.rivals import Series, report_second_height, report_vague, second_height
-from waveforge_builtin.readers.units import Unit, convert, describe
-from waveforge_builtin.readers.vocabulary import DIALECTS, dialect_of, key
 
 _PER_BAND = re.compile("(?i)freq|band|dir|^f$")
 

@@ -10,7 +10,8 @@ import xarray as xr
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import WAVES, Document, Records
-from waveforge_builtin.readers.bad_lines import column_option
+from waveforge_builtin.readers.common.bad_lines import column_option
+from waveforge_builtin.readers.common.vocabulary import NO_COLUMN, declared_as
 from waveforge_builtin.readers.netcdf import stations, times
 from waveforge_builtin.readers.netcdf.cf import with_usual_attributes
 from waveforge_builtin.readers.netcdf.forecasts import refuse_forecasts
@@ -18,7 +19,6 @@ from waveforge_builtin.readers.netcdf.opening import MAX_VALUES, too_large
 from waveforge_builtin.readers.netcdf.records import AxisReader
 from waveforge_builtin.readers.netcdf.selection import note_left_out, offered, select, variables_found
 from waveforge_builtin.readers.netcdf.spectra import find_spectrum
-from waveforge_builtin.readers.vocabulary import NO_COLUMN, declared_as
 
 _MAX_VALUES = MAX_VALUES
 _MAX_PADDING = 30

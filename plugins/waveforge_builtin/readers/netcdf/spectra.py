@@ -9,11 +9,11 @@ import xarray as xr
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import bulk_parameters
-from waveforge_builtin.readers.bad_lines import quoted
+from waveforge_builtin.readers.common.bad_lines import quoted
+from waveforge_builtin.readers.common.units import Unit, convert, unit_of
+from waveforge_builtin.readers.common.vocabulary import key
 from waveforge_builtin.readers.netcdf.cf import described
 from waveforge_builtin.readers.netcdf.variables import conventions, conversion
-from waveforge_builtin.readers.units import Unit, convert, unit_of
-from waveforge_builtin.readers.vocabulary import key
 
 _DENSITY = re.compile(r"variancespectraldensity$|^spectralwavedensity$|^(wave)?(energy|variance)density$|^efth?$|^ef$")
 _PER_HERTZ = re.compile(r"(?:m2|mm|met(?:er|re)s?(?:2|met(?:er|re)))(?:s|seconds?|(?:per)?(?:hz|hertz)1?)(.*)")

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from waveforge.plugin import InputError
+from waveforge_builtin.readers.common.vocabulary import NO_COLUMN, key
 from waveforge_builtin.readers.netcdf import cf
-from waveforge_builtin.readers.vocabulary import NO_COLUMN, key
 
 UNNAMED = "\x1f"
 """Starts the label of a station that has only a number within its file."""

@@ -10,8 +10,8 @@ import xarray as xr
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import EARLIEST, LATEST, offset_of, zone_named
-from waveforge_builtin.readers.bad_lines import quoted
-from waveforge_builtin.readers.calendar import roundest, since
+from waveforge_builtin.readers.common.bad_lines import quoted
+from waveforge_builtin.readers.common.calendar import roundest, since
 from waveforge_builtin.readers.netcdf.cf import described
 from waveforge_builtin.readers.table.zones import is_local, zone_in, zone_of_cell
 

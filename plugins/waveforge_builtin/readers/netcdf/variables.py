@@ -9,11 +9,10 @@ import xarray as xr
 
 from waveforge.plugin import VARIABLES, InputError, suggest
 from waveforge.plugin.reading import WAVES
-from waveforge_builtin.readers import phrases
-from waveforge_builtin.readers.bad_lines import column_option, quoted
-from waveforge_builtin.readers.flags import ROW_FLAG, flag_options
-from waveforge_builtin.readers.netcdf.cf import described
-from waveforge_builtin.readers.units import (
+from waveforge_builtin.readers.common import phrases
+from waveforge_builtin.readers.common.bad_lines import column_option, quoted
+from waveforge_builtin.readers.common.flags import ROW_FLAG, flag_options
+from waveforge_builtin.readers.common.units import (
     CARTESIAN,
     OPPOSITE,
     TOWARDS,
@@ -26,7 +25,17 @@ from waveforge_builtin.readers.units import (
     pointing,
     unit_of,
 )
-from waveforge_builtin.readers.vocabulary import DECLARE, NO_COLUMN, PLAIN, VAGUE, Meaning, declared_as, key, split_name
+from waveforge_builtin.readers.common.vocabulary import (
+    DECLARE,
+    NO_COLUMN,
+    PLAIN,
+    VAGUE,
+    Meaning,
+    declared_as,
+    key,
+    split_name,
+)
+from waveforge_builtin.readers.netcdf.cf import described
 
 _ROLES = ("time", "station", "issued", ROW_FLAG)
 _CARTESIAN = re.compile("(?i)cartesian|(counter|anti).?clockwise")

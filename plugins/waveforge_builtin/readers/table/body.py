@@ -8,7 +8,7 @@ import numpy as np
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import MAX_LINES, Document
-from waveforge_builtin.readers.bad_lines import BadLines, cut_off, inventory, quoted
+from waveforge_builtin.readers.common.bad_lines import BadLines, cut_off, inventory, quoted
 from waveforge_builtin.readers.table.columns import Layout
 from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.table.labels import parse_label

@@ -4,15 +4,15 @@ import re
 from dataclasses import dataclass, field, replace
 
 from waveforge.plugin import VARIABLES, InputError, suggest
-from waveforge_builtin.readers.bad_lines import column_option, quoted
-from waveforge_builtin.readers.flags import flag_options
+from waveforge_builtin.readers.common.bad_lines import column_option, quoted
+from waveforge_builtin.readers.common.flags import flag_options
+from waveforge_builtin.readers.common.units import TOWARDS, Unit, as_chosen, as_named, known_units, pointing, unit_of
+from waveforge_builtin.readers.common.vocabulary import DECLARE, NO_COLUMN, dialect_of, key, words
 from waveforge_builtin.readers.table.conventions import BOTH_WAYS, convention_in_label, convention_in_title
 from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.table.labels import LONG_ROLES, ROLE_NAMES, bare, is_number, parse_label, role_of
 from waveforge_builtin.readers.table.profiles import is_swan
 from waveforge_builtin.readers.table.title import unit_in_title
-from waveforge_builtin.readers.units import TOWARDS, Unit, as_chosen, as_named, known_units, pointing, unit_of
-from waveforge_builtin.readers.vocabulary import DECLARE, NO_COLUMN, dialect_of, key, words
 
 _MOST_RIVALS = 10
 _WITH_UNIT = re.compile(r"[-+\d.,]+ ?([a-zA-Z°][a-zA-Z°/]*)")

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 
 from waveforge.plugin import VARIABLES
-from waveforge_builtin.readers.phrases import concepts_in, convention, hinted, is_part_of_the_sea, is_wind_sea
+from waveforge_builtin.readers.common.phrases import concepts_in, convention, hinted, is_part_of_the_sea, is_wind_sea
+from waveforge_builtin.readers.common.vocabulary import VAGUE
 from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.table.labels import bare, role_of
 from waveforge_builtin.readers.table.title import mention_of, statements
-from waveforge_builtin.readers.vocabulary import VAGUE
 
 BOTH_WAYS = "from and to"
 

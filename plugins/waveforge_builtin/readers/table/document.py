@@ -12,9 +12,10 @@ import numpy as np
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import Document, GuidanceRecords, Reader, Records, needs_guidance
-from waveforge_builtin.readers.bad_lines import BadLines, quoted
-from waveforge_builtin.readers.phrases import concepts_in
-from waveforge_builtin.readers.place import clashes
+from waveforge_builtin.readers.common.bad_lines import BadLines, quoted
+from waveforge_builtin.readers.common.phrases import concepts_in
+from waveforge_builtin.readers.common.place import clashes
+from waveforge_builtin.readers.common.vocabulary import NO_COLUMN, REFERENCE_TIME, REFERENCE_TIME_WARNING, key
 from waveforge_builtin.readers.table.body import valid_rows
 from waveforge_builtin.readers.table.columns import Layout, find_layout
 from waveforge_builtin.readers.table.ensemble import Part, as_statistic, ensemble_parts
@@ -27,7 +28,6 @@ from waveforge_builtin.readers.table.records import positions, readings
 from waveforge_builtin.readers.table.sheets import Sheet, sheets
 from waveforge_builtin.readers.table.side_by_side import views
 from waveforge_builtin.readers.table.time_columns import settle_time, time_columns
-from waveforge_builtin.readers.vocabulary import NO_COLUMN, REFERENCE_TIME, REFERENCE_TIME_WARNING, key
 
 _PART_OF_A_RECORD = re.compile(
     r"(?i)(sheet|tabelle|feuil|hoja|blad|data|part|q)? ?\d?|.*(19|20)\d\d([-_ ]\d\d)?|"

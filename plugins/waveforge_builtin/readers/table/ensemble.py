@@ -7,15 +7,15 @@ import numpy as np
 
 from waveforge.plugin import VARIABLES, InputError
 from waveforge.plugin.reading import SPREAD, Document, GuidanceRecords
-from waveforge_builtin.readers.bad_lines import listing
-from waveforge_builtin.readers.ensemble_names import MAX_MEMBERS, MEAN, as_spread, member_of, split_statistic
+from waveforge_builtin.readers.common.bad_lines import listing
+from waveforge_builtin.readers.common.ensemble_names import MAX_MEMBERS, MEAN, as_spread, member_of, split_statistic
+from waveforge_builtin.readers.common.vocabulary import NO_COLUMN, key
 from waveforge_builtin.readers.table.body import Body
 from waveforge_builtin.readers.table.columns import Layout, chosen_column
 from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.table.labels import role_of
 from waveforge_builtin.readers.table.numbers import clean
 from waveforge_builtin.readers.table.side_by_side import only_columns, tag_of_height
-from waveforge_builtin.readers.vocabulary import NO_COLUMN, key
 
 Statistic = int | str | None
 """A member, `MEAN`, `SPREAD`, or None for a plain forecast."""

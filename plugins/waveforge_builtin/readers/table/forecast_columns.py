@@ -2,13 +2,13 @@
 
 import re
 
-from waveforge_builtin.readers.ensemble_names import MEMBER_AXES
+from waveforge_builtin.readers.common.ensemble_names import MEMBER_AXES
+from waveforge_builtin.readers.common.vocabulary import key
 from waveforge_builtin.readers.table.columns import Column, Layout
 from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.table.labels import TIME_ROLES
 from waveforge_builtin.readers.table.stamps import split
 from waveforge_builtin.readers.table.time_columns import dated_columns, holds_clocks
-from waveforge_builtin.readers.vocabulary import key
 
 ISSUE_HOUR = "issue hour"
 """The role of a time of day that goes with a day of issue."""

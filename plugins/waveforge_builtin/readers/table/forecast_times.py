@@ -9,13 +9,13 @@ import numpy as np
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import Document
-from waveforge_builtin.readers.bad_lines import BadLines, column_option, quoted
+from waveforge_builtin.readers.common.bad_lines import BadLines, column_option, quoted
+from waveforge_builtin.readers.common.units import SECONDS
+from waveforge_builtin.readers.common.vocabulary import words
 from waveforge_builtin.readers.table.body import Body
 from waveforge_builtin.readers.table.columns import Column, Layout
 from waveforge_builtin.readers.table.forecast_columns import ISSUE_HOUR, VALID_NAME, has_hour
 from waveforge_builtin.readers.table.numbers import clean, each, number
-from waveforge_builtin.readers.units import SECONDS
-from waveforge_builtin.readers.vocabulary import words
 
 _TIMEDELTA = re.compile(r"(?:(\d{1,4}) days?,? )?(\d{1,4}):(\d\d)(?::(\d\d))?")
 _LONGEST = 1e9

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 from waveforge.plugin import VARIABLES
-from waveforge_builtin.readers.bad_lines import check_width, inventory
+from waveforge_builtin.readers.common.bad_lines import check_width, inventory
+from waveforge_builtin.readers.common.units import unit_of
+from waveforge_builtin.readers.common.vocabulary import key
 from waveforge_builtin.readers.table.labels import FULL_HEADER, has_date, header_score, is_number, role_of
 from waveforge_builtin.readers.table.numbers import clean, is_missing, number
 from waveforge_builtin.readers.table.rows import fitted, has_content, header_cells, is_readings, is_units, stamp_column
 from waveforge_builtin.readers.table.sheets import HEADER_WITHIN, Row, Sheet
-from waveforge_builtin.readers.units import unit_of
-from waveforge_builtin.readers.vocabulary import key
 
 HIDDEN = "\0"
 """The name of a column that is not to be seen, such as another sensor's."""

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from waveforge.plugin import VARIABLES
-from waveforge_builtin.readers.bad_lines import MAX_COLUMNS
+from waveforge_builtin.readers.common.bad_lines import MAX_COLUMNS
 from waveforge_builtin.readers.table.json_members import NAME_KEYS, are_scalars, as_text, is_time
 from waveforge_builtin.readers.table.labels import TIME_ROLES, role_of
 

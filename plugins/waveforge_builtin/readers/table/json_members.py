@@ -4,9 +4,9 @@ import re
 from functools import lru_cache
 from typing import Any
 
+from waveforge_builtin.readers.common.vocabulary import key, words
 from waveforge_builtin.readers.table import stamps
 from waveforge_builtin.readers.table.labels import role_of
-from waveforge_builtin.readers.vocabulary import key, words
 
 WRAPPER = re.compile(
     "data|values?|properties|fields|attributes|attrs|measurements|observations?|readings|results?|records|items|rows"

@@ -5,7 +5,8 @@ from functools import lru_cache
 from typing import Any
 
 from waveforge.plugin import VARIABLES, InputError
-from waveforge_builtin.readers.phrases import concepts_in, is_part_of_the_sea
+from waveforge_builtin.readers.common.phrases import concepts_in, is_part_of_the_sea
+from waveforge_builtin.readers.common.vocabulary import key
 from waveforge_builtin.readers.table.json_columns import Scope
 from waveforge_builtin.readers.table.json_members import (
     ROW_KEYS,
@@ -17,7 +18,6 @@ from waveforge_builtin.readers.table.json_members import (
     take_units,
 )
 from waveforge_builtin.readers.table.labels import role_of
-from waveforge_builtin.readers.vocabulary import key
 
 Record = dict[tuple[str, str], str]
 """Text by name and unit."""

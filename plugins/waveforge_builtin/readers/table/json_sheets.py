@@ -10,7 +10,7 @@ from typing import Any
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import MAX_LINES, Document
 from waveforge.plugin.text import decode
-from waveforge_builtin.readers.bad_lines import check_width
+from waveforge_builtin.readers.common.bad_lines import check_width
 from waveforge_builtin.readers.table.json_records import Record, tables_in
 from waveforge_builtin.readers.table.sheets import Sheet
 

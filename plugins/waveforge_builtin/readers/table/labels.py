@@ -5,11 +5,11 @@ from functools import lru_cache
 
 from waveforge.plugin import VARIABLES
 from waveforge.plugin.reading import declared
-from waveforge_builtin.readers.bad_lines import MAX_COLUMNS
-from waveforge_builtin.readers.ensemble_names import split_statistic
-from waveforge_builtin.readers.phrases import named
-from waveforge_builtin.readers.units import plain_degrees, unit_of
-from waveforge_builtin.readers.vocabulary import DIALECTS, ISSUE_NAMES, key, split_name
+from waveforge_builtin.readers.common.bad_lines import MAX_COLUMNS
+from waveforge_builtin.readers.common.ensemble_names import split_statistic
+from waveforge_builtin.readers.common.phrases import named
+from waveforge_builtin.readers.common.units import plain_degrees, unit_of
+from waveforge_builtin.readers.common.vocabulary import DIALECTS, ISSUE_NAMES, key, split_name
 
 ROLE_NAMES = {
     "time": """datetime timestamp time date_and_time date_heure datum_zeit datum_tijd fecha_hora data_hora data_ora

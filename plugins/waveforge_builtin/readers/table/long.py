@@ -6,14 +6,14 @@ from dataclasses import replace
 
 from waveforge.plugin import VARIABLES, InputError
 from waveforge.plugin.reading import WAVES, Document
-from waveforge_builtin.readers.flags import subject_of
+from waveforge_builtin.readers.common.flags import subject_of
+from waveforge_builtin.readers.common.vocabulary import NO_COLUMN, key
 from waveforge_builtin.readers.table.columns import chosen_column
 from waveforge_builtin.readers.table.header import HIDDEN, Header
 from waveforge_builtin.readers.table.labels import LONG_ROLES, bare, parse_label, role_of
 from waveforge_builtin.readers.table.numbers import clean, number
 from waveforge_builtin.readers.table.sheets import Row
 from waveforge_builtin.readers.table.title import quantity_in_title
-from waveforge_builtin.readers.vocabulary import NO_COLUMN, key
 
 _MAX_PARAMETERS = 200
 

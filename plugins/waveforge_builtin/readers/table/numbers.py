@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from waveforge.plugin import VARIABLES
-from waveforge_builtin.readers.units import COMPASS, Unit, unit_of
+from waveforge_builtin.readers.common.units import COMPASS, Unit, unit_of
 
 UNREADABLE = np.inf
 """What a cell that is neither a number nor a missing marker is read as."""

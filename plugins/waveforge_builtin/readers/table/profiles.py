@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from waveforge.plugin.reading import WAVES
-from waveforge_builtin.readers.flags import FAIL, GOOD, SUSPECT
+from waveforge_builtin.readers.common.flags import FAIL, GOOD, SUSPECT
+from waveforge_builtin.readers.common.vocabulary import key
 from waveforge_builtin.readers.table.header import Header
-from waveforge_builtin.readers.vocabulary import key
 
 _DIRECTIONS = ("dp", "dm", "spread")
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from waveforge.plugin import VARIABLES
 from waveforge.plugin.reading import WAVES, Document
-from waveforge_builtin.readers import flags
-from waveforge_builtin.readers.flags import FAIL, GOOD, ROW_FLAG, UNCHECKED
+from waveforge_builtin.readers.common import flags
+from waveforge_builtin.readers.common.flags import FAIL, GOOD, ROW_FLAG, UNCHECKED
+from waveforge_builtin.readers.common.vocabulary import NO_COLUMN, key
 from waveforge_builtin.readers.table.columns import Column, chosen_column
 from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.table.labels import bare, role_of
 from waveforge_builtin.readers.table.numbers import clean, each, number
 from waveforge_builtin.readers.table.profiles import Profile
-from waveforge_builtin.readers.vocabulary import NO_COLUMN, key
 
 _FALSE = ("0", "false", "no", "n")
 

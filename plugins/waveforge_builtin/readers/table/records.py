@@ -7,12 +7,14 @@ import numpy as np
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import Document, GuidanceRecords, Reader, Records
-from waveforge_builtin.readers.bad_lines import BadLines, column_option, listing
-from waveforge_builtin.readers.calendar import NAT
-from waveforge_builtin.readers.flags import FAIL, UNCHECKED, worst
-from waveforge_builtin.readers.phrases import may_be_height
-from waveforge_builtin.readers.place import by_station, clashes, jumps_warning, position_of, repeats_warning
-from waveforge_builtin.readers.rivals import second_height
+from waveforge_builtin.readers.common.bad_lines import BadLines, column_option, listing
+from waveforge_builtin.readers.common.calendar import NAT
+from waveforge_builtin.readers.common.flags import FAIL, UNCHECKED, worst
+from waveforge_builtin.readers.common.phrases import may_be_height
+from waveforge_builtin.readers.common.place import by_station, clashes, jumps_warning, position_of, repeats_warning
+from waveforge_builtin.readers.common.rivals import second_height
+from waveforge_builtin.readers.common.units import describe
+from waveforge_builtin.readers.common.vocabulary import NO_COLUMN, dialect_of, key, words
 from waveforge_builtin.readers.table.body import Body, fill_merged_cells, read_body
 from waveforge_builtin.readers.table.columns import Column, Layout
 from waveforge_builtin.readers.table.ensemble import by_member
@@ -27,8 +29,6 @@ from waveforge_builtin.readers.table.side_by_side import tag_of_height
 from waveforge_builtin.readers.table.time_columns import time_columns
 from waveforge_builtin.readers.table.times import TimeParser
 from waveforge_builtin.readers.table.values import read_values, report_convention
-from waveforge_builtin.readers.units import describe
-from waveforge_builtin.readers.vocabulary import NO_COLUMN, dialect_of, key, words
 
 
 def positions(header: Header, layout: Layout, bad_lines: BadLines, document: Document) -> list[Records]:

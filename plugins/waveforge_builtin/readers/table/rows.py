@@ -4,10 +4,10 @@ import re
 from functools import lru_cache
 
 from waveforge.plugin.reading import WAVES
-from waveforge_builtin.readers.phrases import concepts_in, is_part_of_the_sea, is_wind_sea
+from waveforge_builtin.readers.common.phrases import concepts_in, is_part_of_the_sea, is_wind_sea
+from waveforge_builtin.readers.common.vocabulary import key, words
 from waveforge_builtin.readers.table.labels import TIME_ROLES, bare, parse_label, role_of
 from waveforge_builtin.readers.table.numbers import clean
-from waveforge_builtin.readers.vocabulary import key, words
 
 
 def stamp_column(names: list[str]) -> int | None:

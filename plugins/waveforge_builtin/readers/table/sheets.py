@@ -11,7 +11,7 @@ from typing import Any
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import MAX_BYTES, Document
-from waveforge_builtin.readers.bad_lines import check_width
+from waveforge_builtin.readers.common.bad_lines import check_width
 from waveforge_builtin.readers.table.labels import FULL_HEADER
 
 Row = tuple[int, list[str]]

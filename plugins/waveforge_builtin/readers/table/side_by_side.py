@@ -8,15 +8,15 @@ from itertools import accumulate
 
 from waveforge.plugin import VARIABLES, InputError
 from waveforge.plugin.reading import WAVES, Document, needs_guidance
-from waveforge_builtin.readers.bad_lines import column_option, listing
-from waveforge_builtin.readers.flags import subject_of
-from waveforge_builtin.readers.phrases import concepts_in, is_wind_sea, may_be_height
+from waveforge_builtin.readers.common.bad_lines import column_option, listing
+from waveforge_builtin.readers.common.flags import subject_of
+from waveforge_builtin.readers.common.phrases import concepts_in, is_wind_sea, may_be_height
+from waveforge_builtin.readers.common.units import unit_of
+from waveforge_builtin.readers.common.vocabulary import key, words
 from waveforge_builtin.readers.table.header import HIDDEN, Header
 from waveforge_builtin.readers.table.labels import TIME_ROLES, bare, is_number, parse_label, role_of
 from waveforge_builtin.readers.table.numbers import clean
 from waveforge_builtin.readers.table.sheets import Row
-from waveforge_builtin.readers.units import unit_of
-from waveforge_builtin.readers.vocabulary import key, words
 
 _NO_STATION = re.compile(r"raw|pred\w*|forecast|fc|fcst|model\w*|sim\w*|obs|hindcast|in|inch|inches|yd|yards")
 _PARTS_OF_THE_SEA = re.compile(r"(total|combined|wind|primary|secondary)? ?(sea|swell|waves?)? ?\d?")

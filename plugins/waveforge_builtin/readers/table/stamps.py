@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from waveforge.plugin.reading import offset_of
+from waveforge_builtin.readers.common.vocabulary import words
 from waveforge_builtin.readers.table.numbers import clean
-from waveforge_builtin.readers.vocabulary import words
 
 YEAR_FIRST, YEAR_LAST, SHORT_YEAR_LAST = 0, 1, 2
 """A date is (form, year, month, day). In the last two forms, which of the two is the month is yet to be decided."""

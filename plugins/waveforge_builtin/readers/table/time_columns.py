@@ -8,13 +8,13 @@ import numpy as np
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import offset_of
+from waveforge_builtin.readers.common.vocabulary import key
 from waveforge_builtin.readers.table import stamps
 from waveforge_builtin.readers.table.columns import Column, Layout
 from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.table.labels import TIME_ROLES, role_of
 from waveforge_builtin.readers.table.numbers import number
 from waveforge_builtin.readers.table.zones import is_local, zone_in, zone_of_cell
-from waveforge_builtin.readers.vocabulary import key
 
 _PARTS = {"month": "m", "day": "d", "hour": "h", "minute": "m", "second": "s"}
 _LIMITS = {"year": (1900, 2099), "month": (1, 12), "day": (1, 31), "hour": (0, 24)}

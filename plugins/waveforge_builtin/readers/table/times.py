@@ -8,8 +8,9 @@ import numpy as np
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import Document, Reader, zone_named
-from waveforge_builtin.readers.bad_lines import BadLines, quoted
-from waveforge_builtin.readers.calendar import clock, compose, roundest, since
+from waveforge_builtin.readers.common.bad_lines import BadLines, quoted
+from waveforge_builtin.readers.common.calendar import clock, compose, roundest, since
+from waveforge_builtin.readers.common.units import SECONDS
 from waveforge_builtin.readers.table import stamps
 from waveforge_builtin.readers.table.body import Body
 from waveforge_builtin.readers.table.columns import Column
@@ -20,7 +21,6 @@ from waveforge_builtin.readers.table.profiles import Profile
 from waveforge_builtin.readers.table.time_columns import name_the_time
 from waveforge_builtin.readers.table.title import zone_in_title
 from waveforge_builtin.readers.table.zones import is_local, to_utc, uses_offset, zone_in, zone_of_cell
-from waveforge_builtin.readers.units import SECONDS
 
 _UNIX = np.datetime64("1970-01-01", "s")
 _COUNTS = (

@@ -4,11 +4,11 @@ import re
 from datetime import tzinfo
 
 from waveforge.plugin import VARIABLES
-from waveforge_builtin.readers.phrases import concepts_in
+from waveforge_builtin.readers.common.phrases import concepts_in
+from waveforge_builtin.readers.common.units import Unit, unit_of
 from waveforge_builtin.readers.table.labels import role_of
 from waveforge_builtin.readers.table.numbers import clean
 from waveforge_builtin.readers.table.zones import is_local, uses_offset, zone_of_cell, zones_in
-from waveforge_builtin.readers.units import Unit, unit_of
 
 _ZONE_KEY = re.compile(
     r"(?i)(local[ _]?)?(time[ _-]?zone|(utc|gmt|time|tz)[ _-]?offset|offset (from|to) (utc|gmt)"

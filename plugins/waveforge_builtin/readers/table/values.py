@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from waveforge.plugin.reading import Document
-from waveforge_builtin.readers.bad_lines import BadLines, column_option, quoted
-from waveforge_builtin.readers.rivals import Series, report_second_height, report_vague
+from waveforge_builtin.readers.common.bad_lines import BadLines, column_option, quoted
+from waveforge_builtin.readers.common.rivals import Series, report_second_height, report_vague
+from waveforge_builtin.readers.common.units import as_measured, convert
 from waveforge_builtin.readers.table.body import Body
 from waveforge_builtin.readers.table.columns import Column, Layout
 from waveforge_builtin.readers.table.header import Header
 from waveforge_builtin.readers.table.numbers import UNREADABLE, clean, each, reading
 from waveforge_builtin.readers.table.profiles import Profile
-from waveforge_builtin.readers.units import as_measured, convert
 
 
 def read_values(

@@ -9,8 +9,8 @@ import numpy as np
 
 from waveforge.plugin import InputError
 from waveforge.plugin.reading import offset_of, zone_named
-from waveforge_builtin.readers.units import SECONDS
-from waveforge_builtin.readers.vocabulary import split_name
+from waveforge_builtin.readers.common.units import SECONDS
+from waveforge_builtin.readers.common.vocabulary import split_name
 
 _STATED = re.compile(
     r"(?<![a-z])(?:UTC|GMT) ?([-+]) ?(\d[\d:.,]*\d|\d)|[(\[ ]([-+])([\d:]+)[)\]]|\s([-+])(\d\d:\d\d)\b", re.IGNORECASE

@@ -1,0 +1,1 @@
+"""What several readers share: names, units, flags, times and positions."""

@@ -1,0 +1,1 @@
+"""Charts, as SVG for a page and on matplotlib axes."""

@@ -1,0 +1,1 @@
+"""Numbers, warnings and verdicts in a reader's words and units."""

@@ -1,0 +1,1 @@
+"""Finding damage, repairing it, and condensing old records."""

@@ -1,0 +1,1 @@
+"""A station's readings, and the rules by which new ones are merged in."""
