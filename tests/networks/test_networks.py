@@ -12,13 +12,14 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
+from waveforge.learning.networks import runtime
+from waveforge.learning.networks.features import Examples, Features, Inputs, neighbours, trailing_means
+from waveforge.learning.networks.options import forced_epochs, forcing_probability
+from waveforge.learning.networks.scaling import Scaler
+from waveforge.learning.networks.skip import LinearPath
 from waveforge.plugin import Channel, InputError, Samples, Task, Windows
 from waveforge.plugin.state import dump_state, load_state
-from waveforge_builtin.models.networks import Lstm, Rnn, Seq2Seq, runtime
-from waveforge_builtin.models.networks.features import Examples, Features, Inputs, neighbours, trailing_means
-from waveforge_builtin.models.networks.options import forced_epochs, forcing_probability
-from waveforge_builtin.models.networks.scaling import Scaler
-from waveforge_builtin.models.networks.skip import LinearPath
+from waveforge_builtin.models.networks import Lstm, Rnn, Seq2Seq
 
 NAN = np.nan
 HS, TZ = Channel("a", "hs", positive=True), Channel("a", "tz", positive=True)
@@ -128,7 +129,7 @@ class TestArithmetic:
         np.testing.assert_allclose(layer.context(state, keys, memory), [[4.71597, 0.642015]], atol=1e-4)
 
     def test_penalties_and_the_share_of_active_weights(self, tf):
-        from waveforge_builtin.models.networks.objective import active_share, penalty
+        from waveforge.learning.networks.objective import active_share, penalty
 
         kernels = [floats([[1, -2]]), floats([[0.5], [0]])]
         assert float(penalty(kernels, 0, 0.1)) == pytest.approx(0.525)
@@ -140,7 +141,7 @@ class TestArithmetic:
         ("name", "total"), [("mse", 1.25), ("mae", 1.5), ("mape", 1.5), ("maape", math.pi / 4 + math.atan(0.5))]
     )
     def test_losses_are_physical_and_skip_gaps(self, tf, name, total):
-        from waveforge_builtin.models.networks.objective import Loss
+        from waveforge.learning.networks.objective import Loss
 
         loss = Loss(
             name, Scaler(np.array([True]), floats([0]), floats([1]), floats([0])), floats([2]), np.array([True])
@@ -157,7 +158,7 @@ class TestArithmetic:
     def test_optimizers(self, tf, optimizer, moved):
         import keras
 
-        from waveforge_builtin.models.networks.trainer import make_optimizer
+        from waveforge.learning.networks.trainer import make_optimizer
 
         settings = {"optimizer": optimizer, "learning_rate": 0.1, "beta1": 0.5, "beta2": 0.5, "clip_norm": 0}
         rule, weight = make_optimizer(Lstm.Options(**settings)), keras.Variable(0.0)
@@ -391,7 +392,7 @@ class TestDevice:
         from keras.src.backend.tensorflow.rnn import _do_lstm_arguments_support_cudnn as qualifies
 
         example = Inputs(*(np.zeros(shape) for shape in ((1, 4, 3), (1, 2), (1, 2), (1, 5, 2), (1, 5, 2), (1, 5, 0))))
-        network = Seq2Seq({"layers": 2}, FORECAST)._network(example, "/GPU:0")
+        network = Seq2Seq({"layers": 2}, FORECAST).network(example, "/GPU:0")
         for layer in [*network.encoder, *network.decoder]:
             assert type(layer) is keras.layers.LSTM
             assert qualifies(layer.activation, layer.recurrent_activation, layer.unroll, layer.use_bias)
@@ -399,7 +400,7 @@ class TestDevice:
 
     def test_tensorflow_starts_late_and_silently(self):
         script = (
-            "import sys; from waveforge_builtin.models.networks import runtime; "
+            "import sys, waveforge_builtin.models.networks; from waveforge.learning.networks import runtime; "
             "assert 'tensorflow' not in sys.modules; runtime.select_device('auto'); "
             "import tensorflow as tf; tf.function(tf.matmul)(tf.eye(2), tf.eye(2)); sys.stderr.write('still heard')"
         )

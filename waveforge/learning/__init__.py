@@ -1,4 +1,4 @@
-"""Methods that models share: features, ridge regression, the search for neighbours and the use of guidance."""
+"""Methods that models share: features, ridge regression, Keras training, the search for neighbours and guidance."""
 
 from waveforge.learning.arrays import OUTLIER, Table, gram, log_offset_fraction, log_positive, observed_mean, thin
 from waveforge.learning.blending import blend_weights
@@ -7,6 +7,8 @@ from waveforge.learning.features import CYCLES, FeatureTable, harmonics, running
 from waveforge.learning.guidance.correction import Correction, corrections, merge
 from waveforge.learning.guidance.stage import guided
 from waveforge.learning.neighbours import NeighbourSearch
+from waveforge.learning.networks.model import KerasModel
+from waveforge.learning.networks.runtime import select_device
 from waveforge.learning.regression.anchors import Anchored, choose_anchors, observed
 from waveforge.learning.regression.regressor import Regressor
 from waveforge.learning.regression.scikit_learn import SklearnModel
@@ -20,6 +22,7 @@ __all__ = [
     "Correction",
     "Design",
     "FeatureTable",
+    "KerasModel",
     "NeighbourSearch",
     "Regressor",
     "SklearnModel",
@@ -41,6 +44,7 @@ __all__ = [
     "observed",
     "observed_mean",
     "running_totals",
+    "select_device",
     "solve_ridge",
     "thin",
 ]

@@ -1,4 +1,4 @@
-"""The networks, as Keras layers. Import this only after `runtime.select_device` has started TensorFlow.
+"""The recurrent networks, as Keras layers. Import this only after `runtime.select_device` has started TensorFlow.
 
 The recurrent layers keep Keras's defaults for everything that cuDNN insists on: dropout lies between the layers,
 gaps come as input features and not as a Keras mask, and no layer that it could take is unrolled.
@@ -7,49 +7,35 @@ gaps come as input features and not as a Keras mask, and no layer that it could 
 from typing import Any
 
 import keras
-import numpy as np
 import tensorflow as tf
 
+from waveforge.learning.networks.features import Inputs, stride_for
+from waveforge.learning.networks.network import Network, repeat
 from waveforge_builtin.models.networks.attention import Bahdanau, luong
-from waveforge_builtin.models.networks.features import Inputs, stride_for
-from waveforge_builtin.models.networks.options import NetworkOptions, Seq2SeqOptions
+from waveforge_builtin.models.networks.options import RecurrentOptions, Seq2SeqOptions
 from waveforge_builtin.models.networks.recurrent import single_step
 
-CONTEXT_UNITS = 8
 UNROLLED_STEPS = 100
 """A loop of up to this many steps is written out, which saves its bookkeeping. A longer one would be slow to trace."""
 
 
-class Network(keras.layers.Layer):
+class Recurrent(Network):
     """An encoder made of `recurrent` layers, and an output head. Subclasses add `forecast`."""
 
-    def __init__(self, options: NetworkOptions, example: Inputs, seed: int, recurrent: type) -> None:
-        super().__init__()
-        self.options = options
-        self.leads, self.targets = example.base.shape[1:]
-        self.rng = np.random.default_rng(seed)
-        self.summary = self._dense(example.context.shape[1], CONTEXT_UNITS, "tanh") if options.context else None
-        _, steps, width = example.sequence.shape
+    options: RecurrentOptions
+
+    def __init__(self, options: RecurrentOptions, example: Inputs, seed: int, recurrent: type) -> None:
+        super().__init__(options, example, seed)
+        steps, width = self.sequence_shape
         looped = recurrent is keras.layers.SimpleRNN or options.activation != "tanh"
         unroll = looped and steps <= UNROLLED_STEPS
-        self.encoder = self._stack(width + CONTEXT_UNITS * options.context, recurrent, unroll)
+        self.encoder = self._stack(width, recurrent, unroll)
         self.dropout = keras.layers.Dropout(options.dropout, seed=self._seed())
-
-    def forecast(self, inputs: Inputs, teacher: tf.Tensor, training: bool) -> tf.Tensor:
-        """Scaled (origin, lead, target). `teacher` has that shape too: true outputs to feed back, or NaN."""
-        raise NotImplementedError
-
-    @property
-    def kernels(self) -> list[Any]:
-        """The weights that are penalised and counted: all but the biases."""
-        return [weight for weight in self.trainable_weights if len(weight.shape) > 1]
 
     def _encode(self, inputs: Inputs, training: bool) -> tuple[tf.Tensor, list[list[tf.Tensor]]]:
         """The top layer's outputs, (origin, step, unit), and the last state of every layer."""
-        values = inputs.sequence
+        values = self.sequence(inputs)
         states: list[list[tf.Tensor]] = []
-        if self.summary is not None:
-            values = tf.concat([values, _repeat(self.summary(inputs.context), values.shape[1])], axis=2)
         for layer in self.encoder:
             if states:
                 values = self.dropout(values, training=training)
@@ -65,8 +51,7 @@ class Network(keras.layers.Layer):
 
     def _add_head(self, width: int, outputs: int) -> None:
         hidden = self.options.dense_units
-        # Behind a skip path the output starts at 0, so training sets out from that path's forecast.
-        output = self._dense(hidden or width, outputs, zero=self.options.skip != "none")
+        output = self._output(hidden or width, outputs)
         self.head = [self._dense(width, hidden, "relu"), output] if hidden else [output]
 
     def _stack(self, width: int, recurrent: type, unroll: bool = False) -> list[Any]:
@@ -87,22 +72,14 @@ class Network(keras.layers.Layer):
             width = units
         return layers
 
-    def _dense(self, width: int, units: int, activation: str | None = None, zero: bool = False) -> Any:
-        layer = keras.layers.Dense(units, activation, kernel_initializer="zeros" if zero else self._initializer())
-        layer.build((None, width))
-        return layer
-
     def _initializer(self) -> Any:
         return keras.initializers.get({"class_name": self.options.initializer, "config": {"seed": self._seed()}})
 
-    def _seed(self) -> int:
-        return int(self.rng.integers(1, 2**30))
 
-
-class Stacked(Network):
+class Stacked(Recurrent):
     """Recurrent layers, and a dense head that gives every lead at once."""
 
-    def __init__(self, options: NetworkOptions, example: Inputs, seed: int, recurrent: type) -> None:
+    def __init__(self, options: RecurrentOptions, example: Inputs, seed: int, recurrent: type) -> None:
         super().__init__(options, example, seed, recurrent)
         self._add_head(options.widths[-1], self.leads * self.targets)
 
@@ -112,7 +89,7 @@ class Stacked(Network):
         return inputs.base + inputs.gain * correction
 
 
-class EncoderDecoder(Network):
+class EncoderDecoder(Recurrent):
     """Two stacks of LSTMs. Each decoder layer starts from the last state of its encoder layer."""
 
     options: Seq2SeqOptions
@@ -146,7 +123,7 @@ class EncoderDecoder(Network):
 
     def _decode_whole(self, inputs: Inputs, memory: tf.Tensor, states: list[Any], training: bool) -> tf.Tensor:
         """When no step's input depends on the step before, each layer runs as one call, which cuDNN can take."""
-        values, base = _repeat(states[-1][0], self.steps), self._fold(inputs.base)
+        values, base = repeat(states[-1][0], self.steps), self._fold(inputs.base)
         if self.options.skip == "linear":
             values = tf.concat([values, base], axis=2)
         if inputs.guidance.shape[2]:
@@ -194,7 +171,3 @@ class EncoderDecoder(Network):
                 outputs.append(carried[0])
             return tf.stack(outputs, axis=1)
         return tf.transpose(tf.scan(step, by_step, (first, first, states))[0], (1, 0, 2))
-
-
-def _repeat(values: tf.Tensor, steps: int) -> tf.Tensor:
-    return tf.tile(values[:, None], (1, steps, 1))

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from waveforge.learning import normal_equations
-from waveforge_builtin.models.networks.features import Features
+from waveforge.learning.networks.features import Features
+from waveforge.learning.ridge import normal_equations
 
 PENALTIES = (1e-5, 1e-4, 1e-3, 1e-2, 1e-1, 1.0, 10.0)
 """Ridge penalties to choose from, for standardised features and a mean squared error."""

@@ -9,11 +9,11 @@ import keras
 import numpy as np
 import tensorflow as tf
 
+from waveforge.learning.networks.features import Examples, Inputs
+from waveforge.learning.networks.network import Network
+from waveforge.learning.networks.objective import Loss, penalty
+from waveforge.learning.networks.options import NetworkOptions
 from waveforge.plugin import InputError, log, progress
-from waveforge_builtin.models.networks.architectures import Network
-from waveforge_builtin.models.networks.features import Examples, Inputs
-from waveforge_builtin.models.networks.objective import Loss, penalty
-from waveforge_builtin.models.networks.options import NetworkOptions
 
 PREDICTION_BATCH = 256
 
@@ -116,6 +116,7 @@ class Trainer:
         with tf.GradientTape() as tape:
             error, count = self.loss.totals(self.network.forecast(inputs, teacher, training=True), observed)
             objective = error / tf.maximum(count, 1) + penalty(self.network.kernels, self.options.l1, self.options.l2)
+            objective = sum(self.network.losses, objective)  # the regularizers of its own layers
         self.optimizer.apply(tape.gradient(objective, weights), weights)
         return tf.stack([error, count])
 

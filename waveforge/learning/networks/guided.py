@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.learning import corrections, merge
+from waveforge.learning.guidance.correction import corrections, merge
+from waveforge.learning.networks.scaling import Scaler
 from waveforge.plugin import Samples, Task, Windows
-from waveforge_builtin.models.networks.scaling import Scaler
 
 DROPOUT = 0.1
 """The share of the training windows that are shown again without guidance."""

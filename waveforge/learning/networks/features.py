@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from waveforge.learning import harmonics, running_totals
+from waveforge.learning.features import harmonics, running_totals
+from waveforge.learning.networks.scaling import Scaler
 from waveforge.plugin import Task, Windows, bridge, latest
-from waveforge_builtin.models.networks.scaling import Scaler
 
 SEQUENCE_STEPS = 12
-"""Recurrent steps in a sequence when the stride is automatic."""
+"""Steps in a sequence when the stride is automatic."""
 OWN_LAGS = 48
 """Newest lags of each target that the linear path weighs one by one."""
 SPANS = (1, 2, 3, 6, 12, 24, 48, 96, 192, 360, 720, 1440, 2880, 5760)
@@ -22,7 +22,7 @@ class Features(NamedTuple):
     """Scaled float32 arrays without gaps, a row for each origin."""
 
     sequence: np.ndarray
-    """(origin, recurrent step, feature): a stride of readings, then any shares of them missing, by channel."""
+    """(origin, step, feature): a stride of readings, then any shares of them missing, by channel."""
     context: np.ndarray
     """(origin, feature): trailing means and calendar harmonics."""
     lags: np.ndarray
@@ -63,7 +63,7 @@ class Examples(NamedTuple):
 
 
 def stride_for(steps: int, wanted: int) -> int:
-    """Time steps to a recurrent step, in a sequence of `steps`."""
+    """Time steps to one step of the network, in a sequence of `steps`."""
     return min(wanted, steps) or -(-steps // SEQUENCE_STEPS)
 
 

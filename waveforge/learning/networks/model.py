@@ -1,24 +1,24 @@
-"""What the network plugins share. TensorFlow is loaded only when one is fitted or asked to predict."""
+"""The base class of Keras models. TensorFlow is loaded only when one is fitted or asked to predict."""
 
-from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from waveforge.learning import CYCLES, observed_mean, thin
+from waveforge.learning.arrays import observed_mean, thin
+from waveforge.learning.features import CYCLES
+from waveforge.learning.networks.features import Encoding, Examples, Features, Inputs, blank_station, neighbours
+from waveforge.learning.networks.guided import DROPOUT, CorrectedGuidance
+from waveforge.learning.networks.options import NetworkOptions, forced_epochs
+from waveforge.learning.networks.runtime import select_device
+from waveforge.learning.networks.scaling import Scaler
+from waveforge.learning.networks.skip import LinearPath
 from waveforge.plugin import InputError, Model, Samples, Windows, degrade, latest
-from waveforge_builtin.models.networks.features import Encoding, Examples, Features, Inputs, blank_station, neighbours
-from waveforge_builtin.models.networks.guided import DROPOUT, CorrectedGuidance
-from waveforge_builtin.models.networks.options import NetworkOptions, forced_epochs
-from waveforge_builtin.models.networks.runtime import select_device
-from waveforge_builtin.models.networks.scaling import Scaler
-from waveforge_builtin.models.networks.skip import LinearPath
 
 if TYPE_CHECKING:
-    from waveforge_builtin.models.networks.architectures import Network
-    from waveforge_builtin.models.networks.trainer import Trainer
+    from waveforge.learning.networks.network import Network
+    from waveforge.learning.networks.trainer import Trainer
 
 TRAINING_VALUES = 50_000_000
 """Values of sequences and targets held for training. A larger set is thinned evenly."""
@@ -28,14 +28,43 @@ REFIT_RATE = 0.3
 """A refit starts at this share of the learning rate of the epoch that was kept."""
 
 
-class NetworkModel(Model):
-    """Everything but the architecture: scaling, the skip path, training and saving."""
+class KerasModel(Model):
+    """A model whose subclass gives only the Keras layers, in `encode`.
+
+    This class fills gaps, scales, fits the skip path, trains with early stopping, and saves the weights as plain
+    arrays. Derive `Options` from `KerasModel.Options`, and import Keras inside the method that uses it.
+    """
 
     class Options(NetworkOptions):
         pass
 
     weights_: list[np.ndarray]
     _trainer: "Trainer | None" = None
+
+    def encode(self, sequence: Any) -> Any:
+        """Apply new Keras layers to a symbolic tensor, as in Keras's functional API. The recipe's seed reaches them.
+
+        Args:
+            sequence: (origin, step, feature) scaled inputs without gaps, the oldest step first.
+
+        Returns:
+            A tensor (origin, ...) of features. A dense layer is added that turns them into every lead and target.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define `encode`, or else `network`")
+
+    def network(self, example: Inputs, device: str) -> "Network":
+        """Build the whole network. Override this in place of `encode` for an output of your own, such as a decoder.
+
+        Args:
+            example: Inputs of the shapes that the network will get.
+            device: TensorFlow's name for the device, such as "/CPU:0".
+
+        Returns:
+            A new `waveforge.learning.networks.network.Network` with all its weights created.
+        """
+        from waveforge.learning.networks.network import EncoderNetwork
+
+        return EncoderNetwork(self.options, example, self.task.seed, self.encode)
 
     @property
     def lookback(self) -> int:
@@ -66,7 +95,7 @@ class NetworkModel(Model):
             self.linear_ = LinearPath.choose(features, scale(train.targets), held_out, scale(validation.targets))
         self.gain_ = np.ones(train.targets.shape[1:], np.float32)
         examples = self._scale_errors(self._examples(train, features, rng))
-        forced = forced_epochs(self.options.epochs, getattr(self.options, "teacher_forcing", 0), rng)
+        forced = forced_epochs(self.options.epochs, self._teacher_forcing, rng)
         if not self._encoding.targets.spread.any():  # such as a mode that no window has: any weights give the constant
             forced = forced[:1]
         self._trainer, self.weights_ = None, []
@@ -109,7 +138,7 @@ class NetworkModel(Model):
         return encoding.targets.unscale(scaled)
 
     def describe(self) -> dict[str, Any]:
-        forcing = {"teacher_forced_epochs": self.forced_epochs_} if getattr(self.options, "teacher_forcing", 0) else {}
+        forcing = {"teacher_forced_epochs": self.forced_epochs_} if self._teacher_forcing else {}
         return {
             "loss": self.loss_,
             "loss_function": self._loss_name,
@@ -120,9 +149,10 @@ class NetworkModel(Model):
             "device": "gpu" if "GPU" in self.device_ else "cpu",
         }
 
-    @abstractmethod
-    def _network(self, example: Inputs, device: str) -> "Network":
-        """A new network for inputs shaped like `example`."""
+    @property
+    def _teacher_forcing(self) -> float:
+        """Only a network that feeds its outputs back has this option."""
+        return getattr(self.options, "teacher_forcing", 0)
 
     def _within_memory(self, samples: Samples) -> Samples:
         width = self._sequence_steps * samples.channels + len(self.task.leads) * len(self.task.targets)
@@ -204,12 +234,12 @@ class NetworkModel(Model):
         device = select_device(self.options.device)
         import tensorflow as tf
 
-        from waveforge_builtin.models.networks.objective import Loss
-        from waveforge_builtin.models.networks.trainer import Trainer
+        from waveforge.learning.networks.objective import Loss
+        from waveforge.learning.networks.trainer import Trainer
 
         with tf.device(device):
             if self._trainer is None:
-                network = self._network(example, device)
+                network = self.network(example, device)
                 if self.weights_:
                     network.set_weights(self.weights_)
                 positive = np.array([channel.positive for channel in self.task.targets])
@@ -218,7 +248,7 @@ class NetworkModel(Model):
             yield self._trainer
 
     def _keep(self, network: "Network") -> None:
-        from waveforge_builtin.models.networks.objective import active_share
+        from waveforge.learning.networks.objective import active_share
 
         self.weights_ = network.get_weights()
         self.active_share_ = active_share(network.kernels)

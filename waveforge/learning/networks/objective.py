@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from waveforge_builtin.models.networks.scaling import LARGEST_LOG, SMALLEST, Scaler
+from waveforge.learning.networks.scaling import LARGEST_LOG, SMALLEST, Scaler
 
 
 class Loss(NamedTuple):

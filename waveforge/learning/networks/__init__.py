@@ -1,0 +1,1 @@
+"""What every Keras model shares: its inputs, scaling, skip path, loss and trainer."""
