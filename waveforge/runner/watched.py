@@ -37,7 +37,8 @@ class Watched:
     @classmethod
     def of(cls, name: str, recipe: Recipe, store: Store | PathLike | None, overrides: Overrides) -> "Watched":
         """One file that `--set` points at several stations in turn has a log for each."""
-        own, variant = open_store(store, recipe), None
+        own = open_store(store, recipe)
+        variant: Any = None
         if not recipe.path.is_file():
             variant = [recipe.data.targets, recipe.data.stations]
         with suppress(WaveforgeError):
@@ -69,7 +70,7 @@ def logs_of(
 ) -> tuple[str, list[tuple[RunLog, dict[str, Any]]]]:
     """A recipe's name, and its logs with their status. With `moved`, also those of a file of its name that has gone."""
     is_file = isinstance(source, str | os.PathLike)
-    recipe = (is_file and salvaged(source)) or load_recipes([source])[0]
+    recipe = (is_file and salvaged(source)) or load_recipes([source], (), store)[0]
     watched = Watched.of(recipe.name, recipe, store, ())
 
     def is_its(other: RunLog, name: str) -> bool:

@@ -5,7 +5,6 @@ bay from vanishing beside the open sea. A direction is compressed as its sine an
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -142,14 +141,10 @@ class EOF:
         std = np.sqrt(np.einsum("c,cpi,cpi->i", self.variances, loadings, loadings)).clip(1e-6)
         return Loadings(self.mean[:, columns], loadings, self.variances, std, self.unexplained[columns])
 
-    def decode(self, pcs: np.ndarray, points: Any = slice(None)) -> np.ndarray:
-        """From (time, component) to (time, point), with NaN on land."""
-        sea = self.sea[points]
-        columns = slice(None) if isinstance(points, slice) else (self.sea.cumsum() - 1)[points][sea]
-        parts = np.tensordot((pcs * self.scale).astype(np.float32), self.eofs[..., columns], 1)
-        values = np.full((len(pcs), len(sea)), np.nan, np.float32)
-        values[:, sea] = from_linear(self.variable, parts + self.mean[:, columns])
-        return values
+    def decode(self, pcs: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """From (time, component) to (time, place), at sea points."""
+        here = self.at(points)
+        return from_linear(self.variable, np.tensordot(pcs.astype(np.float32), here.loadings, 1) + here.mean)
 
 
 def _pca(table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
