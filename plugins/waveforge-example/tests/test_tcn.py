@@ -1,3 +1,5 @@
+from typing import ClassVar
+
 import numpy as np
 from waveforge_example.tcn import Tcn
 
@@ -7,7 +9,7 @@ from waveforge.plugin.testing import ModelContract
 
 class TestTcn(ModelContract):
     plugin = Tcn
-    options = {"epochs": 2, "filters": 4}
+    options: ClassVar = {"epochs": 2, "filters": 4}
 
     def test_every_step_reaches_the_output(self):
         import keras

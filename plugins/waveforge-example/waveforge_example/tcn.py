@@ -21,6 +21,6 @@ class Tcn(KerasModel):
 
         width, steps = self.options.filters, sequence.shape[1]
         values = Conv1D(width, 1)(sequence)
-        for level in range((steps - 1).bit_length()):  # until the last step sees the first
+        for level in range(steps.bit_length()):  # so that the last step sees the first
             values += Conv1D(width, 2, padding="causal", dilation_rate=2**level, activation="relu")(values)
         return values[:, -1]
