@@ -4,13 +4,15 @@ import json
 import re
 import shlex
 import tomllib
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from networks.eager import untraced
 from pydantic import ValidationError
 
 import waveforge
@@ -55,15 +57,16 @@ def write_files(folder, study):
 
 @pytest.fixture(scope="module")
 def stores(tmp_path_factory):
-    paths = {}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("WAVEFORGE_NDBC_URL", "no server in tests")
-        for name, folder in STUDIES.items():
-            files = tmp_path_factory.mktemp("simulated")
-            write_files(files, dataset.load_manifest(folder / "dataset.toml"))
-            paths[name] = tmp_path_factory.mktemp(name) / "waveforge.zarr"
-            waveforge.ingest(f"dataset:{name}", paths[name], folder=files)
-    return paths
+    """A study's store by its name, built when a test first asks for it."""
+
+    @cache
+    def store(name):
+        files, path = tmp_path_factory.mktemp("simulated"), tmp_path_factory.mktemp(name) / "waveforge.zarr"
+        write_files(files, dataset.load_manifest(STUDIES[name] / "dataset.toml"))
+        waveforge.ingest(f"dataset:{name}", path, folder=files)
+        return path
+
+    return store
 
 
 def reductions(recipe):
@@ -81,14 +84,35 @@ def reductions(recipe):
     return changes
 
 
-@pytest.mark.parametrize(("study", "command"), COMMANDS)
-def test_a_readme_command_runs(cli, stores, study, command):
+def network_of(study, command):
+    """The network that a command trains and the job that it does, or None."""
+    verb, name, *rest = shlex.split(command)
+    recipe = tomllib.loads((STUDIES[study] / name).read_text("utf-8"))
+    use = dict(setting.split("=", 1) for setting in rest if "=" in setting).get("model.use", recipe["model"]["use"])
+    return (use, recipe["job"]) if verb != "imputers" and use in ("rnn", "lstm", "seq2seq") else None
+
+
+NETWORKS = {each: network for each in COMMANDS if (network := network_of(*each))}
+TRACED = {network: each for each, network in reversed(NETWORKS.items())}.values()
+"""The first command of each network and job builds TensorFlow's graphs. The others run the same code without."""
+
+
+@pytest.fixture
+def execution(study, command):
+    with untraced() if (study, command) in NETWORKS.keys() - TRACED else nullcontext():
+        yield
+
+
+@pytest.mark.parametrize(
+    ("study", "command"), [pytest.param(*each, marks=[pytest.mark.slow] * (each in NETWORKS)) for each in COMMANDS]
+)
+def test_a_readme_command_runs(cli, stores, execution, study, command):
     verb, name, *rest = shlex.split(command)
     path, variant = STUDIES[study] / name, rest[1::2] if rest[:1] == ["--set"] else []
     recipe = Recipe.load(path, variant)
     assert not variant or recipe.resolved() != Recipe.load(path).resolved(), "the variant changes nothing"
     small = [f"--set={key}={value}" for key, value in reductions(recipe).items()]
-    arguments = (verb, path, *small, *rest, "--store", stores[study])
+    arguments = (verb, path, *small, *rest, "--store", stores(study))
     if verb == "imputers":
         scores = json.loads(cli(*arguments, "--gaps", "1", "--json").stdout)["scores"]
         assert {row["imputer"] for row in scores} == {recipe.impute.use}
@@ -107,7 +131,7 @@ def test_a_readme_command_runs(cli, stores, study, command):
 def test_a_hindcast_is_no_causal_row_of_a_table(stores, tmp_path):
     small = ["split=", "data.horizon=12h", "model=", "model.use=ridge", "impute=", "select=", "surrogate.trees=3"]
     result = waveforge.reproduce(
-        "chen-2023", stores["chen-2023"], tmp_path, tables=["8-9"], overrides=small, fetch=False
+        "chen-2023", stores("chen-2023"), tmp_path, tables=["8-9"], overrides=small, fetch=False
     )
     assert not result["failed"]
     scopes = {row["method"]: row["look_ahead"] for row in result["tables"][0]["rows"]}

@@ -1,4 +1,4 @@
-"""The networks, on simulated series. One file, because TensorFlow is slow to import."""
+"""The built-in networks, on simulated series."""
 
 import math
 import subprocess
@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from networks.eager import untraced
 from pydantic import ValidationError
 
 from waveforge.learning.networks import runtime
@@ -26,6 +27,7 @@ HS, TZ = Channel("a", "hs", positive=True), Channel("a", "tz", positive=True)
 NEIGHBOUR = Channel("b", "hs", positive=True)
 FORECAST = Task((HS, TZ, NEIGHBOUR), (HS, TZ), leads=(1, 2, 3, 4, 5), lookback=13)
 SMALL = {"units": 6, "epochs": 2, "batch_size": 32}
+ONE_BATCH = {"batch_size": 512}
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +36,13 @@ def tf():
     import tensorflow
 
     return tensorflow
+
+
+@pytest.fixture
+def eager():
+    """For a test of a batch or two, whose architecture another test traces."""
+    with untraced():
+        yield
 
 
 def floats(values):
@@ -92,6 +101,7 @@ class TestSchedule:
         shares = np.mean([forced_epochs(5, 0.4, rng) for _ in range(4000)], axis=0)
         assert shares == pytest.approx([0.548, 0.424, 0.309, 0, 0], abs=0.025)
 
+    @pytest.mark.slow
     def test_a_true_output_changes_only_later_leads(self, forced):
         inputs = forced._inputs(forced._encoding(swell()[1].subset(slice(2)).windows()))
         network = forced._trainer.network
@@ -110,6 +120,7 @@ class TestSchedule:
 
 
 class TestArithmetic:
+    @pytest.mark.slow
     def test_luong_attention(self, tf):
         from waveforge_builtin.models.networks.attention import luong, luong_weights
 
@@ -117,6 +128,7 @@ class TestArithmetic:
         np.testing.assert_allclose(luong_weights(states, memory), [[[0.75, 0.25], [0.1, 0.9]]], rtol=1e-5)
         np.testing.assert_allclose(luong(states, memory), [[[0.75, 0.5], [0.1, 1.8]]], rtol=1e-5)
 
+    @pytest.mark.slow
     def test_bahdanau_attention(self, tf):
         from waveforge_builtin.models.networks.attention import Bahdanau
 
@@ -128,6 +140,7 @@ class TestArithmetic:
         np.testing.assert_allclose(layer.alignment(state, keys), [[0.821007, 0.178993]], atol=1e-5)
         np.testing.assert_allclose(layer.context(state, keys, memory), [[4.71597, 0.642015]], atol=1e-4)
 
+    @pytest.mark.slow
     def test_penalties_and_the_share_of_active_weights(self, tf):
         from waveforge.learning.networks.objective import active_share, penalty
 
@@ -140,6 +153,7 @@ class TestArithmetic:
     @pytest.mark.parametrize(
         ("name", "total"), [("mse", 1.25), ("mae", 1.5), ("mape", 1.5), ("maape", math.pi / 4 + math.atan(0.5))]
     )
+    @pytest.mark.slow
     def test_losses_are_physical_and_skip_gaps(self, tf, name, total):
         from waveforge.learning.networks.objective import Loss
 
@@ -155,6 +169,7 @@ class TestArithmetic:
     @pytest.mark.parametrize(
         ("optimizer", "moved"), [("sgd", 0.21), ("adam", 0.163350), ("amsgrad", 0.144907), ("rmsprop", 0.151396)]
     )
+    @pytest.mark.slow
     def test_optimizers(self, tf, optimizer, moved):
         import keras
 
@@ -166,6 +181,7 @@ class TestArithmetic:
             rule.apply([tf.constant(gradient)], [weight])
         assert -float(weight.numpy()) == pytest.approx(moved, abs=1e-5)
 
+    @pytest.mark.slow
     def test_the_fused_lstm_agrees_with_keras(self, tf):
         import keras
 
@@ -186,6 +202,7 @@ class TestArithmetic:
         for theirs, ours in zip(*results, strict=True):
             np.testing.assert_allclose(ours, theirs, atol=1e-4)
 
+    @pytest.mark.slow
     def test_the_fused_cell_agrees_with_keras(self, tf):
         from waveforge_builtin.models.networks.recurrent import FusedLSTM, single_step
 
@@ -238,6 +255,7 @@ class TestArithmetic:
             np.testing.assert_allclose(weights[:, lead], [*ridge.coef_, ridge.intercept_])
 
 
+@pytest.mark.slow
 class TestTraining:
     @pytest.mark.parametrize(
         ("plugin", "options"),
@@ -305,7 +323,7 @@ class TestTraining:
         assert errors[1] < 0.6 * errors[0]
         assert [mask.tolist() for mask in neighbours(FORECAST)] == [[False, False, True]]
 
-    def test_a_few_samples_with_dead_channels_and_no_validation(self):
+    def test_a_few_samples_with_dead_channels_and_no_validation(self, eager):
         values = np.c_[np.linspace(1, 2, 30), np.full(30, 7), np.full(30, NAN)]
         train, validation = samples(values, values[:, :2], FORECAST)
         model = Seq2Seq({"epochs": 1}, FORECAST)
@@ -318,8 +336,9 @@ class TestTraining:
         with pytest.raises(InputError, match=r"diverged.*learning_rate"):
             fitted(Lstm, wild)
 
-    def test_each_layer_may_have_its_own_width_and_the_gap_channels_may_go(self):
+    def test_each_layer_may_have_its_own_width_and_the_gap_channels_may_go(self, eager):
         bare = {"skip": "none", "context": False, "stride": 1, "epochs": 1, "units": [3, 5], "gap_channels": False}
+        bare |= ONE_BATCH
         # An LSTM has 4 × units × (inputs + units + 1) parameters, and the head 10 × (5 + 1).
         assert fitted(Lstm, bare).describe()["parameters"] == 4 * 3 * 7 + 4 * 5 * 9 + 60
         attending = fitted(Seq2Seq, bare | {"attention": "bahdanau", "decoder": "output", "gap_channels": True})
@@ -328,21 +347,23 @@ class TestTraining:
         assert Lstm.Options(**Lstm.Options(units=[3, 5]).model_dump()).widths == [3, 5]
         assert Lstm.Options(units=7, layers=2).widths == [7, 7]
 
-    @pytest.mark.parametrize(
-        "options", [{"units": []}, {"units": [4, 0]}, {"units": 2000}, {"units": "wide"}, {"units": [4], "layers": 2}]
-    )
-    def test_bad_widths_are_refused(self, options):
-        with pytest.raises(ValidationError, match=r"neither a width|Leave layers out"):
-            Lstm.Options(**options)
-
-    def test_a_constant_target_takes_one_epoch(self):
+    def test_a_constant_target_takes_one_epoch(self, eager):
         train, validation = (replace(each, targets=each.targets * 0 + 3) for each in swell())
-        model = Lstm(SMALL | {"epochs": 50, "patience": 0, "skip": "none"}, FORECAST)
+        model = Lstm(SMALL | ONE_BATCH | {"epochs": 50, "patience": 0, "skip": "none"}, FORECAST)
         model.fit(train, validation)
         assert len(model.describe()["loss"]["train"]) == 1
         np.testing.assert_allclose(model.predict(validation.windows()), 3, rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    "options", [{"units": []}, {"units": [4, 0]}, {"units": 2000}, {"units": "wide"}, {"units": [4], "layers": 2}]
+)
+def test_bad_widths_are_refused(options):
+    with pytest.raises(ValidationError, match=r"neither a width|Leave layers out"):
+        Lstm.Options(**options)
+
+
+@pytest.mark.slow
 class TestPrediction:
     def test_a_saved_model_predicts_the_same(self, forced):
         windows = swell()[1].windows()
@@ -387,6 +408,7 @@ class TestDevice:
         assert runtime.find_gpus(config) == 2
         assert growth == {"first": True, "second": True}
 
+    @pytest.mark.slow
     def test_the_layers_for_a_gpu_qualify_for_cudnn(self, tf):
         import keras
         from keras.src.backend.tensorflow.rnn import _do_lstm_arguments_support_cudnn as qualifies
@@ -398,6 +420,7 @@ class TestDevice:
             assert qualifies(layer.activation, layer.recurrent_activation, layer.unroll, layer.use_bias)
             assert layer.dropout == layer.recurrent_dropout == 0
 
+    @pytest.mark.slow
     def test_tensorflow_starts_late_and_silently(self):
         script = (
             "import sys, waveforge_builtin.models.networks; from waveforge.learning.networks import runtime; "
@@ -408,6 +431,7 @@ class TestDevice:
         assert (result.stdout, result.stderr) == ("", "still heard")
 
 
+@pytest.mark.slow
 def test_a_backtest_and_a_run_from_the_command_line(cli, tf):
     times = np.datetime64("2020-01-01T00:00") + np.arange(900) * np.timedelta64(1, "h")
     phase = 2 * np.pi * np.arange(900) / 17
