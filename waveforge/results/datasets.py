@@ -61,6 +61,8 @@ def backtest_dataset(
             "lead": ("lead", lead_hours, {"long_name": "lead time in hours"}),
             "quantile": levels,
             "method": list(compared),
+            # `.sel(method=...)` is xarray's own argument, and selects nothing.
+            "method_name": ("method", list(compared), {"long_name": "compared method, for selecting by keyword"}),
             "is_guidance": ("method", [name in guidance for name in compared], {"long_name": "it is raw guidance"}),
             "looks_ahead": ("method", [name in look_ahead for name in compared], {"long_name": "it used the future"}),
         },
