@@ -41,6 +41,7 @@ def rows(cli, *arguments, code=0):
     return {(row["method"], row["look_ahead"]): row for row in table["rows"]}
 
 
+@pytest.mark.slow
 def test_the_table_has_the_backtests_scores_beside_the_papers_and_the_baselines(cli):
     write_study(TABLE | {"rows": [AR, {"method": "EMD-AR", "recipe": "ar.toml", "set": HYBRID, "paper": "0.1"}]})
     found = rows(cli)

@@ -128,6 +128,7 @@ def test_a_readme_command_runs(cli, stores, execution, study, command):
     assert own.look_ahead.any() == recipe.looks_ahead
 
 
+@pytest.mark.slow
 def test_a_hindcast_is_no_causal_row_of_a_table(stores, tmp_path):
     small = ["split=", "data.horizon=12h", "model=", "model.use=ridge", "impute=", "select=", "surrogate.trees=3"]
     result = waveforge.reproduce(
