@@ -64,16 +64,16 @@ def plain_keras() -> Contender:
 
 
 def waveforge_trainer() -> Contender:
-    from waveforge_builtin.models.networks.runtime import select_device
+    from waveforge.learning.networks.runtime import select_device
 
     device = select_device("auto")
+    from waveforge.learning.networks.features import Examples, Inputs
+    from waveforge.learning.networks.objective import Loss
+    from waveforge.learning.networks.scaling import Scaler
+    from waveforge.learning.networks.trainer import Trainer
     from waveforge_builtin.models.networks.architectures import EncoderDecoder
-    from waveforge_builtin.models.networks.features import Examples, Inputs
-    from waveforge_builtin.models.networks.objective import Loss
     from waveforge_builtin.models.networks.options import Seq2SeqOptions
     from waveforge_builtin.models.networks.recurrent import lstm_layer
-    from waveforge_builtin.models.networks.scaling import Scaler
-    from waveforge_builtin.models.networks.trainer import Trainer
 
     def inputs(x: np.ndarray) -> Inputs:
         base = np.zeros((len(x), LEADS, 1), np.float32)

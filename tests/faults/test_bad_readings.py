@@ -268,7 +268,7 @@ def test_a_network_that_overflows_says_so_and_falls_back(buoy, monkeypatch, skip
     write_recipe(model=small("model", "lstm") | {"skip": skip})
     buoy.run()
     overflowing = lambda self, inputs: np.full(inputs.base.shape, np.inf, "f4")  # noqa: E731
-    monkeypatch.setattr("waveforge_builtin.models.networks.trainer.Trainer.predict", overflowing)
+    monkeypatch.setattr("waveforge.learning.networks.trainer.Trainer.predict", overflowing)
     run = buoy.run()
     assert "network_overflow" in run["codes"]
     if skip != "linear":

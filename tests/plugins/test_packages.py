@@ -47,7 +47,7 @@ def test_the_example_is_listed_passes_its_tests_and_runs_in_a_recipe(shell, sea,
     assert list(tmp_path.glob(".venv/lib/*/site-packages/waveforge_example/py.typed"))
     listed = json.loads(shell("waveforge", "plugins", "--json"))
     ours = {(row["kind"], row["name"]) for row in listed if row["package"] == "waveforge-example 0.1.0"}
-    models = {("model", name) for name in ("analogues", "bayesian-ridge", "nudged")}
+    models = {("model", name) for name in ("analogues", "bayesian-ridge", "nudged", "tcn")}
     assert ours == {("decomposer", "haar"), ("publisher", "logbook"), *models}
     assert " passed" in shell("pytest", EXAMPLE / "tests")
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 import waveforge
 from waveforge.errors import InputError, WaveforgeError
+from waveforge.results.conversions import joined_datasets
 from waveforge.simulation import demo
 from waveforge.simulation.sea import Sea
 
@@ -50,6 +51,22 @@ def test_one_method_of_a_backtest(store, frame):
     np.testing.assert_allclose(table.value, heights.reindex(table.issued), rtol=1e-6)
     with pytest.raises(InputError, match='Did you mean "persistence"'):
         outcome.to_xarray(method="persistance")
+
+
+def test_method_name_selects_where_xarray_reserves_method(store):
+    tested = waveforge.backtest(RECIPE)
+    with xr.open_dataset(tested[0].out / "backtest.nc") as written:
+        ar = written.compared.sel({"method": "ar"}).load()
+        xr.testing.assert_equal(written.sel(method_name="ar").compared, ar)
+    for view in (tested, tested[0]):
+        np.testing.assert_array_equal(view.to_xarray().compared.sel(method_name="ar"), ar)
+        xr.testing.assert_identical(view.to_xarray(method_name="ar"), view.to_xarray(method="ar"))
+        assert view.to_dataframe(method_name="ar").equals(view.to_dataframe("ar"))
+        with pytest.raises(InputError, match="Give only one"):
+            view.to_xarray("ar", method_name="ridge")
+    whole = tested.to_xarray()
+    joined = joined_datasets({"fewer": whole.drop_sel({"method": "ar"}), "all": whole}).compared.sel(method_name="ar")
+    np.testing.assert_array_equal(joined, [ar * np.nan, ar])
 
 
 def test_a_later_job_in_the_same_folder_never_passes_for_an_earlier_one(store):

@@ -12,6 +12,8 @@ from waveforge.ocean.series import SeriesId
 from waveforge.results.datasets import forecast_dataset, quantile_columns
 from waveforge.verification.metrics import valid_times
 
+_OF_METHODS = ["method_name", "is_guidance", "looks_ahead"]
+
 
 def with_times(table: pd.DataFrame) -> pd.DataFrame:
     """A copy of a result's table whose times are timestamps in UTC, not text."""
@@ -56,7 +58,7 @@ def of_method(backtest: xr.Dataset, method: str) -> xr.Dataset:
     attrs = {key: value for key, value in backtest.attrs.items() if key != "look_ahead"} | {"model": method}
     other.attrs = attrs | ({"look_ahead": 1} if other.looks_ahead else {})
     other["compared"] = other.compared.assign_attrs(long_name=f"forecast by {method}")
-    return other.rename(compared="forecast").drop_vars(["method", "is_guidance", "looks_ahead"])
+    return other.rename(compared="forecast").drop_vars(["method", *_OF_METHODS], errors="ignore")
 
 
 def backtest_table(backtest: xr.Dataset) -> pd.DataFrame:
@@ -114,7 +116,8 @@ def joined_datasets(datasets: Mapping[str, xr.Dataset]) -> xr.Dataset:
         if all(dim in dataset.dims for dataset in each):
             labels = [label for dataset in each for label in dataset[dim].values.tolist()]
             along = dim if len(set(labels)) == len(labels) else along
-    # Flags that describe a method cannot be padded with NaN.
-    each = [dataset.drop_vars(["is_guidance", "looks_ahead"], errors="ignore") for dataset in each]
+    # What describes a method cannot be padded with NaN.
+    each = [dataset.drop_vars(_OF_METHODS, errors="ignore") for dataset in each]
     options: dict[str, Any] = {"coords": "different", "compat": "equals", "combine_attrs": "drop_conflicts"}
-    return xr.concat(each, along, data_vars="all", join="outer", **options)
+    joined = xr.concat(each, along, data_vars="all", join="outer", **options)
+    return joined.assign_coords(method_name=("method", joined["method"].values)) if "method" in joined.dims else joined

@@ -58,15 +58,17 @@ class JobView(ABC):
         """The chance of exceeding given values by lead, as in exceedance.csv; None if that file would be absent."""
         return self._optional_table("exceedance.csv")
 
-    def to_dataframe(self, method: str | None = None) -> pd.DataFrame:
+    def to_dataframe(self, method: str | None = None, *, method_name: str | None = None) -> pd.DataFrame:
         """The columns of result.csv, with UTC times. A backtest adds `observed`, and can give a compared `method`."""
+        method = _one_method(method, method_name)
         if self._is_backtest:
             return conversions.backtest_table(self.to_xarray(method))
         self._refuse(method)
         return conversions.with_times(self._content("result.csv"))
 
-    def to_xarray(self, method: str | None = None) -> xr.Dataset:
+    def to_xarray(self, method: str | None = None, *, method_name: str | None = None) -> xr.Dataset:
         """The content of result.nc or backtest.nc. With `method`, a backtest's `forecast` is that method's."""
+        method = _one_method(method, method_name)
         if not self._is_backtest:
             self._refuse(method)
             return self._content("result.nc").copy(deep=True)
@@ -134,6 +136,13 @@ class JobView(ABC):
             raise InputError("method: only a backtest compares methods. Drop the argument.")
 
 
+def _one_method(method: str | None, method_name: str | None) -> str | None:
+    """`method_name` is the name that also works in xarray's `sel`."""
+    if method is not None and method_name is not None:
+        raise InputError("method and method_name are two names of one argument. Give only one.")
+    return method_name if method is None else method
+
+
 class JobViews(ABC):
     """The same for several jobs together. A job that failed is left out, and is in `failures`."""
 
@@ -159,12 +168,14 @@ class JobViews(ABC):
         tables = {job.name: table for job in self._done() if (table := job.operations) is not None}
         return pd.concat(tables, names=["job"]).reset_index("job").reset_index(drop=True) if tables else None
 
-    def to_dataframe(self, method: str | None = None) -> pd.DataFrame:
+    def to_dataframe(self, method: str | None = None, *, method_name: str | None = None) -> pd.DataFrame:
         """Every job's rows in one table, with a `job` column if two jobs share a series."""
+        method = _one_method(method, method_name)
         return conversions.joined_tables({job.name: job.to_dataframe(method) for job in self._done()})
 
-    def to_xarray(self, method: str | None = None) -> xr.Dataset:
+    def to_xarray(self, method: str | None = None, *, method_name: str | None = None) -> xr.Dataset:
         """Every job's dataset, joined along `station` or `series`, or along `job` if two jobs share one."""
+        method = _one_method(method, method_name)
         return conversions.joined_datasets({job.name: job.to_xarray(method) for job in self._done()})
 
     def members(self) -> xr.DataArray:

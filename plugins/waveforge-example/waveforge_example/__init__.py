@@ -6,6 +6,7 @@ from waveforge_example.bayesian import Bayesian
 from waveforge_example.haar import Haar
 from waveforge_example.logbook import Logbook
 from waveforge_example.nudged import Nudged
+from waveforge_example.tcn import Tcn
 
 
 @hookimpl
@@ -18,6 +19,7 @@ def register_models(register: Register) -> None:
     register(Analogues)
     register(Bayesian)
     register(Nudged)
+    register(Tcn)
 
 
 @hookimpl

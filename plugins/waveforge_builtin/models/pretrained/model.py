@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from waveforge.learning import select_device
 from waveforge.plugin import Coverage, InputError, Model, Samples, TrainingSeries, Windows, log
-from waveforge_builtin.models.networks.runtime import select_device
 from waveforge_builtin.models.pretrained import weights as files
 from waveforge_builtin.models.pretrained.features import FAMILIES
 from waveforge_builtin.models.pretrained.start import Start, history_steps
