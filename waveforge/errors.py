@@ -37,7 +37,20 @@ class Terminated(KeyboardInterrupt):
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the valid name nearest to `name`, or lists the valid ones if none is near."""
+    """Offer the valid name nearest to a wrong one.
+
+    Parameters
+    ----------
+    name
+        What the user wrote.
+    known
+        The valid names.
+
+    Returns
+    -------
+    sentence
+        The nearest name as a question, or a list of the valid ones if none is near.
+    """
     names = sorted(known)
     if near := difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5):
         return f'Did you mean "{near[0]}"?'
@@ -47,7 +60,20 @@ def suggest(name: str, known: Iterable[str]) -> str:
 
 
 def explain(error: BaseException) -> tuple[str, int]:
-    """The line to print for a failure, and its exit code."""
+    """Put a failure into words for the user.
+
+    Parameters
+    ----------
+    error
+        Any exception.
+
+    Returns
+    -------
+    line
+        What to print.
+    exit_code
+        What the command exits with.
+    """
     if isinstance(error, WaveforgeError):
         return str(error), error.exit_code
     if isinstance(error, Terminated):

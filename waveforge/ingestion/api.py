@@ -50,10 +50,54 @@ def ingest(
 ) -> Summary:
     """Merge files, folders, archives and sources such as `ndbc:ID` into the store, as `waveforge ingest` does.
 
-    `sources` may instead be a pandas or xarray object, or a list of them.
-    `folder` is the command's --from. A file that is refused does not keep the others out: once they are in, it is
-    raised as an error, or only listed in the summary's `refused` if not `strict`.
-    `declare` adds variables of the user's own, each as "NAME:UNIT:LOW:HIGH".
+    Parameters
+    ----------
+    sources
+        Paths or addresses, or pandas or xarray objects: one, or a list.
+    store
+        A `Store` or its path. By default `WAVEFORGE_STORE`, or else ./waveforge.zarr.
+    station
+        The station's id, or the one to take from a file of several.
+    position
+        Its latitude and longitude, in degrees north and east.
+    timezone
+        The zone of times that name none, such as "Europe/Paris" or "+10:00".
+    date_order
+        "dmy" or "mdy", for a date such as 03/04/2021.
+    columns
+        The file's own names for variables, with any unit, as in `{"hs": "Height:ft"}`.
+    years
+        Only these years, as in "2019-2020".
+    hindcast
+        Store the files as a model's field, under this name.
+    guidance
+        Store the files as someone else's forecasts, under this name.
+    issued
+        When a forecast that does not say so was issued, in UTC.
+    delay
+        How long after its issue time a run is available. By default the provider's delay, or else 6 hours.
+    folder
+        Local copies to use in place of downloads, as with `--from`.
+    dry_run
+        Read the files, and store nothing.
+    strict
+        Raise an error for refused files, once the others are in. Otherwise they are only listed in `refused`.
+    declare
+        Variables of the user's own, each as "NAME:UNIT:LOW:HIGH".
+
+    Returns
+    -------
+    summary
+        How the `files` were read, the `changes` to stations, the `guidance` and `hindcasts`, and what was `refused`.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, waveforge
+    >>> hours = pd.date_range("2020-01-01", periods=1000, freq="h")
+    >>> hs = pd.Series(2 + np.sin(np.arange(1000) / 20), hours, name="hs")  # simulated
+    >>> summary = waveforge.ingest(hs, "buoys.zarr", station="pier", position=(50.1, -5.5))
+    >>> summary.changes[0].rows_added
+    1000
     """
     store = open_store(store)
     given = [os.fspath(source) for source in ([sources] if isinstance(sources, str | os.PathLike) else sources)]

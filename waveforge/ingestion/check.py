@@ -27,7 +27,20 @@ class CheckReport:
 
 
 def check(store: Store | Location | None = None, *, repair: bool = False) -> CheckReport:
-    """Verify every file of the store. `repair` gives up the damaged readings and keeps the rest."""
+    """Verify every file of the store.
+
+    Parameters
+    ----------
+    store
+        A `Store` or its path. By default `WAVEFORGE_STORE`, or else ./waveforge.zarr.
+    repair
+        Give up the damaged readings, and keep the rest.
+
+    Returns
+    -------
+    report
+        Whether the store is `ok`, its `damage`, and what a repair has `repaired` and `lost`.
+    """
     store = open_store(store)
     before = damage = find_damage(store)
     lost, outdated, repaired = [], listing_is_outdated(store), 0

@@ -49,7 +49,19 @@ DEFAULT_MEMBERS = {"forecast": 200, "reconstruct": 30, "nowcast": 200}
 
 
 class Recipe(Options):
-    """A job to do. Build one with `Recipe.load` or `Recipe.parse`, which check it and explain what is wrong."""
+    """A job to do. Build one with `Recipe.load` or `Recipe.parse`, which check it and explain what is wrong.
+
+    Its attributes are the keys and tables of the file, which the manual lists under Recipe keys.
+
+    Examples
+    --------
+    >>> from waveforge import Recipe
+    >>> recipe = Recipe.parse({"job": "forecast", "data": {"targets": ["pier:hs"], "horizon": "3h"}})
+    >>> recipe.leads
+    (1, 2, 3)
+    >>> recipe.changed({"model.use": "ridge"}).label
+    'ridge'
+    """
 
     job: Literal["forecast", "reconstruct", "nowcast"]
     """What to do."""
@@ -88,14 +100,42 @@ class Recipe(Options):
 
     @classmethod
     def load(cls, path: str | Path, overrides: Iterable[str] | Mapping[str, Any] = ()) -> "Recipe":
-        """Read a recipe file. `overrides` are "key=value" texts or a mapping of dotted keys."""
+        """Read and check a recipe file.
+
+        Parameters
+        ----------
+        path
+            The TOML file.
+        overrides
+            Changes to recipe keys, as `{"model.use": "ar"}` or `["model.use=ar"]`.
+
+        Returns
+        -------
+        recipe
+            With the overrides applied.
+        """
         return cls.parse(read_toml(Path(path)), overrides, path)
 
     @classmethod
     def parse(
         cls, table: Mapping[str, Any], overrides: Iterable[str] | Mapping[str, Any] = (), path: str | Path = "recipe"
     ) -> "Recipe":
-        """Check a recipe given as a mapping. `path` names it in errors and anchors its relative paths."""
+        """Check a recipe that is given as a mapping.
+
+        Parameters
+        ----------
+        table
+            The keys and tables, as a recipe file would hold them.
+        overrides
+            Changes to recipe keys, as `{"model.use": "ar"}` or `["model.use=ar"]`.
+        path
+            It names the recipe in errors, and anchors its relative paths.
+
+        Returns
+        -------
+        recipe
+            With the overrides applied.
+        """
         try:
             changed = apply_overrides(table, overrides, STAGES)
             if isinstance(own := changed.get("store"), str) and own.isprintable():  # it may declare variables
@@ -119,19 +159,21 @@ class Recipe(Options):
 
     @property
     def path(self) -> Path:
+        """The file that it was read from, or the `path` that `parse` was given."""
         return self._path
 
     @property
     def name(self) -> str:
+        """The file's name without its suffix."""
         return self._path.stem
 
     def beside(self, file: str) -> Path:
-        """A file that the recipe names, relative to the recipe itself."""
+        """Return the path of a `file` that the recipe names, which is relative to the recipe itself."""
         return self._path.parent / os.path.expanduser(file)  # noqa: PTH111 (Path raises for an unknown ~user)
 
     @property
     def leads(self) -> tuple[int, ...]:
-        """In steps."""
+        """The leads, in steps."""
         if self.job == "reconstruct" or self.data.whole_record:
             return (0,)
         horizon = self.data.horizon
@@ -146,12 +188,12 @@ class Recipe(Options):
         return hours.astype(int) if (hours % 1 == 0).all() else hours
 
     def valid_times(self, origins: Any) -> np.ndarray:
-        """(..., lead) the times that forecasts from these origins are for."""
+        """Return the (..., lead) times that forecasts from the datetime64 `origins` are for."""
         return np.asarray(origins)[..., None] + np.array(self.leads) * np.timedelta64(self.data.step, "ns")
 
     @property
     def levels(self) -> np.ndarray:
-        """Of every quantile, ascending."""
+        """The level of every quantile, ascending."""
         return np.union1d(QUANTILES, self.quantiles)
 
     @property
@@ -208,11 +250,11 @@ class Recipe(Options):
         return None
 
     def table(self) -> dict[str, Any]:
-        """The keys that were given, as plain values."""
+        """Return the keys that were given, as plain values."""
         return self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
     def resolved(self) -> dict[str, Any]:
-        """Every key with its value, the plugins' defaults included. `[[publish]]` holds secrets, and is left out."""
+        """Return every key with its value, the plugins' defaults included, but not `[[publish]]` with its secrets."""
         table = self.model_dump(mode="json", exclude_none=True, exclude={"publish"})
         if not table["retention"]:
             del table["retention"]
@@ -223,26 +265,37 @@ class Recipe(Options):
         return table
 
     def changed(self, overrides: Iterable[str] | Mapping[str, Any]) -> "Recipe":
-        """A copy with some keys changed. A value of None removes the key."""
+        """Make a copy with some keys changed.
+
+        Parameters
+        ----------
+        overrides
+            As for `load`. A value of None removes the key.
+
+        Returns
+        -------
+        recipe
+            The copy, checked anew.
+        """
         return Recipe.parse(self.table(), overrides, self._path)
 
     def stages(self) -> dict[str, Any]:
-        """The plugin class of each table in use."""
+        """Return the plugin class of each table in use, by the table's name."""
         used = {key: getattr(self, key) for key in STAGES}
         return {key: installed().get(STAGES[key], use.use) for key, use in used.items() if use}
 
     def options(self, key: str) -> Any:
-        """The checked options of the plugin that table `key` names."""
+        """Return the checked options of the plugin that the table `key` names, such as "model"."""
         use = getattr(self, key)
         return checked_options(installed().get(STAGES[key], use.use), use, self._path.parent)
 
     def plugins(self) -> list[type[Plugin]]:
-        """Every plugin that the recipe runs, directly or through another."""
+        """Return every plugin that the recipe runs, directly or through another."""
         stages = self.stages()
         return [*stages.values(), *(inner for key, cls in stages.items() for inner in cls.requires(self.options(key)))]
 
     def versions(self) -> dict[str, str]:
-        """Of its plugins, by "kind:name"."""
+        """Return the version of each plugin by "kind:name", and a digest of each file that their options name."""
         versions = {f"{plugin.kind}:{plugin.name}": str(plugin.version) for plugin in self.plugins()}
         for key, plugin in self.stages().items():
             for name in plugin.file_options:
@@ -252,7 +305,7 @@ class Recipe(Options):
         return versions
 
     def key(self) -> str:
-        """A digest of what a fitted model depends on. Defaults are left out, so that new keys orphan no model."""
+        """Return a digest of what a fitted model depends on. It omits defaults, so that new keys orphan no model."""
         ignored = {
             "max_age",
             "retrain_after",

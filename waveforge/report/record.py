@@ -31,7 +31,22 @@ Readings = tuple[np.ndarray, np.ndarray]
 
 
 def record_page(station: str, output: Location, store: Store | Location | None = None) -> Path:
-    """Write one HTML file that shows a station's whole record, and return its path."""
+    """Write one HTML file that shows a station's whole record.
+
+    Parameters
+    ----------
+    station
+        The station's id.
+    output
+        The name of the file, which ends in .html.
+    store
+        A `Store` or its path. By default `WAVEFORGE_STORE`, or else ./waveforge.zarr.
+
+    Returns
+    -------
+    path
+        The file that was written.
+    """
     store, path = open_store(store), Path(output)
     if path.suffix.lower() not in (".html", ".htm") or path.is_dir():
         raise InputError(f"{path}: give --html the name of a file that ends in .html.")

@@ -26,10 +26,13 @@ class Outcome(JobView):
     """One recipe's, or one fleet station's, result."""
 
     name: str
+    """The job's name."""
     out: Path
     """The folder that holds its files."""
     error: str | None = None
+    """Why the job has no result. None if it has one."""
     exit_code: int = 0
+    """What the command would exit with for this job alone."""
     _: KW_ONLY
     _job: PlannedJob | None = field(default=None, repr=False, compare=False)
     _files: Mapping[str, bytes | None] = field(default_factory=dict, repr=False, compare=False)
@@ -42,7 +45,22 @@ class Outcome(JobView):
 
     @classmethod
     def published(cls, job: PlannedJob, result: JobResult, keep: bool) -> "Outcome":
-        """Of a job whose files are in place. If it is to `keep` them, a later job in that folder cannot change it."""
+        """Make the outcome of a job whose files are in place.
+
+        Parameters
+        ----------
+        job
+            The job as it was planned.
+        result
+            What it gave.
+        keep
+            Hold the files in memory, so that a later job in that folder cannot change this outcome.
+
+        Returns
+        -------
+        outcome
+            With no error.
+        """
         files = result.files if keep else dict.fromkeys(result.files)
         record = zlib.compress(json.dumps(plain(result.record)).encode(), 1)
         return cls(

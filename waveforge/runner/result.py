@@ -59,14 +59,36 @@ class JobView(ABC):
         return self._optional_table("exceedance.csv")
 
     def to_dataframe(self, method: str | None = None) -> pd.DataFrame:
-        """The columns of result.csv, with UTC times. A backtest adds `observed`, and can give a compared `method`."""
+        """Give the forecast as a table.
+
+        Parameters
+        ----------
+        method
+            For a backtest, a compared method such as "ar" in place of the recipe's model.
+
+        Returns
+        -------
+        table
+            The columns of result.csv, with UTC times. A backtest adds `observed`.
+        """
         if self._is_backtest:
             return conversions.backtest_table(self.to_xarray(method))
         self._refuse(method)
         return conversions.with_times(self._content("result.csv"))
 
     def to_xarray(self, method: str | None = None) -> xr.Dataset:
-        """The content of result.nc or backtest.nc. With `method`, a backtest's `forecast` is that method's."""
+        """Give the forecast as a Dataset.
+
+        Parameters
+        ----------
+        method
+            For a backtest, the compared method whose values are to be the `forecast`.
+
+        Returns
+        -------
+        dataset
+            A copy of the content of result.nc or backtest.nc.
+        """
         if not self._is_backtest:
             self._refuse(method)
             return self._content("result.nc").copy(deep=True)
@@ -74,7 +96,7 @@ class JobView(ABC):
         return (backtest if method is None else conversions.of_method(backtest, method)).copy(deep=True)
 
     def members(self) -> xr.DataArray:
-        """The possible seas, over (series, member, time), or for a backtest (series, member, origin, lead).
+        """Return the possible seas, over (series, member, time), or for a backtest (series, member, origin, lead).
 
         A single forecast always has them. A backtest, a reconstruction or a fleet needs `save = true` in `[ensemble]`.
         """
@@ -88,11 +110,25 @@ class JobView(ABC):
     def plot(
         self, ax: Any = None, series: str | Sequence[str] | None = None, kind: Any = None, lead: Any = None
     ) -> Any:
-        """Draw each series on its own matplotlib Axes, and return them: one alone, or several as an array.
+        """Draw each series on its own matplotlib Axes.
 
-        A run is drawn with its intervals, among the readings. A backtest's `kind` is "error", by lead, or "typical".
-        A nowcast's figure starts with its map. Its `kind` "map", "width" or "chance" draws a map alone, of the variable
-        `series` at `lead` hours.
+        A run is drawn with its intervals, among the readings. A nowcast's figure starts with its map.
+
+        Parameters
+        ----------
+        ax
+            The Axes to draw on, one for each series. By default a new figure is made.
+        series
+            Only these series, or for a map its variable.
+        kind
+            For a backtest "error", by lead, or "typical". For a nowcast "map", "width" or "chance" draws a map alone.
+        lead
+            The lead of a nowcast's map, in hours.
+
+        Returns
+        -------
+        axes
+            One alone, or several as an array.
         """
         from waveforge.report import figures, map_figures
 
@@ -159,21 +195,58 @@ class JobViews(ABC):
         return pd.concat(tables, names=["job"]).reset_index("job").reset_index(drop=True) if tables else None
 
     def to_dataframe(self, method: str | None = None) -> pd.DataFrame:
-        """Every job's rows in one table, with a `job` column if two jobs share a series."""
+        """Give every job's rows in one table.
+
+        Parameters
+        ----------
+        method
+            For backtests, a compared method such as "ar" in place of each recipe's model.
+
+        Returns
+        -------
+        table
+            As for a single job, with a `job` column if two jobs share a series.
+        """
         return conversions.joined_tables({job.name: job.to_dataframe(method) for job in self._done()})
 
     def to_xarray(self, method: str | None = None) -> xr.Dataset:
-        """Every job's dataset, joined along `station` or `series`, or along `job` if two jobs share one."""
+        """Give every job's forecast in one Dataset.
+
+        Parameters
+        ----------
+        method
+            For backtests, the compared method whose values are to be the `forecast`.
+
+        Returns
+        -------
+        dataset
+            Joined along `station` or `series`, or along `job` if two jobs share one.
+        """
         return conversions.joined_datasets({job.name: job.to_xarray(method) for job in self._done()})
 
     def members(self) -> xr.DataArray:
-        """Every job's members, joined as in `to_xarray`. Those of different jobs say nothing of their joint sea."""
+        """Return every job's members, joined as in `to_xarray`. They say nothing of different jobs' joint sea."""
         return conversions.joined_datasets({job.name: job.members().to_dataset() for job in self._done()}).members
 
     def plot(
         self, ax: Any = None, series: str | Sequence[str] | None = None, kind: Any = None, lead: Any = None
     ) -> Any:
-        """Draw every job's series, or those named in `series`, each on its own Axes."""
+        """Draw every job's series, each on its own matplotlib Axes.
+
+        Parameters
+        ----------
+        ax
+            The Axes to draw on, one for each series. By default a new figure is made.
+        series
+            Only these series or variables.
+        kind, lead
+            As for `Result.plot`.
+
+        Returns
+        -------
+        axes
+            One alone, or several as an array.
+        """
         if len(done := self._done()) == 1:
             return done[0].plot(ax, series, kind, lead)
         panels = [(job, label) for job in done for label in job._series()]
@@ -203,13 +276,27 @@ class JobViews(ABC):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(JobView):
-    """A forecast or a backtest of data in memory."""
+    """A forecast or a backtest of data in memory.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, waveforge
+    >>> hours = pd.date_range("2020-01-01", periods=1000, freq="h")
+    >>> hs = pd.Series(2 + np.sin(np.arange(1000) / 20), hours, name="hs")  # simulated
+    >>> result = waveforge.forecast(hs, "6h", model="persistence")
+    >>> result.recipe.label, result.record["job"]
+    ('persistence', 'forecast')
+    >>> result.members().dims
+    ('series', 'member', 'time')
+    """
 
     name: str
+    """The job's name."""
     record: dict[str, Any]
     """What a command would write to run.json, and under `read` how the data was understood."""
     _contents: Mapping[str, Any]
     recipe: Recipe
+    """The recipe that the arguments were turned into."""
     _store: Store
 
     @property
@@ -228,7 +315,7 @@ class Result(JobView):
 
 
 class Results(JobViews, list[Result]):
-    """A `Result` for each station of the data."""
+    """A list with a `Result` for each station of the data. It is made from `results` as any list is."""
 
     def __init__(self, *results: Any) -> None:
         super().__init__(*results)

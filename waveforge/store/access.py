@@ -38,18 +38,29 @@ class Access:
         declarations.load(self.path)
 
     def exists(self) -> bool:
-        """Whether anything was ever committed here."""
+        """Return whether anything was ever committed here."""
         marks = (commit.COMMITTED, "zarr.json", *(f"{PRIVATE}/{family}" for family in (*metadata.FAMILIES, "guidance")))
         return any((self.path / mark).exists() for mark in marks)
 
     def beside(self, suffix: str) -> Path:
-        """A path next to the store, such as `waveforge.zarr.models`."""
+        """Return the path next to the store that ends in `suffix`, such as `waveforge.zarr.models`."""
         path = self.path.resolve() if self.path.name in ("", "..") else self.path
         return path.with_name(f"{path.name}.{suffix}")
 
     @contextmanager
     def staging(self, group: str) -> Iterator[Path]:
-        """Yield an empty folder. The Zarr 3 group written there replaces `hindcasts/NAME` if the block finishes."""
+        """Replace a hindcast with what the block writes, if the block finishes.
+
+        Parameters
+        ----------
+        group
+            `hindcasts/NAME`.
+
+        Yields
+        ------
+        folder
+            An empty folder, in which to write a Zarr 3 group.
+        """
         family, _, text = group.partition("/")
         if family != "hindcasts":
             raise ValueError(f"only hindcasts/NAME can be staged, not {group}")
@@ -88,7 +99,18 @@ class Access:
 
     @contextmanager
     def writing(self, dry_run: bool = False) -> Iterator[commit.Commit]:
-        """Be the one writer, and commit what the block stages. A `dry_run` only reads."""
+        """Be the one writer, and commit what the block stages.
+
+        Parameters
+        ----------
+        dry_run
+            Only read, and commit nothing.
+
+        Yields
+        ------
+        commit
+            Where the block stages its files.
+        """
         if dry_run:
             with self.reading():
                 yield commit.Commit(self.path, dry_run)

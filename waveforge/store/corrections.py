@@ -20,7 +20,7 @@ _RETRAIN = "A saved model keeps what it learned from that, until `waveforge run 
 
 
 class Corrections(Access):
-    """`start` and `end` are as for `export`: `end="2016-06"` runs to the end of June. A `dry_run` changes nothing."""
+    """The part of `Store` that corrects what it holds."""
 
     def remove(
         self,
@@ -33,7 +33,26 @@ class Corrections(Access):
         guidance: str | None = None,
         dry_run: bool = False,
     ) -> Edit:
-        """Remove a station, a hindcast, or a guidance at one station or all; or only a span or some variables."""
+        """Remove a station, a hindcast, or a guidance at one station or all; or only a span or some variables.
+
+        Parameters
+        ----------
+        station
+            The station's id. With `guidance`, the default is every station.
+        start, end
+            Only from this year, month, day or time, and to the end of that one.
+        variables
+            Only these variables.
+        hindcast, guidance
+            The name of the hindcast or the guidance to remove from, in place of the readings.
+        dry_run
+            Change nothing, and only say what would change.
+
+        Returns
+        -------
+        edit
+            Its `summary`, the numbers of `rows` and `values`, and any `notes`.
+        """
         span, names = Span.of(start, end), _chosen(variables)
         if (hindcast is None) == (station is None and guidance is None):
             raise InputError("Say what to remove: a station's ID, or --hindcast NAME, or --guidance NAME with any ID.")
@@ -57,7 +76,22 @@ class Corrections(Access):
     def rename(
         self, old: str, new: str, *, hindcast: bool = False, guidance: bool = False, dry_run: bool = False
     ) -> Edit:
-        """Rename a station, with its guidance. If no station has that id, or if asked, a hindcast or a guidance."""
+        """Rename a station with its guidance, or else a hindcast or a guidance.
+
+        Parameters
+        ----------
+        old, new
+            The present name, and one that is not in use.
+        hindcast, guidance
+            Whether `old` is of that kind, though a station has that id too.
+        dry_run
+            Change nothing, and only say what would change.
+
+        Returns
+        -------
+        edit
+            Its `summary`, the `groups` under their new names, and `notes`.
+        """
         source, target = station_id(old), station_id(new)
         if source == target:
             raise InputError(f'"{old}" and "{new}" are the same name in the store: {source}. Choose another.')
@@ -85,9 +119,27 @@ class Corrections(Access):
         guidance: str | None = None,
         dry_run: bool = False,
     ) -> Edit:
-        """Flag a span as "fail", "suspect" or "good", whatever is ingested later, or hand it back with "auto".
+        """Flag a span of readings by hand. The flag holds whatever is ingested later.
 
-        The runs of a `guidance` can only be "good", which accepts a change in their scale, or "auto".
+        Parameters
+        ----------
+        station
+            The station's id.
+        flag
+            "fail", "suspect" or "good", or "auto" to leave the span to the quality tests again.
+        start, end
+            From this year, month, day or time, and to the end of that one.
+        variables
+            Only these variables.
+        guidance
+            Flag this guidance's runs instead: "good" accepts a change in their scale, and "auto" takes that back.
+        dry_run
+            Change nothing, and only say what would change.
+
+        Returns
+        -------
+        edit
+            Its `summary`, and the number of `values` whose flag changed.
         """
         span, names = Span.of(start, end), _chosen(variables)
         if (word := str(flag).lower()) not in FLAGS:
@@ -102,7 +154,18 @@ class Corrections(Access):
         return replace(edit, dry_run=dry_run)
 
     def undo(self, *, dry_run: bool = False) -> Change:
-        """Take back the last change, and return it. A further call takes back the one before."""
+        """Take back the last change. A further call takes back the one before.
+
+        Parameters
+        ----------
+        dry_run
+            Change nothing, and only say what would change.
+
+        Returns
+        -------
+        change
+            The `time`, `description` and `groups` of what was taken back.
+        """
         with ExitStack() as stack, self._correcting(dry_run) as commit:
             commit.undoable = False
             change = undo.undo(commit)
@@ -110,12 +173,25 @@ class Corrections(Access):
         return change
 
     def changes(self) -> list[Change]:
-        """What `undo` can take back, newest first."""
+        """Return what `undo` can take back, newest first."""
         with self.reading():
             return [history.describe([history.load(self.path, s) for s in each]) for each in history.changes(self.path)]
 
     def edits(self, station: str, guidance: str | None = None) -> list[dict[str, object]]:
-        """An entry for each time that a station or its guidance was flagged, renamed or cut, oldest first."""
+        """List the corrections that were made to a station.
+
+        Parameters
+        ----------
+        station
+            The station's id.
+        guidance
+            List those of this guidance at the station instead.
+
+        Returns
+        -------
+        entries
+            One for each time that it was flagged, renamed or cut, oldest first.
+        """
         with self.reading():
             if guidance is None:
                 return entries(self.path, self._require("station", station))

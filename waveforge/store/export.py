@@ -72,9 +72,27 @@ def export(
     variables: str | Iterable[str] | None = None,
     flux: str | None = None,
 ) -> Exported:
-    """Write stations or patterns to a .csv, .nc or .parquet file. `end="2016-06"` runs to the end of June.
+    """Write stations' readings and flags to a file.
 
-    Flux is estimated if it is among the `variables`, or if `flux` is "auto", "te" or "tz" as in a recipe.
+    Parameters
+    ----------
+    stations
+        Ids, or patterns such as `410*`.
+    output
+        A .csv, .nc or .parquet file.
+    store
+        A `Store` or its path. By default `WAVEFORGE_STORE`, or else ./waveforge.zarr.
+    start, end
+        The first and last year, month, day or time. Each counts whole. By default there is no bound.
+    variables
+        Only these variables. If flux is among them, it is estimated.
+    flux
+        Add wave energy flux, estimated with "auto", "te" or "tz" as in a recipe.
+
+    Returns
+    -------
+    exported
+        The `file`, with its `stations`, `variables`, `rows` and `notes`.
     """
     if flux not in (None, "auto", *FLUX_NOTES):
         raise InputError(f'--flux: "{flux}" is not a choice. Write auto, te or tz.')

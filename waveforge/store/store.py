@@ -29,7 +29,25 @@ if TYPE_CHECKING:
 
 
 class Store(Corrections):
-    """A folder of buoy records, guidance and hindcasts. Times are UTC, and `start` and `end` are inclusive."""
+    """A folder of buoy records, guidance and hindcasts. Times are UTC, and `start` and `end` are inclusive.
+
+    Parameters
+    ----------
+    path
+        The folder. It is created when something is first stored.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, waveforge
+    >>> hours = pd.date_range("2020-01-01", periods=1000, freq="h")
+    >>> hs = pd.Series(2 + np.sin(np.arange(1000) / 20), hours, name="hs")  # simulated
+    >>> store = waveforge.Store("buoys.zarr")
+    >>> _ = waveforge.ingest(hs, store, station="pier")
+    >>> store.stations()
+    ['pier']
+    >>> store.read("pier", "hs", "2020-01-02", "2020-01-03").sizes["time"]
+    48
+    """
 
     on_disk = True
 
@@ -37,27 +55,40 @@ class Store(Corrections):
         return f"Store({str(self.path)!r})"
 
     def stations(self) -> list[str]:
-        """The ids of the stations, sorted."""
+        """Return the ids of the stations, sorted."""
         with self.reading():
             return self._members("stations")
 
     def hindcasts(self) -> list[str]:
-        """The names of the hindcasts, sorted."""
+        """Return the names of the hindcasts, sorted."""
         with self.reading():
             return self._members("hindcasts")
 
     def info(self, station: str) -> StationInfo:
-        """A station's span, variables and position, without reading its values."""
+        """Return the span, variables and position of a `station`, without reading its values."""
         with self.reading():
             return self._site(station).info()
 
     def provenance(self, station: str) -> list[dict[str, Any]]:
-        """An entry for each file that was ingested."""
+        """Return an entry for each file that was ingested for a `station`."""
         with self.reading():
             return provenance.entries(self.path, self._station(station).id)
 
     def hindcast(self, name: str, verify: bool = True) -> Hindcast:
-        """Where a hindcast is and what it holds. `verify` reads every file, so that no lost chunk passes as NaN."""
+        """Describe a hindcast.
+
+        Parameters
+        ----------
+        name
+            The hindcast's name.
+        verify
+            Read every file, so that no lost chunk passes as NaN.
+
+        Returns
+        -------
+        hindcast
+            Where it is and what it holds.
+        """
         with self.reading():
             id = self._require("hindcast", name)
             if verify and (damage := next(hindcasts.damage(self.path, id), None)):
@@ -67,7 +98,22 @@ class Store(Corrections):
     def read(
         self, station: str, variables: str | Iterable[str] | None = None, start: Any = None, end: Any = None
     ) -> "xr.Dataset":
-        """Values and flags as stored. A variable that the station lacks is all missing. `end="2019"` includes 2019."""
+        """Read a station's values and flags as they are stored.
+
+        Parameters
+        ----------
+        station
+            The station's id, or a hindcast's point such as "era5@41040".
+        variables
+            By default all. A variable that the station lacks is all missing.
+        start, end
+            The first and last year, month, day or time. Each counts whole. By default there is no bound.
+
+        Returns
+        -------
+        dataset
+            Each variable and its flags, such as `hs` and `hs_qc`, along `time`.
+        """
         import xarray as xr
 
         with self.reading():
@@ -83,13 +129,35 @@ class Store(Corrections):
     def readings(
         self, station: str, variables: Iterable[str], start: Any = None, end: Any = None
     ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """The times and values of each variable's usable readings: those neither missing nor flagged as failed."""
+        """Read a station's usable readings: those neither missing nor flagged as failed.
+
+        Parameters
+        ----------
+        station, variables, start, end
+            As for `read`.
+
+        Returns
+        -------
+        readings
+            By variable, the times and the values.
+        """
         return {name: found[:2] for name, found in self.flagged_readings(station, variables, start, end).items()}
 
     def flagged_readings(
         self, station: str, variables: Iterable[str], start: Any = None, end: Any = None
     ) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """As `readings`, with their flags."""
+        """Read a station's usable readings with their flags.
+
+        Parameters
+        ----------
+        station, variables, start, end
+            As for `read`.
+
+        Returns
+        -------
+        readings
+            By variable, the times, the values and the flags.
+        """
         names = variable_names(variables)
         with self.reading():
             columns = self._site(station).read_rows(_with_flags(names), *span(start, end))
@@ -100,19 +168,47 @@ class Store(Corrections):
         }
 
     def checksums(self, station: str, variables: Iterable[str]) -> list[tuple[int, str]]:
-        """For each chunk, its first time in nanoseconds and a text that changes whenever these variables do there."""
+        """Tell which parts of a record have changed, without reading them.
+
+        Parameters
+        ----------
+        station
+            The station's id.
+        variables
+            The names of the variables.
+
+        Returns
+        -------
+        checksums
+            For each chunk, its first time in nanoseconds and a text that changes whenever these variables do there.
+        """
         with self.reading():
             stored, arrays = self._site(station), ["time", *_with_flags(variables)]
         joined = ("".join(stored.digest(array, number) for array in arrays) for number in stored.covering())
         return [(start, chunks.digest(text.encode())) for start, text in zip(stored.index.starts, joined)]
 
     def last_reading(self, station: str, variable: str, until: Any = None) -> np.datetime64 | None:
-        """The time of the newest usable value at or before `until`."""
+        """Return the time of the newest usable `variable` at a `station`, at or before `until`, or None."""
         with self.reading():
             return self._site(station).last_reading(variable, nanoseconds(until))
 
     def merge(self, batches: Iterable[Batch], flag: Flagger, dry_run: bool = False) -> list[Merged]:
-        """Merge the batches, in their order, in one commit. The store is created if need be."""
+        """Merge readings in one commit. The store is created if need be.
+
+        Parameters
+        ----------
+        batches
+            Each holds one station's rows from one file. They are merged in their order.
+        flag
+            The quality control: a function from times, values and the provider's flags to flags.
+        dry_run
+            Change nothing, and only say what would change.
+
+        Returns
+        -------
+        merged
+            For each station, the counts of what changed.
+        """
         by_station = defaultdict(list)
         for batch in map(checked, batches):
             by_station[batch.station].append(batch)
@@ -139,7 +235,15 @@ class Store(Corrections):
         return results
 
     def declare(self, variables: Iterable[Variable], dry_run: bool = False) -> None:
-        """Let the store hold variables of the user's own. A new one is recorded along with its first values."""
+        """Let the store hold variables of the user's own. A new one is recorded along with its first values.
+
+        Parameters
+        ----------
+        variables
+            Their names, units and ranges.
+        dry_run
+            Change nothing on disk.
+        """
         stored, variables = declarations.declared_in(self.path), list(variables)
         if changed := [each for each in variables if stored.get(each.name, each) != each]:
             with self.writing(dry_run) as staged:
@@ -162,38 +266,63 @@ class Store(Corrections):
             )
 
     def guidance(self, station: str | None = None) -> list[str]:
-        """The names of the guidance stored for a station, or for any, sorted."""
+        """Return the sorted names of the guidance that is stored for a `station`, or by default for any."""
         with self.reading():
             id = None if station is None else station_id(station)
             names = self._members("guidance")
             return [n for n in names if (self._has(f"guidance/{n}", id) if id else self._members(f"guidance/{n}"))]
 
     def guidance_stations(self, name: str) -> list[str]:
-        """The stations for which a guidance is stored, sorted."""
+        """Return the sorted ids of the stations for which the guidance `name` is stored."""
         with self.reading():
             return self._members(f"guidance/{station_id(name, 'guidance name')}")
 
     def guidance_info(self, name: str, station: str) -> GuidanceInfo:
-        """The span, variables and source of a guidance at a station, without reading its values."""
+        """Return the span, variables and source of the guidance `name` at a `station`, without reading its values."""
         with self.reading():
             return self._guidance(name, station).info()
 
     def guidance_provenance(self, name: str, station: str) -> list[dict[str, Any]]:
-        """An entry for each file that added to a guidance at a station."""
+        """Return an entry for each file that added to the guidance `name` at a `station`."""
         with self.reading():
             return provenance.entries(self.path, self._guidance(name, station).provenance_key)
 
     def runs(self, name: str, station: str, variables: Iterable[str], start: Any = None, end: Any = None) -> Runs:
-        """The runs issued from `start` to `end`, available yet or not. A variable that they lack is all NaN.
+        """Read the runs of a guidance, whether or not they are available yet.
 
-        `variables` may name an ensemble's spread, such as `hs_spread`.
+        Parameters
+        ----------
+        name, station
+            The guidance's name and the station's id.
+        variables
+            They may include an ensemble's spread, such as `hs_spread`. One that the runs lack is all NaN.
+        start, end
+            The first and last issue time. A date means its first instant.
+
+        Returns
+        -------
+        runs
+            Their `issued` and `available` times, each `lead`, and (run, lead) `values` by variable.
         """
         with self.reading():
             names = variable_names(variables, spreads=True)
             return self._guidance(name, station).read(names, nanoseconds(start), nanoseconds(end))
 
     def merge_guidance(self, batches: Iterable[GuidanceBatch], dry_run: bool = False) -> list[GuidanceMerged]:
-        """Merge runs, in the batches' order, in one commit. The store is created if need be."""
+        """Merge runs in one commit. The store is created if need be.
+
+        Parameters
+        ----------
+        batches
+            Each holds runs of one guidance at one station. They are merged in their order.
+        dry_run
+            Change nothing, and only say what would change.
+
+        Returns
+        -------
+        merged
+            For each guidance and station, the counts of what changed.
+        """
         by_group = defaultdict(list)
         for batch in map(checked_runs, batches):
             if len(batch.runs.issued):

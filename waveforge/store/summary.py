@@ -82,7 +82,20 @@ class Inventory:
 
 
 def stations(station: str | None = None, store: Store | Location | None = None) -> Inventory:
-    """What the store holds, or what it holds of one station, hindcast or guidance."""
+    """List what the store holds.
+
+    Parameters
+    ----------
+    station
+        Only this station, hindcast or guidance. For a station, its `provenance` and `edits` are added.
+    store
+        A `Store` or its path. By default `WAVEFORGE_STORE`, or else ./waveforge.zarr.
+
+    Returns
+    -------
+    inventory
+        The `stations`, `hindcasts` and `guidance`, and what is `damaged`.
+    """
     store = open_store(store)
     ids, hindcasts, found = store.stations(), store.hindcasts(), Inventory()
     guidance = [(name, id) for name in store.guidance() for id in store.guidance_stations(name)]

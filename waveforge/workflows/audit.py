@@ -31,13 +31,20 @@ def audit(
 ) -> list[dict[str, Any]]:
     """What each of a recipe's sites had last issued at a past time.
 
-    Args:
-        recipe: It may have been edited since, since only its name and its store are read.
-        at: The time, in UTC unless it has a zone. By default now.
-        store: By default the recipe's, else `WAVEFORGE_STORE`, else ./waveforge.zarr.
-        station: One station of a fleet. By default all.
+    Parameters
+    ----------
+    recipe
+        It may have been edited since, since only its name and its store are read.
+    at
+        The time, in UTC unless it has a zone. By default now.
+    store
+        By default the recipe's, else `WAVEFORGE_STORE`, else ./waveforge.zarr.
+    station
+        One station of a fleet. By default all.
 
-    Returns:
+    Returns
+    -------
+    sites
         For each site its `name`; the `time` at which that run ended; its `record`, as in run.json; the rows of its
         `forecast`, `calls`, `exceedance` and `guidance`; and the runs that had `failed` since, newest first.
     """

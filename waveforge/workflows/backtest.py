@@ -58,9 +58,39 @@ def backtest(  # type: ignore[misc]
     scheduler: str | None = None,
     **keys: Any,
 ) -> Outcomes | Result | Results:
-    """Train each recipe on the past and score it on its test period. Failures are treated as in `run`.
+    """Train each recipe on the past, and score it on its test period. Failures are treated as in `run`.
 
-    Given a pandas or xarray object in place of recipes, it takes the arguments of `forecast`, and writes no file.
+    Parameters
+    ----------
+    recipes
+        A path, a dict or a `Recipe`, or several. Or a pandas or xarray object, for which no file is written.
+    store
+        As for `run`. For data in memory, the second argument is the horizon.
+    out
+        The folder for the files. By default the subfolder `backtest` of the folder that `run` uses.
+    overrides
+        Changes to recipe keys, as `{"model.use": "ar"}` or `["model.use=ar"]`.
+    jobs
+        How many recipes or stations to do at once, in local processes.
+    scheduler
+        The address of a Dask cluster to work on.
+    **keys
+        For data in memory, the arguments of `forecast`.
+
+    Returns
+    -------
+    results
+        `Outcomes` for recipes. For data in memory a `Result`, or `Results` for several stations. Each has `scores`.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, waveforge
+    >>> hours = pd.date_range("2020-01-01", periods=1000, freq="h")
+    >>> hs = pd.Series(2 + np.sin(np.arange(1000) / 20), hours, name="hs")  # simulated
+    >>> scores = waveforge.backtest(hs, "6h", model="ridge").scores
+    >>> rmse = scores.query("lead == 'all'").set_index("model").rmse
+    >>> bool(rmse["ridge"] < rmse["persistence"])
+    True
     """
     if library_of(recipes):
         # Here the second argument is the horizon, as it is for `forecast`.
@@ -79,7 +109,20 @@ def backtest(  # type: ignore[misc]
 
 
 def rank(outcomes: Iterable[Outcome], metric: str = "rmse") -> list[dict[str, Any]]:
-    """For each series that several backtests share, their scores on the pairs common to all, best first."""
+    """Compare several backtests on the pairs of forecast and reading that are common to all.
+
+    Parameters
+    ----------
+    outcomes
+        What `backtest` returned for several recipes.
+    metric
+        The error to rank by, as for a recipe's `metric`.
+
+    Returns
+    -------
+    rows
+        For each series that several backtests share, the scores of each, best first.
+    """
     if metric not in (known := get_args(Metric)):
         raise InputError(f'metric: recipes cannot be ranked by "{metric}". {suggest(metric, known)}')
     listed = list(outcomes) if isinstance(outcomes, Iterable) else [outcomes]

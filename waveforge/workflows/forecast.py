@@ -28,10 +28,35 @@ def forecast(
 ) -> Result | Results:
     """Forecast from the end of a Series, a DataFrame or an xarray object, with no store and no file.
 
-    `station` picks from a table of several, whose others may serve as neighbours. `guidance` is a table of someone
-    else's forecasts, or several by name. `at` forecasts as at an earlier time, or "now". `keys` are `ingest`'s
-    `columns`, `timezone`, `date_order`, `position`, `issued` and `delay`, and a recipe's keys, such as
-    `targets=["hs", "tp"]`, `model="ridge"` or `window={"limits": {"hs": 2}, "duration": "6h"}`.
+    Parameters
+    ----------
+    data
+        The readings of one station or several.
+    horizon
+        How far ahead to forecast.
+    station
+        The stations to forecast, by default all that have the targets. The others may serve as neighbours.
+    guidance
+        A table of someone else's forecasts, or a dict of several by name.
+    at
+        An earlier time to forecast from, or "now".
+    **keys
+        The `columns`, `timezone`, `date_order`, `position`, `issued` and `delay` of `ingest`, and a recipe's keys, such
+        as `targets=["hs", "tp"]`, `model="ridge"` or `window={"limits": {"hs": 2}, "duration": "6h"}`.
+
+    Returns
+    -------
+    result
+        A `Result`, or `Results` for several stations.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, waveforge
+    >>> hours = pd.date_range("2020-01-01", periods=1000, freq="h")
+    >>> hs = pd.Series(2 + np.sin(np.arange(1000) / 20), hours, name="hs")  # simulated
+    >>> table = waveforge.forecast(hs, horizon="6h", model="ridge").to_dataframe()
+    >>> len(table), str(table.time.iloc[0])
+    (6, '2020-02-11 16:00:00+00:00')
     """
     clock = np.datetime64(parse_time(datetime.now(UTC)), "ns")
     try:

@@ -45,7 +45,34 @@ def compare_imputers(
     overrides: Sequence[str] = (),
     hide: float | None = None,
 ) -> dict[str, Any]:
-    """Score the imputers on stations, series, patterns or one recipe, by hiding real readings."""
+    """Score the imputers by hiding real readings in the second half of a record.
+
+    Parameters
+    ----------
+    names
+        Stations, series such as "41040:hs", patterns, or the path of one recipe.
+    store
+        A `Store` or its path. By default the recipe's, `WAVEFORGE_STORE` or ./waveforge.zarr.
+    use
+        Only these imputers.
+    blocks
+        The lengths of the gaps. By default "12h" and "72h".
+    step
+        The time grid. By default the recipe's, or "1h".
+    gaps
+        How many blocks of each length to hide at each station.
+    seed
+        Seeds where the gaps fall.
+    overrides
+        Changes to the recipe's keys, each as "key=value".
+    hide
+        In place of blocks, the share of all readings to hide at random, up to 0.5.
+
+    Returns
+    -------
+    comparison
+        The `scores`, the periods that were `fitted` and `hidden`, and the `step`, `max_gap` and `seed`.
+    """
     if hide is not None and not 0 < hide <= 0.5:
         raise InputError(f"--hide: {hide} is not a share above 0 and up to 0.5. For 20%, give 0.2.")
     if hide and blocks:

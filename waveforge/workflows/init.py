@@ -53,13 +53,35 @@ def init(
     position: str | Sequence[float] | None = None,
     guidance: str | Iterable[str] | None = None,
 ) -> Path:
-    """Write a commented recipe that runs as it is, to the .toml file or into the folder `out`.
+    """Write a commented recipe that runs as it is.
 
-    `station` is an id in the store, or an address such as ndbc:46214. That is downloaded first, for `years`, with up
-    to so many `neighbours` and `guidance_days`. A `dry_run` only logs how much that would be.
+    Parameters
+    ----------
+    station
+        An id in the store, an address such as "ndbc:46214" to download first, or with `position` a new site's name.
+    store
+        A `Store` or its path. By default `WAVEFORGE_STORE`, or else ./waveforge.zarr.
+    out
+        A .toml file, or the folder for it.
+    job
+        "forecast", "reconstruct" or "nowcast".
+    hindcast
+        The hindcast for a nowcast, if the store has several.
+    force
+        Replace the file if it exists.
+    years, neighbours, guidance_days
+        For a download: its years, the most other stations, and the days of past guidance.
+    dry_run
+        Only log how much would be downloaded.
+    position
+        The latitude and longitude of a site that needs no readings, and is forecast from guidance.
+    guidance
+        The sources of that site's guidance. By default those that are open for any use.
 
-    With a `position`, `station` names a site that needs no readings. Its forecasts are downloaded from the sources
-    that `guidance` names, and by default from those that are open for any use.
+    Returns
+    -------
+    path
+        The recipe's file.
     """
     if job not in KINDS:
         raise InputError(f'no job named "{job}". {suggest(job, KINDS)}')
@@ -145,7 +167,18 @@ class Demo(NamedTuple):
 
 
 def init_demo(out: PathLike) -> Demo:
-    """Write simulated buoy files, guidance, a hindcast and recipes into a folder, and ingest them."""
+    """Write simulated buoy files, guidance, a hindcast and recipes into a folder, and ingest them.
+
+    Parameters
+    ----------
+    out
+        The folder.
+
+    Returns
+    -------
+    demo
+        The `store`, the `recipes`, and the time of the `last_reading`.
+    """
     from waveforge.ingestion.api import ingest
     from waveforge.simulation import demo
 

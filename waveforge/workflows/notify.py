@@ -12,11 +12,16 @@ from waveforge.runner.watched import Watched
 def notify(recipes: Recipes, *, overrides: Overrides = ()) -> list[dict[str, Any]]:
     """Send a test message to every recipient of the recipes' publishers. No state is read or changed.
 
-    Args:
-        recipes: Paths, dicts or `Recipe` objects.
-        overrides: As for `run`.
+    Parameters
+    ----------
+    recipes
+        Paths, dicts or `Recipe` objects.
+    overrides
+        As for `run`.
 
-    Returns:
+    Returns
+    -------
+    messages
         For each message its `publisher`, its `recipient`, and an `error` that is None if it was delivered.
     """
     loaded, subscriptions = load_recipes(recipes, overrides), []

@@ -9,7 +9,18 @@ from waveforge.plugin.reference import describe_options
 
 
 def list_plugins(name: str | None = None) -> list[dict[str, Any]]:
-    """Every plugin with its options, or those of one kind or one name."""
+    """List the installed plugins.
+
+    Parameters
+    ----------
+    name
+        Only those of this name, or of this kind, such as "model".
+
+    Returns
+    -------
+    plugins
+        For each its `kind`, `name`, `summary`, `version`, `package` and `options`.
+    """
     registry = installed()
     if name is None or name in KINDS:
         found = [plugin for kind in KINDS if name in (None, kind) for plugin in registry.usable(kind).values()]

@@ -39,9 +39,31 @@ def pretrain(
     seed: int = 0,
     device: str = "auto",
 ) -> dict[str, Any]:
-    """Train on the readings before `until` at `stations` (ids or patterns; default all), and write weights to `out`.
+    """Train a model's weights on many stations, and write them to a file.
 
-    Returns what the file records of its data and training.
+    Parameters
+    ----------
+    store
+        A `Store`, its path, or None for the default.
+    out
+        The file for the weights.
+    until
+        Only readings before this time are used.
+    stations, exclude
+        Ids or patterns of the stations to use, by default all, and of those to leave out.
+    model
+        The model plugin to train.
+    samples
+        How many training samples to draw.
+    seed
+        Seeds everything random.
+    device
+        "cpu", "gpu", or "auto" for a GPU if there is one.
+
+    Returns
+    -------
+    description
+        The `file`, and what it records of its data and training.
     """
     store, out, plugin = open_store(store), Path(out), installed().get("model", model)
     try:

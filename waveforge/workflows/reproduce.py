@@ -42,10 +42,33 @@ def reproduce(
     fetch: bool = True,
     run: bool = True,
 ) -> dict[str, Any]:
-    """Ingest a study, run those of its experiments that `out` does not hold yet, and return its tables.
+    """Ingest a published study's data, and run those of its experiments that have not been run yet.
 
-    `folder` is the command's --from. Without `fetch` the store is used as it is, and without `run` only finished
-    experiments are reported. One that fails stops no other, and is listed under "failed".
+    Parameters
+    ----------
+    name
+        A study such as "duan-2016", or a folder with a dataset.toml.
+    store
+        A `Store` or its path. By default `WAVEFORGE_STORE`, or else ./waveforge.zarr.
+    out
+        The folder in which results are kept. By default results/NAME.
+    folder
+        Local copies of the study's files, as with `--from`.
+    tables
+        Only these tables.
+    stations
+        Run at these stations, in place of a table's own.
+    overrides
+        Changes to the recipes' keys, each as "key=value".
+    fetch
+        If False, the store is used as it is.
+    run
+        If False, nothing is ingested or run, and only finished experiments are reported.
+
+    Returns
+    -------
+    study
+        Its `tables`, and the experiments that were `not_run` or `failed`. One that fails stops no other.
     """
     manifest, store = find_manifest(str(name)), open_store(store)
     study = manifest.resolve().parent.name

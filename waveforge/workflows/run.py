@@ -52,10 +52,47 @@ def run(
     scheduler: str | None = None,
     update: bool = False,
 ) -> Outcomes:
-    """Do each recipe's job now, or as it would have been done at `at`. `update` first downloads what is new.
+    """Do each recipe's job, and write its results.
 
-    With one recipe for one station, a failure is raised. With several, each failure is told in its outcome.
-    A run without `at` is live: it is recorded for `status` and `audit`, and the recipes' publishers are told of it.
+    With one recipe for one station, a failure is raised. With several, each failure is told in its outcome. A run
+    without `at` is live: it is recorded for `status` and `audit`, and the recipes' publishers are told of it.
+
+    Parameters
+    ----------
+    recipes
+        A path, a dict or a `Recipe`, or several.
+    store
+        A `Store` or its path. By default the recipe's, `WAVEFORGE_STORE` or ./waveforge.zarr.
+    out
+        The folder for the files. By default the recipe's `out`, or results/NAME.
+    at
+        Run as if it were this time, in UTC unless it has a zone.
+    retrain
+        Train again, even if a saved model would do.
+    overrides
+        Changes to recipe keys, as `{"model.use": "ar"}` or `["model.use=ar"]`.
+    jobs
+        How many recipes or stations to do at once, in local processes.
+    scheduler
+        The address of a Dask cluster to work on.
+    update
+        First download what is new for the recipes.
+
+    Returns
+    -------
+    outcomes
+        An `Outcome` for each recipe, or for each station of a fleet.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, waveforge
+    >>> hours = pd.date_range("2020-01-01", periods=1000, freq="h")
+    >>> hs = pd.Series(2 + np.sin(np.arange(1000) / 20), hours, name="hs")  # simulated
+    >>> _ = waveforge.ingest(hs, "buoys.zarr", station="pier")
+    >>> recipe = {"job": "forecast", "data": {"targets": ["pier:hs"], "horizon": "6h"}, "model": {"use": "ridge"}}
+    >>> [issued] = waveforge.run(recipe, "buoys.zarr", "issued", at="2020-02-10")
+    >>> len(issued.to_dataframe()), (issued.out / "report.html").exists()
+    (6, True)
     """
     try:
         replayed = None if at is None else np.datetime64(parse_time(at), "ns")

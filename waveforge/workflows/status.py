@@ -26,14 +26,20 @@ def status(
 ) -> list[dict[str, Any]]:
     """The state of each site after its last live run.
 
-    Args:
-        recipes: Whose sites to list. By default, those of every recipe that has been run on the store.
-        store: By default the recipe's, else `WAVEFORGE_STORE`, else ./waveforge.zarr.
-        within: A forecast or nowcast that has not been run for this long is overdue.
+    Parameters
+    ----------
+    recipes
+        Whose sites to list. By default, those of every recipe that has been run on the store.
+    store
+        By default the recipe's, else `WAVEFORGE_STORE`, else ./waveforge.zarr.
+    within
+        A forecast or nowcast that has not been run for this long is overdue.
 
-    Returns:
-        For each site its `name`, `state`, `last_run`, `age_hours` of the data, `next_go` by operation, and the
-        `code` that `waveforge status` would exit with for it alone.
+    Returns
+    -------
+    sites
+        For each site its `name`, `state`, `last_run`, `age_hours` of the data, `next_go` by operation, and the `code`
+        that `waveforge status` would exit with for it alone.
     """
     try:
         limit = parse_duration(within)

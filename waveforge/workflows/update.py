@@ -47,9 +47,23 @@ class Updates(list[Update]):
 def update(
     recipes: Recipes = (), store: Store | PathLike | None = None, *, overrides: Overrides = (), strict: bool = True
 ) -> Updates:
-    """Download what is new for everything that the recipes use, or with none, for the whole store.
+    """Download what is new from the sources that the store's data came from.
 
-    A source that fails keeps no other out. It is then raised, or only listed in `failures` if not `strict`.
+    Parameters
+    ----------
+    recipes
+        Only what these recipes use. By default the whole store.
+    store
+        A `Store` or its path. By default the recipe's, `WAVEFORGE_STORE` or ./waveforge.zarr.
+    overrides
+        Changes to recipe keys, as `{"model.use": "ar"}` or `["model.use=ar"]`.
+    strict
+        Raise an error for sources that failed, once the others are in. Otherwise they are only listed in `failures`.
+
+    Returns
+    -------
+    updates
+        What was downloaded, with the `failures` and the command's `exit_code`.
     """
     recipes = [recipes] if isinstance(recipes, Recipe | Mapping | str | os.PathLike) else list(recipes)
     if any(isinstance(recipe, str | os.PathLike) and is_address(os.fspath(recipe)) for recipe in recipes):

@@ -22,9 +22,22 @@ RECENT = np.timedelta64(30, "D")
 def verify(
     recipes: Recipes, store: Store | PathLike | None = None, *, overrides: Overrides = ()
 ) -> list[dict[str, Any]]:
-    """For each job, scores by series and lead of the forecasts whose time has come, beside the expected RMSE.
+    """Score the issued forecasts whose time has come.
 
-    Under `operations` is how the calls that were issued turned out.
+    Parameters
+    ----------
+    recipes
+        A path, a dict or a `Recipe`, or several.
+    store
+        A `Store` or its path. By default the recipe's, `WAVEFORGE_STORE` or ./waveforge.zarr.
+    overrides
+        Changes to recipe keys, as `{"model.use": "ar"}` or `["model.use=ar"]`.
+
+    Returns
+    -------
+    records
+        For each job its `scores` by series and lead beside the expected RMSE, its `verdict`, and under `operations` how
+        the calls that were issued turned out.
     """
     loaded = load_recipes(recipes, overrides, store)
     records = [

@@ -81,25 +81,50 @@ def climate(
 ) -> Climate:
     """Long-term statistics: the everyday sea, workability, wave power, a device's energy, and return values.
 
-    Args:
-        source: A station's id, or a hindcast's point such as "era5@41040". Or a recipe: a reconstruction or a nowcast
-            gives its members, and a forecast the readings of its stations. Or a pandas or xarray object of one
-            station's readings, or the result of `reconstruct`.
-        store: The store. By default the recipe's, WAVEFORGE_STORE or ./waveforge.zarr.
-        out: The folder for the files. By default results/NAME/climate, and none for a source in memory.
-        years: The return periods.
-        tail: The distribution of storm peaks over the threshold: "exponential" or "pareto".
-        threshold: For the storms of `hs`, in metres. By default it is the one that gives five storms a year.
-        device: A CSV file of a device's power matrix.
-        depth: In metres, for wave power. By default the water is deep.
-        period: The period to pair with `hs`: "te", "tp", "tm01" or "tz". By default the first that the record has.
-        start: The first year, month, day or time to use.
-        end: The last, to its end.
-        retrain: Train a recipe's model again, even if a saved one would do.
-        overrides: Changes to the recipe's keys. For a station they can add windows, operations and `report` keys.
+    Parameters
+    ----------
+    source
+        A station's id, or a hindcast's point such as "era5@41040". Or a recipe: a reconstruction or a nowcast gives its
+        members, and a forecast the readings of its stations. Or a pandas or xarray object of one station's readings, or
+        the result of `reconstruct`.
+    store
+        The store. By default the recipe's, WAVEFORGE_STORE or ./waveforge.zarr.
+    out
+        The folder for the files. By default results/NAME/climate, and none for a source in memory.
+    years
+        The return periods.
+    tail
+        The distribution of storm peaks over the threshold: "exponential" or "pareto".
+    threshold
+        For the storms of `hs`, in metres. By default it is the one that gives five storms a year.
+    device
+        A CSV file of a device's power matrix.
+    depth
+        In metres, for wave power. By default the water is deep.
+    period
+        The period to pair with `hs`: "te", "tp", "tm01" or "tz". By default the first that the record has.
+    start
+        The first year, month, day or time to use.
+    end
+        The last, to its end.
+    retrain
+        Train a recipe's model again, even if a saved one would do.
+    overrides
+        Changes to the recipe's keys. For a station they can add windows, operations and `report` keys.
 
-    Returns:
+    Returns
+    -------
+    climate
         The `tables`, the `record` of run.json with its `status` and `warnings`, and the `report`.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, waveforge
+    >>> hours = pd.date_range("2020-01-01", periods=1000, freq="h")
+    >>> hs = pd.Series(2 + np.sin(np.arange(1000) / 20), hours, name="hs")  # simulated
+    >>> study = waveforge.climate(hs)
+    >>> "monthly" in study.tables, study.status  # six weeks are too short for a climate
+    (True, 'degraded')
     """
     choices = _choices(years, tail, threshold, period, depth, device)
     first = None if start is None else parse_period("--start", start)[0]

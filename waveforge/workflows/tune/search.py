@@ -57,7 +57,28 @@ def tune(
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> Tuned:
-    """Search the recipe's `[tune]` space, resuming any earlier search of it, and write best.toml and trials.csv."""
+    """Search the recipe's `[tune]` space, resuming any earlier search of it, and write best.toml and trials.csv.
+
+    Parameters
+    ----------
+    recipe
+        A `Recipe` or its path.
+    store
+        A `Store` or its path. By default the recipe's, `WAVEFORGE_STORE` or ./waveforge.zarr.
+    out
+        The folder for the files. By default the subfolder `tune` of the folder that `run` uses.
+    overrides
+        Changes to recipe keys, as `{"model.use": "ar"}` or `["model.use=ar"]`.
+    jobs
+        How many trials to do at once, in local processes.
+    scheduler
+        The address of a Dask cluster to work on.
+
+    Returns
+    -------
+    tuned
+        The `best` recipe with its `path`, its validation `score` and its `settings`, and all `trials`.
+    """
     [base] = load_recipes(recipe, overrides, store)
     store, folder, plan = open_store(store, base), out_for(base, out, "tune"), base.tune or Tune()
     metric = plan.metric or base.metric
