@@ -24,7 +24,15 @@ _warnings: ContextVar[list[RunWarning] | None] = ContextVar("warnings", default=
 
 
 def degrade(code: str, message: str) -> None:
-    """Mark the result in hand as degraded: it is given all the same, with this warning. A repeat is dropped."""
+    """Mark the result in hand as degraded: it is given all the same, with this warning. A repeat is dropped.
+
+    Parameters
+    ----------
+    code
+        A short, fixed name for the reason, which programs can test.
+    message
+        The warning, as a sentence for the user.
+    """
     if (collected := _warnings.get()) is None:
         log.warning("%s", message)
     elif (code, message) not in collected:
@@ -57,7 +65,22 @@ tracker: ContextVar[Tracker | None] = ContextVar("tracker", default=None)
 
 
 def progress(items: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
-    """Iterate over `items`, with a progress bar if a terminal is watching."""
+    """Iterate with a progress bar, if a terminal is watching.
+
+    Parameters
+    ----------
+    items
+        What to iterate over.
+    description
+        The label of the bar.
+    total
+        The number of items, if they have no length.
+
+    Returns
+    -------
+    items
+        The same, in their order.
+    """
     track = tracker.get()
     if track is None:
         return iter(items)

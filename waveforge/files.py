@@ -20,7 +20,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """Write a file atomically."""
+    """Write `content` to the file at `path` atomically."""
     with replacing(path) as scratch:
         scratch.write_bytes(content)
 
@@ -62,7 +62,7 @@ def sync(descriptor: int) -> None:
 
 
 def safe_name(text: str) -> str:
-    """`text` as one path component that cannot leave its folder or hide in it. Distinct texts stay distinct."""
+    """Return `text` as one path component that cannot leave its folder or hide in it. Distinct texts stay distinct."""
     return re.sub(r'^\.|[\x00-\x1f\x7f%/\\:*?"<>|]', lambda found: f"%{ord(found[0]):02X}", text)
 
 

@@ -11,13 +11,13 @@ OUTLIER = 12.0
 
 
 def observed_mean(values: np.ndarray, axis: int | tuple[int, ...] = 0, keepdims: bool = False) -> np.ndarray:
-    """The mean of what is not NaN, in double precision; 0 where all is."""
+    """Return the double-precision mean of the `values` that are not NaN, or 0. `axis` and `keepdims` are NumPy's."""
     counts = np.maximum(np.sum(~np.isnan(values), axis, keepdims=keepdims), 1)
     return np.nansum(values, axis, dtype=float, keepdims=keepdims) / counts
 
 
 def log_offset_fraction(task: Task, channel: Channel) -> float:
-    """The share of a positive channel's mean that is added before taking its log.
+    """Return the share of the mean of a positive `channel` that is added before taking its log, in this `task`.
 
     A dying sensor's 0.01 m would otherwise weigh more than any storm. Errors in percent call for little of it, and so
     does flux, which is mostly far below its mean. One buoy follows another more nearly in metres than in logs.
@@ -28,17 +28,32 @@ def log_offset_fraction(task: Task, channel: Channel) -> float:
 
 
 def log_positive(values: np.ndarray, positive: np.ndarray | bool) -> np.ndarray:
-    """(..., channel) values, in logs where the channel is `positive`."""
+    """Return the (..., channel) `values`, in logs where the channel is `positive`."""
     return np.where(positive, np.log(np.maximum(values, 1e-4)), values)
 
 
 def thin(rows: np.ndarray, most: int, rounding: np.ufunc = np.rint) -> np.ndarray:
-    """At most `most` of `rows`, spread evenly. Neighbouring hours say nearly the same, so little is lost."""
+    """Choose rows evenly. Neighbouring hours say nearly the same, so little is lost.
+
+    Parameters
+    ----------
+    rows
+        What to choose from, along the first axis.
+    most
+        How many to keep.
+    rounding
+        What makes indices of the evenly spaced positions.
+
+    Returns
+    -------
+    rows
+        At most `most` of them, in their order.
+    """
     return rows if len(rows) <= most else rows[rounding(np.linspace(0, len(rows) - 1, most)).astype(int)]
 
 
 def gram(table: np.ndarray) -> np.ndarray:
-    """XᵀX in double precision, without a double-precision copy of X."""
+    """Return XᵀX of the (row, feature) `table` X in double precision, without a double-precision copy of X."""
     blocks = (table[start : start + 8192].astype(float, copy=False) for start in range(0, len(table), 8192))
     return sum((block.T @ block for block in blocks), np.zeros((table.shape[1], table.shape[1])))
 

@@ -16,10 +16,24 @@ def lead_kernel(leads: np.ndarray, width: float) -> np.ndarray:
 
 
 def blend_weights(errors: np.ndarray, task: Task, prior: np.ndarray) -> np.ndarray:
-    """From held-out (member, origin, lead, target) errors to (member, lead, target) weights, from 0 and summing to 1.
+    """Weigh several models so that their blend has the least error.
 
-    They minimise wᵀCw for the errors' covariance C, and are drawn toward the `prior` and toward those of
-    nearby leads, since a few storms decide the raw ones.
+    The weights minimise wᵀCw for the errors' covariance C, and are drawn toward the prior and toward those of nearby
+    leads, since a few storms decide the raw ones.
+
+    Parameters
+    ----------
+    errors
+        (member, origin, lead, target) held-out errors.
+    task
+        Its step tells how many hours the origins span.
+    prior
+        (member,) positive weights, in any scale.
+
+    Returns
+    -------
+    weights
+        (member, lead, target), from 0 and summing to 1 over the members.
     """
     from scipy.optimize import nnls
 

@@ -21,14 +21,39 @@ PRIOR_LEADS = 6
 
 
 class Design:
-    """Columns are centred, and the linear ones standardised. Targets share the matrix, and each uses a part of it."""
+    """The design matrix X of a regression.
+
+    Columns are centred, and the linear ones standardised. Targets share the matrix, and each uses a part of it.
+
+    Parameters
+    ----------
+    task
+        The problem to solve.
+    lookback
+        The number of steps in each window.
+    """
 
     def __init__(self, task: Task, lookback: int) -> None:
         self.task, self.blocks = task, BlockFeatures(task, lookback)
         self._learned: dict[str, Any] = {}
 
     def fit(self, table: np.ndarray, prior: np.ndarray, origins: np.ndarray) -> np.ndarray:
-        """Learn the scaling, and return X. `table` is from `blocks`, and `prior` is (origin, lead, target)."""
+        """Learn the scaling.
+
+        Parameters
+        ----------
+        table
+            (origin, feature) from `blocks`.
+        prior
+            (origin, lead, target) the forecast that the regression corrects.
+        origins
+            (origin,) datetime64.
+
+        Returns
+        -------
+        x
+            (origin, column), scaled.
+        """
         whole_year = len(np.unique(origins.astype("M8[M]").astype(int) % 12)) == 12
         parts, state = self._parts(table, prior, origins, whole_year)
         sizes = [part.shape[1] for _, _, part in parts] + [RANDOM_FEATURES, 1]
@@ -53,7 +78,7 @@ class Design:
         return self._standardised(x)
 
     def transform(self, table: np.ndarray, prior: np.ndarray, origins: np.ndarray) -> np.ndarray:
-        """(origin, column) X, scaled as `fit` learned."""
+        """Return (origin, column) X for a `table`, `prior` and `origins` like those of `fit`, scaled as it learned."""
         return self._standardised(self._matrix(*self._parts(table, prior, origins, self._learned["whole_year"])))
 
     @property
@@ -62,13 +87,26 @@ class Design:
         return self._learned["penalty_factor"]
 
     def columns(self, target: str) -> np.ndarray:
-        """The columns for one target: all but those of the neighbours that were chosen only for other targets."""
+        """Return the columns for the series `target`: all but those of neighbours chosen only for other targets."""
         chosen = self.task.neighbours
         unwanted = {series for each in chosen.values() for series in each} - set(chosen.get(target, ()))
         return np.flatnonzero(~np.isin(self._learned["sources"], list(unwanted)))
 
     def importance(self, x: np.ndarray, coefficients: np.ndarray) -> dict[str, float]:
-        """Each input's and cycle's share of the variance that the linear terms add to the first target's forecast."""
+        """Tell what the first target's forecast rests on.
+
+        Parameters
+        ----------
+        x
+            (origin, column) from `fit` or `transform`.
+        coefficients
+            (column, lead) over that target's `columns`.
+
+        Returns
+        -------
+        shares
+            By input and cycle, its share of the variance that the linear terms add to the forecast.
+        """
         columns, some = self.columns(self.task.targets[0].series), x[:: len(x) // 2000 + 1]
         sources = self._learned["sources"][columns]
         variances = {
@@ -79,9 +117,11 @@ class Design:
         return {name: round(each / (sum(variances.values()) or 1), 4) for name, each in variances.items()}
 
     def state(self) -> dict[str, Any]:
+        """Return what `fit` learned."""
         return self._learned | {"blocks": self.blocks.state}
 
     def restore(self, state: dict[str, Any]) -> None:
+        """Take back the `state` that was saved."""
         self._learned, self.blocks.state = state, state["blocks"]
 
     def _parts(

@@ -18,13 +18,26 @@ CYCLES = {"day": (24, 12), "tide": (12.4206012, 6.2103006), "year": (8765.82, 43
 
 
 def harmonics(origins: np.ndarray, periods: Sequence[float]) -> np.ndarray:
-    """(origin, 2 × period) sines, then cosines, of the time, for periods in hours."""
+    """Return (origin, 2 × period) sines, then cosines, of the datetime64 `origins`, for `periods` in hours."""
     phase = 2 * np.pi * ((origins - np.datetime64(0, "s")) / np.timedelta64(1, "h"))[:, None] / np.asarray(periods)
     return np.hstack([np.sin(phase), np.cos(phase)]).astype(np.float32)
 
 
 def running_totals(series: np.ndarray, starts: Sequence[int] | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(..., block) sums and counts of the readings in (..., step), up to the end of each block that `starts`."""
+    """Sum the readings from the start of a series to the end of each block.
+
+    Parameters
+    ----------
+    series
+        (..., step) with NaN for gaps.
+    starts
+        The first step of each block.
+
+    Returns
+    -------
+    sums, counts
+        Each (..., block).
+    """
     series = np.array(series, order="C")
     series[missing := np.isnan(series)] = 0
     counts = np.add.reduceat(~missing, starts, axis=-1, dtype=np.float32)
@@ -36,6 +49,17 @@ class FeatureTable:
 
     A channel with no recent reading is out, and its features take their expected value given all the others. For a
     linear model that is the same as having been fitted without the channel.
+
+    Parameters
+    ----------
+    task
+        The problem to solve.
+    lookback
+        The number of steps in each window.
+    dense
+        Give the targets' own history many lags. Otherwise every channel gets a few, which suits trees and kernels.
+    cycles
+        The names of the `CYCLES` to add as sines and cosines.
     """
 
     def __init__(self, task: Task, lookback: int, dense: bool = False, cycles: Sequence[str] = ("day", "year")) -> None:
@@ -69,7 +93,7 @@ class FeatureTable:
         self.penalty_factor[self.own] = 1e-4
 
     def fit(self, samples: Samples) -> np.ndarray:
-        """Learn the scaling and the features' covariance, and return (origin, feature) float32."""
+        """Return (origin, feature) float32 for the `samples`, having learned the scaling and covariance from them."""
         table = self._tabulate(samples)
         missing = np.isnan(table)
         counts = np.maximum(len(table) - missing.sum(axis=0), 1)
@@ -96,7 +120,7 @@ class FeatureTable:
         return table
 
     def transform(self, source: Samples | Windows) -> np.ndarray:
-        """(origin, feature) float32, scaled as `fit` learned."""
+        """Return (origin, feature) float32 for the samples or windows of `source`, scaled as `fit` learned."""
         table = self._tabulate(source) if isinstance(source, Samples) else self._raw(source)
         missing = np.isnan(table)
         self._take_logs(table)
@@ -107,15 +131,26 @@ class FeatureTable:
         return table
 
     def state(self) -> dict[str, np.ndarray]:
-        """What `fit` learned."""
+        """Return what `fit` learned."""
         return {name: getattr(self, name) for name in ("offset", "centre", "inverse_std", "precision")}
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
-        """Take back what `state` gave."""
+        """Take back the `state` that was saved."""
         vars(self).update(state)
 
     def level(self, table: np.ndarray) -> np.ndarray:
-        """(origin, target): each target's newest value, in logs if positive; 0 where it has no history."""
+        """Read each target's newest value back from the features.
+
+        Parameters
+        ----------
+        table
+            (origin, feature) from `fit` or `transform`.
+
+        Returns
+        -------
+        level
+            (origin, target), in logs if the target is positive, and 0 where it has no history.
+        """
         level = np.zeros((len(table), len(self.task.targets)), np.float32)
         for target, own in enumerate(self.task.own):
             if own is not None:

@@ -48,7 +48,19 @@ class Choice:
 
 
 class NeighbourSearch:
-    """Make one from the training targets, `offer` it candidates, and `choose`."""
+    """A search for the series that improve a forecast. Make one, `offer` it candidates, and `choose`.
+
+    Parameters
+    ----------
+    task
+        The problem to solve.
+    origins
+        (origin,) datetime64 of the training period.
+    targets
+        A function from some rows of `origins` to their (origin, lead, target) observations.
+    given
+        The series that the model gets in any case, each as its label, its ascending times and its values.
+    """
 
     def __init__(
         self, task: Task, origins: np.ndarray, targets: Callable[[np.ndarray], np.ndarray], given: Iterable[Candidate]
@@ -71,11 +83,17 @@ class NeighbourSearch:
 
     @staticmethod
     def possible(origins: np.ndarray) -> bool:
-        """Whether a record with these origins is long enough to tell a neighbour from chance."""
+        """Return whether a record with these `origins` is long enough to tell a neighbour from chance."""
         return len(np.unique(origins.astype("datetime64[D]"))) >= MIN_DAYS and len(origins) >= MIN_ROWS
 
     def offer(self, candidates: Iterable[Candidate]) -> None:
-        """Each is summarised as it comes and only the most promising are kept, so there may be any number."""
+        """Add candidates. Each is summarised as it comes and only the most promising are kept, so there may be many.
+
+        Parameters
+        ----------
+        candidates
+            For each series its label, its ascending times and its values. A direction is in degrees.
+        """
         summaries = ((label, *self._features(label, times, values, self._edges)) for label, times, values in candidates)
         while batch := list(islice(summaries, BATCH)):
             labels, features, seen = (list(each) for each in zip(*batch))
@@ -88,7 +106,7 @@ class NeighbourSearch:
                 self._keep(np.sort(np.argsort(-self._gains().sum(axis=(1, 2)), kind="stable")[:SHORTLIST]))
 
     def for_target(self, series: str) -> "NeighbourSearch":
-        """A search for one of the targets, among the candidates so far.
+        """Return a search for the one target `series`, among the candidates so far.
 
         The work of reading and summarising the candidates is then shared between targets.
         """
@@ -104,10 +122,21 @@ class NeighbourSearch:
         more: Callable[[str], Iterable[Candidate]] = lambda _: (),
         taken: Collection[str] = (),
     ) -> list[Choice]:
-        """Series of at most so many `stations`, best first, and none unless the gain is clear.
+        """Choose among the candidates.
 
-        `more` gives the further series of a station, which are offered once it has been chosen. Stations that are
-        `taken` already count toward the limit.
+        Parameters
+        ----------
+        stations
+            The most stations to take series from.
+        more
+            A function from a station to its further series, which are offered once it has been chosen.
+        taken
+            Stations that already count toward the limit.
+
+        Returns
+        -------
+        choices
+            Each `series` with its `gain` in RMSE, best first. There are none unless the gain is clear.
         """
         chosen: list[Choice] = []
         places: set[str] = set()

@@ -17,7 +17,18 @@ FOLDS = 5
 
 
 def normal_equations(x: np.ndarray, y: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, float]]:
-    """For each column of `y`, over the rows where it is observed: centred XᵀX and Xᵀy, and the means of X and y."""
+    """Form the centred normal equations of each output, over the rows where it is observed.
+
+    Parameters
+    ----------
+    x, y
+        (row, feature), and (row, output) with NaN where unobserved.
+
+    Yields
+    ------
+    equations
+        For each output, XᵀX and Xᵀy, and the means of X and y.
+    """
     seen = ~np.isnan(y)
     counts = np.maximum(seen.sum(axis=0), 1)
     zeroed = np.where(seen, y, 0)
@@ -38,7 +49,22 @@ def normal_equations(x: np.ndarray, y: np.ndarray) -> Iterator[tuple[np.ndarray,
 def solve_ridge(
     x: np.ndarray, y: np.ndarray, penalties: np.ndarray, factor: np.ndarray | float = 1.0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(feature, output) slopes (XᵀX + λ diag(factor))⁻¹ Xᵀy and (output,) intercepts, with a penalty λ by output."""
+    """Solve b = (XᵀX + λ diag(factor))⁻¹ Xᵀy for each output, with a free intercept.
+
+    Parameters
+    ----------
+    x, y
+        (row, feature), and (row, output) with NaN where unobserved.
+    penalties
+        (output,) λ.
+    factor
+        Each feature's factor on the penalty.
+
+    Returns
+    -------
+    slopes, intercepts
+        (feature, output) and (output,).
+    """
     slopes, intercepts = np.empty((x.shape[1], y.shape[1])), np.empty(y.shape[1])
     for column, (xtx, xty, x_mean, y_mean) in enumerate(normal_equations(x, y)):
         slopes[:, column] = np.linalg.solve(xtx + penalties[column] * factor * np.eye(len(xty)), xty)
@@ -49,11 +75,26 @@ def solve_ridge(
 def cross_validated_ridge(
     x: np.ndarray, y: np.ndarray, penalties: np.ndarray, independent: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """(feature, output) b = (XᵀX + m diag(penalties))⁻¹ Xᵀy, and the (row, output) out-of-fold estimates of y.
+    """Solve b = (XᵀX + m diag(penalties))⁻¹ Xᵀy, where cross-validation chooses the multiple m.
 
-    Folds are stretches of time. They choose the multiple m, against a log-normal prior that counts for less the more
-    `independent` rows there are. A missing y takes its fitted value, which solves the regression on the observed ones,
+    Folds are stretches of time. A missing y takes its fitted value, which solves the regression on the observed ones,
     and a residual is clipped as in Huber's method, so that a hurricane or two cannot bend the fit for other weather.
+
+    Parameters
+    ----------
+    x, y
+        (row, feature), and (row, output) with NaN where unobserved, in the order of time.
+    penalties
+        (feature,).
+    independent
+        The number of independent rows. The more there are, the less a log-normal prior on m counts.
+
+    Returns
+    -------
+    slopes
+        (feature, output) b.
+    out_of_fold
+        (row, output) estimates of y.
     """
     folds = [slice(*ends) for ends in pairwise(np.linspace(0, len(x), FOLDS + 1).astype(int))]
     grams = [(x[rows].T @ x[rows]).astype(float) for rows in folds]
@@ -97,9 +138,25 @@ def choose_penalties(
     factor: np.ndarray | float = 1,
     task: Task | None = None,
 ) -> np.ndarray:
-    """(output,) penalties with the least held-out error at a few leads, interpolated to those between.
+    """Choose the ridge penalties with the least held-out error at a few leads, and interpolate to those between.
 
-    Given the `task` of a forecast, they stay near `USUAL_PENALTY`, unless validation speaks strongly against that.
+    Parameters
+    ----------
+    x, y
+        (row, feature), and (row, lead × target) with NaN where unobserved.
+    held_out
+        The same two of the validation period.
+    leads
+        The number of leads.
+    factor
+        Each feature's factor on the penalty.
+    task
+        If it is a forecast's, the penalties stay near `USUAL_PENALTY` unless validation speaks strongly against that.
+
+    Returns
+    -------
+    penalties
+        (output,).
     """
     tried = trial_leads(leads)
     columns = np.arange(y.shape[1]).reshape(leads, -1)[tried].ravel()

@@ -15,13 +15,13 @@ DIMENSIONS = {"regular": ("latitude", "longitude"), "curvilinear": ("y", "x"), "
 
 
 def unit_vectors(latitude: Any, longitude: Any) -> np.ndarray:
-    """(..., 3) positions on the unit sphere, where longitudes have no seam."""
+    """Return (..., 3) positions on the unit sphere, which has no seam, for `latitude` and `longitude` in degrees."""
     north, east = np.deg2rad(latitude), np.deg2rad(longitude)
     return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], axis=-1)
 
 
 def kilometres(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """The great-circle distance between unit vectors."""
+    """Return the great-circle distance between the (..., 3) unit vectors `a` and `b`."""
     return 2 * EARTH_RADIUS * np.arcsin(np.minimum(np.linalg.norm(a - b, axis=-1) / 2, 1))
 
 
@@ -37,7 +37,7 @@ def inverse_distance(distances: np.ndarray) -> np.ndarray:
 
 
 def unbroken(longitude: np.ndarray) -> np.ndarray:
-    """Longitudes from -180 to 180, or from 0 to 360 for a region that the date line would cut in two."""
+    """Return `longitude` from -180 to 180, or from 0 to 360 for a region that the date line would cut in two."""
     western = np.where(longitude >= 180, longitude - 360, np.where(longitude < -180, longitude + 360, longitude))
     eastern = np.where(western < 0, western + 360, western)
     spans = [np.nanmax(each) - np.nanmin(each) for each in (western, eastern)]
@@ -49,19 +49,25 @@ class Grid:
     """Coordinates as they are stored. A point is a place's index in the flattened field."""
 
     kind: Literal["regular", "curvilinear", "points"]
+    """Whether the points lie on two axes, on a curved mesh or in a list."""
     latitude: np.ndarray
+    """Degrees north: an axis of a regular grid, and otherwise a value for each point."""
     longitude: np.ndarray
+    """Degrees east, in the same way."""
 
     @property
     def dims(self) -> tuple[str, ...]:
+        """The names of a field's spatial dimensions."""
         return DIMENSIONS[self.kind]
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The lengths of those dimensions."""
         return (len(self.latitude), len(self.longitude)) if self.kind == "regular" else self.latitude.shape
 
     @property
     def size(self) -> int:
+        """The number of points."""
         return int(np.prod(self.shape))
 
     @cached_property
@@ -72,10 +78,11 @@ class Grid:
 
     @cached_property
     def vectors(self) -> np.ndarray:
+        """(point, 3) positions on the unit sphere."""
         return unit_vectors(*self.places.T)
 
     def coordinates(self) -> dict[str, Any]:
-        """As xarray takes them, with their CF attributes."""
+        """Return the latitudes and longitudes as xarray takes them, with their CF attributes."""
         units = {"latitude": "degrees_north", "longitude": "degrees_east"}
         return {
             name: (name if self.kind == "regular" else self.dims, values, {"standard_name": name, "units": units[name]})
@@ -83,13 +90,16 @@ class Grid:
         }
 
     def matches(self, other: "Grid") -> bool:
+        """Return whether the `other` grid has the same kind, shape and places."""
         alike = (self.kind, self.shape) == (other.kind, other.shape)
         return alike and np.allclose(self.places, other.places, rtol=0, atol=SAME_PLACE, equal_nan=True)
 
     def digest(self) -> str:
+        """Return a short hash of the places."""
         return hashlib.sha256(self.places.tobytes()).hexdigest()[:20]
 
     def describe(self) -> str:
+        """Return a phrase on the grid's size and extent."""
         (south, west), (north, east) = np.nanmin(self.places, axis=0), np.nanmax(self.places, axis=0)
         size = " × ".join(f"{length:,}" for length in self.shape)
         what = f"{size} points" if self.kind == "points" else f"a {self.kind} grid of {size}"

@@ -13,7 +13,7 @@ SEASON_DAYS = 14
 
 
 def calendar_month(times: np.ndarray) -> np.ndarray:
-    """0 for January, up to 11 for December."""
+    """Return the month of each of the datetime64 `times`: 0 for January, up to 11 for December."""
     return times.astype("datetime64[M]").astype(int) % 12
 
 

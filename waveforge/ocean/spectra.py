@@ -11,10 +11,22 @@ def band_widths(frequency: np.ndarray) -> np.ndarray:
 
 
 def bulk_parameters(frequency: np.ndarray, density: np.ndarray) -> dict[str, np.ndarray]:
-    """hs, tz, tm01, te, tp and deep-water flux, each (time,), of `density` (time, band) in m²/Hz.
+    """Reduce wave spectra to heights, periods and power.
 
-    `frequency` (band,) is in Hz, positive and rising. A spectrum with a missing or negative band gives NaN, because
-    a sum over the others would understate the sea. One with no energy gives a height of 0 and no periods.
+    A spectrum with a missing or negative band gives NaN, because a sum over the others would understate the sea. One
+    with no energy gives a height of 0 and no periods.
+
+    Parameters
+    ----------
+    frequency
+        (band,) in Hz, positive and rising.
+    density
+        (time, band) in m²/Hz.
+
+    Returns
+    -------
+    parameters
+        By name, (time,) values of hs, tz, tm01, te, tp and deep-water flux.
     """
     energy = np.where(density >= 0, density, np.nan) * band_widths(frequency)
     m0, m1, m2, m_inverse = ((energy * frequency**order).sum(axis=1) for order in (0, 1, 2, -1))

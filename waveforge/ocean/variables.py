@@ -16,18 +16,26 @@ SYMBOLS = {"degree": "°", "degree_Celsius": "°C", "m s-1": "m/s", "kW m-1": "k
 
 @dataclass(frozen=True)
 class Variable:
-    """A `positive` variable is never 0 in a working sensor and may be modelled in logs; an `angle` wraps at 360."""
+    """A quantity that the store can hold."""
 
     name: str
+    """The short name, such as "hs"."""
     standard_name: str
+    """Its CF standard name, or empty if it has none."""
     long_name: str
+    """Its name in words."""
     units: str
+    """As CF spells them."""
     low: float
+    """The lower end of the physical range."""
     high: float
+    """The upper end."""
     kind: Literal["positive", "linear", "angle"] = "linear"
+    """A `positive` variable is never 0 in a working sensor and may be modelled in logs; an `angle` wraps at 360."""
 
     @property
     def attrs(self) -> dict[str, str]:
+        """Its CF attributes."""
         named = {"standard_name": self.standard_name} if self.standard_name else {}
         return named | {"long_name": self.long_name, "units": self.units}
 
@@ -49,12 +57,12 @@ class Variable:
         return SYMBOLS.get(self.units, self.units)
 
     def possible(self, values: np.ndarray) -> np.ndarray:
-        """Where `values` lie in the physical range."""
+        """Return a mask of the `values` that lie in the physical range."""
         above = values > self.low if self.kind == "positive" else values >= self.low
         return above & (values <= self.high)
 
     def confine(self, values: np.ndarray) -> np.ndarray:
-        """Bring estimates into the physical range."""
+        """Return the estimated `values`, brought into the physical range."""
         return values % 360 if self.kind == "angle" else np.clip(values, self.low, self.high)
 
 
@@ -106,7 +114,7 @@ def declare(variables: Iterable[Variable]) -> None:
 
 
 def declared() -> list[Variable]:
-    """The variables that are not built in."""
+    """Return the variables that are not built in."""
     return list(VARIABLES.values())[len(BUILT_IN) :]
 
 

@@ -32,7 +32,7 @@ _in_use: set[str] = set()
 
 
 def redacted(address: str) -> str:
-    """The address with `***` for each credential. Text that is no web address is left as it is."""
+    """Return the `address` with `***` for each credential. Text that is no web address is left as it is."""
     return _rewritten(address, lambda variable, value: MASK)
 
 
@@ -44,7 +44,7 @@ def credentials(address: str) -> dict[str, str]:
 
 
 def with_credentials(address: str) -> str:
-    """The address to request, with each `***` taken from the environment. `scrubbed` then knows its credentials."""
+    """Return the `address` with each `***` taken from the environment. `scrubbed` then knows its credentials."""
 
     def value_of(variable: str, value: str) -> str:
         login = variable.endswith("_LOGIN")
@@ -63,7 +63,7 @@ def with_credentials(address: str) -> str:
 
 
 def scrubbed(text: str) -> str:
-    """A message without the credentials that are in use, which a server's reply may repeat."""
+    """Return the `text` of a message without the credentials that are in use, which a server's reply may repeat."""
     for secret in sorted(_in_use, key=len, reverse=True):
         text = text.replace(secret, MASK)
     return text

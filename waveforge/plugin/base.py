@@ -54,14 +54,24 @@ class Options(BaseModel):
 
 
 class Plugin:
-    """Base of the eight kinds. A plugin declares its options as a nested class derived from its kind's `Options`."""
+    """Base of the eight kinds. A plugin declares its options as a nested class derived from its kind's `Options`.
+
+    Parameters
+    ----------
+    options
+        Its settings, as a mapping or an `Options`. They are checked, and kept as `self.options`.
+    """
 
     kind: ClassVar[str]
+    """Such as "model" or "reader". The base class of each kind sets it."""
     name: ClassVar[str]
+    """What recipes and commands call it."""
     summary: ClassVar[str]
+    """One line for `waveforge plugins`."""
     version: ClassVar[str] = "1"
     """Change it when results change: saved models made with another version are retrained."""
     api_version: ClassVar[int] = API_VERSION
+    """The version of the plugin interface that it was written for."""
     file_options: ClassVar[tuple[str, ...]] = ()
     """Options that name a file. Each is relative to the recipe, and a saved model is retrained when it changes."""
 
@@ -73,5 +83,16 @@ class Plugin:
 
     @classmethod
     def requires(cls, options: Any) -> list[type["Plugin"]]:
-        """The other plugins that it runs. Their versions count toward retraining, and workers are checked for them."""
+        """Name the other plugins that it runs.
+
+        Parameters
+        ----------
+        options
+            Its checked options.
+
+        Returns
+        -------
+        plugins
+            Their classes. Their versions count toward retraining, and workers are checked for them.
+        """
         return []

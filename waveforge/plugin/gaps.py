@@ -9,20 +9,28 @@ SILENT_AFTER = timedelta(hours=6)
 
 
 def previous_reading(values: np.ndarray) -> np.ndarray:
-    """For (window, lag, ...) values, the lag of the latest reading at or before each lag; -1 where there is none."""
+    """Return for each lag of (window, lag, ...) `values` that of the latest reading at or before it, or -1."""
     lags = np.arange(values.shape[1], dtype=np.int32).reshape(-1, *[1] * (values.ndim - 2))
     return np.maximum.accumulate(np.where(np.isnan(values), np.int32(-1), lags), axis=1)
 
 
 def next_reading(values: np.ndarray) -> np.ndarray:
-    """The lag of the earliest reading at or after each lag; the window's length where there is none."""
+    """Return for each lag of (window, lag, ...) `values` that of the first reading at or after it, or their length."""
     return values.shape[1] - 1 - previous_reading(values[:, ::-1])[:, ::-1]
 
 
 def bridge(values: np.ndarray) -> np.ndarray:
-    """Fill (window, lag, ...) values by straight lines between readings, holding the first and last reading outward.
+    """Fill gaps by straight lines between readings, holding the first and last reading outward.
 
-    A channel with no reading in a window stays NaN there.
+    Parameters
+    ----------
+    values
+        (window, lag, ...) with NaN for gaps.
+
+    Returns
+    -------
+    filled
+        The same shape. A channel with no reading in a window stays NaN there.
     """
     series = np.moveaxis(values, 1, -1)
     gappy = np.isnan(series).any(axis=-1)
@@ -41,13 +49,28 @@ def bridge(values: np.ndarray) -> np.ndarray:
 
 
 def latest(values: np.ndarray) -> np.ndarray:
-    """The newest reading of (window, lag, ...) values, or NaN."""
+    """Return the (window, ...) newest reading of (window, lag, ...) `values`, or NaN."""
     age = np.isnan(values[:, ::-1]).argmin(axis=1)
     return np.take_along_axis(values, values.shape[1] - 1 - age[:, None], axis=1)[:, 0]
 
 
 def carry_forward(values: np.ndarray, hours: np.ndarray, decay: float) -> np.ndarray:
-    """Fill (window, lead, ...) differences with the last known one, fading by e in `decay` hours; 0 before any."""
+    """Fill missing differences with the last known one, which fades exponentially.
+
+    Parameters
+    ----------
+    values
+        (window, lead, ...) differences, with NaN where unknown.
+    hours
+        (lead,) the leads in hours.
+    decay
+        The hours in which a difference fades by a factor of e.
+
+    Returns
+    -------
+    filled
+        The same shape, with 0 before the first known difference.
+    """
     previous = previous_reading(values)
     elapsed = hours.reshape(-1, *[1] * (values.ndim - 2)) - hours[previous]
     carried = np.take_along_axis(values, previous.clip(0), axis=1) * np.exp(-elapsed.clip(0) / decay)

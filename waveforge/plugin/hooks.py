@@ -17,39 +17,87 @@ hookimpl = pluggy.HookimplMarker("waveforge")
 
 @hookspec
 def register_readers(register: Register) -> None:
-    """Call `register` with each `Reader` class."""
+    """Add readers.
+
+    Parameters
+    ----------
+    register
+        Call it with each `Reader` class.
+    """
 
 
 @hookspec
 def register_sources(register: Register) -> None:
-    """Call `register` with each `Source` class."""
+    """Add sources.
+
+    Parameters
+    ----------
+    register
+        Call it with each `Source` class.
+    """
 
 
 @hookspec
 def register_imputers(register: Register) -> None:
-    """Call `register` with each `Imputer` class."""
+    """Add imputers.
+
+    Parameters
+    ----------
+    register
+        Call it with each `Imputer` class.
+    """
 
 
 @hookspec
 def register_selectors(register: Register) -> None:
-    """Call `register` with each `Selector` class."""
+    """Add selectors.
+
+    Parameters
+    ----------
+    register
+        Call it with each `Selector` class.
+    """
 
 
 @hookspec
 def register_decomposers(register: Register) -> None:
-    """Call `register` with each `Decomposer` class."""
+    """Add decomposers.
+
+    Parameters
+    ----------
+    register
+        Call it with each `Decomposer` class.
+    """
 
 
 @hookspec
 def register_models(register: Register) -> None:
-    """Call `register` with each `Model` class."""
+    """Add models.
+
+    Parameters
+    ----------
+    register
+        Call it with each `Model` class.
+    """
 
 
 @hookspec
 def register_surrogates(register: Register) -> None:
-    """Call `register` with each `Surrogate` class."""
+    """Add surrogates.
+
+    Parameters
+    ----------
+    register
+        Call it with each `Surrogate` class.
+    """
 
 
 @hookspec
 def register_publishers(register: Register) -> None:
-    """Call `register` with each `Publisher` class."""
+    """Add publishers.
+
+    Parameters
+    ----------
+    register
+        Call it with each `Publisher` class.
+    """

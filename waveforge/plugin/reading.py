@@ -79,7 +79,9 @@ class Document:
     """One file, already taken out of any archive or compression."""
 
     name: str
+    """The file's name."""
     content: bytes
+    """Its bytes."""
     notes: list[str] = field(default_factory=list)
     """Append a phrase for each decision made in reading. The user sees them, unless `--quiet`."""
     warnings: list[str] = field(default_factory=list)
@@ -122,7 +124,23 @@ class Records:
 
 
 class Reader(Plugin, ABC):
-    """Reads one file format. Of the readers that recognise a file, the one of highest `priority` gets it."""
+    r"""Reads one file format. Of the readers that recognise a file, the one of highest `priority` gets it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from waveforge.plugin.reading import Document, Reader, Records
+    >>> class Logger(Reader):
+    ...     name, summary = "logger", "Lines of a time and a height in centimetres"
+    ...     def recognises(self, document):
+    ...         return document.head[:1] == ["LOGGER"]
+    ...     def read(self, document):
+    ...         times, heights = zip(*(line.split() for line in document.lines[1:] if line))
+    ...         yield Records(np.array(times, "datetime64[s]"), {"hs": np.array(heights, float) / 100})
+    >>> document = Document("pier.log", b"LOGGER\n2020-01-01T00:00 150\n")
+    >>> Logger().recognises(document), [records.values for records in Logger().read(document)]
+    (True, [{'hs': array([1.5])}])
+    """
 
     kind = "reader"
     priority: ClassVar[int] = 0
@@ -138,11 +156,33 @@ class Reader(Plugin, ABC):
 
     @abstractmethod
     def recognises(self, document: Document) -> bool:
-        """Whether the content is in this format. Every reader sees every file, so look only at its start."""
+        """Tell this format from all others.
+
+        Parameters
+        ----------
+        document
+            The file. Every reader sees every file, so look only at its start.
+
+        Returns
+        -------
+        recognised
+            Whether the content is in this format.
+        """
 
     @abstractmethod
     def read(self, document: Document) -> Iterable[Records]:
-        """The file's records. To refuse it, raise `InputError`: the file's name is put before the message."""
+        """Read a file. To refuse it, raise `InputError`: the file's name is put before the message.
+
+        Parameters
+        ----------
+        document
+            A file that it has recognised.
+
+        Returns
+        -------
+        records
+            `Records` for each station in the file.
+        """
 
 
 @dataclass
@@ -152,6 +192,7 @@ class FieldFile:
     time: np.ndarray
     """UTC, as datetime64. It may be unsorted."""
     grid: Grid
+    """Where its points are."""
     variables: dict[str, str]
     """For each of `VARIABLES` that it holds, a phrase on how it is read, such as "hs (from swh)"."""
     read: Callable[[str, np.ndarray], np.ndarray]
@@ -169,11 +210,22 @@ class HindcastReader(Reader):
 
     @abstractmethod
     def recognises_path(self, path: Path) -> bool:
-        """Whether the file or folder is in this format."""
+        """Return whether the file or folder at `path` is in this format."""
 
     @abstractmethod
     def open(self, path: Path) -> FieldFile:
-        """Read the times and the grid, and leave the values for later."""
+        """Read the times and the grid, and leave the values for later.
+
+        Parameters
+        ----------
+        path
+            A file or folder that it has recognised.
+
+        Returns
+        -------
+        field
+            The times, the grid, and a function that reads values.
+        """
 
     def recognises(self, document: Document) -> bool:
         return False
@@ -193,6 +245,7 @@ class GuidanceRecords:
     issued: np.ndarray | None = None
     """The issue time of each row. If the file has none, it is --issued or the time of the download."""
     station: str | None = None
+    """As in `Records`."""
     position: tuple[float, float] | None = None
     """Of the model's point."""
     model: str | None = None
@@ -217,19 +270,43 @@ class GuidanceReader(Reader):
     def read_guidance(
         self, document: Document, stations: Mapping[str, tuple[float, float]]
     ) -> Iterable[GuidanceRecords]:
-        """The file's forecasts. `stations` gives the positions at which to read a grid."""
+        """Read a file of forecasts.
+
+        Parameters
+        ----------
+        document
+            The file.
+        stations
+            By id, the latitude and longitude at which to read a grid.
+
+        Returns
+        -------
+        forecasts
+            `GuidanceRecords` for each model and place.
+        """
 
     def read(self, document: Document) -> Iterable[Records]:
         raise needs_guidance()
 
 
 def needs_guidance() -> InputError:
-    """The error for forecasts that are given as readings."""
+    """Return the error for forecasts that are given as readings."""
     return InputError("it holds forecasts, not readings. Ingest it with `waveforge ingest FILE --guidance NAME`.")
 
 
 def parse_years(years: str | int | Iterable[int]) -> tuple[int, ...]:
-    """From 2019, "2019-2021", "2015,2019-2021" or several of these. Anything else is a ValueError."""
+    """Read a choice of years.
+
+    Parameters
+    ----------
+    years
+        2019, "2019-2021", "2015,2019-2021" or several of these. Anything else is a ValueError.
+
+    Returns
+    -------
+    years
+        Each year once, ascending.
+    """
     text = ",".join(map(str, years)) if isinstance(years, Iterable) and not isinstance(years, str) else str(years)
     found: set[int] = set()
     for part in text.split(","):

@@ -132,5 +132,5 @@ def declaration_fault(plugin: Any, kind: str) -> str | None:
 
 @cache
 def installed() -> Registry:
-    """The plugins of this environment."""
+    """Return the registry of this environment's plugins, whose `get(kind, name)` gives a plugin's class."""
     return Registry()

@@ -19,7 +19,9 @@ class Channel:
     """One column of numbers. A direction arrives as two channels, so no plugin ever meets the wrap at 360°."""
 
     station: str
+    """The station's id."""
     variable: str
+    """The variable's name, such as "hs"."""
     part: str = ""
     """Empty for the series itself, "sin" or "cos" for half of a direction, "c1", "c2"... for a component."""
     positive: bool = False
@@ -27,10 +29,12 @@ class Channel:
 
     @property
     def series(self) -> str:
+        """The station and variable, such as "41040:hs"."""
         return f"{self.station}:{self.variable}"
 
     @property
     def label(self) -> str:
+        """The series with any part, such as "41040:dp.sin"."""
         return f"{self.series}.{self.part}" if self.part else self.series
 
 
@@ -63,11 +67,11 @@ class Guidance:
     """(origin, lag, channel) the guidance that those errors are of."""
 
     def subset(self, rows: np.ndarray | slice) -> "Guidance":
-        """Some of the origins."""
+        """Return the guidance at the origins that `rows` selects."""
         return Guidance(*(array[rows] for array in vars(self).values()))
 
     def withheld(self) -> "Guidance":
-        """The same shapes, as if no run had ever come."""
+        """Return the same shapes, as if no run had ever come."""
         return Guidance(*(np.full_like(array, np.nan) for array in vars(self).values()))
 
 
@@ -76,8 +80,11 @@ class Task:
     """The problem that a stage is asked to solve."""
 
     inputs: tuple[Channel, ...]
+    """The channels of each window, in order."""
     targets: tuple[Channel, ...]
+    """The channels to predict, in order."""
     step: timedelta = timedelta(hours=1)
+    """The spacing of the time grid."""
     leads: tuple[int, ...] = (0,)
     """Steps past the origin: 1, 2, 3... for a forecast, and only 0 for a reconstruction or a surrogate."""
     lookback: int | None = None
@@ -87,7 +94,9 @@ class Task:
     component: bool = False
     """The targets are components of a decomposition, not observations."""
     metric: str = "rmse"
+    """The error that point forecasts aim to keep low."""
     seed: int = 0
+    """The seed for everything random."""
     guidance: tuple[GuidanceChannel, ...] = ()
     """Empty unless the model has `takes_guidance`, and the recipe gives it some."""
     seen: tuple[str, ...] = ()
@@ -101,7 +110,7 @@ class Task:
         return tuple(self.inputs.index(target) if target in self.inputs else None for target in self.targets)
 
     def steps(self, duration: timedelta | str) -> int:
-        """The nearest whole number of steps in `duration`, at least one."""
+        """Return the nearest whole number of steps in `duration`, at least one."""
         return max(1, round(parse_duration(duration) / self.step))
 
 
@@ -120,11 +129,11 @@ class Windows:
         return len(self.origins)
 
     def last(self, steps: int) -> "Windows":
-        """Only the newest `steps` of each window."""
+        """Return only the newest `steps` of each window."""
         return replace(self, values=self.values[:, -steps:])
 
     def subset(self, rows: np.ndarray | slice) -> "Windows":
-        """Some of the origins."""
+        """Return the windows at the origins that `rows` selects."""
         return Windows(self.values[rows], self.origins[rows], self.guidance and self.guidance.subset(rows))
 
 
@@ -137,7 +146,9 @@ class Samples:
     targets: np.ndarray
     """(origin, lead, target) float32. NaN where nothing was observed, or the lead reaches into the next period."""
     lookback: int
+    """The number of steps in each window."""
     channels: int
+    """The number of input channels."""
     cut: Callable[[np.ndarray, int], np.ndarray]
     """From origins and a number of steps to (origin, lag, channel) values."""
     cut_guidance: Callable[[np.ndarray], Guidance] | None = None
@@ -147,28 +158,28 @@ class Samples:
         return len(self.origins)
 
     def windows(self) -> Windows:
-        """Every window at once. For a long lookback, prefer `batches`."""
+        """Return every window at once. For a long lookback, prefer `batches`."""
         values = np.empty((len(self), self.lookback, self.channels), np.float32)
         for rows in batch_slices(len(self), self.lookback * self.channels):
             values[rows] = self.cut(self.origins[rows], self.lookback)
         return Windows(values, self.origins, self.cut_guidance and self.cut_guidance(self.origins))
 
     def batches(self) -> Iterator[Windows]:
-        """Every window, in order, a few megabytes at a time."""
+        """Yield every window, in order, a few megabytes at a time."""
         width = self.lookback * self.channels + (guidance_width(self.targets.shape[1]) if self.cut_guidance else 0)
         for origins in (self.origins[rows] for rows in batch_slices(len(self), width)):
             yield Windows(self.cut(origins, self.lookback), origins, self.cut_guidance and self.cut_guidance(origins))
 
     def subset(self, rows: np.ndarray | slice) -> "Samples":
-        """Some of the origins."""
+        """Return the samples at the origins that `rows` selects."""
         return replace(self, origins=self.origins[rows], targets=self.targets[rows])
 
     def last(self, steps: int) -> "Samples":
-        """The same samples with only the newest `steps` of each window."""
+        """Return the same samples with only the newest `steps` of each window."""
         return replace(self, lookback=min(steps, self.lookback))
 
     def without_guidance(self) -> "Samples":
-        """The same samples, for a model or a part of one that does not use it."""
+        """Return the same samples with no guidance, for a model or a part of one that does not use it."""
         return replace(self, cut_guidance=None)
 
 

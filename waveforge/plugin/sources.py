@@ -21,7 +21,7 @@ _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 
 
 def deadline() -> float:
-    """The `time.monotonic()` by which a source must have finished, or raise `TryLaterError`. It may be infinite."""
+    """Return the `time.monotonic()` by which a source must finish, or raise `TryLaterError`. It may be infinite."""
     return _deadline.get()
 
 
@@ -37,13 +37,14 @@ def time_limit(seconds: float) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class StoredFile:
-    """A file that has been ingested. Its first and last rows' times are in UTC, with no zone attached."""
+    """A file that has been ingested. The times of its `first` and `last` rows are in UTC, with no zone attached."""
 
     name: str
     """Its path, or the URL that it was downloaded from."""
     first: datetime
     last: datetime
     realtime: bool
+    """Whether its readings are provisional."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Request:
     """What `waveforge ingest SOURCE:NAME` asks of a source."""
 
     name: str
+    """The NAME of the address."""
     cache: Path
     """A folder of the source's own for downloads, kept between commands. It may not exist yet."""
     newest: Callable[[str], datetime | None]
@@ -85,8 +87,11 @@ class Fetched:
     """A file that a source has found, and what the source knows about it."""
 
     path: Path
+    """The file on this machine."""
     station: str | None = None
+    """The id of its station, if the source knows it."""
     position: tuple[float, float] | None = None
+    """The station's latitude and longitude, if the source knows them."""
     url: str | None = None
     """Where it was downloaded from. A download may lack waves, since the user did not pick the file."""
     hindcast: str | None = None
@@ -127,7 +132,7 @@ class Source(Plugin, ABC):
 
     @classmethod
     def configured(cls) -> Self:
-        """With options from the environment: `url` of the source `ndbc` is WAVEFORGE_NDBC_URL."""
+        """Return an instance with options from the environment: `url` of the source `ndbc` is WAVEFORGE_NDBC_URL."""
         prefix = f"WAVEFORGE_{cls.name}_".replace("-", "_")
         given = {name: text for name in cls.Options.model_fields if (text := os.environ.get((prefix + name).upper()))}
         try:
@@ -139,21 +144,32 @@ class Source(Plugin, ABC):
 
     @abstractmethod
     def fetch(self, request: Request) -> Iterable[Fetched]:
-        """The files, oldest first. Raise `TryLaterError` if the server cannot be reached."""
+        """Find or download the files. Raise `TryLaterError` if the server cannot be reached.
+
+        Parameters
+        ----------
+        request
+            What is wanted, and what the store already holds.
+
+        Returns
+        -------
+        files
+            Oldest first.
+        """
 
     @classmethod
     def address_of(cls, url: str) -> str | None:
-        """The address that a download came by, if it was this source's. Version 0.1.0 stored only the URL."""
+        """Return the address that a download from `url` came by, if it was this source's. 0.1.0 stored only the URL."""
         return None
 
     def neighbours(self, request: Request) -> Iterable[str]:
-        """For `waveforge init`, the names of stations that may help to forecast this one, best first."""
+        """Return for `waveforge init` the names of stations that may help to forecast that of `request`, best first."""
         return ()
 
     def first_download(self) -> str | None:
-        """For `waveforge init --position`, a phrase on how much one site takes to download."""
+        """Return for `waveforge init --position` a phrase on how much one site takes to download, or None."""
         return None
 
     def guidance_address(self, name: str) -> str | None:
-        """For `waveforge init`, the address of a model's forecasts for a station."""
+        """Return for `waveforge init` the address of a model's forecasts for the station `name`, or None."""
         return None

@@ -14,25 +14,33 @@ from waveforge.plugin.samples import QUANTILES, Samples, Task, Windows
 
 
 class Stage(Plugin, ABC):
-    """A plugin that is built for one task. Attributes whose names end in `_` are what it has learned."""
+    """A plugin that is built for one task. Attributes whose names end in `_` are what it has learned.
+
+    Parameters
+    ----------
+    options
+        Its settings, as for `Plugin`.
+    task
+        The problem to solve. It is kept as `self.task`.
+    """
 
     def __init__(self, options: Any, task: Task) -> None:
         super().__init__(options)
         self.task = task
 
     def state(self) -> dict[str, Any]:
-        """What to save: arrays, bytes, numbers, text and None, in lists and dicts. Nothing is pickled."""
+        """Return what to save: arrays, bytes, numbers, text and None, in lists and dicts. Nothing is pickled."""
         return {name: value for name, value in vars(self).items() if name.endswith("_")}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Take back what `state` gave, on a new instance. Tuples return as lists."""
+        """Take back the `state` that was saved, on a new instance. Tuples return as lists."""
         vars(self).update(state)
 
     def describe(self) -> dict[str, Any]:
-        """JSON for `run.json` and the report.
+        """Return JSON for `run.json` and the report.
 
-        The report draws `loss` ({"train": [...], "validation": [...]}, one value an epoch), `features`
-        ({label: weight}) and `notes` (sentences), and lists any other plain value under its key.
+        The report draws `loss` ({"train": [...], "validation": [...]}, one value an epoch), `features` ({label:
+        weight}) and `notes` (sentences), and lists any other plain value under its key.
         """
         return {}
 
@@ -52,13 +60,27 @@ class Imputer(Stage):
         return self.task.steps(self.options.max_gap) + 2
 
     def fit(self, history: np.ndarray) -> None:
-        """Learn from the training period: (time, channel) on the step grid, NaN for gaps."""
+        """Learn from the training period.
+
+        Parameters
+        ----------
+        history
+            (time, channel) on the step grid, with NaN for gaps.
+        """
 
     @abstractmethod
     def fill(self, windows: Windows) -> np.ndarray:
-        """Return (origin, lag, channel) with gaps filled; NaN declines.
+        """Fill gaps. The core keeps real readings, applies `max_gap` and holds the result to the physical range.
 
-        The core keeps real readings, applies `max_gap` and holds the result to the physical range.
+        Parameters
+        ----------
+        windows
+            The readings around each gap.
+
+        Returns
+        -------
+        filled
+            (origin, lag, channel). NaN leaves a gap open.
         """
 
 
@@ -73,7 +95,18 @@ class Selector(Stage):
 
     @abstractmethod
     def select(self, train: Samples) -> np.ndarray:
-        """Return a weight for each input channel; 0 drops it. A target's own history is kept regardless."""
+        """Weigh the inputs.
+
+        Parameters
+        ----------
+        train
+            The samples of the training period.
+
+        Returns
+        -------
+        weights
+            (channel,), where 0 drops an input. A target's own history is kept regardless.
+        """
 
 
 class Decomposer(Stage):
@@ -93,7 +126,18 @@ class Decomposer(Stage):
 
     @abstractmethod
     def decompose(self, signals: np.ndarray) -> np.ndarray:
-        """From (window, time) float64 without gaps to (window, component, time), fastest component first."""
+        """Split each signal on its own.
+
+        Parameters
+        ----------
+        signals
+            (window, time) float64, without gaps.
+
+        Returns
+        -------
+        components
+            (window, component, time), the fastest first.
+        """
 
 
 class Learner(Stage):
@@ -109,33 +153,84 @@ class Learner(Stage):
 
     @abstractmethod
     def fit(self, train: Samples, validation: Samples) -> None:
-        """Learn from `train`, and use `validation` only to make choices: the intervals are calibrated on it."""
+        """Learn from the training period.
+
+        Parameters
+        ----------
+        train
+            The samples to learn from.
+        validation
+            Later samples. Use them only to make choices, since the intervals are calibrated on them.
+        """
 
     def refit(self, samples: Samples) -> None:
-        """Learn again from both periods, keeping the choices that `fit` made. Optional."""
+        """Learn again, keeping the choices that `fit` made. Optional.
+
+        Parameters
+        ----------
+        samples
+            Those of the training and validation periods together.
+        """
 
     def out_of_fold(self) -> np.ndarray | None:
-        """Optional: (origin, lead, target) forecasts of the samples that `refit` has just had, each made without them.
+        """Forecast the samples that `refit` has just had, each without having learned from it. Optional.
 
-        The intervals are then learned from these, and not from the validation period alone. An origin may be all NaN.
+        The intervals are then learned from these forecasts, and not from the validation period alone.
+
+        Returns
+        -------
+        forecasts
+            (origin, lead, target), or None. An origin may be all NaN.
         """
         return None
 
     @abstractmethod
     def predict(self, windows: Windows) -> np.ndarray:
-        """Return (origin, lead, target) in physical units, finite even if the windows have gaps or an empty channel."""
+        """Predict the targets at each origin.
+
+        Parameters
+        ----------
+        windows
+            The history at each origin. It may have gaps or an empty channel.
+
+        Returns
+        -------
+        values
+            (origin, lead, target) in physical units, all finite.
+        """
 
     def predict_quantiles(self, windows: Windows, values: np.ndarray) -> np.ndarray | None:
-        """Optional: (origin, lead, target, level) ascending `QUANTILES`, given the `values` that `predict` returned.
+        """Give the model's own quantiles, which the core calibrates. Optional.
 
-        The core calibrates them. A target that is NaN throughout gets the core's own, as a direction always does.
+        Parameters
+        ----------
+        windows, values
+            What `predict` was given, and what it returned.
+
+        Returns
+        -------
+        quantiles
+            (origin, lead, target, level) at the ascending `QUANTILES`, or None. A target that is NaN throughout gets
+            the core's own, as a direction always does.
         """
         return None
 
     def predict_members(self, windows: Windows, values: np.ndarray, count: int) -> np.ndarray | None:
-        """Optional: (origin, lead, target, member), `count` possible paths around the `values` that `predict` returned.
+        """Give possible paths. Optional.
 
         The core calibrates their spread, and keeps their order between leads and targets.
+
+        Parameters
+        ----------
+        windows, values
+            What `predict` was given, and what it returned.
+        count
+            The number of members.
+
+        Returns
+        -------
+        members
+            (origin, lead, target, member) around `values`, or None.
         """
         return None
 
@@ -157,7 +252,33 @@ def quantile_fault(quantiles: np.ndarray, values: np.ndarray) -> str | None:
 
 
 class Model(Learner):
-    """Forecasts or reconstructs."""
+    """Forecasts or reconstructs. A subclass gives `name`, `summary`, `fit` and `predict`.
+
+    Parameters
+    ----------
+    options
+        Its settings, which are checked and kept as `self.options`.
+    task
+        The problem to solve. It is kept as `self.task`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from waveforge.plugin import Channel, Model, Samples, Task
+    >>> class Mean(Model):
+    ...     name, summary = "mean", "The mean of the training period"
+    ...     def fit(self, train, validation):
+    ...         self.mean_ = np.nanmean(train.targets, axis=0)  # saved, since its name ends in _
+    ...     def predict(self, windows):
+    ...         return np.tile(self.mean_, (len(windows), 1, 1))
+    >>> hs, origins = Channel("pier", "hs"), np.array(["2020-01-01T00", "2020-01-01T01"], "datetime64[ns]")
+    >>> targets = np.array([[[1.0]], [[2.0]]])  # simulated (origin, lead, target)
+    >>> samples = Samples(origins, targets, lookback=1, channels=1, cut=lambda at, steps: np.ones((len(at), steps, 1)))
+    >>> model = Mean({}, Task(inputs=(hs,), targets=(hs,), leads=(1,)))
+    >>> model.fit(train=samples, validation=samples.subset(slice(0)))
+    >>> model.predict(samples.windows()).tolist()
+    [[[1.5]], [[1.5]]]
+    """
 
     kind = "model"
     needs_own_history = False
@@ -177,14 +298,46 @@ class Model(Learner):
 
     @classmethod
     def pretrained_on(cls, options: Any) -> list[Coverage]:
-        """The readings that its weights have already seen. The core checks every test period against them."""
+        """Name the readings that its weights have already seen. The core checks every test period against them.
+
+        Parameters
+        ----------
+        options
+            Its checked options.
+
+        Returns
+        -------
+        coverage
+            The stations and their spans. By default none.
+        """
         return []
 
     @classmethod
     def pretrain(
         cls, series: Sequence[TrainingSeries], samples: int, seed: int, device: str, about: dict[str, Any]
     ) -> tuple[bytes, dict[str, Any]]:
-        """For `waveforge pretrain`: the content of a file of weights that records `about`, and JSON on the training."""
+        """Train weights on many stations, for `waveforge pretrain`.
+
+        Parameters
+        ----------
+        series
+            The records to learn from.
+        samples
+            How many training samples to draw.
+        seed
+            Seeds everything random.
+        device
+            "auto", "cpu" or "gpu".
+        about
+            A description of the data, which the file must record.
+
+        Returns
+        -------
+        content
+            The bytes of the file of weights.
+        training
+            JSON on how the training went.
+        """
         raise NotImplementedError
 
 

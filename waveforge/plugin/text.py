@@ -66,7 +66,7 @@ def split_lines(text: str) -> list[str]:
 
 
 def printable(text: object) -> str:
-    """On one line, and without the control codes or undecodable bytes that a file or its name may hold."""
+    """Return `text` on one line, without the control codes or undecodable bytes that a file or its name may hold."""
     return "".join(letter if letter.isprintable() else " " if letter.isspace() else "?" for letter in str(text))
 
 

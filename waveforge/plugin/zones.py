@@ -19,7 +19,7 @@ _OFFSET = r"([-+])(\d\d?)(?::?([0-5]\d))?"
 
 
 def offset_of(text: str) -> float | None:
-    """Seconds ahead of UTC for "Z", "+10:00", "UTC-3" or "AEST". None for anything else."""
+    """Return the seconds ahead of UTC for a `text` such as "Z", "+10:00", "UTC-3" or "AEST", and otherwise None."""
     name = re.sub(r"(?<=[\dZ]) ?(\[.*\]|\(.*\)|UTC)$", "", text.upper().strip()).strip("()[] ")
     if name in _HOURS:
         return _HOURS[name] * 3600
@@ -30,7 +30,7 @@ def offset_of(text: str) -> float | None:
 
 
 def zone_named(name: str) -> tzinfo:
-    """The zone of --timezone. CET, EST and the like are read as the zone database has them."""
+    """Return the zone that --timezone means by `name`. CET, EST and the like are as the zone database has them."""
     if name.lower() in _database():
         return ZoneInfo(_database()[name.lower()])
     if (offset := offset_of(name)) is not None:

@@ -20,7 +20,15 @@ MAX_PAIRS = 400_000
 
 
 class Correction:
-    """One target's. `state` is all that it has learned."""
+    """The linear correction of one target's guidance.
+
+    Parameters
+    ----------
+    target
+        The series, and the channels of the guidance that bear on it.
+    state
+        All that an earlier correction had learned.
+    """
 
     def __init__(self, target: GuidedTarget, state: dict[str, Any] | None = None) -> None:
         self.target = target
@@ -29,8 +37,18 @@ class Correction:
     def fit(self, samples: Samples, alone: np.ndarray | None = None) -> np.ndarray | None:
         """Solve b = b₀ + (XᵀX + λD)⁻¹ Xᵀ(y − X b₀) for each lead, where b₀ is the rule and D the features' variance.
 
-        `alone` holds (origin, lead, channel) held-out forecasts without guidance, or NaN. It is given back with the
-        out-of-fold correction, and with NaN at any origin that was passed over to save time.
+        Parameters
+        ----------
+        samples
+            With their guidance.
+        alone
+            (origin, lead, channel) held-out forecasts without guidance, or NaN.
+
+        Returns
+        -------
+        out_of_fold
+            `alone` with the out-of-fold correction, and NaN at any origin that was passed over to save time. None if
+            `alone` is None.
         """
         target, hours = self.target, self.target.hours
         guided = np.flatnonzero(np.concatenate([[], *map(self._has_run, samples.last(1).batches())]))
@@ -78,18 +96,32 @@ class Correction:
         return out_of_fold
 
     def __call__(self, windows: Windows, alone: np.ndarray | None = None) -> np.ndarray:
-        """(origin, lead) corrected guidance; NaN where there is none. `alone` is (origin, lead, channel)."""
+        """Correct the guidance.
+
+        Parameters
+        ----------
+        windows
+            With their guidance.
+        alone
+            (origin, lead, channel) the forecast without guidance.
+
+        Returns
+        -------
+        corrected
+            (origin, lead), with NaN where there is no guidance.
+        """
         plain = None if alone is None else self.target.scalar(alone)[..., 0]
         values, features, _ = self.target.estimate(windows, self.state["usual"], plain)
         return self._corrected(values, features, self.state["coefficients"])
 
     def level(self, windows: Windows) -> np.ndarray:
-        """(origin, lead, channel) the target's usual level, as the forecast of a model that knows nothing else."""
+        """Return (origin, lead, channel) the target's usual level, as the plainest forecast for the `windows`."""
         assert windows.guidance
         level = self.target.usual_level(windows.guidance, self.state["usual"]["level"])
         return np.repeat(level[:, None], len(self.target.hours), axis=1)
 
     def describe(self) -> str:
+        """Return a sentence for the report on the guidance's sources and how they were corrected."""
         days, target = self.state["days"], self.target
         how = f"corrected as {days:,.0f} days of pairs have taught" if days >= 1 else "corrected by rule, with no pairs"
         return f"Guidance for {target.series}: {', '.join(target.sources)}, {how}."
@@ -117,13 +149,28 @@ class Correction:
 
 
 def corrections(task: Task) -> list[Correction]:
-    """An unfitted correction for each target that has guidance."""
+    """Return an unfitted correction for each target of the `task` that has guidance."""
     targets = (GuidedTarget(task, series) for series in dict.fromkeys(each.series for each in task.targets))
     return [Correction(target) for target in targets if target.own]
 
 
 def merge(target: GuidedTarget, alone: np.ndarray, guided: np.ndarray) -> np.ndarray:
-    """(origin, lead, channel): `guided` where there is one, fading into the buoy-only forecast past its last lead."""
+    """Join the corrected guidance to the forecast without guidance.
+
+    Parameters
+    ----------
+    target
+        The series that both forecast.
+    alone
+        (origin, lead, channel) the forecast without guidance.
+    guided
+        (origin, lead) the corrected guidance, with NaN where there is none.
+
+    Returns
+    -------
+    merged
+        (origin, lead, channel): `guided` where there is one, fading into `alone` past its last lead.
+    """
     plain = target.scalar(alone)[..., 0]
     difference = target.minus(guided, plain)
     merged = plain + carry_forward(difference, target.hours, CARRY_HOURS)

@@ -75,5 +75,5 @@ class Guided(Model):
 
 
 def guided(model: type[Model]) -> type[Model]:
-    """The model with a guidance stage."""
+    """Return a subclass of `model` whose forecast is used to correct guidance."""
     return type(model.__name__, (Guided, model), {"__module__": model.__module__, "Options": model.Options})

@@ -11,13 +11,13 @@ from waveforge.plugin.stages import Model
 
 
 def observed(x: np.ndarray, column: np.ndarray, most: int) -> Table:
-    """At most `most` of the rows at which `column` is observed."""
+    """Return the (row, feature) `x` and the (row,) `column`, at up to `most` of the rows where that is observed."""
     rows = thin(np.flatnonzero(~np.isnan(column)), most)
     return x[rows], column[rows]
 
 
 def choose_anchors(counts: np.ndarray, most: int) -> np.ndarray:
-    """Indices of at most `most` leads, closest together at the start, given each lead's count of observations."""
+    """Return the indices of at most `most` leads, closest at the start, from each lead's `counts` of observations."""
     # A buoy that reports every third slot has nothing to learn from at the leads between.
     usable = np.flatnonzero(counts >= max(1, counts.max() / 4))
     if len(usable) <= most:
@@ -34,11 +34,17 @@ class Anchored(Tabular):
 
     @abstractmethod
     def learn_anchors(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
-        """As `learn`, with only the anchors' columns. `self.target_of_` holds each column's target."""
+        """Fit the anchors' columns. `self.target_of_` holds each column's target.
+
+        Parameters
+        ----------
+        x, y, held_out
+            As for `learn`, with only those columns as outputs.
+        """
 
     @abstractmethod
     def infer_anchors(self, x: np.ndarray) -> np.ndarray:
-        """(origin, anchor column)."""
+        """Return (origin, anchor column) outputs for the (origin, feature) `x`."""
 
     def learn(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
         if held_out:

@@ -18,11 +18,21 @@ class Regressor(Learner):
 
     @abstractmethod
     def learn(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
-        """Fit on `x` and `y`. Make choices on `held_out`, or without it keep the earlier ones."""
+        """Fit the regression.
+
+        Parameters
+        ----------
+        x
+            (origin, feature), without gaps.
+        y
+            (origin, output), with NaN where unobserved.
+        held_out
+            The same two of the validation period, to make choices on. If it is None, keep the earlier choices.
+        """
 
     @abstractmethod
     def infer(self, x: np.ndarray) -> np.ndarray:
-        """(origin, output)."""
+        """Return (origin, output) estimates for the (origin, feature) `x`."""
 
     @abstractmethod
     def _fit(self, train: Samples, validation: Samples | None) -> None:

@@ -50,7 +50,7 @@ class SklearnModel(Guided, Anchored):
 
     @abstractmethod
     def regressor(self) -> Any:
-        """A new, unfitted regressor. Any `random_state` that it leaves unset becomes the recipe's seed."""
+        """Return a new, unfitted regressor. Any `random_state` that it leaves unset becomes the recipe's seed."""
 
     def learn_anchors(self, x: np.ndarray, y: np.ndarray, held_out: Table | None) -> None:
         import sklearn

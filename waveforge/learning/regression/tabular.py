@@ -64,9 +64,23 @@ class Tabular(Regressor, Model):
 
 
 def metric_factors(forecast: np.ndarray, observed: np.ndarray, metric: str, positive: np.ndarray) -> np.ndarray:
-    """(lead, target) factors that move (origin, lead, target) forecasts to where `metric` is least.
+    """Find the factors that move forecasts to where an error is least.
 
     A fit in logs gives about the median. Squared error is least at the mean, above it; percentage error, below it.
+
+    Parameters
+    ----------
+    forecast, observed
+        Each (origin, lead, target). `observed` may have NaN.
+    metric
+        The error, as for a recipe's `metric`.
+    positive
+        (target,) whether each target is positive. The others keep a factor of 1.
+
+    Returns
+    -------
+    factors
+        (lead, target).
     """
     factors = np.ones(forecast.shape[1:])
     for lead, target in np.ndindex(*factors.shape):

@@ -8,6 +8,8 @@ from waveforge.plugin.registry import declaration_fault
 
 
 class Contract:
+    """What every kind of plugin must promise."""
+
     kind: ClassVar[str]
     plugin: ClassVar[Any]
     """The class under test."""
@@ -15,12 +17,14 @@ class Contract:
     """Its options, as a recipe would give them. Choose small ones if it is slow."""
 
     def require(self, condition: object, fault: str) -> None:
+        """Fail unless `condition` holds, with a message of the plugin's name followed by `fault`."""
         __tracebackhide__ = True  # pytest then shows the test that failed, not this line
         if not condition:
             name = getattr(self.plugin, "name", self.plugin.__name__)
             raise AssertionError(f'{self.kind} "{name}" {fault}.')
 
     def test_is_declared_in_full(self) -> None:
+        """The class is a complete plugin of its kind, with a valid name."""
         fault = declaration_fault(self.plugin, self.kind)
         self.require(fault is None, str(fault))
         self.require(
@@ -29,6 +33,7 @@ class Contract:
         )
 
     def test_options_are_documented_and_checked(self) -> None:
+        """Each option has a help text, and unknown options are refused."""
         options = self.plugin.Options
         bare = [name for name, field in options.model_fields.items() if not field.description]
         self.require(not bare, f"has no help for {', '.join(bare)}. Put a one-line docstring under each option")

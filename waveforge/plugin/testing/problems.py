@@ -23,7 +23,10 @@ _BUOYS = (Buoy("west", 50.0, -12.0), Buoy("mid", 50.2, -9.0, 0.9), Buoy("east", 
 
 @dataclass(frozen=True)
 class Problem:
+    """A task with a simulated record, on which the contract tests try a plugin."""
+
     task: Task
+    """What the plugin is built for."""
     times: np.ndarray
     """(time,) datetime64, an hour apart."""
     inputs: np.ndarray
@@ -34,9 +37,18 @@ class Problem:
     @staticmethod
     @cache
     def named(name: str) -> "Problem":
-        """A `forecast` of a height and a direction, a `reconstruction` of a height, or a `field` of two components.
+        """Make one of the standard problems.
 
-        `guided` is the forecast with guidance.
+        Parameters
+        ----------
+        name
+            "forecast" of a height and a direction, "guided" for the same with guidance, "reconstruction" of a height,
+            or "field" of two components.
+
+        Returns
+        -------
+        problem
+            The same object on every call.
         """
         if name == "guided":
             plain = Problem.named("forecast")
@@ -57,18 +69,21 @@ class Problem:
         return Problem(task, sea.times, *(np.array([*each.values()], np.float32).T for each in (inputs, targets)))
 
     def without_last_input(self) -> "Problem":
-        """The same problem where the last input never reports."""
+        """Return the same problem where the last input never reports."""
         inputs = self.inputs.copy()
         inputs[:, -1] = np.nan
         return replace(self, inputs=inputs)
 
     def cut(self, origins: np.ndarray, steps: int) -> np.ndarray:
-        """(origin, lag, channel), with NaN before the record starts."""
+        """Return (origin, lag, channel) the last `steps` inputs at the `origins`, with NaN before the record starts."""
         rows = ((origins - self.times[0]) // HOUR)[:, None] + np.arange(1 - steps, 1)
         return np.where(rows[..., None] >= 0, self.inputs[rows.clip(0)], np.float32("nan"))
 
     def guidance(self, origins: np.ndarray) -> Guidance | None:
-        """If the task has any: simulated runs, every 6 hours and with gaps, that are 10% high and turned by 10°."""
+        """Return the guidance at the `origins`, or None if the task has none.
+
+        The runs are simulated, come every 6 hours, have gaps, and are 10% high and turned by 10°.
+        """
         if not self.task.guidance:
             return None
         height, sine, cosine = bridge(self.targets[None])[0].T
@@ -86,7 +101,20 @@ class Problem:
         return Guidance(forecast, modelled[rows], forecast.copy(), age, *past)
 
     def samples(self, period: slice, lookback: int) -> Samples:
-        """One for each time of the period at which a target was observed. No target lies beyond the period."""
+        """Cut a sample for each time of a period at which a target was observed.
+
+        Parameters
+        ----------
+        period
+            A slice of the record's rows.
+        lookback
+            The number of steps in each window.
+
+        Returns
+        -------
+        samples
+            No target lies beyond the period.
+        """
         observed = np.flatnonzero(~np.isnan(self.targets[period]).all(axis=1)) + period.start
         rows = observed[:, None] + np.array(self.task.leads)
         targets = np.where(rows[..., None] < period.stop, self.targets[rows.clip(0, HOURS - 1)], np.float32("nan"))
@@ -94,14 +122,14 @@ class Problem:
         return Samples(self.times[observed], targets, lookback, len(self.task.inputs), self.cut, guidance)
 
     def windows(self, lookback: int) -> Windows:
-        """Windows from across the test period, each with a short gap in its first channel."""
+        """Return windows of `lookback` steps from across the test period, each with a short gap in channel 0."""
         origins = self.times[np.linspace(TEST.start, TEST.stop - 1, ORIGINS).astype(int)]
         values = self.cut(origins, lookback)
         values[:, -3:-2, 0] = np.nan
         return Windows(values, origins, self.guidance(origins))
 
     def outages(self, lookback: int) -> dict[str, Windows]:
-        """The same windows with each kind of gap that a live run meets, by a phrase for it."""
+        """Return the windows of `lookback` steps with each kind of gap that a live run meets, by a phrase for it."""
         places: dict[str, tuple[slice, slice | list[int]]] = {
             "the newest readings are missing": (slice(-3, None), slice(None)),
             "every other reading is missing": (slice(None, None, 2), slice(None)),

@@ -53,7 +53,10 @@ class PublisherContract(Contract):
         monkeypatch.chdir(tmp_path)
 
     def runs(self) -> Iterator[tuple[list[Site], list[Message]]]:
-        """Two sites through every status. As in a real run, the instance is new and the state has been through JSON."""
+        """Yield the sites and the composed messages of each run, as two sites go through every status.
+
+        As in a real run, the instance is new and the state has been through JSON.
+        """
         states: list[dict[str, Any]] = [{}, {}]
         for hour, status in enumerate(["failed", "ok", "ok", "degraded", "stale", "ok"]):
             sites = [simulated_site(Path(), status, 6 * hour), simulated_site(Path(), "ok", 6 * hour, "bar")]
@@ -66,16 +69,19 @@ class PublisherContract(Contract):
             yield sites, messages
 
     def test_composes_messages_for_every_status(self) -> None:
+        """It composes a list of messages whatever the status, and has something to tell at least once."""
         composed = [messages for _, messages in self.runs()]
         for messages in composed:
             self._require_messages(messages)
         self.require(any(composed), "has nothing to tell of a failure, a recovery, a warning or a forecast")
 
     def test_composes_the_same_from_the_same_runs(self) -> None:
+        """Its messages depend only on the sites and their state."""
         first, second = ([messages for _, messages in self.runs()] for _ in range(2))
         self.require(first == second, "depends on more than its sites. Keep what it remembers in each site's `state`")
 
     def test_keeps_no_secret_in_a_message_or_its_state(self) -> None:
+        """No secret option is in what is saved to disk."""
         kept = json.dumps([[[site.state for site in sites], [*map(asdict, own)]] for sites, own in self.runs()])
         publisher = self.plugin(self.options)
         for name, value in publisher.options:
@@ -84,11 +90,13 @@ class PublisherContract(Contract):
                     self.require(publisher.reveal(secret) not in kept, f"would have its option {name} saved to disk")
 
     def test_delivers_what_has_waited(self) -> None:
+        """A new instance can deliver a backlog, and a single message."""
         messages = [message for _, own in self.runs() for message in own]
         self._deliver(messages)
         self._deliver(messages[-1:])
 
     def test_delivers_its_test_message(self) -> None:
+        """It can compose and deliver what `waveforge notify` sends."""
         messages = self.plugin(self.options).compose_test([Site("pier", "Pier", _NOON)])
         self._require_messages(messages)
         self._deliver(messages)

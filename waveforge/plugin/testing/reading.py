@@ -24,21 +24,24 @@ def _bytes(content: str | bytes) -> bytes:
 
 
 class ReaderContract(Contract):
+    """The promises of a `Reader`. A subclass gives `plugin` and `sample`."""
+
     kind = "reader"
     sample: ClassVar[str | bytes]
     """The content of a small file in the reader's format."""
     filename: ClassVar[str] = "sample"
+    """The name under which the reader gets the sample."""
     guidance: ClassVar[bool] = False
     """Whether the sample holds forecasts, for a `GuidanceReader` that also reads readings."""
     stations: ClassVar[Mapping[str, tuple[float, float]]] = {}
     """The positions at which a `GuidanceReader` is to read a grid."""
 
     def recognises(self, content: str | bytes) -> bool:
-        """Whether the reader claims the content."""
+        """Return whether the reader claims a file with this `content`."""
         return self.plugin(dict(self.options)).recognises(Document(self.filename, _bytes(content)))
 
     def read(self, content: str | bytes) -> list[Records]:
-        """The reader's records of the content."""
+        """Return the reader's records of a file with this `content`."""
         return self._records(self.plugin(dict(self.options)), content)
 
     def _records(self, reader: Reader, content: str | bytes) -> list[Records]:
@@ -55,7 +58,7 @@ class ReaderContract(Contract):
         return found
 
     def refuses(self, content: bytes) -> bool:
-        """Whether reading the content raises `InputError`."""
+        """Return whether reading the `content` raises `InputError`."""
         try:
             self.read(content)
         except InputError:
@@ -63,7 +66,7 @@ class ReaderContract(Contract):
         return False
 
     def check(self, records: Records) -> None:
-        """Require that records are well formed."""
+        """Require that the `records` are well formed."""
         time = np.asarray(records.time)
         self.require(time.dtype.kind == "M" and time.ndim == 1, "must give `time` as a datetime64 array of one axis")
         seconds = time.astype("datetime64[s]")
@@ -80,6 +83,7 @@ class ReaderContract(Contract):
         self.require(abs(north) <= 90 and -180 <= east <= 360, f"gave {records.position} as a latitude and longitude")
 
     def test_recognises_its_format_and_no_other(self) -> None:
+        """It recognises its sample, and takes no file of another format."""
         self.require(self.recognises(self.sample), "does not recognise its sample")
         for phrase, content in FOREIGN.items():
             # A last resort, below the default priority, may take a file in order to say what is wrong with it.
@@ -87,12 +91,14 @@ class ReaderContract(Contract):
             self.require(harmless, f"took {phrase} for its format. Every reader sees every file")
 
     def test_shape(self) -> None:
+        """The sample gives well-formed records."""
         found = self.read(self.sample)
         self.require(any(len(records.time) or records.position for records in found), "found nothing in its sample")
         for records in found:
             self.check(records)
 
     def test_gaps(self) -> None:
+        """No missing marker or wrong unit puts a value outside its physical range."""
         for records in self.read(self.sample):
             for name in records.values.keys() & VARIABLES.keys():
                 column, variable = np.asarray(records.values[name], float), VARIABLES[name]
@@ -104,6 +110,7 @@ class ReaderContract(Contract):
                 )
 
     def test_reads_the_same_twice(self) -> None:
+        """It keeps nothing between calls."""
         reader = self.plugin(dict(self.options))
         first, second = ([vars(records) for records in self._records(reader, self.sample)] for _ in range(2))
         try:
@@ -112,6 +119,7 @@ class ReaderContract(Contract):
             self.require(False, "read its sample differently the second time. Keep nothing between calls")
 
     def test_a_cut_file_is_read_or_refused(self) -> None:
+        """A file that ends early gives well-formed records or an `InputError`."""
         whole = _bytes(self.sample)
         for length in np.unique(np.linspace(1, len(whole) - 1, 40).astype(int)):
             try:
@@ -135,13 +143,14 @@ class SourceContract(Contract):
     known: ClassVar[str]
     """A NAME, as in `waveforge ingest SOURCE:NAME`, for which there are files."""
     unknown: ClassVar[str] = "no such thing"
+    """A NAME that the source must refuse."""
     files: ClassVar[Mapping[str, str | bytes]] = {}
     """Contents by file name. If there are any, they are put in the folder that the request has as --from."""
     position: ClassVar[tuple[float, float] | None] = None
     """Where the `known` station is, for a source that serves positions."""
 
     def fetch(self, name: str, home: Path) -> list[Fetched]:
-        """What the source finds for a name, working under `home`."""
+        """Return the files that the source finds for a `name`, working under the folder `home`."""
         folder = home / "from"
         for file, content in self.files.items():
             (folder / file).parent.mkdir(parents=True, exist_ok=True)
@@ -151,6 +160,7 @@ class SourceContract(Contract):
         return list(self.plugin(dict(self.options)).fetch(request))
 
     def test_finds_files(self, tmp_path: Path) -> None:
+        """The known name gives files that still exist afterwards."""
         found = self.fetch(self.known, tmp_path)
         self.require(found, f'found nothing for "{self.known}"')
         for fetched in found:
@@ -158,10 +168,12 @@ class SourceContract(Contract):
             self.require(Path(fetched.path).exists(), f"gave {fetched.path}, which is gone once `fetch` has ended")
 
     def test_finds_the_same_twice(self, tmp_path: Path) -> None:
+        """A second request gives the same files."""
         first, second = self.fetch(self.known, tmp_path), self.fetch(self.known, tmp_path)
         self.require(first == second, "gave other files the second time. Keep downloads in `request.cache`, by name")
 
     def test_local_copies_are_left_alone(self, tmp_path: Path) -> None:
+        """The user's --from folder is not changed."""
         self.fetch(self.known, tmp_path)
         folder = tmp_path / "from"
         found = {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
@@ -169,6 +181,7 @@ class SourceContract(Contract):
         self.require(found == given, "changed the user's --from folder. Write only in `request.cache`")
 
     def test_an_unknown_name_is_refused(self, tmp_path: Path) -> None:
+        """The unknown name raises `InputError`."""
         try:
             outcome = f"gave {len(self.fetch(self.unknown, tmp_path))} files"
         except InputError:
