@@ -19,7 +19,6 @@ myst_heading_anchors = 4
 smartquotes = False  # it would turn --flag into a dash
 
 default_role = "literal"  # docstrings mark code with single backticks
-napoleon_google_docstring = False
 napoleon_use_rtype = False
 napoleon_use_ivar = True
 autodoc_member_order = "bysource"
@@ -57,6 +56,13 @@ def add_navigation(app: Sphinx, name: str, source: list[str]) -> None:
         app.env.metadata[name]["orphan"] = True
 
 
+def keep_colons(app: Sphinx, what: str, name: str, thing: object, options: object, lines: list[str]) -> None:
+    """Napoleon takes an attribute's first line for "type: meaning". An empty comment before that line prevents it."""
+    if lines and what in ("attribute", "data", "property"):
+        lines[:0] = ["..", ""]
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", keep_colons, priority=400)
     app.connect("source-read", link_folders)
     app.connect("source-read", add_navigation)

@@ -3,7 +3,7 @@
 | on the page | what is done |
 | --- | --- |
 | a block after a sentence that ends ``as `NAME`:`` | it is saved under that name |
-| an `sh` block | each line is run, and must exit with 0 |
+| an `sh` block | each line is run, and must exit with 0, or with N if it ends in `# exits with N` |
 | a `text` block straight after an `sh` block | redrawing fills it with what the last line printed |
 | `![...](PICTURE "FILE")` | the commands must have written FILE. Redrawing makes PICTURE from it |
 """
@@ -29,7 +29,7 @@ BLOCK = re.compile(
 PICTURE = re.compile(r'!\[[^\]]*\]\((\S+) "([^"]+)"\)')
 PRINTED_LINES = 24
 PICTURE_BYTES = 120_000
-WINDOW = "1000,1000"
+WINDOW = "1000,860"
 
 
 class ExampleError(Exception):
@@ -78,7 +78,8 @@ def run(line: str, folder: Path) -> str:
     child.start()
     child.join()
     printed = output.read_text(encoding="utf-8").replace(f"{folder}/", "")
-    if child.exitcode:
+    expected = re.search(r"# exits with (\d+)$", line)
+    if child.exitcode != (int(expected[1]) if expected else 0):
         raise ExampleError(f"`{line}` exited with {child.exitcode}:\n{printed}")
     return printed
 
