@@ -11,7 +11,9 @@ import examples
 
 DOCS = Path(__file__).resolve().parent
 SITE = DOCS.parent / "site"
-FRONT = '<!doctype html><meta http-equiv="refresh" content="0; url=docs/index.html"><a href="docs/index.html">waveforge</a>'
+FRONT = (
+    '<!doctype html><meta http-equiv="refresh" content="0; url=docs/index.html"><a href="docs/index.html">waveforge</a>'
+)
 REMOTE = re.compile(r'<(?:script|link|img|iframe)\b[^>]*\b(?:src|href)="((?:https?:)?//[^"]*)')
 
 

@@ -17,7 +17,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from contextlib import chdir
 from importlib import import_module, invalidate_caches
 from pathlib import Path
 
@@ -57,16 +56,16 @@ def _execute(words: list[str], folder: Path, output: Path) -> None:
     os.environ.update(PIP_TARGET=str(packages), PIP_NO_INDEX="1", PIP_NO_BUILD_ISOLATION="0")  # 0 turns isolation off
     sys.path.append(str(packages))
     invalidate_caches()
-    with output.open("w", encoding="utf-8", buffering=1) as file, chdir(folder):
-        sys.stdout = sys.stderr = file
-        sys.argv = words[1:] if words[0] == "python" else words
-        if words[0] == "waveforge":
-            import_module("waveforge.cli.app").main()
-        elif words[0] == "python":
-            runpy.run_path(words[1], run_name="__main__")
-        else:
-            module = [sys.executable, "-m"] if words[0] == "pip" else []
-            sys.exit(subprocess.run([*module, *words], stdout=file, stderr=file).returncode)
+    os.chdir(folder)
+    sys.stdout = sys.stderr = file = output.open("w", encoding="utf-8", buffering=1)  # left open, for a traceback
+    sys.argv = words[1:] if words[0] == "python" else words
+    if words[0] == "waveforge":
+        import_module("waveforge.cli.app").main()
+    elif words[0] == "python":
+        runpy.run_path(words[1], run_name="__main__")
+    else:
+        module = [sys.executable, "-m"] if words[0] == "pip" else []
+        sys.exit(subprocess.run([*module, *words], stdout=file, stderr=file).returncode)
 
 
 def run(line: str, folder: Path) -> str:

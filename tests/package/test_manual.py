@@ -28,6 +28,7 @@ PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("doc
 ELSEWHERE = ("demo", "--scheduler", "damped", "pretrain")
 """Commands with these words are only parsed here. Tests of their own run them."""
 SEA = Sea("2020-01-01", 600)
+LINK = r'\]\((?!http)([^)#\s]*)#?([^)\s]*)(?: "[^"]*")?\)'
 
 
 def blocks(page, language):
@@ -187,8 +188,8 @@ def test_the_reference_pages_are_up_to_date():
 
 def test_every_link_leads_somewhere_and_every_page_is_listed():
     broken = []
-    for page in (*PAGES.values(), ROOT / "CONTRIBUTING.md", *ROOT.glob("datasets/**/*.md")):
-        for file, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")):
+    for page in (*PAGES.values(), ROOT / "CONTRIBUTING.md", *ROOT.glob("docs/*/*.md"), *ROOT.glob("datasets/**/*.md")):
+        for file, anchor in re.findall(LINK, page.read_text(encoding="utf-8")):
             target = page.parent / file if file else page
             text = target.read_text(encoding="utf-8") if anchor and target.is_file() else ""
             anchors = {
