@@ -16,6 +16,7 @@ from waveforge.report.display import Display
 from waveforge.results.datasets import iso
 from waveforge.runner.outcome import status_of
 
+_TIMES = ("time", "last_success", "last_reading")
 _CARRIED = ("last_success", "issued", "valid_until", "last_reading", "guidance", "inputs", "verdict", "reviewed")
 """What a failed run leaves as the one before had it."""
 
@@ -44,9 +45,10 @@ def failed(error: str, exit_code: int, previous: Mapping[str, Any]) -> dict[str,
 
 def site_of(entry: Mapping[str, Any], display: Display, details: Mapping[str, Any]) -> Site:
     """From an entry of status.json, and the `details_of` a run that gave a result."""
+    fields = {key: entry[key] for key in ("name", "title", "status", "exit_code", "error", "stations", "seconds")}
+    fields |= {key: datetime.fromisoformat(entry[key]) for key in _TIMES if entry[key]}
     return Site(
-        **{key: entry[key] for key in ("name", "title", "status", "exit_code", "error", "stations", "seconds")},
-        **{key: entry[key] and datetime.fromisoformat(entry[key]) for key in ("time", "last_success", "last_reading")},
+        **fields,
         guidance={name: datetime.fromisoformat(time) for name, time in (entry["guidance"] or {}).items()},
         timezone=display.zone,
         verdict=entry["verdict"],
@@ -111,7 +113,7 @@ def _summary(rows: Sequence[Mapping[str, str]], display: Display) -> list[str]:
         text = f"{words[:1].upper()}{words[1:]}: {soon} at first, {last} by {display.when(own[-1]['time'])}"
         peaks = variable_of(series).kind != "angle" and highest not in (soon, last)
         sentences.append(text + f", with a peak of {highest} at {display.when(peak['time'])}" * peaks + ".")
-    return sentences
+    return [*map(_plain_spaces, sentences)]
 
 
 def _thresholds(rows: Sequence[Mapping[str, str]], display: Display) -> dict[str, dict[datetime, float]]:
@@ -119,5 +121,10 @@ def _thresholds(rows: Sequence[Mapping[str, str]], display: Display) -> dict[str
     for series, words, own in _by_series(rows, display):
         for row in own:
             label = f"{words} over {display.limit(float(row['threshold']), series)}"
-            found[label][datetime.fromisoformat(row["time"])] = float(row["probability"])
+            found[_plain_spaces(label)][datetime.fromisoformat(row["time"])] = float(row["probability"])
     return dict(found)
+
+
+def _plain_spaces(text: str) -> str:
+    """The report's no-break space would make an SMS take twice the parts."""
+    return text.replace("\N{NO-BREAK SPACE}", " ")
