@@ -4,12 +4,13 @@ PIP := $(BIN)/python -m pip
 # Two test processes fill two cores, so more threads in each would only get in each other's way.
 pytest_in = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/pytest --numprocesses 2 --dist loadfile
 PYTEST := $(call pytest_in,$(BIN))
-BENCHMARKS := first_download guided_forecasts short_guidance dead_sensors forecasts joint_windows planning short_records default_speed networks decomposition reconstruction \
-	neighbours network_fleet studies \
-	imputers nowcast training_speed emd_speed nowcast_scale ingest store guidance_store in_memory operations reports stress \
-	sensor_faults slow_faults release
+# `python -m benchmarks.cluster` is left out, because it needs root.
+BENCHMARKS := forecasts guided_forecasts short_guidance no_sensor neighbours first_download network_fleet short_records \
+	joint_windows planning dead_sensors stress sensor_faults slow_faults reconstruction climate nowcast siting \
+	networks decomposition imputers studies default_speed release operations publishers in_memory reports \
+	ingest store guidance_store nowcast_scale training_speed emd_speed
 
-.PHONY: install demo lint check test newest lowest docs bench wheel constraints
+.PHONY: install demo lint check test newest lowest docs site bench wheel constraints
 
 install: .venv/installed
 
@@ -33,13 +34,8 @@ lint: install
 test: lint
 	$(PYTEST)
 
-# The tests of the core and of the released surface. They train no network and start no cluster.
-QUICK := tests/package/test_surface.py tests/pipeline/test_alignment.py tests/pipeline/test_scores.py \
-	tests/uncertainty/test_error_model.py tests/recipe tests/report/test_charts.py tests/jobs/test_forecast.py \
-	tests/jobs/test_reconstruct.py tests/operations/test_model_life.py tests/store/test_merge.py tests/ingest/test_ndbc.py
-
 check: lint
-	$(PYTEST) $(QUICK)
+	$(PYTEST) -m "not slow"
 
 # What `pip install` gives today on Python 3.12 or newer, whose zarr is one that 3.11 never gets. No test here needs
 # TensorFlow, which would double the time. The tests of crashes and of fuzzing depend on no library's version.
@@ -74,6 +70,9 @@ lowest:
 
 docs: install
 	$(BIN)/python docs/generate.py
+
+site: install
+	$(BIN)/python docs/build.py
 
 bench: install
 	$(PIP) install --quiet --constraint constraints.txt --editable ".[bench]"

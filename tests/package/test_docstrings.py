@@ -13,8 +13,6 @@ import pytest
 
 MODULES = ["", ".errors", ".learning", ".plugin", ".plugin.hooks", ".plugin.reading", ".plugin.testing"]
 MAIN = "forecast backtest reconstruct ingest run climate Store Recipe Result Model Reader Publisher"
-INCOMPLETE = {"siting", "Siting"}
-"""The names whose docstrings do not pass yet."""
 
 
 def ours(thing):
@@ -84,8 +82,7 @@ def test_parameters_and_results_are_documented():
     assert {*MAIN.split(), "Corrections.undo", "Learner.predict", "register_models", "solve_ridge"} <= set(PUBLIC)
     faults = [
         f"{thing.__module__}: {name} {fault}"
-        for name, thing in PUBLIC.items()
-        if name not in INCOMPLETE
+        for thing in PUBLIC.values()
         for fault in (class_faults if inspect.isclass(thing) else function_faults)(thing)
     ]
     assert not faults, "\n".join(faults)

@@ -210,16 +210,17 @@ class JobViews(ABC):
         Parameters
         ----------
         method, method_name
-            For backtests, a compared method such as "ar" in place of each recipe's model.
+            For backtests, a compared method such as "ar" in place of each recipe's model. Give either keyword.
 
         Returns
         -------
         table
             As for a single job, with a `job` column if two jobs share a series.
         """
+        method = _one_method(method, method_name)
         return conversions.joined_tables({job.name: job.to_dataframe(method) for job in self._done()})
 
-    def to_xarray(self, method: str | None = None) -> xr.Dataset:
+    def to_xarray(self, method: str | None = None, *, method_name: str | None = None) -> xr.Dataset:
         """Give every job's forecast in one Dataset.
 
         Parameters

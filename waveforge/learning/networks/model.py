@@ -44,10 +44,14 @@ class KerasModel(Model):
     def encode(self, sequence: Any) -> Any:
         """Apply new Keras layers to a symbolic tensor, as in Keras's functional API. The recipe's seed reaches them.
 
-        Args:
-            sequence: (origin, step, feature) scaled inputs without gaps, the oldest step first.
+        Parameters
+        ----------
+        sequence
+            (origin, step, feature) scaled inputs without gaps, the oldest step first.
 
-        Returns:
+        Returns
+        -------
+        features
             A tensor (origin, ...) of features. A dense layer is added that turns them into every lead and target.
         """
         raise NotImplementedError(f"{type(self).__name__} must define `encode`, or else `network`")
@@ -55,11 +59,16 @@ class KerasModel(Model):
     def network(self, example: Inputs, device: str) -> "Network":
         """Build the whole network. Override this in place of `encode` for an output of your own, such as a decoder.
 
-        Args:
-            example: Inputs of the shapes that the network will get.
-            device: TensorFlow's name for the device, such as "/CPU:0".
+        Parameters
+        ----------
+        example
+            Inputs of the shapes that the network will get.
+        device
+            TensorFlow's name for the device, such as "/CPU:0".
 
-        Returns:
+        Returns
+        -------
+        network
             A new `waveforge.learning.networks.network.Network` with all its weights created.
         """
         from waveforge.learning.networks.network import EncoderNetwork
@@ -106,7 +115,7 @@ class KerasModel(Model):
         self.best_epoch_, self.forced_epochs_ = history.kept, sum(forced[: len(history.train)])
 
     def refit(self, samples: Samples) -> None:
-        """Solve the linear path again and train on gently. The scaling stays, because the weights suit it."""
+        """Solve the linear path again on `samples` and train on gently. The scaling stays, as the weights suit it."""
         samples = self._within_memory(samples)
         if not (self.options.refit_epochs and len(samples)):
             return

@@ -24,10 +24,14 @@ _ENVIRONMENT = {
 def select_device(wanted: str) -> str:
     """Start TensorFlow quietly, and choose where it computes.
 
-    Args:
-        wanted: "cpu", "gpu", or "auto" for a GPU if there is one.
+    Parameters
+    ----------
+    wanted
+        "cpu", "gpu", or "auto" for a GPU if there is one.
 
-    Returns:
+    Returns
+    -------
+    device
         TensorFlow's name for the device, such as "/CPU:0".
     """
     gpus = _start()

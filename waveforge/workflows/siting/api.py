@@ -45,6 +45,7 @@ class Siting:
     record: dict[str, Any] = field(repr=False)
     """The content of run.json."""
     out: Path
+    """The folder of the files."""
 
 
 def siting(
@@ -64,18 +65,30 @@ def siting(
     The sites are chosen on the first four fifths of the hindcast, and every RMSE is measured on the last fifth.
     A place is a station's id, "LAT,LON" or "NAME=LAT,LON". A mapping from names to positions will also do.
 
-    Args:
-        hindcast: The name of a hindcast in the store.
-        store: The store. By default WAVEFORGE_STORE or ./waveforge.zarr.
-        out: The folder for the files. By default results/HINDCAST/siting.
-        add: How many buoys to propose.
-        buoys: The places of those that exist. By default every station in the hindcast that measures the variable.
-        at: The places whose error counts. By default the whole sea.
-        candidates: The places where a buoy could go. By default any sea point.
-        variable: The variable to estimate, which may not be a direction.
-        noise: The standard deviation of a reading, as a share of its value.
+    Parameters
+    ----------
+    hindcast
+        The name of a hindcast in the store.
+    store
+        The store. By default WAVEFORGE_STORE or ./waveforge.zarr.
+    out
+        The folder for the files. By default results/HINDCAST/siting.
+    add
+        How many buoys to propose.
+    buoys
+        The places of those that exist. By default every station in the hindcast that measures the variable.
+    at
+        The places whose error counts. By default the whole sea.
+    candidates
+        The places where a buoy could go. By default any sea point.
+    variable
+        The variable to estimate, which may not be a direction.
+    noise
+        The standard deviation of a reading, as a share of its value.
 
-    Returns:
+    Returns
+    -------
+    siting
         The `table` of buoys, the `maps`, and the `record` of run.json.
     """
     opened = open_store(store)
