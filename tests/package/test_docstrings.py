@@ -82,7 +82,7 @@ def test_parameters_and_results_are_documented():
     assert {*MAIN.split(), "Corrections.undo", "Learner.predict", "register_models", "solve_ridge"} <= set(PUBLIC)
     faults = [
         f"{thing.__module__}: {name} {fault}"
-        for thing in PUBLIC.values()
+        for name, thing in PUBLIC.items()
         for fault in (class_faults if inspect.isclass(thing) else function_faults)(thing)
     ]
     assert not faults, "\n".join(faults)
