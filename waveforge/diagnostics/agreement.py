@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.diagnostics.departures import CALM_METRES, ONSET, is_height
+from waveforge.diagnostics.departures import CALM_METRES, ONSET
 from waveforge.diagnostics.disputes import NEVER, REFERENCE, Dispute, Search
-from waveforge.ocean.series import variable_of
+from waveforge.ocean.series import is_height, variable_of
 from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.guidance import RunTable
 from waveforge.pipeline.series import SeriesSpec

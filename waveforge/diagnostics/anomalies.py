@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from waveforge.ocean.series import variable_of
+from waveforge.ocean.series import is_height, variable_of
 from waveforge.pipeline.frame import Frame
 from waveforge.store.quality import SPIKE_REACH
 
@@ -55,7 +55,7 @@ def _repeat_chance(values: np.ndarray, series: str) -> float:
     """How likely the last value is to be repeated, from how often those before it were. Never under 15%."""
     if len(repeated := np.diff(values) == 0) == 0:
         return 0.15
-    if variable_of(series).units != "m":
+    if not is_height(series):
         return max(0.15, repeated.mean() ** 0.4)  # a period or a temperature rests for hours, so repeats come in runs
     # A height that is rounded to 0.1 m repeats often in a calm, and seldom in a high sea.
     alike = np.abs(np.log(values[:-1] / values[-1])) < np.log(ALIKE_RATIO)

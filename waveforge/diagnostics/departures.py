@@ -11,7 +11,7 @@ import numpy as np
 
 from waveforge.diagnostics.anomalies import robust_std
 from waveforge.ocean import angles
-from waveforge.ocean.series import variable_of
+from waveforge.ocean.series import is_height
 from waveforge.pipeline.frame import EPOCH, Frame
 
 DAY = np.timedelta64(1, "D")
@@ -26,11 +26,6 @@ WEATHER, LASTING_SHARE = 2 * DAY, 0.4
 CALM_METRES = 0.1
 """A difference of this size means nothing, whatever factor it is in a calm."""
 DEGREES_OF_FREEDOM = 7
-
-
-def is_height(label: str) -> bool:
-    """Whether a series, or a guidance series, is in metres."""
-    return variable_of(label).units == "m"
 
 
 def source_of(label: str) -> str:

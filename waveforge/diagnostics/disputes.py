@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.diagnostics.departures import CALM_METRES, DAY, ONSET, WEATHER, Departures, is_height, source_of
-from waveforge.ocean.series import variable_of
+from waveforge.diagnostics.departures import CALM_METRES, DAY, ONSET, WEATHER, Departures, source_of
+from waveforge.ocean.series import is_height, variable_of
 from waveforge.ocean.variables import FOOT
 from waveforge.pipeline.frame import Frame, slot_of
 from waveforge.store import Flag

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from waveforge.diagnostics.anomalies import intermittency, sparse_interval, unusual_newest
-from waveforge.diagnostics.departures import ONSET, is_height
+from waveforge.diagnostics.departures import ONSET
 from waveforge.diagnostics.freshness import format_age
 from waveforge.feedback import count, degrade
-from waveforge.ocean.series import station_of, stations_of, variable_of
+from waveforge.ocean.series import is_height, station_of, stations_of, variable_of
 from waveforge.pipeline.frame import Frame, format_time
 from waveforge.pipeline.guidance import split_label
 from waveforge.pipeline.pipeline import Pipeline
@@ -50,14 +50,18 @@ def warn_of_record(recipe: Recipe, known: Frame, spec: SeriesSpec) -> None:
             )
 
 
+def _has_extremes(series: str) -> bool:
+    """Whether it is a height or a speed. Others, such as visibility or a device's power, may rest at their ceiling."""
+    return (variable := variable_of(series)).units in ("m", "m s-1") and variable.low == 0
+
+
 def highest_learned(known: Frame) -> dict[str, float]:
     """Of each height and speed. The last days are left out, since a model may be trained in the storm itself."""
     earlier = known.screened().between(None, known.times[-1] - ONSET)
     return {
         series: float(np.nanmax(values))
         for series, values in zip(earlier.series, earlier.values.T)
-        if variable_of(series).units in ("m", "m s-1")
-        and np.isfinite(values).sum() * known.step >= timedelta(SHORT_DAYS)
+        if _has_extremes(series) and np.isfinite(values).sum() * known.step >= timedelta(SHORT_DAYS)
     }
 
 
@@ -67,7 +71,7 @@ def warn_of_extremes(forecast: xr.Dataset, origin: np.datetime64, highest: Mappi
     ahead, q95 = arrays["time"] >= origin, np.abs(arrays["quantile"] - 0.95).argmin()
     for series, values, upper in zip(arrays["series"], arrays["value"][:, ahead], arrays["quantiles"][:, ahead, q95]):
         variable, peak = variable_of(series), np.fmax.reduce(values, initial=0)
-        if variable.kind != "angle" and (upper >= variable.high).any():
+        if (variable.kind == "positive" or _has_extremes(series)) and (upper >= variable.high).any():
             found = f"the 90% interval of {series} reaches the physical limit of {variable.high:g} {variable.symbol}"
         elif peak > BEYOND_RECORD * highest.get(series, np.inf):
             found = f"{series} reaches {peak:.3g} {variable.symbol}"

@@ -37,3 +37,8 @@ def is_hindcast_point(station: str) -> bool:
 def variable_of(label: str) -> Variable:
     """The variable that a series measures."""
     return VARIABLES[SeriesId.parse(label).variable]
+
+
+def is_height(label: str) -> bool:
+    """Whether a series, or a guidance series, is a wave height that is never 0, and so has a logarithm."""
+    return (variable := variable_of(label)).units == "m" and variable.kind == "positive"
