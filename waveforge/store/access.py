@@ -10,8 +10,10 @@ from functools import lru_cache
 from pathlib import Path
 
 from waveforge.errors import InputError, TryLaterError, suggest
-from waveforge.store import chunks, commit, declarations, hindcasts, history, listing, locks, metadata
-from waveforge.store.metadata import FORMAT, PRIVATE
+from waveforge.store import declarations
+from waveforge.store.disk import chunks, commit, listing, locks, metadata, undo_log
+from waveforge.store.disk.metadata import FORMAT, PRIVATE
+from waveforge.store.hindcasts import stored_fields
 from waveforge.store.names import station_id
 
 Location = str | os.PathLike[str]
@@ -38,29 +40,40 @@ class Access:
         declarations.load(self.path)
 
     def exists(self) -> bool:
-        """Whether anything was ever committed here."""
+        """Return whether anything was ever committed here."""
         marks = (commit.COMMITTED, "zarr.json", *(f"{PRIVATE}/{family}" for family in (*metadata.FAMILIES, "guidance")))
         return any((self.path / mark).exists() for mark in marks)
 
     def beside(self, suffix: str) -> Path:
-        """A path next to the store, such as `waveforge.zarr.models`."""
+        """Return the path next to the store that ends in `suffix`, such as `waveforge.zarr.models`."""
         path = self.path.resolve() if self.path.name in ("", "..") else self.path
         return path.with_name(f"{path.name}.{suffix}")
 
     @contextmanager
     def staging(self, group: str) -> Iterator[Path]:
-        """Yield an empty folder. The Zarr 3 group written there replaces `hindcasts/NAME` if the block finishes."""
+        """Replace a hindcast with what the block writes, if the block finishes.
+
+        Parameters
+        ----------
+        group
+            `hindcasts/NAME`.
+
+        Yields
+        ------
+        folder
+            An empty folder, in which to write a Zarr 3 group.
+        """
         family, _, text = group.partition("/")
         if family != "hindcasts":
             raise ValueError(f"only hindcasts/NAME can be staged, not {group}")
         name = station_id(text, "hindcast name")
         self._create()
-        with hindcasts.scratch(self.path) as folder:
+        with stored_fields.scratch(self.path) as folder:
             yield folder
-            index = hindcasts.build_index(folder)
+            index = stored_fields.build_index(folder)
             with self.writing() as staged:
                 staged.replace_folder(folder, f"hindcasts/{name}")
-                staged.write({hindcasts.index_file(name): chunks.with_checksum(index)})
+                staged.write({stored_fields.index_file(name): chunks.with_checksum(index)})
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -88,7 +101,18 @@ class Access:
 
     @contextmanager
     def writing(self, dry_run: bool = False) -> Iterator[commit.Commit]:
-        """Be the one writer, and commit what the block stages. A `dry_run` only reads."""
+        """Be the one writer, and commit what the block stages.
+
+        Parameters
+        ----------
+        dry_run
+            Only read, and commit nothing.
+
+        Yields
+        ------
+        commit
+            Where the block stages its files.
+        """
         if dry_run:
             with self.reading():
                 yield commit.Commit(self.path, dry_run)
@@ -96,12 +120,12 @@ class Access:
         self._create()
         with locks.writer_lock(self.path):
             self._check_format()  # a newer release may have had the lock before us
-            hindcasts.remove_stale_scratch(self.path)
+            stored_fields.remove_stale_scratch(self.path)
             try:
                 with commit.transaction(self.path) as staged:
                     yield staged
                     if staged.undoable:
-                        history.record(staged)
+                        undo_log.record(staged)
                     listing.stage(staged)
             except OSError as error:
                 if error.errno and not error.filename:  # as from a full disk

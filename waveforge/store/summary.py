@@ -12,10 +12,10 @@ from waveforge.ocean.angles import from_vector, to_vector
 from waveforge.ocean.variables import SPREAD, VARIABLES
 from waveforge.store.access import Location
 from waveforge.store.batch import Flag
-from waveforge.store.chunks import DamageError
-from waveforge.store.hindcasts import Hindcast
+from waveforge.store.disk.chunks import DamageError
+from waveforge.store.hindcasts.stored_fields import Hindcast
 from waveforge.store.names import station_id
-from waveforge.store.station import Station, usable
+from waveforge.store.stations.station import Station, usable
 from waveforge.store.store import Store, open_store
 from waveforge.store.times import iso_time
 
@@ -82,7 +82,20 @@ class Inventory:
 
 
 def stations(station: str | None = None, store: Store | Location | None = None) -> Inventory:
-    """What the store holds, or what it holds of one station, hindcast or guidance."""
+    """List what the store holds.
+
+    Parameters
+    ----------
+    station
+        Only this station, hindcast or guidance. For a station, its `provenance` and `edits` are added.
+    store
+        A `Store` or its path. By default `WAVEFORGE_STORE`, or else ./waveforge.zarr.
+
+    Returns
+    -------
+    inventory
+        The `stations`, `hindcasts` and `guidance`, and what is `damaged`.
+    """
     store = open_store(store)
     ids, hindcasts, found = store.stations(), store.hindcasts(), Inventory()
     guidance = [(name, id) for name in store.guidance() for id in store.guidance_stations(name)]
