@@ -10,7 +10,10 @@ import pandas as pd
 import pytest
 from guidance_files import ecmwf_run, gefs_run, repacked
 
+from waveforge.plugin.testing import SourceContract
 from waveforge.store import Store
+from waveforge_builtin.sources.ecmwf import Ecmwf
+from waveforge_builtin.sources.gefswave import GefsWave
 
 STORE = Store("waveforge.zarr")
 NOON = datetime(2026, 6, 1, 12)
@@ -200,3 +203,15 @@ def test_a_real_field_of_ecmwfs(cli, server, runs, data):
     assert "have no mwd, pp1d" in cli("ingest", "ecmwf:pier", "--position", "50.25,-1.5").stderr
     cli("ingest", sample, "--guidance", "file", "--station", "pier", "--position", "50.25,-1.5")
     assert runs("ecmwf", "pier").hs.values.tolist() == [[runs("file", "pier").hs.item()] * 3]
+
+
+class TestEcmwf(SourceContract):
+    plugin, known, position = Ecmwf, "pier", (50.5, -1.5)
+
+    @pytest.fixture(autouse=True)
+    def served(self, server):
+        self.options = {"url": server.url, "hours": 6}
+
+
+class TestGefsWave(TestEcmwf):
+    plugin = GefsWave

@@ -198,5 +198,6 @@ def test_every_link_leads_somewhere_and_every_page_is_listed():
             if not target.exists() or (anchor and anchor not in anchors):
                 broken.append(f"{page.name}: {file}#{anchor}")
     assert not broken
-    readme = PAGES["README.md"].read_text(encoding="utf-8")
-    assert [name for name in PAGES if name != "README.md" and f"(docs/{name}" not in readme] == []
+    readme, index = (PAGES[name].read_text(encoding="utf-8") for name in ("README.md", "index.md"))
+    assert "(docs/index.md)" in readme
+    assert [name for name in PAGES if name != "index.md" and not re.search(rf"[(/]{name}\)", index)] == []

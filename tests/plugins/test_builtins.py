@@ -12,7 +12,7 @@ SMALL = {"epochs": 1, "refit_epochs": 1, "units": 4, "updates": 50, "networks": 
 SMALL |= {"trees": 5, "rounds": 10, "trials": 3, "generations": 3}
 SEA = Sea("2020-01-01", 6)
 READINGS = SEA.measured(Buoy("abcd1", 50, 0))
-SERVED = ("open-meteo", "web", "erddap", "cdip", "alert")
+SERVED = ("open-meteo", "web", "erddap", "cdip", "ecmwf", "gefswave", "alert")
 STDMET = as_ndbc_text(SEA.times, READINGS)
 
 
