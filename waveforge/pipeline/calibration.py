@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from waveforge.learning import thin
+from waveforge.ocean.series import stations_of
 from waveforge.pipeline.conditions import Outages
 from waveforge.pipeline.frame import series_of
 from waveforge.pipeline.predictor import Predictor
@@ -24,7 +25,8 @@ def calibrate(predictor: Predictor, origins: np.ndarray, held_out: np.ndarray, h
     rows = np.union1d(thin(np.setdiff1d(rows, guided), CALIBRATION_ORIGINS), thin(guided, CALIBRATION_ORIGINS))
     origins, held_out = origins[rows], held_out[:, rows]
     whole, known_then = predictor.forecast(origins)
-    hidden, in_outages = predictor.forecast(origins, Outages.draw(series_of(task.inputs), len(rows), task.seed))
+    outages = Outages.draw(series_of(task.inputs), stations_of(targets), len(rows), task.seed)
+    hidden, in_outages = predictor.forecast(origins, outages)
     transforms = map(Transform.of, targets, whole)
     changed = [
         g.add(own, g.residual(after, before)) for g, own, before, after in zip(transforms, held_out, whole, hidden)

@@ -34,10 +34,15 @@ class Outages:
     """(origin,) how long ago the runs of guidance stopped coming."""
 
     @classmethod
-    def draw(cls, series: list[str], count: int, seed: int) -> "Outages":
-        """At each origin some stations are out, and some single sensors, for between an hour and a few months."""
+    def draw(cls, series: list[str], home: list[str], count: int, seed: int) -> "Outages":
+        """At each origin some stations are out, and some single sensors, for between an hour and a few months.
+
+        The `home` stations are drawn apart from the others, or σ would seldom see a sound buoy without its neighbours.
+        """
         rng, stations = np.random.default_rng(seed), stations_of(series)
-        by_station = rng.random((count, len(stations))) < rng.choice([0, 0, 0.2, 0.5, 0.9], (count, 1))
+        chance, share = rng.random((count, len(stations))), rng.choice([0, 0, 0.2, 0.5, 0.9], (count, 1))
+        away = np.random.default_rng([seed, 1]).choice([0, 0.2, 0.5, 1], (count, 1))
+        by_station = chance < np.where(np.isin(stations, home), share, away)
         out = by_station[:, [stations.index(station_of(label)) for label in series]]
         out |= rng.random(out.shape) < rng.choice([0.1, 0.3], (count, 1))
         delay = rng.choice([0, 0, 24, 72, 10**5, 10**5], count).astype("m8[h]")

@@ -121,6 +121,8 @@ def terms(series: str, hours: np.ndarray, level: np.ndarray, own_scale: np.ndarr
         ),
         Term(silent**2, 0, 2),
         Term(silent * stale, 0, 0.2),
+        # Neighbours matter most when the target is out too. Without this, the neighbours benchmark's outages hold 95%.
+        Term(silent * (1 - np.exp(-age / MEMORY_HOURS)), 0, 1),
         *(Term(station[:, None], 0, 2) for station in given.silent.T),
         *(
             Term(wave[:, None], 0, _season_std(given.origins))
