@@ -74,10 +74,10 @@ class Auto(Model):
             )
             self._start = start if start.covered else None
         self.seen_ = sorted({each.station for each in task.targets if each.variable in FAMILIES} & set(task.seen))
-        self._fit(train)
+        self._fit(train, MAX_ORIGINS // 3)  # this fit is only scored on validation, and `refit` replaces it
 
     def refit(self, samples: Samples) -> None:
-        self._fit(samples)
+        self._fit(samples, MAX_ORIGINS)
 
     def out_of_fold(self) -> np.ndarray | None:
         return self._out_of_fold
@@ -119,8 +119,8 @@ class Auto(Model):
     def _covered(self) -> list[int]:
         return self._start.covered if self._start else []
 
-    def _fit(self, samples: Samples) -> None:
-        task, design, rows = self.task, self._design, thin(np.arange(len(samples)), MAX_ORIGINS)
+    def _fit(self, samples: Samples, most: int) -> None:
+        task, design, rows = self.task, self._design, thin(np.arange(len(samples)), most)
         self._out_of_fold = np.full(samples.targets.shape, np.nan, np.float32)
         samples, hours_each = samples.subset(rows), _spacing_hours(samples.origins, task) * len(samples) / len(rows)
         means = np.concatenate([design.blocks.means(each) for each in samples.batches()])
