@@ -43,6 +43,7 @@ def rmse(forecast, observed, angular=False):
     return metrics.score("rmse", np.broadcast_to(forecast, observed.shape)[seen], observed[seen], angular)
 
 
+@pytest.mark.slow
 @each_model
 def test_reconstructs_a_height_and_a_direction(name):
     frame = simulated()
@@ -74,6 +75,7 @@ def test_thin_records_still_give_sane_forecasts(name, hours, every):
     assert np.nanmin(heights) / 3 < forecast.min() <= forecast.max() < 3 * np.nanmax(heights)
 
 
+@pytest.mark.slow
 def test_saved_models_predict_without_scikit_learn(cli, sea):
     recipes = [write_recipe(f"{name}.toml", model={"use": name, **options}) for name, options in QUICK.items()]
     cli("run", *recipes, "--at", "2020-01-20")

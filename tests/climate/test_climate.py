@@ -134,6 +134,7 @@ def test_a_mistake_is_named(cli, readings, arguments, cause):
     assert cause in " ".join(cli("climate", *arguments, code=2).stderr.split())
 
 
+@pytest.mark.slow
 def test_data_in_memory_gives_the_commands_tables_and_writes_nothing(cli, readings):
     found = waveforge.climate(readings, years=[2, 5], depth=15)
     assert not list(Path().iterdir())

@@ -14,6 +14,8 @@ from waveforge.errors import InputError
 from waveforge.store import Store
 from waveforge.verification.climate import storm_peaks
 
+pytestmark = pytest.mark.slow
+
 TIMES = pd.date_range("2015", "2021", freq="3h", inclusive="left")
 SEEN = TIMES.year == 2020
 RECIPE = {"job": "reconstruct", "data": {"targets": ["pier:hs"], "hindcast": "model", "step": "3h"}}

@@ -12,6 +12,8 @@ from scipy.signal import lfilter
 from waveforge.results.writers import LONG_TABLE, csv_bytes
 from waveforge.uncertainty.memory import Memory
 
+pytestmark = pytest.mark.slow
+
 HOURS, SEEN = 24 * 400, 24 * 150
 DATA = {"targets": ["site:hs", "site:tp"], "inputs": ["far:hs"]}
 

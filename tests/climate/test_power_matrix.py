@@ -60,6 +60,7 @@ def test_a_bad_matrix_is_refused_with_its_cause(cli, text, cause):
     assert cause in message
 
 
+@pytest.mark.slow
 def test_annual_energy_is_that_of_the_system_advisor_model(cli, data):
     """MhkWave is given the share of the time in each cell of its own default matrix, which is the same device's."""
     model = pytest.importorskip("PySAM.MhkWave").default("MEwaveLCOECalculator")

@@ -66,6 +66,7 @@ def test_the_table_has_the_backtests_scores_beside_the_papers_and_the_baselines(
     assert "A look-ahead row used the future" in cli("reproduce", "study", "--no-run").stdout
 
 
+@pytest.mark.slow
 def test_it_resumes_and_runs_again_only_what_has_changed(cli, monkeypatch):
     write_study(TABLE)
     ran, backtest = [], workflow.backtest

@@ -51,6 +51,7 @@ def test_flat_crests_match_pyemd():
     assert_same_as_pyemd(rough(12, 300), 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("station", ["41040", "41053"])
 def test_real_windows_match_pyemd(data, station):
     with xr.open_dataset(data / "ndbc" / "hs-2019-2022" / f"{station}.nc") as record:

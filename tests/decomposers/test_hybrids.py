@@ -53,6 +53,7 @@ def test_no_window_changes_with_what_follows_its_origin(plugin, cut, gap, seed):
     assert not np.array_equal(before[-1, :, 1:], after[-1, :, 1:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("plugin", "combine"), [*((plugin, "sum") for plugin in PLUGINS), (Emd, "inputs")])
 def test_no_forecast_changes_with_what_follows_its_origin(cli, plugin, combine):
     table = {"use": plugin.name, "combine": combine, **quick(plugin)}
@@ -64,6 +65,7 @@ def test_no_forecast_changes_with_what_follows_its_origin(cli, plugin, combine):
     assert not before.equals(after)
 
 
+@pytest.mark.slow
 def test_the_whole_record_flatters_and_is_marked_and_cannot_be_run(cli):
     _, scores = backtest(cli, HEIGHTS, {"use": "emd", "scope": "whole-record", "window": "200h"})
     overall = scores[scores.lead == "all"].set_index("model")

@@ -108,6 +108,7 @@ def test_no_noise_is_left_in_the_residue(plugin):
     assert np.abs(np.diff(residue, 2)).mean() < 0.02
 
 
+@pytest.mark.slow
 def test_the_kernel_is_compiled_once_and_stays_inside_its_arrays(tmp_path):
     script = """
 import sys

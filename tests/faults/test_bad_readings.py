@@ -16,6 +16,7 @@ from waveforge.pipeline.series import SeriesSpec
 from waveforge.plugin import installed
 
 
+@pytest.mark.slow
 def test_an_undamaged_run_is_ok(buoy):
     buoy.store()
     assert buoy.run()["status"] == "ok"
@@ -61,6 +62,7 @@ def test_a_named_input_that_looks_wrong_is_told(buoy, job, rows, damage, code):
     assert all("mid:hs" in each["message"] for each in warnings)
 
 
+@pytest.mark.slow
 def test_the_second_reading_after_an_outage_confirms_the_first(buoy):
     buoy.hs[-80:-2] = np.nan
     buoy.store()
@@ -75,6 +77,7 @@ def test_an_input_whose_unit_changed_long_ago_is_told_on_every_run(buoy):
     assert (later := buoy.run())["model"]["reused"] and "level_shift" in later["codes"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("station", ["east", "mid"])
 def test_a_spike_at_the_target_or_an_input_is_treated_as_a_gap(buoy, station):
     write_recipe(data={"inputs": ["mid:hs"]})
@@ -88,6 +91,7 @@ def test_a_spike_at_the_target_or_an_input_is_treated_as_a_gap(buoy, station):
     assert as_before["codes"] == ["suspect_reading"] and not np.allclose(as_before["values"], spiked["values"], 0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("storm", [(6.0, 6.2), (6.0, 11.0)])
 def test_a_sudden_storm_comes_through_one_reading_later(buoy, storm):
     buoy.hs[-2:] = storm
@@ -99,6 +103,7 @@ def test_a_sudden_storm_comes_through_one_reading_later(buoy, storm):
     assert buoy.run(1439)["values"][0] == pytest.approx(storm[1])
 
 
+@pytest.mark.slow
 def test_a_stuck_sensor_is_dropped_back_to_where_it_stuck_once_it_is_caught(buoy, cli):
     buoy.hs[-40:] = buoy.hs[-41] + 0.3
     store = buoy.store()
@@ -115,6 +120,7 @@ def test_a_stuck_sensor_is_dropped_back_to_where_it_stuck_once_it_is_caught(buoy
     assert tested.sizes["origin"] == 60, "suspect readings are still scored"
 
 
+@pytest.mark.slow
 def test_a_spike_in_a_short_record_is_not_learned_from(buoy):
     buoy.store("clean.zarr")
     buoy.hs[1200] = 19
@@ -131,6 +137,7 @@ def test_a_wrong_unit_midway_is_told(buoy, hours):
     assert "level_shift" in buoy.run()["codes"]
 
 
+@pytest.mark.slow
 def test_a_drop_to_another_unit_is_told_while_the_sea_is_building(buoy):
     buoy.hs[-200:] /= 3.28
     buoy.hs[-200:-190] = buoy.hs[-201] / 3.28 * np.linspace(1.4, 2, 10)
@@ -138,6 +145,7 @@ def test_a_drop_to_another_unit_is_told_while_the_sea_is_building(buoy):
     assert "level_shift" in buoy.run()["codes"]
 
 
+@pytest.mark.slow
 def test_a_wrong_unit_is_told_though_calm_weather_hides_the_new_level(buoy):
     calm = np.r_[np.geomspace(1, 0.33, 50), [0.33] * 240]
     for name, power in (("hs", 1), ("tz", 0.5), ("tp", 0.5), ("wspd", 0.5)):
@@ -148,6 +156,7 @@ def test_a_wrong_unit_is_told_though_calm_weather_hides_the_new_level(buoy):
     assert warning["code"] == "level_shift" and "since 2020-02-20T0" in warning["message"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [1, 3.28, 1 / 3.28])
 def test_a_wrong_unit_that_begins_in_a_gap_is_told(buoy, factor):
     buoy.hs[-150:-100] = np.nan
@@ -156,6 +165,7 @@ def test_a_wrong_unit_that_begins_in_a_gap_is_told(buoy, factor):
     assert ("level_shift" in buoy.run()["codes"]) == (factor != 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("height", "codes"), [("usual", ["unusual_reading"]), ("calm", [])])
 def test_heights_rounded_to_a_tenth_may_repeat_for_longer_in_a_calm(buoy, height, codes):
     days = np.arange(len(buoy.hs)) / 24
@@ -166,6 +176,7 @@ def test_heights_rounded_to_a_tenth_may_repeat_for_longer_in_a_calm(buoy, height
     assert buoy.run()["codes"] == codes
 
 
+@pytest.mark.slow
 def test_a_front_on_the_day_of_training_does_not_degrade_later_runs(buoy):
     buoy.hs[1190:1200] *= 0.3
     buoy.store()
@@ -174,6 +185,7 @@ def test_a_front_on_the_day_of_training_does_not_degrade_later_runs(buoy):
     assert later["model"]["reused"] and "level_shift" not in later["codes"]
 
 
+@pytest.mark.slow
 def test_a_sudden_rise_is_no_news_in_a_bay_where_they_are_common(buoy):
     for end in (900, 1000, 1100, 1200, 1430):
         buoy.hs[end - 10 : end] *= np.geomspace(1, 0.3, 10)
@@ -181,6 +193,7 @@ def test_a_sudden_rise_is_no_news_in_a_bay_where_they_are_common(buoy):
     assert "level_shift" not in buoy.run()["codes"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [0, 26])
 def test_a_newest_reading_that_failed_is_told(buoy, value):
     buoy.hs[-1] = value
@@ -207,6 +220,7 @@ def test_readings_far_apart_are_told_unless_the_step_suits_them(buoy, every, ste
     assert ('data.step = "6h"' in warnings.get("sparse_readings", "")) == told
 
 
+@pytest.mark.slow
 def test_a_dead_input_is_told_unless_it_was_dead_in_training_and_is_not_named(buoy):
     buoy.stations["east"]["wspd"][1400:] = np.nan
     buoy.store()
@@ -218,6 +232,7 @@ def test_a_dead_input_is_told_unless_it_was_dead_in_training_and_is_not_named(bu
     assert buoy.run(1439, "--set", "data.inputs=east:wspd")["codes"] == ["dead_input"]
 
 
+@pytest.mark.slow
 def test_a_short_record_is_told_until_it_has_grown(buoy):
     buoy.store()
     assert "short_record" in buoy.run(200)["codes"] and "short_record" in buoy.run(300)["codes"]
@@ -242,6 +257,7 @@ def test_leads_that_are_never_observed_lie_between_those_that_are(buoy, name):
     np.testing.assert_allclose(values, expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_stale_buoy_advertises_no_window_that_has_passed(buoy):
     buoy.store()
     write_recipe(window={"limits": {"hs": 20.0}, "duration": "2h"})
@@ -262,6 +278,7 @@ def test_the_reconstruction_of_an_old_archive_is_not_stale(buoy):
     assert buoy.run(9000)["status"] == "ok" and "Stale" not in Path("out/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("skip", ["linear", "last", "none"])
 def test_a_network_that_overflows_says_so_and_falls_back(buoy, monkeypatch, skip):
     buoy.store()
@@ -275,6 +292,7 @@ def test_a_network_that_overflows_says_so_and_falls_back(buoy, monkeypatch, skip
         assert np.asarray(run["values"]) == pytest.approx(buoy.hs[-1], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_fleet_tells_done_degraded_stale_and_failed_apart(buoy, cli):
     record = {"hs": buoy.hs}
     spiked, late = {"hs": np.append(buoy.hs[:-1], 15)}, {"hs": buoy.hs[:-10]}

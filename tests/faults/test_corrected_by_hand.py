@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+pytestmark = pytest.mark.slow
+
 SPAN = "--start", "2020-01-05", "--end", "2020-01-12"
 NEWEST = "--start", "2020-02-29T23:00", "--end", "2020-02-29T23:00"
 

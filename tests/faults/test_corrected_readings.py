@@ -8,6 +8,8 @@ from simulated import HOUR, START
 from waveforge.store import Batch, Store
 from waveforge.store.quality import flag
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):

@@ -19,6 +19,8 @@ from waveforge.diagnostics import agreement
 from waveforge.pipeline.frame import Frame
 from waveforge.pipeline.series import SeriesSpec
 
+pytestmark = pytest.mark.slow
+
 BEGINS = 800
 RECIPE, SPEC = Recipe.parse({"job": "forecast", "data": {"targets": ["a:hs"]}}), SeriesSpec(["a:hs"], [], {}, [])
 

@@ -29,6 +29,7 @@ def test_ar_is_sound_on_a_real_gappy_record(cli, data):
     assert rmse["persistence", "1"] == pytest.approx(0.085, abs=0.002) and rmse["ar", "1"] < 0.088
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("target", "own"), [("hs", "east:hs"), ("flux", "east:*")])
 def test_a_reconstruction_scores_what_it_gives_in_real_outages(buoy, cli, target, own):
     for name in ("tp", "dp", "wspd", "wdir", "pres"):
@@ -46,6 +47,7 @@ def test_a_reconstruction_scores_what_it_gives_in_real_outages(buoy, cli, target
     assert scores.rmse["ridge", "all"] == pytest.approx(np.sqrt((errors**2).mean()), rel=0.25)
 
 
+@pytest.mark.slow
 def test_verify_gives_a_verdict(buoy, cli):
     def verdict():
         return json.loads(cli("verify", "site.toml", "--json").stdout)["jobs"][0]["verdict"]

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 
+@pytest.mark.slow
 def test_no_damage_to_a_real_record_makes_a_run_wrong_in_silence(data, monkeypatch, request):
     monkeypatch.syspath_prepend(request.config.rootpath)
     from benchmarks import stress

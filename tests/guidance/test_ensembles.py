@@ -10,6 +10,7 @@ from guided import READINGS, backtest, store
 from simulated import add_guidance, write_recipe
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variable", ["hs", "dp"])
 def test_a_spread_that_tells_the_error_sets_the_width_and_improves_crps(cli, variable):
     exact, rng = simulated.runs(READINGS, (variable,), gain=1, noise=0), np.random.default_rng(0)

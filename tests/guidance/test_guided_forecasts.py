@@ -11,6 +11,8 @@ import xarray as xr
 from guided import DATA, READINGS, RUNS, at, backtest, codes, rmse, run, store
 from simulated import HOUR, START, add_guidance, some_runs, write_recipe
 
+pytestmark = pytest.mark.slow
+
 
 def test_heights_periods_and_directions_beat_both_the_raw_run_and_the_buoy(cli):
     store()

@@ -18,6 +18,7 @@ MODELS = [name for name, model in installed().usable("model").items() if model.t
 RUNS = simulated.runs(record()["east"], ("hs", "wspd"), hours=30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODELS)
 def test_no_run_is_seen_early_and_a_run_equals_the_backtest(name, cli):
     simulated.write_recipe(data=FORECAST["data"] | {"guidance": ["model"]}, model=small("model", name), split=SPLIT)

@@ -26,6 +26,7 @@ def of(result, variable):
     return result[result.variable == variable].set_index("lead_hours")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "tables",
     [
@@ -60,6 +61,7 @@ def test_wind_guidance_that_has_lapsed_costs_the_wind_its_go_and_leaves_the_wave
     assert set(calls["transit"]) == {"go"} and "go" not in set(calls["lift"])
 
 
+@pytest.mark.slow
 def test_a_backtest_scores_only_what_was_measured(cli):
     add_guidance(wave_buoy(), RUNS)
     write_recipe(data={"targets": ["east:hs", "east:wspd"], "guidance": ["model"]})
@@ -69,6 +71,7 @@ def test_a_backtest_scores_only_what_was_measured(cli):
     assert wind.observed.isnull().all() and wind.forecast.notnull().all()
 
 
+@pytest.mark.slow
 def test_a_site_that_is_only_a_position_is_forecast_and_learns_when_readings_begin(cli):
     add_guidance(Store("waveforge.zarr"), simulated.runs(READINGS, gain=1.5))
     write_recipe(data={"horizon": "24h"}, model=AUTO)
@@ -110,6 +113,7 @@ def test_one_run_is_enough_and_a_site_whose_runs_have_ended_is_stale(cli):
     assert "reaches that time. Add `--update`" in cli("run", "site.toml", *at(700), code=3).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "id, position, found",
     [("ndbc-east", None, True), ("eats", None, False), ("point", (50.5, -6.0), True), ("point", (52.0, -6.0), False)],

@@ -25,6 +25,7 @@ def offering(*plugins):
     return installed().including(type("Package", (SimpleNamespace,), {"register_imputers": register_imputers}))
 
 
+@pytest.mark.slow
 def test_every_imputer_is_scored_on_the_same_readings(cli, sea):
     result = compare(cli, "*:hs", "MID:dp", "--gaps", 6)
     assert result["max_gap"] == "78h"
@@ -107,6 +108,7 @@ def test_bad_input(cli, sea, arguments, message):
     assert message in cli("imputers", *arguments, code=2).stderr
 
 
+@pytest.mark.slow
 def test_neighbours_beat_a_line_by_a_quarter_in_real_three_day_gaps(cli, data):
     cli("ingest", data / "refined" / "reconstruction")
     long = errors(compare(cli, "46069", "46025", "46042", "--use=linear", "--use=neighbours"), "46069:hs", "72h")

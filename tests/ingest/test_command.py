@@ -119,6 +119,7 @@ def test_archives_and_compression(cli, write):
     assert Store("waveforge.zarr").stations() == ["a", "b", "d", "e"]
 
 
+@pytest.mark.slow
 def test_limits(refusal):
     assert "256 MB" in refusal(gzip.compress(bytes(2**20)) * (MAX_BYTES // 2**20 + 1), name="bomb.gz")
     nested = TEXT

@@ -108,6 +108,7 @@ def test_a_spread_goes_with_its_variable_and_survives_undo_and_a_check(cli, writ
     equal(runs().hs_spread[0], SPREAD, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_wind_from_its_components_with_each_centres_own_delay(cli, write, runs):
     east, north = (grib([[value, 9]], parameter=(0, 2, number), centre=98) for number, value in ((2, 3), (3, 4)))
     options = *BUOY, "--position", "51,-2"

@@ -20,6 +20,8 @@ from waveforge.ingestion.api import ingest
 from waveforge.plugin.reading import Document
 from waveforge_builtin.readers.netcdf.series import read_series
 
+pytestmark = pytest.mark.slow
+
 TRIES = int(os.environ.get("WAVEFORGE_FUZZ", 120))
 PIECES = [
     *(bytes([byte]) for byte in b'\0\n\r\t ,;"#()-.:/0eE\xff'),

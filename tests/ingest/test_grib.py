@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 from waveforge.plugin.reading import Document
 from waveforge_builtin.readers.grib import Grib
 
+pytestmark = pytest.mark.slow
+
 MODES = range(0, 256, 16)
 HEIGHTS = 1 + np.arange(12).reshape(4, 3) / 10
 AT_THE_CORNER = "--guidance", "g", "--station", "buoy", "--position", "51,-2"

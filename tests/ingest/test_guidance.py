@@ -158,6 +158,7 @@ def test_open_meteos_past_may_fill_a_station_but_replaces_no_reading(table, cli,
     assert "--guidance NAME" in cli("ingest", write("ahead.csv", text.replace("2022", "2099")), code=2).stderr
 
 
+@pytest.mark.slow
 def test_grib_steps_join_at_each_stations_nearest_sea_point(cli, write, runs, sites):
     write("f003.grib2", grib([[2.1, 2.2], [NAN, 2.4]], 3) + grib([[7, 8], [NAN, 9]], 3, (10, 0, 11)))
     write("f000.grib2", grib([[1.1, 1.2], [NAN, 1.4]]))
@@ -184,6 +185,7 @@ def with_valid_time(made):
     return made.assign_coords(valid_time=(made.time + made.step * HOUR).drop_attrs()).drop_vars("step")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shape",
     [

@@ -106,6 +106,7 @@ def messages(path):
         yield (discipline, *sections[4][9:11]), int.from_bytes(sections[4][18:22]), values.reshape(rows, columns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "issued", "cell"),
     [
@@ -132,6 +133,7 @@ print(eccodes.codes_grib_find_nearest(total, 40.98, 288.88)[0].value)
 """
 
 
+@pytest.mark.slow
 def test_ecmwf_grib_gives_the_total_height_and_not_that_of_a_band_of_periods(cli, runs, formats):
     """Only eccodes unpacks CCSDS here, so just the choice of message and point is independent."""
     path = formats / "ecmwf-aifs-single-wave.grib2"
@@ -140,6 +142,7 @@ def test_ecmwf_grib_gives_the_total_height_and_not_that_of_a_band_of_periods(cli
     equal(runs().hs.sel(issued=np.datetime64("2026-06-28T06"), lead=0), float(expected))
 
 
+@pytest.mark.slow
 def test_a_long_table(cli, runs, data):
     path = data / "guidance" / "brazil" / "fortaleza_gefs.csv.gz"
     cli("ingest", path, "--guidance", "g", "--station", "buoy")

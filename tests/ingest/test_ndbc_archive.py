@@ -59,6 +59,7 @@ def test_a_late_month_is_reported_and_fetched_when_it_is_out(cli, ndbc, heights,
     assert not [path for path, _ in ndbc.requests if "Nov" in path]
 
 
+@pytest.mark.slow
 def test_a_late_month_that_realtime_never_touched_comes_with_its_year(cli, ndbc, heights):
     ndbc.turn_to(2022, 2, 20, 6)
     cli("ingest", "ndbc:abcd1", "--station", "pier")
@@ -71,6 +72,7 @@ def test_a_late_month_that_realtime_never_touched_comes_with_its_year(cli, ndbc,
     assert not [path for path, _ in ndbc.requests if "2021" in path]
 
 
+@pytest.mark.slow
 def test_the_archive_is_searched_once_a_day(cli, ndbc, heights):
     cli("ingest", "ndbc:abcd1")
     ndbc.publish(DECEMBER, (2021, 12, 1), (2021, 12, 31))

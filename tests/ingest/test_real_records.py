@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("listing", ["EXPECTED.tsv", "faults/EXPECTED.tsv", "faults/EXPECTED-real.tsv"])
 def test_every_expected_row(cli, data, held, summary, listing):
     """The invented files count only the heights that pass, and the real ones all that are reported."""
@@ -33,6 +34,7 @@ def test_every_expected_row(cli, data, held, summary, listing):
     assert found == expected
 
 
+@pytest.mark.slow
 def test_every_expected_value(cli, data):
     """Each row names one value that the store must hold. A file is ingested once, into a store of its own."""
     with (data / "faults-2/EXPECTED.tsv").open(encoding="utf-8") as file:
@@ -61,6 +63,7 @@ def test_real_files_with_no_expected_row(data, read):
     assert (cdip.dp.iloc[0], set(cdip.hs_qc), "dm" in cdip) == (275.375, {4}, False)
 
 
+@pytest.mark.slow
 def test_a_change_of_date_order_is_refused_at_its_line(cli, data):
     path = data / "providers/queensland/Coastal Data System - Waves.csv"
     assert "line 35620" in cli("ingest", path, "--timezone", "Australia/Brisbane", code=2).stderr

@@ -148,6 +148,7 @@ def refused(cli, write):
     return refused
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("content", "options", "advice", "followed"), CASES, ids=range(len(CASES)))
 def test_following_the_advice(cli, refused, content, options, advice, followed):
     assert advice in refused(content, options)
@@ -213,6 +214,7 @@ BY_NAME = re.compile(
 """The refusals that the tests above follow, since a file alone does not bring them about."""
 
 
+@pytest.mark.slow
 def test_every_refusal_that_advises_a_flag_has_a_case(refused):
     """A message that starts with a flag is about that flag's own value, and advises no other."""
     said = "\n".join(refused(content, options) for content, options, *_ in CASES)

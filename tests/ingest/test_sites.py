@@ -15,6 +15,8 @@ from waveforge.store import Store
 from waveforge_builtin.sources.ecmwf import Ecmwf
 from waveforge_builtin.sources.gefswave import GefsWave
 
+pytestmark = pytest.mark.slow
+
 STORE = Store("waveforge.zarr")
 NOON = datetime(2026, 6, 1, 12)
 MIDNIGHT = NOON + timedelta(hours=12)

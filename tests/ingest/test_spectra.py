@@ -43,6 +43,7 @@ def netcdf(logarithm=False):
     return bytes(made.to_netcdf(engine="scipy"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("content", [ww3_spectra(HEIGHTS), netcdf(), netcdf(True)], ids=["text", "linear", "log"])
 def test_several_points_are_a_hindcast_a_forecast_or_stations(cli, write, held, runs, content, monkeypatch):
     monkeypatch.setattr(spectra, "_VALUES_AT_ONCE", 80)

@@ -64,6 +64,7 @@ def asked(server):
     return found
 
 
+@pytest.mark.slow
 def test_from_an_empty_folder_to_an_hourly_guided_forecast_with_neighbours(cli, network):
     first = cli("init", "ndbc:90002", "--guidance-days", "3")
     assert "up to 12 stations around it" in first.stderr.splitlines()[0]
@@ -114,6 +115,7 @@ def test_init_limits_and_refusals_come_before_any_download(cli, network):
     assert not network.requests
 
 
+@pytest.mark.slow
 def test_init_goes_on_without_what_it_cannot_get(cli, network):
     network.faults[realtime("90002")] = [500] * 4
     year = datetime.now(UTC).year
@@ -129,6 +131,7 @@ def test_init_from_a_web_address(cli, loopback):
     assert "run pier.toml --update --quiet" in cli("init", f"{loopback.url}/pier-2020.csv").stdout
 
 
+@pytest.mark.slow
 def test_a_failure_degrades_only_the_jobs_that_it_concerns(cli, network):
     cli("ingest", "ndbc:90001", "ndbc:90002", "--years", datetime.now(UTC).year)
     simulated.write_recipe("fleet.toml", data={"targets": ["9*:hs"], "horizon": "3h"}, model={"use": "persistence"})
@@ -137,6 +140,7 @@ def test_a_failure_degrades_only_the_jobs_that_it_concerns(cli, network):
     assert ["update_failed" in [each["code"] for each in job["warnings"]] for job in jobs] == [True, False]
 
 
+@pytest.mark.slow
 def test_one_failed_source_keeps_no_other_out(cli, network):
     cli("ingest", "ndbc:90001", "ndbc:90002", "--years", datetime.now(UTC).year)
     network.report(0)
@@ -148,6 +152,7 @@ def test_one_failed_source_keeps_no_other_out(cli, network):
         waveforge.update()
 
 
+@pytest.mark.slow
 def test_a_damaged_station_keeps_no_other_out(cli, network):
     cli("ingest", "ndbc:90001", "ndbc:90002", "--years", datetime.now(UTC).year)
     before = STORE.info("90002").last
@@ -166,6 +171,7 @@ def test_a_server_that_keeps_failing_is_left_alone(cli, network, monkeypatch):
     assert set(asked(network)) == {"90001"}
 
 
+@pytest.mark.slow
 def test_an_update_follows_a_rename_and_both_it_and_init_can_be_undone(cli, network):
     cli("init", "ndbc:90002", "--neighbours", "1", "--guidance-days", "1")
     cli("rename", "90002", "pier")
@@ -227,6 +233,7 @@ def test_ndbcs_own_buoys_are_candidates_whatever_their_type(data):
     assert not {"21413", "ftpc1"} & candidates.keys()
 
 
+@pytest.mark.slow
 def test_a_renamed_station_keeps_its_sources_and_a_removed_one_loses_them(cli, network):
     cli("ingest", "ndbc:90001", "ndbc:90002")
     cli("ingest", "gfswave:90002")
@@ -242,6 +249,7 @@ def test_a_renamed_station_keeps_its_sources_and_a_removed_one_loses_them(cli, n
     assert STORE.read("harbour").identical(before)
 
 
+@pytest.mark.slow
 def test_an_init_while_gfswave_has_nothing_is_made_up_for_by_an_update(cli, network):
     bulletins = {path: network.files.pop(path) for path in list(network.files) if "gfs" in path}
     assert "Updates will ask again" in cli("init", "ndbc:90002", "--neighbours", "0", "--guidance-days", "3").stderr

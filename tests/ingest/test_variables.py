@@ -121,6 +121,7 @@ def test_a_wrong_declaration_is_refused_or_can_be_taken_back(cli, write, held):
     assert VARIABLES["power"].high == 750
 
 
+@pytest.mark.slow
 def test_declared_and_further_variables_are_forecast_and_limited_in_a_worker_process(cli, write):
     hours = np.arange(24 * 12)
     table = pd.DataFrame({"time": np.datetime64("2020-01-01T00") + hours, "heave": 1 + 0.2 * np.sin(hours / 9)})

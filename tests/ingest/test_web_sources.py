@@ -106,6 +106,7 @@ def test_what_counts_as_a_credential(address, shown):
     assert redacted(address) == (shown or address) == redacted(redacted(address))
 
 
+@pytest.mark.slow
 @given(st.text("ab1:/?#%&=*. é", max_size=12), st.text("ab1:/?@%=*. é", max_size=12))
 def test_a_password_or_token_of_any_letters_is_hidden(password, token):
     shown = redacted(f"http://me:SECRET{password}SECRET@localhost/a.csv?token=SECRET{token}SECRET")
@@ -117,6 +118,7 @@ def test_a_password_whose_end_is_unclear_is_refused():
         with_credentials("http://me:p/w@localhost/a.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("prefix", "path"), [("", "/pier.csv"), ("erddap:", f"{TABLE}.csv")])
 def test_no_credential_is_kept_or_shown(cli, loopback, monkeypatch, caplog, prefix, path):
     def guarded(request):
@@ -195,6 +197,7 @@ def test_a_table_follows_a_rename_and_does_not_bring_a_removed_station_back(cli,
     assert (STORE.stations(), held("pier").hs.tolist()) == (["pier"], [1, 3])
 
 
+@pytest.mark.slow
 def test_a_real_erddap_reply_and_a_real_cdip_file(cli, loopback, data):
     loopback.files[f"{TABLE}.json"] = (data / "providers/erddap/IWBNetwork.json").read_bytes()
     loopback.files[REALTIME] = (data / "providers/cdip/028p0_d24_rt.nc").read_bytes()
@@ -266,6 +269,7 @@ def opendap(heights, flags):
     return {f"/dodsC/{HISTORIC}.dds": head.encode(), f"/dodsC/{HISTORIC}.ascii": f"{head}{'-' * 45}\n{body}".encode()}
 
 
+@pytest.mark.slow
 def test_cdip_joins_the_archive_and_the_present_deployment(cli, loopback, held, monkeypatch):
     loopback.files = {REALTIME: netcdf([4, 5], 2), **opendap([1, -999.99, 9, 1], [1, 1, 4, 1])}
     cli("ingest", "cdip:28")

@@ -10,6 +10,8 @@ import simulated
 import xarray as xr
 from simulated import HOUR, START, write_recipe
 
+pytestmark = pytest.mark.slow
+
 
 def backtest(cli, *changes):
     record = json.loads(

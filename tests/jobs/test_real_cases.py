@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 from simulated import write_recipe
 
+pytestmark = pytest.mark.slow
+
 SPLIT = {"validation": "2013-05-16", "test": "2015-07-27"}
 
 

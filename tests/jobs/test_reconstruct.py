@@ -48,6 +48,7 @@ def test_with_every_neighbour_out_the_interval_is_that_of_the_whole_record(cli):
     assert [row.q05, row.q95] == pytest.approx(np.nanquantile(stations["east"]["hs"], [0.05, 0.95]), rel=0.15)
 
 
+@pytest.mark.slow
 def test_the_targets_own_station_is_an_input_only_where_it_is_named(cli, sea):
     assert backtest(cli, inputs=["*:hs", "*:tz"])["model"]["inputs"] == ["mid:hs", "west:hs", "mid:tz", "west:tz"]
     named = backtest(cli, inputs=["east:*", "mid:hs"])["model"]["inputs"]
@@ -63,6 +64,7 @@ def test_a_target_among_its_own_inputs_gives_only_its_past(cli, later):
     assert backtest(cli, inputs=["east:hs", "mid:hs"], later=later)["scores"][0]["rmse"] > 0.5
 
 
+@pytest.mark.slow
 def test_later_readings_help_upstream_and_the_outputs_say_so(cli, sea):
     causal = backtest(cli, targets=["west:hs"], inputs=["east:hs"])
     assert not causal["notes"]
@@ -74,6 +76,7 @@ def test_later_readings_help_upstream_and_the_outputs_say_so(cli, sea):
     assert "Look-ahead" in Path("out/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_neighbours_are_proposed_by_overlap_and_correlation(cli):
     stations = simulated.readings()
     stations["unrelated"] = {"hs": np.random.default_rng(0).uniform(1, 3, 1440)}
@@ -86,6 +89,7 @@ def test_neighbours_are_proposed_by_overlap_and_correlation(cli):
     assert "List the inputs, or ingest a neighbour" in cli("run", "site.toml", code=2).stderr
 
 
+@pytest.mark.slow
 def test_flux_and_direction_by_a_network(cli, sea):
     data = {"targets": ["east:flux", "east:dp"], "inputs": ["mid:hs", "mid:tz", "mid:dp"], "lookback": "12h"}
     write_recipe(job="reconstruct", data=data, model={"use": "lstm", "epochs": 2})

@@ -28,6 +28,7 @@ def branin(trial):
     return (y - 5.1 * x**2 / (4 * np.pi**2) + 5 * x / np.pi - 6) ** 2 + 10 * (1 - 1 / (8 * np.pi)) * np.cos(x) + 10
 
 
+@pytest.mark.slow
 def test_the_gaussian_process_beats_random_search_on_branins_function():
     def regret(sampler, seed):
         study = optuna.create_study(sampler=Reseeded(sampler, seed))
@@ -113,6 +114,7 @@ def test_a_bad_space_is_refused_before_any_trial(cli, sea, space, told):
     assert told in cli("tune", "site.toml", code=2).stderr
 
 
+@pytest.mark.slow
 def test_the_best_recipe_keeps_its_test_period_when_the_record_grows_backward(cli, sea):
     write_recipe(tune={"trials": 1, "space": {"alpha": [9.0]}})
     cli("tune", "site.toml", "--out", "out")

@@ -19,6 +19,8 @@ from waveforge.store import Batch, Store, sharing_reads
 from waveforge.store.disk import chunks
 from waveforge.store.quality import flag
 
+pytestmark = pytest.mark.slow
+
 HOURS, TEST = 3400, 2900
 SPLIT = {"test": str(START + TEST * HOUR)[:19]}
 AUTO = {"use": "auto"}

@@ -16,6 +16,7 @@ from waveforge.store import Store
 HOURS = np.datetime64("2020-01-01T00", "ns") + np.arange(24) * np.timedelta64(1, "h")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("times", [40, 400], ids=["more points than times", "more times than points"])
 def test_compression_agrees_with_scikit_learn(region, monkeypatch, times):
     monkeypatch.setattr(hindcast, "CHUNK_VALUES", 1000)
@@ -37,6 +38,7 @@ def test_compression_agrees_with_scikit_learn(region, monkeypatch, times):
     np.testing.assert_allclose(eof.decode(scores[1:2], np.flatnonzero(sea))[0], expected[1], rtol=0.02)
 
 
+@pytest.mark.slow
 def test_a_hindcast_replaced_while_it_is_read_is_not_mixed_with_the_old(region):
     opened = HindcastField(Store(region.store()), "model")
     region.hindcast["hs"] *= 2

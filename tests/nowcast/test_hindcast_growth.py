@@ -9,6 +9,8 @@ from guidance_files import grib
 
 from waveforge.ingestion import hindcast
 
+pytestmark = pytest.mark.slow
+
 HEIGHTS = np.array([[1.0, 2, np.nan], [3, 4, 5]])
 
 

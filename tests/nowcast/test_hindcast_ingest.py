@@ -32,6 +32,7 @@ def snapshot():
     return {path: (path.stat().st_mtime_ns, path.read_bytes()) for path in files}
 
 
+@pytest.mark.slow
 def test_later_files_join_in_time_and_lose_nothing(cli, monkeypatch):
     monkeypatch.setattr(hindcast, "CHUNK_VALUES", 6)
     field(range(10, 20)).to_netcdf("middle.nc")
@@ -96,6 +97,7 @@ def test_a_doubtful_direction_says_how_it_was_read_and_its_remedy_works(cli):
     assert (stored().dm == 240).all()
 
 
+@pytest.mark.slow
 def test_curvilinear_grids_points_single_times_and_archives(cli):
     plain = field()
     north, east = xr.broadcast(plain.lat + 0.1 * plain.lon, plain.lon + 0 * plain.lat)
@@ -151,6 +153,7 @@ def test_a_dry_run_makes_no_store(cli):
     assert not Path("waveforge.zarr").exists()
 
 
+@pytest.mark.slow
 def test_a_damaged_hindcast_is_replaced_only_by_files_that_span_it(cli):
     field().to_netcdf("a.nc")
     field(range(4, 8)).to_netcdf("b.nc")

@@ -29,6 +29,7 @@ def at(region, name):
     return dict(zip(("latitude", "longitude"), region.positions[name]), method="nearest")
 
 
+@pytest.mark.slow
 def test_the_field_its_sites_and_their_members_are_one_distribution(cli, region):
     region.hindcast.hs[700:760, 8, 1] = np.nan  # the north buoy's point
     region.store()
@@ -69,6 +70,7 @@ def test_the_field_its_sites_and_their_members_are_one_distribution(cli, region)
             ran.plot(**mistake)
 
 
+@pytest.mark.slow
 def test_a_silent_buoy_widens_the_interval_and_withholds_no_call(cli, region):
     region.hindcast["tp"] = 5 + region.hindcast.hs
     recipe = region.recipe(DATA | {"targets": ["hs", "tp"]}, operations=lift(hs=20) | {"tow": lift(tp=25)["lift"]})
@@ -84,6 +86,7 @@ def test_a_silent_buoy_widens_the_interval_and_withholds_no_call(cli, region):
     assert "hindcast's tp" in " ".join(part.record["notes"])
 
 
+@pytest.mark.slow
 def test_a_late_reading_is_held_with_an_interval(cli, region):
     region.readings["north"]["hs"][1098:] = np.nan
     region.store()
@@ -93,6 +96,7 @@ def test_a_late_reading_is_held_with_an_interval(cli, region):
     assert north.q95 - north.q05 > 0.1 * north.value
 
 
+@pytest.mark.slow
 def test_a_virtual_buoy_in_a_backtest_is_the_station_that_is_checked_there(cli, region):
     region.store()
     data = DATA | {"positions": {"twin": list(region.positions["bay"])}}
@@ -106,6 +110,7 @@ def test_a_virtual_buoy_in_a_backtest_is_the_station_that_is_checked_there(cli, 
     assert abs(tested.operation_chance[0] - tested.operation_chance[1]).mean() < 0.02
 
 
+@pytest.mark.slow
 def test_with_no_horizon_skill_is_against_the_nearest_buoy(cli, region):
     region.readings["south"]["hs"][1000:] = np.nan
     region.store()
@@ -116,6 +121,7 @@ def test_with_no_horizon_skill_is_against_the_nearest_buoy(cli, region):
         assert nearest.sel(origin=region.times[slot]) == pytest.approx(region.readings[station]["hs"][slot])
 
 
+@pytest.mark.slow
 def test_the_whole_record_of_a_virtual_buoy_and_its_climate(cli, region):
     for readings in region.readings.values():
         for values in readings.values():
@@ -175,6 +181,7 @@ def test_the_chance_of_staying_under_follows_the_errors_order():
         assert stays[1] == pytest.approx(expected, abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_recipe_can_scale_the_buoys_errors(cli, region):
     region.store()
 

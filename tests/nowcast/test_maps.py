@@ -101,6 +101,7 @@ def test_a_long_horizon_keeps_its_first_and_last_lead():
     assert len(leads) <= field_maps.MOST_LEADS
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not BROWSER, reason="needs Chromium or Chrome")
 def test_the_slider_shows_one_lead_at_a_time(tmp_path):
     probe = """<script>

@@ -10,6 +10,8 @@ import xarray as xr
 from waveforge.ocean import angles
 from waveforge.store import Store
 
+pytestmark = pytest.mark.slow
+
 TEST = 960
 WITH_DIRECTION = {"targets": ["hs", "dp"], "inputs": ["north:hs", "north:dp", "south:hs"]}
 

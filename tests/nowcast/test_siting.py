@@ -33,6 +33,7 @@ def test_the_choice_agrees_with_conditioning_on_the_whole_covariance():
     assert min(left([7, each]) for each in range(15)) > 1.05 * best
 
 
+@pytest.mark.slow
 def test_it_proposes_sites_and_says_what_each_buoy_is_worth(cli, region):
     region.readings["twin"], region.positions["twin"] = region.readings["north"], region.positions["north"]
     region.readings["far"], region.positions["far"] = region.readings["north"], (10.0, 10.0)
@@ -52,6 +53,7 @@ def test_it_proposes_sites_and_says_what_each_buoy_is_worth(cli, region):
     assert again.rmse_with["new-2"] > 1.5 * table.rmse_with["new-2"]
 
 
+@pytest.mark.slow
 def test_named_places_and_candidates(cli, region):
     region.store()
     places = "--at", "<i>cove=50.5,-5.2", "--candidate", "north", "--candidate", "pier=50.5,-5.4", "--buoy", "none"

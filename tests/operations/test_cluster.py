@@ -62,6 +62,7 @@ def answer(process, code=0):
     return json.loads(stdout) | {"stderr": stderr}
 
 
+@pytest.mark.slow
 def test_a_worker_killed_mid_run_changes_no_number(site, cli, cluster, wait_for):
     doomed, _ = cluster.worker("doomed", FICKLE="fit hangs"), cluster.worker("sound")
     client = cluster.client(*FLEET)
@@ -80,6 +81,7 @@ def test_a_worker_killed_mid_run_changes_no_number(site, cli, cluster, wait_for)
     assert tuned["trials"] == json.loads(cli("tune", "search.toml", "--json", "--out", "tuned").stdout)["trials"]
 
 
+@pytest.mark.slow
 def test_an_unfit_worker_that_joins_later_gives_no_result(site, cluster, wait_for):
     first = cluster.worker("first", FICKLE="fit hangs")
     client = cluster.client("run", "site.toml", "--json")
@@ -102,6 +104,7 @@ def test_no_scheduler_is_try_later(site, monkeypatch):
     assert "no answer" in refused["error"] and refused["stderr"].count("\n") == 1
 
 
+@pytest.mark.slow
 def test_an_unfit_or_lost_cluster_is_told_and_never_waited_for(site, cluster, wait_for):
     bare = cluster.worker("bare", PYTHONPATH=without_fickle())
     assert "lacks model:fickle" in answer(cluster.client(*FLEET), code=2)["error"]

@@ -100,6 +100,7 @@ def test_a_full_log_costs_one_warning(site):
     assert re.fullmatch(r"warning: /dev/full: cannot write to the log .*\n", site.run("--log", "/dev/full")["stderr"])
 
 
+@pytest.mark.slow
 def test_only_messages_meant_for_the_user_get_out(site, fickle, spawn, monkeypatch):
     fickle("fit chatters")
     monkeypatch.setenv("FORCE_COLOR", "1")
@@ -111,6 +112,7 @@ def test_only_messages_meant_for_the_user_get_out(site, fickle, spawn, monkeypat
     assert site.run()["stderr"] == "a print\nwarning: meant for the user\n"
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar_and_its_cursor_back(site, spawn, monkeypatch):
     monkeypatch.setenv("TERM", "xterm")
     screen, terminal = pty.openpty()
@@ -124,6 +126,7 @@ def test_a_terminal_gets_a_progress_bar_and_its_cursor_back(site, spawn, monkeyp
     assert shown.rindex(b"Jobs") < shown.rindex(b"\x1b[?25h") < shown.index(b"3 of 3 jobs done")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sent", "code", "jobs"), [(signal.SIGTERM, 143, 1), (signal.SIGINT, 130, 2)])
 def test_a_signal_ends_the_run_and_its_workers_tidily(site, fickle, spawn, wait_for, sent, code, jobs):
     fickle("fit hangs")

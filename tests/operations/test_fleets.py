@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 import simulated
 
 from waveforge.jobs.protocol import JobResult
@@ -34,6 +35,7 @@ def test_a_failed_station_stops_no_other_and_keeps_its_last_outputs(site, cli):
     assert "1 failed" in index and "checksum" in index and 'href="west/report.html"' in index
 
 
+@pytest.mark.slow
 def test_the_exit_code_is_the_failures_own_if_they_agree(site):
     simulated.fill_store("waveforge.zarr", {"old": {"hs": np.linspace(1, 2, 100)}, "mast": {"wspd": np.ones(5)}})
     result = site.run(*FLEET, "--set", "max_age=1d", code=3)
@@ -52,6 +54,7 @@ def test_a_station_may_have_the_name_of_the_index_page(site):
     assert b'href="index%252Ehtml/report.html"' in files["index.html"]
 
 
+@pytest.mark.slow
 def test_several_recipes_each_get_a_folder(site, cli):
     Path("other").mkdir()
     shutil.copy("site.toml", "other")
@@ -68,6 +71,7 @@ def test_an_overlapping_fleet_is_refused_whole(site, monkeypatch):
         assert site.run(*FLEET, code=4)["stderr"].count("\n") == 1
 
 
+@pytest.mark.slow
 def test_finished_stations_are_not_held_in_memory(site, monkeypatch):
     held, perform = [], workflow.perform
 
@@ -81,6 +85,7 @@ def test_finished_stations_are_not_held_in_memory(site, monkeypatch):
     assert held[2] == held[1]
 
 
+@pytest.mark.slow
 def test_processes_give_the_same_numbers_and_name_their_warnings(site, fickle, capfd):
     fickle("fit chatters mid")
     apart = site.run(*FLEET, "--jobs", 5000, "--out", "apart")
@@ -90,6 +95,7 @@ def test_processes_give_the_same_numbers_and_name_their_warnings(site, fickle, c
     assert [job["forecast"] for job in apart["jobs"]] == [job["forecast"] for job in here["jobs"]]
 
 
+@pytest.mark.slow
 def test_a_dying_worker_fails_only_its_station(site, fickle):
     fickle("fit dies east")
     result = site.run("--set", 'data.stations=["east", "mid"]', "--set", "data.targets=hs", "--jobs", 2, code=1)

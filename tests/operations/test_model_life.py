@@ -26,6 +26,7 @@ def rewrite(path, change):
     path.write_bytes(dump_state(saved))
 
 
+@pytest.mark.slow
 def test_a_model_is_reused_until_the_recipe_or_a_version_changes(site, fickle, monkeypatch):
     first, second = site.run(), site.run("--set", "max_age=1d")
     assert (reused(first), reused(second)) == (False, True) and first["forecast"] == second["forecast"]
@@ -36,6 +37,7 @@ def test_a_model_is_reused_until_the_recipe_or_a_version_changes(site, fickle, m
     assert [reused(site.run()), reused(site.run())] == [False, True]
 
 
+@pytest.mark.slow
 def test_a_model_expires_by_its_data_and_by_the_clock(site, cli):
     site.run(*site.at(49))
     assert reused(site.run(*site.at(1), "--set", "retrain_after=2d"))
@@ -44,6 +46,7 @@ def test_a_model_expires_by_its_data_and_by_the_clock(site, cli):
     assert [reused(site.run()), reused(site.run())] == [False, True]
 
 
+@pytest.mark.slow
 def test_a_replay_never_uses_or_displaces_a_later_model(site):
     site.run()
     for hours_ago in (10, 20, 30, 40, 50):
@@ -54,6 +57,7 @@ def test_a_replay_never_uses_or_displaces_a_later_model(site):
     assert reused(live) and live["model"]["trained_until"] == live["issued"]
 
 
+@pytest.mark.slow
 def test_a_backtests_model_serves_only_replays_that_have_no_better(site, cli):
     cli("backtest", "site.toml")
     assert reused(site.run(*site.at(60)))
@@ -120,6 +124,7 @@ def test_a_model_whose_input_station_was_removed_is_replaced(site):
     assert site.run()["model"]["inputs"] == ["east:hs", "mid:hs"]
 
 
+@pytest.mark.slow
 def test_abandoned_models_are_pruned_but_a_newer_format_is_left_untouched(site):
     site.run("--set", "seed=1")
     [abandoned] = site.models()
@@ -144,6 +149,7 @@ def test_a_forecast_is_issued_where_nothing_can_be_saved_beside_the_store(site):
     assert "model could not be saved" in result["stderr"] and "track record could not" in result["stderr"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fixture", "name", "at"),
     [("model", "auto", "2020-03-11"), ("model", "ridge", "2020-03-11"), ("nowcast", "nowcast", "2020-01-16")],

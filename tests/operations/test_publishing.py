@@ -111,6 +111,7 @@ def ctrl_c():
     raise KeyboardInterrupt
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "endings"),
     [
@@ -131,6 +132,7 @@ def test_a_failure_at_every_file_operation(trial, fault, endings):
     assert number > 30 and ending == (0, "new") and seen == endings
 
 
+@pytest.mark.slow
 def test_kills_at_random_moments(trial):
     started = time.perf_counter()
     os.waitpid(trial.start(lambda: None), 0)

@@ -56,6 +56,7 @@ def test_directions_are_scored_round_the_compass(cli):
     assert [row[key] for key in ("rmse", "bias", "persistence_rmse", "coverage_90")] == pytest.approx([20, -20, 30, 1])
 
 
+@pytest.mark.slow
 def test_the_promise_is_this_recipes_backtest(site, cli):
     assert "has been issued yet" in cli("verify", "site.toml", code=2).stderr
     site.run(*site.at(12))

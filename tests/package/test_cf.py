@@ -47,6 +47,7 @@ def findings(path):
     return [*crashes, *(f"{each.name}: {each.msgs}" for each in results if each.value[0] < each.value[1])]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("job", RECIPES)
 def test_a_jobs_files(cli, job):
     readings = simulated.readings(900)
@@ -67,6 +68,7 @@ def test_a_jobs_files(cli, job):
         assert all("long_name" in each.attrs for each in backtest.variables.values())
 
 
+@pytest.mark.slow
 def test_an_export_of_every_variable_and_a_spoiled_one(cli):
     simulated.fill_store("waveforge.zarr", {id: {v: np.full(3, 5.0) for v in VARIABLES} for id in ("east", "nowhere")})
     cli("export", "*", "-o", "all.nc", "--flux", "tz")

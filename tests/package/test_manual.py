@@ -131,6 +131,7 @@ def prepare(page, cli):
     simulated.write_recipe(data={"targets": ["46069:hs"], "inputs": ["46069:hs"]}, **tables)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
 def test_a_pages_commands_run(page, cli, ndbc):
     prepare(page, cli)
@@ -160,6 +161,7 @@ def test_every_public_name_is_described():
     assert [name for name in api.MODULES if not re.search(rf"`{name}[`(]", page)] == []
 
 
+@pytest.mark.slow
 def test_the_python_examples_run(cli, capsys):
     write_files()
     exec("\n".join(blocks("python-api.md", "python")), {})

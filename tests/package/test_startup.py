@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 
+import pytest
 import simulated
 
 from waveforge import __version__
@@ -33,12 +34,14 @@ def test_help_and_version_load_no_numpy():
         assert not modules & {"numpy", "pydantic", "pandas"}
 
 
+@pytest.mark.slow
 def test_listing_plugins_loads_none_of_their_libraries():
     printed, modules = imported("plugins")
     assert all(name in printed for name in ("seq2seq", "ceemdan", "lrtc-tnn", "ndbc"))
     assert not modules & {"tensorflow", "keras", "numba", "sklearn", "PyEMD", "optuna", "httpx"}
 
 
+@pytest.mark.slow
 def test_the_default_model_needs_neither_tensorflow_nor_scikit_learn(sea):
     simulated.write_recipe(model={})
     training, warm = (imported("run", "site.toml")[1] for _ in range(2))

@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+import pytest
 from package.surface import surface
 
 RELEASED = set((Path(__file__).parents[1] / "fixtures" / "released-surface.txt").read_text("utf-8").splitlines())
 
 
+@pytest.mark.slow
 def test_the_released_surface_is_whole(cli):
     current = surface()
     assert sorted(line for line in RELEASED - current if not line.startswith("required ")) == []

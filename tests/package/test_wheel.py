@@ -6,9 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).resolve().parents[2]
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_all_that_the_demo_and_the_datasets_need(tmp_path):
     site, empty = tmp_path / "site", tmp_path / "empty"
     empty.mkdir()

@@ -16,6 +16,8 @@ import waveforge
 from waveforge.ocean.variables import VARIABLES
 from waveforge.plugin import installed
 
+pytestmark = pytest.mark.slow
+
 HOURS, VALIDATION, TEST = 1400, 1150, 1280
 IN_A_GAP = 1302
 NAMES = {kind: installed().names(kind) for kind in ("model", "imputer", "selector", "decomposer")}

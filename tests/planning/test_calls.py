@@ -68,6 +68,7 @@ def test_scores_against_hand_counts():
     assert (compared["n"], compared["failed"], compared["missed"], compared["calls"]["missed"]) == (4, 2, 0, 1)
 
 
+@pytest.mark.slow
 def test_every_result_has_the_calls_that_the_members_give(cli, sea):
     write_recipe(data=DATA, operations=LIFT, ensemble={"save": True})
     crossing = 1200 + np.flatnonzero(np.diff(fits(READINGS["hs"][1200:])) == -1)[0]
@@ -104,6 +105,7 @@ def test_a_window_is_an_operation_of_one_step_and_is_checked_to_its_end(cli, sea
     np.testing.assert_allclose(starts.probability, tested.window_probability.sel(origin=at(1302)), atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("guided", [False, True])
 def test_a_dead_sensor_never_gives_a_go_in_silence(cli, guided):
     readings = READINGS | {"wspd": np.where(np.arange(1440) < 1300, READINGS["wspd"], np.nan)}
@@ -140,6 +142,7 @@ def test_an_expired_forecast_offers_no_start(cli, sea):
     assert record["expired"] and record["operations"]["easy"]["next_go"] is None
 
 
+@pytest.mark.slow
 def test_a_backtest_scores_the_calls_beside_the_raw_guidance(cli, sea):
     simulated.add_guidance(sea, simulated.runs(READINGS))
     printed = cli("backtest", write_recipe(data=GUIDED, operations=LIFT), "--out", "out").stdout
@@ -155,6 +158,7 @@ def test_a_backtest_scores_the_calls_beside_the_raw_guidance(cli, sea):
     assert all(words in page for words in ("were the calls right?", "Reliability", "Raw model, as yes or no"))
 
 
+@pytest.mark.slow
 def test_verify_scores_each_call_against_the_limits_that_it_was_issued_on(cli, sea):
     simulated.add_guidance(sea, simulated.runs(READINGS))
     write_recipe(data=GUIDED, operations=LIFT)

@@ -119,6 +119,7 @@ STEPS = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=120, deadline=None, derandomize=True)
 @given(
     st.lists(STEPS, min_size=1, max_size=3), st.sampled_from([0, 45]), st.sampled_from([30, 60, 180]), st.integers(0)

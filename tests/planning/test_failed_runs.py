@@ -37,6 +37,7 @@ def test_a_failed_backtest_or_another_recipe_marks_nothing(cli, sea):
     assert not banners("out/report.html")
 
 
+@pytest.mark.slow
 def test_a_fleet_marks_only_the_sites_that_failed(cli, sea):
     cli("run", write_recipe(data={"targets": ["*:hs"]}, **TABLES), "--out", "out", *END)
     cli("flag", "west", "--start", "2020-02-28", "--end", "2020-03-01", "--as", "fail")

@@ -1,6 +1,7 @@
 """Every built-in plugin passes the contract of its kind. They are taken from the registry, so none is forgotten."""
 
 import guidance_files
+import pytest
 import xarray as xr
 
 from waveforge import list_plugins
@@ -51,6 +52,7 @@ for kind in KINDS:
         if plugin.__module__.startswith("waveforge_builtin") and (kind == "reader" or name not in SERVED):
             options = {key: value for key, value in SMALL.items() if key in plugin.Options.model_fields}
             body = {"plugin": plugin, "options": options} | GIVEN.get((kind, name), {})
+            body["pytestmark"] = [pytest.mark.slow] * (kind in ("model", "decomposer"))
             title = f"Test{kind.title()}{plugin.__name__}"
             assert title not in globals()
             globals()[title] = type(title, (getattr(testing, f"{kind.title()}Contract"),), body)

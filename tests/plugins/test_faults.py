@@ -89,6 +89,7 @@ def test_jobs_go_on_beside_a_broken_package(cli, install, sea):
     assert cli("backtest", write_recipe(model={"use": "mine"})).stderr.count("could not load acme") == 1
 
 
+@pytest.mark.slow
 def test_a_duplicate_name_is_an_error_only_where_it_is_used(cli, install, sea):
     install("acme", source())
     install("rival", source())

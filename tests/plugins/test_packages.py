@@ -42,6 +42,7 @@ def shell(cli, tmp_path):
     return shell
 
 
+@pytest.mark.slow
 def test_the_example_is_listed_passes_its_tests_and_runs_in_a_recipe(shell, sea, tmp_path):
     shell("pip", "install", EXAMPLE)
     assert list(tmp_path.glob(".venv/lib/*/site-packages/waveforge_example/py.typed"))
@@ -60,6 +61,7 @@ def test_the_example_is_listed_passes_its_tests_and_runs_in_a_recipe(shell, sea,
     assert "east: stale." in Path("logbook.txt").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_tutorial_gives_a_passing_plugin_in_under_40_lines(shell, cli, sea):
     tutorial = (ROOT / "docs" / "plugins.md").read_text("utf-8").split("\n## ")[1]
     blocks = re.findall(r"(?:`([\w.]+)`)?:\n\n```\w+\n(.*?)```", tutorial, re.DOTALL)

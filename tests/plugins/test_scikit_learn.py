@@ -72,6 +72,7 @@ def test_only_what_the_class_trusts_is_saved_or_loaded():
         reloaded(model, problem).predict(windows)
 
 
+@pytest.mark.slow
 def test_the_manuals_ten_lines_use_neighbours_and_guidance_and_are_saved(cli, monkeypatch):
     [code] = [each for each in re.findall(r"```python\n(.*?)```", MANUAL.read_text(), re.S) if "SklearnModel" in each]
     assert len([line for line in code.splitlines() if line]) <= 10

@@ -12,6 +12,8 @@ from simulated import HOUR, START, write_recipe
 from waveforge.store import Batch, Store
 from waveforge.store.quality import flag
 
+pytestmark = pytest.mark.slow
+
 AUTO = {"use": "auto"}
 
 

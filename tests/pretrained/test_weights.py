@@ -20,6 +20,7 @@ def pretrain(cli, *more, out="weights.npz"):
     return json.loads(cli("pretrain", *arguments, *more).stdout)
 
 
+@pytest.mark.slow
 def test_new_weights_record_their_data_use_no_later_reading_and_are_loaded_by_a_recipe(cli, sea):
     made = pretrain(cli)
     assert made["stations"]["mid"]["position"] == [50.2, -9.0]

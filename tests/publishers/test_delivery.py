@@ -73,6 +73,7 @@ def spy():
     Spy.release.set()
 
 
+@pytest.mark.slow
 def test_every_live_run_is_told_with_the_last_state_and_no_replay_or_backtest(site, cli, clock, spy):
     recipe = site({"use": "spy"}, max_age="9h")
     cli("run", recipe)
@@ -91,6 +92,7 @@ def test_every_live_run_is_told_with_the_last_state_and_no_replay_or_backtest(si
     ]
 
 
+@pytest.mark.slow
 def test_a_faulty_publisher_costs_no_forecast_no_state_and_no_message(site, cli, spy):
     recipe = site({"use": "spy", "timeout": "1s"}, {"use": "prometheus", "path": "waves.prom"})
     faults = {
@@ -127,6 +129,7 @@ def test_a_recipient_that_is_down_is_told_later_and_the_others_only_once(site, c
     assert "east: run failed\nNo forecast was made." in down.messages[0]["message"]
 
 
+@pytest.mark.slow
 def test_the_process_ends_although_a_server_never_finishes_its_reply(site, webhooks):
     slow, sound = webhooks(), webhooks()
     slow.status = "hang"
@@ -136,6 +139,7 @@ def test_the_process_ends_although_a_server_never_finishes_its_reply(site, webho
     assert sound.titles == ["east: data is stale"] and Path("results/site/result.csv").exists()
 
 
+@pytest.mark.slow
 def test_a_fleet_and_recipes_with_the_same_table_send_one_digest(site, cli, clock, webhook):
     fleet = site(alert(webhook), path="fleet.toml", data={"targets": ["*:hs"]}, report={"names": {"mid": "Mid Bank"}})
     one = site(alert(webhook), report={"title": "Harbour"})
@@ -147,6 +151,7 @@ def test_a_fleet_and_recipes_with_the_same_table_send_one_digest(site, cli, cloc
     assert webhook.messages[0]["message"].startswith("east, Mid Bank, west, Harbour\nNo forecast was made.")
 
 
+@pytest.mark.slow
 def test_no_address_reaches_a_file_a_log_or_the_terminal(site, cli, webhook, monkeypatch):
     monkeypatch.setenv("HOOK", webhook.address)
     webhook.status, secret = 404, webhook.secret
@@ -212,6 +217,7 @@ def test_a_bad_table_is_explained(site, cli, table, words):
     assert words in cli("notify", site(table), code=2).stderr
 
 
+@pytest.mark.slow
 def test_adding_a_publisher_keeps_the_model_and_none_imports_neither_library(site, cli):
     cli("run", site({"use": "prometheus", "path": "waves.prom"}))
     script = (
@@ -222,6 +228,7 @@ def test_adding_a_publisher_keeps_the_model_and_none_imports_neither_library(sit
     assert "xarray" in modules and not modules & {"apprise", "prometheus_client", "waveforge_builtin.publishers"}
 
 
+@pytest.mark.slow
 def test_a_reconstruction_and_a_site_with_no_sensor_are_told_of_too(site, cli, webhook):
     runs = simulated.runs(simulated.readings(600)["east"])
     simulated.add_guidance(Store("waveforge.zarr"), runs, station="berth")

@@ -46,6 +46,7 @@ def metrics(site, cli, clock):
     return Path("metrics/waves.prom").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_metrics_are_those_of_the_run(metrics, clock):
     found = {"site": {}, ODD: {}}
     for sample in (each for family in text_string_to_metric_families(metrics) for each in family.samples):
@@ -74,6 +75,7 @@ def test_the_metrics_are_those_of_the_run(metrics, clock):
     assert set(re.findall(r"waveforge_[a-z_]+", block("yaml")[0])) <= set(re.findall(r"waveforge_[a-z_]+", metrics))
 
 
+@pytest.mark.slow
 def test_promtool_accepts_the_metrics(metrics):
     assert program("promtool", "Prometheus")("check", "metrics", text=metrics) == ""
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import simulated
 
 import waveforge
@@ -52,6 +53,7 @@ def test_status_follows_a_site_and_offers_no_go_that_is_out_of_date(site, cli, c
     assert status(cli, "--within", "1d", code=3)["site"]["state"] == "stale"
 
 
+@pytest.mark.slow
 def test_status_tells_apart_stations_namesakes_and_sites_that_share_a_file(site, cli):
     Path("north").mkdir()
     cli("run", site(path="fleet.toml", data={"targets": ["*:hs"]}))

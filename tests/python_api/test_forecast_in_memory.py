@@ -27,6 +27,7 @@ def same_numbers(result, file="results/site/result.csv"):
     np.testing.assert_allclose(ours[NUMBERS], theirs[NUMBERS], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_default_model_with_neighbours_guidance_and_a_spike_gives_the_commands_numbers(cli, longer):
     long, runs = longer
     long.loc[len(long) - 1, "hs"] = 14.0
@@ -51,6 +52,7 @@ def test_the_default_model_with_neighbours_guidance_and_a_spike_gives_the_comman
     xr.testing.assert_allclose(result.to_xarray(), xr.load_dataset("results/site/result.nc", decode_timedelta=False))
 
 
+@pytest.mark.slow
 def test_a_backtest_gives_the_commands_scores(cli, frame, runs):
     waveforge.ingest(frame, station="east")
     waveforge.ingest(runs, station="east", guidance="model", delay="3h")
@@ -106,6 +108,7 @@ def test_one_station_in_any_shape(frame, shape):
     assert data.equals(before)
 
 
+@pytest.mark.slow
 def test_one_variable_needs_no_name(frame):
     expected = waveforge.forecast(frame[["hs"]], **QUICK).to_dataframe()
     for data in (frame.hs, frame.hs.rename(None), frame.hs.to_xarray().rename(None)):
@@ -114,6 +117,7 @@ def test_one_variable_needs_no_name(frame):
         assert set(waveforge.forecast(data, **QUICK, **options).to_dataframe().variable) == {"tp"}
 
 
+@pytest.mark.slow
 def test_several_stations_in_any_shape(long):
     long = long.drop(columns="tp")
     wide, indexed = long.pivot(index="time", columns="station"), long.set_index(["station", "time"])
@@ -127,6 +131,7 @@ def test_several_stations_in_any_shape(long):
     pd.testing.assert_frame_equal(found.to_dataframe(), expected.to_dataframe())
 
 
+@pytest.mark.slow
 def test_every_station_is_forecast_and_one_that_fails_stops_no_other(long, caplog):
     long = long[(long.station != "mid") | (long.time < "2020-01-01 09:00")].iloc[:-10]
     results = waveforge.forecast(long, **QUICK)
@@ -141,6 +146,7 @@ def test_every_station_is_forecast_and_one_that_fails_stops_no_other(long, caplo
     assert "Failed" in results._repr_html_()
 
 
+@pytest.mark.slow
 def test_the_issue_time(frame):
     def issued(data, **options):
         result = waveforge.forecast(data, **QUICK, **options)
@@ -157,6 +163,7 @@ def test_the_issue_time(frame):
     pd.testing.assert_frame_equal(earlier, waveforge.forecast(frame[:801], **QUICK).to_dataframe())
 
 
+@pytest.mark.slow
 def test_fresh_data_is_joined_to_guidance_that_has_just_been_downloaded(frame):
     hour = pd.Timestamp.now("UTC").floor("h")
     frame.index = pd.date_range(end=hour - pd.Timedelta("1h"), periods=len(frame), freq="h")
@@ -215,6 +222,7 @@ def test_errors_speak_of_arguments_and_columns(frame, change, options, message):
     assert not re.search(r"--|\bline |the file|`waveforge|recipe", re.sub('".*?"', "", str(caught.value)))
 
 
+@pytest.mark.slow
 def test_guidance_is_never_dropped_or_given_to_another_station_in_silence(long, frame, runs, caplog):
     for data, options, message in [
         (frame, {"guidance": runs, "model": "persistence"}, "cannot use guidance"),
@@ -244,6 +252,7 @@ print(len(waveforge.forecast(heights).to_dataframe()), len(waveforge.backtest(he
 """
 
 
+@pytest.mark.slow
 def test_no_file_is_written_not_even_a_temporary_one(cli):
     done = subprocess.run([sys.executable, "-B", "-c", SCRIPT], capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["48", "12"]

@@ -23,6 +23,7 @@ def store(cli, long):
     return waveforge.Store("waveforge.zarr")
 
 
+@pytest.mark.slow
 def test_a_runs_outcome_is_the_result_in_memory(store, long):
     outcomes, result = waveforge.run(RECIPE), waveforge.forecast(long, "3h", station="east", model="ridge")
     for view in (outcomes, outcomes[0]):
@@ -38,6 +39,7 @@ def test_a_runs_outcome_is_the_result_in_memory(store, long):
     assert "Forecast to 3h by ridge, issued 2020-02-11T15:00:00Z. Status: ok." in repr(result)
 
 
+@pytest.mark.slow
 def test_one_method_of_a_backtest(store, frame):
     [outcome] = waveforge.backtest(RECIPE)
     scores = outcome.scores.set_index(["model", "lead"]).rmse
@@ -53,6 +55,7 @@ def test_one_method_of_a_backtest(store, frame):
         outcome.to_xarray(method="persistance")
 
 
+@pytest.mark.slow
 def test_method_name_selects_where_xarray_reserves_method(store):
     tested = waveforge.backtest(RECIPE)
     with xr.open_dataset(tested[0].out / "backtest.nc") as written:
@@ -69,6 +72,7 @@ def test_method_name_selects_where_xarray_reserves_method(store):
     np.testing.assert_array_equal(joined, [ar * np.nan, ar])
 
 
+@pytest.mark.slow
 def test_a_later_job_in_the_same_folder_never_passes_for_an_earlier_one(store):
     first = waveforge.run(RECIPE)
     values = first.to_dataframe()
@@ -94,6 +98,7 @@ def test_rank_says_what_it_takes(store):
         waveforge.rank([], "rsme")
 
 
+@pytest.mark.slow
 def test_several_recipes_are_told_apart_and_a_failure_is_named(store, caplog):
     absent = RECIPE | {"data": {"targets": ["<b>:hs"]}}
     outcomes = waveforge.backtest([RECIPE, RECIPE | {"model": {"use": "ar"}}, absent], out="out")
@@ -117,6 +122,7 @@ def test_data_and_recipes_are_not_mistaken_for_each_other(frame):
             call()
 
 
+@pytest.mark.slow
 def test_ingest_takes_objects(cli, frame):
     store = waveforge.Store("waveforge.zarr")
     with pytest.raises(InputError, match="DataFrame: nothing in it says which station it is from"):

@@ -19,6 +19,7 @@ def lines(ax):
     return {line.get_label(): line.get_ydata() for line in ax.lines}
 
 
+@pytest.mark.slow
 def test_a_forecast_among_its_readings_and_guidance(cli, frame, runs):
     waveforge.ingest(frame, station="site")
     waveforge.ingest(runs, station="site", guidance="guidance")

@@ -65,6 +65,7 @@ def crowded_maps():
     return field_maps.field_maps(Grid("points", latitude, longitude), field, sites)
 
 
+@pytest.mark.slow
 def test_nothing_overflows_or_overlaps_and_names_stay_text(cli, sea, job, tmp_path):
     model = {"label": HOSTILE, "features": {HOSTILE: 1}, "members": {HOSTILE: {"loss": {"train": [2, 1]}}}}
     recipe = {"out": HOSTILE, "report": {"title": HOSTILE, "names": {"buoy": HOSTILE}}}
@@ -98,6 +99,7 @@ def test_nothing_overflows_or_overlaps_and_names_stay_text(cli, sea, job, tmp_pa
     assert not re.search(r"east:|waveforge|site\.toml|\bar\b|\.csv", shown["closed"])
 
 
+@pytest.mark.slow
 def test_the_page_and_the_board_give_calls_while_fresh_and_none_once_expired_or_failed(cli, sea, tmp_path):
     issued = "2020-02-29T23:00"
     close = round(1.1 * float(simulated.readings()["east"]["hs"][-1]), 2)

@@ -27,6 +27,7 @@ REPORT = {"title": "Cable <repair>", "names": {"EAST": "East Bank"}, "timezone":
 LONDON = Display(zone=ZoneInfo("Europe/London"))
 
 
+@pytest.mark.slow
 def test_the_report_table_changes_the_page_alone(cli, sea, read):
     cli("run", write_recipe(window=CALM), "--out", "plain", "--at", END)
     cli("run", write_recipe(window=CALM, report=REPORT), "--out", "client", "--at", END)
@@ -71,6 +72,7 @@ def test_the_hourly_table_marks_the_limit_that_fails_and_no_other(cli, sea, read
     assert "No start is go The best chance is 1%" in text and "limited by peak period during “hoist”" in text
 
 
+@pytest.mark.slow
 def test_named_windows_and_thresholds_reach_every_file(cli, sea, read):
     cli("run", write_recipe(window=CALM), "--out", "out", "--at", END)
     alone, result = pd.read_csv("out/windows.csv"), pd.read_csv("out/result.csv")
@@ -190,6 +192,7 @@ def test_a_peak_that_has_passed_is_not_announced(job, read):
     assert [b'class="expired">' in each for each in pages.values()] == [False, False, True]
 
 
+@pytest.mark.slow
 def test_a_spike_that_the_forecast_ignores_is_not_the_headline(cli, read):
     readings = simulated.readings()["east"]
     readings["hs"][-2:] = 1.41, 13.7
@@ -200,6 +203,7 @@ def test_a_spike_that_the_forecast_ignores_is_not_the_headline(cli, read):
     assert "Sea now 1.41 m Sat 29 Feb, 22:00 UTC" in shown and "13.7" not in shown and "Use with care" in shown
 
 
+@pytest.mark.slow
 def test_a_series_that_never_had_a_sensor_is_described_plainly_and_can_be_go(cli, read):
     readings = simulated.readings()
     store = simulated.fill_store("waveforge.zarr", {"east": {"hs": readings["east"]["hs"]}})

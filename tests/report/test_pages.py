@@ -7,9 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 import simulated
 import xarray as xr
 from simulated import write_recipe
+
+pytestmark = pytest.mark.slow
 
 END = "2020-02-29T23:00"
 WINDOW = {"limits": {"hs": 2.0}, "duration": "3h", "alpha": 0.9}

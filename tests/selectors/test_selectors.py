@@ -75,6 +75,7 @@ def test_a_lone_useless_input_is_kept(name, hours):
     assert list(select(name, {"a:sst": noise}, np.ones(hours))) == ["a:sst"]
 
 
+@pytest.mark.slow
 def test_the_choice_is_printed_and_recorded(name, cli):
     stations = readings() | {"far": readings(seed=5)["east"]}
     fill_store("waveforge.zarr", stations)

@@ -47,6 +47,7 @@ def test_damage_names_the_station_the_file_and_the_remedy(cli, store, files):
     assert "buoy" in listing.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harm", [flip, lambda path: path.unlink()], ids=["flipped", "deleted"])
 def test_harm_to_any_file_is_found_and_the_remedy_restores_everything(cli, store, files, snapshot, tmp_path, harm):
     sound, original = store.read("buoy"), shutil.copytree(store.path, tmp_path / "original")

@@ -93,6 +93,7 @@ def test_removing_guidance(cli, filled, at):
     cli("check")
 
 
+@pytest.mark.slow
 def test_removing_from_a_hindcast(cli, store, sea, content):
     before, whole = content(), plain(store, "hindcasts/sea")
     cli("remove", "--hindcast", "sea", "--end", "2020-01-01")

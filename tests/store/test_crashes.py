@@ -96,6 +96,7 @@ def write_hindcast(store, text):
 MERGES = ["create", "merge", "hindcast", "guidance"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "fault"),
     [*((each, "full disk") for each in (*MERGES, *CORRECTIONS)), *((each, "ctrl-c") for each in (*MERGES, "undo"))],
@@ -189,6 +190,7 @@ def test_files_reach_the_disk_before_the_commit_and_their_moves_before_it_is_for
     assert checked == ["commit", "moves"]
 
 
+@pytest.mark.slow
 def test_200_kills_at_random_moments_lose_and_tear_nothing(store, batch, monkeypatch):
     """Each commit sets every row of two stations to its own number, so a mixture of two commits would show."""
     # A kill spares the page cache, and waiting for the disk would hide the moves.
@@ -232,6 +234,7 @@ def test_200_kills_at_random_moments_lose_and_tear_nothing(store, batch, monkeyp
     assert unfinished, "no kill fell between a commit and its last move"
 
 
+@pytest.mark.slow
 def test_kills_during_corrections_and_their_undoing_leave_one_of_their_states(store, batch, snapshot, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
     store.merge([batch(range(20))], flag)
@@ -271,6 +274,7 @@ def test_kills_during_corrections_and_their_undoing_leave_one_of_their_states(st
         kill_throughout(step, Store.undo, states[done], states[done + 1])
 
 
+@pytest.mark.slow
 def test_eight_concurrent_ingests_with_a_reader_beside_them(store, batch, at):
     def ingest(writer):
         for block in range(3):

@@ -112,6 +112,7 @@ def test_an_export_ingests_back_to_the_same_values(cli, store, put, two, name, i
         xr.testing.assert_equal(copy.read(id), store.read(id))
 
 
+@pytest.mark.slow
 def test_a_netcdf_export_of_stations_from_different_years_is_not_too_large_to_ingest(cli, monkeypatch):
     monkeypatch.setattr("waveforge_builtin.readers.netcdf.series._MAX_VALUES", 1000)
     for number in range(8):  # 400 readings, in a grid of 3,200 cells

@@ -34,6 +34,7 @@ def runs(at):
     return make
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.integers(0, 12), st.integers(0, 3), st.sampled_from(["hs", "tp"]), st.integers(0, 9))))
 def test_any_order_of_steps_gives_the_last_possible_value_of_each(tmp_path_factory, runs, at, steps):
     store, expected = Store(tmp_path_factory.mktemp("store")), {}

@@ -112,6 +112,7 @@ def test_one_bad_batch_stops_the_whole_commit(store, batch, bad, cause):
     assert not store.path.exists()
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(seed=st.integers(0, 2**32 - 1), pieces=st.integers(2, 6), scattered=st.booleans())
 def test_values_and_flags_do_not_depend_on_batching_or_order(store, batch, seed, pieces, scattered):

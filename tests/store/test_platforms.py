@@ -33,6 +33,7 @@ def test_macos_is_asked_to_flush_the_drives_own_cache(store, put, monkeypatch, t
     assert len(plain) == (0 if supported else len(asked))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux takes the encoding of paths from the locale")
 def test_a_name_beyond_ascii_under_an_ascii_locale(cli, store, put):
     def python(script, *words):

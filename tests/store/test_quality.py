@@ -62,6 +62,7 @@ def test_a_sea_too_steep_for_its_period_is_suspect(flags):
     assert flags(hs=[3.5, 3.6, 3.6], tz=[4, 4, 0]) == {"hs": [1, 3, 1], "tz": [1, 3, 4]}
 
 
+@pytest.mark.slow
 @given(seed=st.integers(0, 2**32 - 1), name=st.sampled_from(list(VARIABLES)))
 def test_a_flag_depends_on_nothing_later_or_beyond_the_look_back(flags, seed, name):
     random = np.random.default_rng(seed)

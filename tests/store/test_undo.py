@@ -69,6 +69,7 @@ def apply(store, put, put_runs, at):
     return lambda change: actions[change[0]](*change[1:])
 
 
+@pytest.mark.slow
 @settings(max_examples=20, phases=[Phase.generate])  # shrinking would take minutes
 @given(st.lists(st.lists(CHANGE, min_size=1, max_size=3), min_size=4, max_size=8))
 def test_any_sequence_of_changes_undone_restores_every_byte(store, put, put_runs, content, apply, commands):
@@ -130,6 +131,7 @@ def test_an_ingest_of_many_commits_is_one_change(cli, store, put, content, monke
     cli("check")
 
 
+@pytest.mark.slow
 def test_the_last_30_changes_are_kept(store, put):
     for hour in range(33):
         put([hour], file=f"{hour}.csv")

@@ -29,6 +29,7 @@ def members():
     return xr.load_dataset("out/members.nc").members
 
 
+@pytest.mark.slow
 def test_a_runs_quantiles_and_chances_are_read_from_its_members(cli, sea):
     data = {"targets": ["east:hs", "east:tp"], "inputs": ["mid:hs"]}
     write_recipe(data=data, ensemble=SAVED, quantiles=[0.99, 0.1, 0.5, 0.975])
@@ -59,6 +60,7 @@ def test_a_runs_quantiles_and_chances_are_read_from_its_members(cli, sea):
     assert run(cli, "--set=max_age=2h")[0]["valid_until"] == "2020-03-01T01:00:00Z"
 
 
+@pytest.mark.slow
 def test_a_backtests_scores_are_those_of_its_members(cli, sea):
     write_recipe(ensemble=SAVED, quantiles=[0.01], data={"horizon": "3h"})
     scores = json.loads(cli("backtest", "site.toml", "--out", "out", "--json").stdout)["verification"]["series"][
@@ -79,6 +81,7 @@ def test_a_backtests_scores_are_those_of_its_members(cli, sea):
     assert "Rank histogram" in Path("out/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_flux_is_computed_member_by_member_from_its_parts(cli, sea):
     write_recipe(data={"targets": ["east:hs", "east:tz", "east:flux"]}, ensemble=SAVED)
     flux = run(cli)[1].query("variable == 'flux'")
@@ -98,6 +101,7 @@ def test_hs_and_hmax_err_together_from_the_first_days_and_python_has_the_members
     assert np.corrcoef(np.log(paths[:, :, -1]))[0, 1] > 0.6
 
 
+@pytest.mark.slow
 def test_python_says_how_to_keep_a_backtests_members(cli, sea):
     write_recipe()
     assert waveforge.run("site.toml", at=AT[1]).members().sizes == {"series": 1, "member": 200, "time": 6}
