@@ -1,4 +1,4 @@
-"""Parsing speed against MHKiT, growth with the number of rows, a long record beside 0.1.0, and heights from spectra.
+"""Parsing speed against MHKiT, growth with the number of rows, a long record beside 0.2.0, and heights from spectra.
 
 MHKiT is no dependency of waveforge. This installs it, with pip, into a temporary folder.
 """
@@ -133,7 +133,7 @@ def beside_release(scratch: Path) -> str:
                 shutil.rmtree(written) if written.is_dir() else written.unlink()
         before, now = statistics.median(rounds[0::2]), statistics.median(rounds[1::2])
         rows.append([label, f"{before:.2f}", f"{now:.2f}", f"{now / before:.2f}"])
-    return harness.table(["files", "0.1.0", "now", "ratio"], rows)
+    return harness.table(["files", "0.2.0", "now", "ratio"], rows)
 
 
 def spectra(scratch: Path) -> str:
