@@ -164,7 +164,8 @@ def main() -> None:
         "checks were developed on the same records, partly on these draws, so new faults may do worse.",
         table(["damage", *kinds], rows),
         f"On the same records as they are, {np.mean([bool(each) for each in codes]):.1%} of {len(codes)} runs were "
-        f"degraded{f' ({reasons})' * bool(reasons)}. They are at hours with a reading, through a year, retraining monthly.",
+        f"degraded{f' ({reasons})' * bool(reasons)}. They are at hours with a reading, through a year, "
+        "retraining monthly.",
         f"These records have {len(rises)} rises of `hs` that fail the spike test and are still more than half there "
         f"two readings later. In {rises.sum()} of them the very next reading reaches the model.",
     )
