@@ -155,14 +155,15 @@ class StationJob(Job):
         with self.stopwatch("predict"):
             pipeline = Pipeline.restore(self.recipe, state["chain"])
             result = self.forecast(pipeline, frame, origin)
-            history = pipeline.screened(disputed.trusted(frame, origin)).to_dataset(pipeline.components(frame, origin))
+            trusted = disputed.trusted(frame, origin)
+            history = pipeline.screened(trusted).to_dataset(pipeline.components(frame, origin))
         no_sensor = [series for series in pipeline.unmeasured if series in state["dead"]]
         measured = [series for series in pipeline.kept if series not in no_sensor]
         out = np.array(measured)[pipeline.screened(frame).pick(measured).silent(np.array([origin]))[0]].tolist()
         asked_for = [series for series in measured if station_of(series) not in pipeline.neighbours]
         warn_of_readings(self.recipe, frame.pick(asked_for), pipeline.targets, origin, state)
         warn_of_silent_neighbours(pipeline, frame, origin)
-        warn_of_doubtful_inputs(pipeline, disputed.trusted(frame, origin), origin)
+        warn_of_doubtful_inputs(pipeline, trusted, origin)
         warn_of_unused_guidance(self.recipe, [pipeline])
         warn_of_guidance(pipeline, frame, origin)
         notes = [

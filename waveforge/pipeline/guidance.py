@@ -187,13 +187,14 @@ class GuidanceHistory:
         values = self._at(times, times[:, None])[0][:, 0]
         return self._errors_of(times, values), values
 
-    def known_at(self, origins: np.ndarray) -> np.ndarray:
+    def known_at(self, origins: np.ndarray, delay: np.ndarray | None = None) -> np.ndarray:
         """An origin sees the runs available then. A live run also sees those that came after its newest reading."""
-        return origins if self._frame.now is None else np.maximum(origins, self._frame.now)
+        times = origins if self._frame.now is None else np.maximum(origins, self._frame.now)
+        return times if delay is None else times - delay
 
     def cut(self, origins: np.ndarray, delay: np.ndarray | None = None) -> Guidance:
         """What a model is given, or would have been if no run had come for so long before each origin."""
-        known_at = self.known_at(origins) if delay is None else self.known_at(origins) - delay
+        known_at = self.known_at(origins, delay)
         values, issued = self._at(known_at, origins[:, None] + self._leads)
         earlier, _ = self._at(known_at - EARLIER, origins[:, None] + self._leads[1:])
         lags = max(1, int(ERROR_HISTORY // self._step))
@@ -215,7 +216,7 @@ class GuidanceHistory:
 
     def spread(self, series: str, origins: np.ndarray, delay: np.ndarray | None = None) -> np.ndarray:
         """(origin, lead) the largest ensemble spread, as a share of the mean for a positive variable; else 0."""
-        known_at = self.known_at(origins) if delay is None else self.known_at(origins) - delay
+        known_at = self.known_at(origins, delay)
         times, largest = origins[:, None] + self._leads[1:], np.zeros((len(origins), 1), np.float32)
         for label, table in self.tables.items():
             if split_label(label)[1] == series and SPREAD in (runs := self._frame.runs[label]).values:
