@@ -1,6 +1,7 @@
 """Write the reference pages from the code. `make docs` runs this, and a test fails if they are out of date."""
 
 from collections.abc import Iterable
+from itertools import combinations, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,12 @@ from waveforge.recipe.presentation import Ensemble
 from waveforge.recipe.publishing import Retention
 from waveforge.recipe.schema import STAGES
 
+Options = list[dict[str, str]]
+
 NOTICE = "<!-- Written by `make docs`. Edit the code's help texts, not this page. -->"
 HOW_SET = {
-    "reader": "`ingest` passes `--timezone`, `--date-order` and `--column` to each. They have no other options.",
-    "source": "Their options come from the environment: `timeout` of `ndbc` is `WAVEFORGE_NDBC_TIMEOUT`.",
+    "reader": "The only options of a reader are `--timezone`, `--date-order` and `--column` of `ingest`.",
+    "source": "A source's options are environment variables: `timeout` of `ndbc` is `WAVEFORGE_NDBC_TIMEOUT`.",
 }
 
 
@@ -87,20 +90,57 @@ def recipe_keys() -> list[str]:
     return [*parts, "## Variables", table(["name", "meaning", "unit", "possible"], rows)]
 
 
-def plugin_options() -> list[str]:
-    parts = ["# Built-in plugins", "`waveforge plugins NAME` prints the same for any installed plugin."]
-    for kind in KINDS:
-        parts += filter(None, [f"## {kind.title()}s", HOW_SET.get(kind)])
-        shown: dict[str, str] = {}
-        for name, plugin in installed().usable(kind).items():
-            if not plugin.__module__.startswith("waveforge_builtin"):
-                continue
-            parts += [f"### `{name}`", f"{plugin.summary}."]
-            if kind != "reader":
-                options = options_table(describe_options(plugin.Options))
-                twin = shown.setdefault(options, name) if options.count("\n") > 4 else name
-                parts.append(options if twin == name else f"Its options are those of `{twin}`.")
+def plugins_of(kind: str) -> list[str]:
+    """The section of one kind of plugin. Options that its plugins share are listed once."""
+    plugins = {
+        name: plugin
+        for name, plugin in installed().usable(kind).items()
+        if plugin.__module__.startswith("waveforge_builtin")
+    }
+    options = {name: [] if kind == "reader" else describe_options(each.Options) for name, each in plugins.items()}
+    parts = [f"## {kind.title()}s", *filter(None, [HOW_SET.get(kind)])]
+
+    common = common_options(options, exceptions=0) or common_options(options, exceptions=1)
+    lacking = [name for name, own in options.items() if not includes(own, common)]
+    if common:
+        but = f" except `{lacking[0]}`" if lacking else ""
+        parts += [f"Every {kind}{but} has these options, besides any in its own section:", options_table(common)]
+    options = {name: own if name in lacking else without(own, common) for name, own in options.items()}
+
+    for name, own in options.items():
+        parts += [f"### `{name}`", f"{plugins[name].summary}."]
+        if base := base_of(name, options):
+            own = without(own, options[base])
+            parts.append(f"It has the options of `{base}`" + (", and these:" if own else "."))
+        if own:
+            parts.append(options_table(own))
     return parts
+
+
+def includes(options: Options, others: Options) -> bool:
+    return all(each in options for each in others)
+
+
+def without(options: Options, others: Options) -> Options:
+    return [each for each in options if each not in others]
+
+
+def common_options(options: dict[str, Options], exceptions: int) -> Options:
+    """The options that every plugin has, leaving aside so many plugins."""
+    groups = combinations(options.values(), len(options) - exceptions)
+    return max(([each for each in first if all(each in own for own in rest)] for first, *rest in groups), key=len)
+
+
+def base_of(name: str, options: dict[str, Options]) -> str | None:
+    """The plugin whose table gives the most of this plugin's options, if that saves several rows."""
+    simpler = takewhile(name.__ne__, sorted(options, key=lambda each: len(options[each])))
+    bases = [other for other in simpler if len(options[other]) > 1 and includes(options[name], options[other])]
+    return max(bases, key=lambda other: len(options[other]), default=None)
+
+
+def plugin_options() -> list[str]:
+    parts = ["# Built-in plugins", "`waveforge plugins NAME` prints all the options of any installed plugin."]
+    return parts + [part for kind in KINDS for part in plugins_of(kind)]
 
 
 def pages() -> dict[str, str]:
