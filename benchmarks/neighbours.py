@@ -148,22 +148,21 @@ def tenfold() -> list[str]:
 
 
 def reconstructions() -> list[str]:
-    year, rows, ratios = {"test": "2021-01-01"}, [], []
+    year, rows = {"test": "2021-01-01"}, []
     stores = [(network(), station, year) for station in list(REFERENCE)[::2]]
     stores += [(north_sea(), station, {"test": "2023-01-01"}) for station in ("k13a", "os11")]
     stores += [(cases.store("features", "refined/features/*"), "44008", {"test": "2018-07-14T07:00"})]
     stores += [(cases.store("reconstruction", "refined/reconstruction/*"), "46069", {"test": "2010-01-01"})]
     for path, station, split in stores:
         given = {"job": "reconstruct", "data": {"targets": [f"{station}:hs"]}, "split": split}
-        both = [cases.backtest(path, given, *each) for each in ((), ("data.neighbours=8",))]
-        rows.append([station, *(f"{each.score():.3f} ({len(each.record['model']['inputs'])})" for each in both)])
-        ratios.append(both[1].score() / both[0].score())
+        found = cases.backtest(path, given)
+        chosen = ", ".join(each["station"] for each in found.record["neighbours"]["chosen"])
+        rows.append([station, chosen, *(f"{found.score(model=name):.3f}" for name in ("auto", "ridge", "climatology"))])
     return [
-        "### Reconstructions\n\nRMSE of Hs in metres from `auto` with no inputs listed, and in brackets the number of "
-        "series that it was given. The first six are tested on 2021 in the store of 139 stations, and the North Sea "
-        "stations on 2023. The last two have the [paper's](#reconstruction) stations and splits, scored at all hours. "
-        f"On average the search has {np.mean(ratios):.3f} of the error. So correlation stays the default.",
-        table(["station", "by correlation", "by the search, `neighbours = 8`"], rows),
+        "### Reconstructions\n\nRMSE of Hs in metres with no inputs listed. The first six are tested on 2021 in the "
+        "store of 139 stations, and the North Sea stations on 2023. The last two have the [paper's](#reconstruction) "
+        "stations and splits, scored at all hours.",
+        table(["station", "neighbours chosen", "`auto`", "`ridge`", "`climatology`"], rows),
     ]
 
 

@@ -77,14 +77,14 @@ def test_later_readings_help_upstream_and_the_outputs_say_so(cli, sea):
 
 
 @pytest.mark.slow
-def test_neighbours_are_proposed_by_overlap_and_correlation(cli):
+def test_neighbours_are_proposed_by_how_well_and_how_long_they_follow_the_target(cli):
     stations = simulated.readings()
     stations["unrelated"] = {"hs": np.random.default_rng(0).uniform(1, 3, 1440)}
     stations["brief"] = {"hs": np.where(np.arange(1440) < 100, stations["east"]["hs"], np.nan)}
     simulated.fill_store("waveforge.zarr", stations)
     record = backtest(cli)
     assert list(dict.fromkeys(series.split(":")[0] for series in record["model"]["inputs"])) == ["mid", "west"]
-    assert record["notes"][0].startswith("Neighbours chosen by overlap and correlation: mid (overlap")
+    assert [each["station"] for each in record["neighbours"]["chosen"]] == ["mid", "west"]
     write_recipe(job="reconstruct", data={"targets": ["unrelated:hs"]})
     assert "List the inputs, or ingest a neighbour" in cli("run", "site.toml", code=2).stderr
 

@@ -248,12 +248,33 @@ def test_a_duplicate_is_not_taken_for_skill_in_a_reconstruction(cli, shift):
     assert note.startswith("twin repeats the readings of east, so these scores show no skill")
 
 
-def test_a_reconstruction_of_a_dead_buoy_takes_stations_that_report_now(cli):
+def test_a_reconstruction_of_a_dead_buoy_takes_first_a_station_that_reports_now(cli):
     stations = heights()
     stations["east"]["hs"][2400:], stations["mid"]["hs"][2600:] = np.nan, np.nan
     fill_store("waveforge.zarr", stations)
     recipe("reconstruct")
-    assert chosen(do(cli, "run")) == ["west"]
+    assert chosen(do(cli, "run")) == ["west", "mid"]
+    assert chosen(do(cli, "run", "--set", "data.neighbours=1")) == ["west"]
+
+
+@pytest.mark.parametrize(("latitude", "expected"), [(40.2, "better"), (60, "near")])
+def test_a_reconstruction_from_a_few_days_discounts_a_far_station(cli, latitude, expected):
+    east, noise = heights()["east"]["hs"][:96], np.random.default_rng(0).normal(size=(2, 96))
+    stations = {"east": (east, 40), "near": (east + 0.2 * noise[0], 40.2), "better": (east + 0.1 * noise[1], latitude)}
+    times = START + np.arange(96) * HOUR
+    batches = [Batch(name, times, {"hs": hs}, position=(north, 0.0)) for name, (hs, north) in stations.items()]
+    Store("waveforge.zarr").merge(batches, flag)
+    recipe("reconstruct", neighbours=1)
+    assert chosen(do(cli, "run")) == [expected]
+
+
+def test_a_duplicate_serves_a_reconstruction_that_has_nothing_else(cli):
+    east = heights()["east"]
+    fill_store("waveforge.zarr", {"east": east, "twin": east})
+    recipe("reconstruct")
+    record = do(cli, "backtest")
+    assert chosen(record) == ["twin"]
+    assert record["notes"][0].startswith("twin repeats the readings of east, so these scores show no skill")
 
 
 @pytest.mark.parametrize("job", ["forecast", "reconstruct"])
@@ -342,10 +363,10 @@ def test_shared_reads_still_see_a_commit(cli):
 
 
 @pytest.mark.parametrize("data", [{}, {"neighbours": 0}])
-def test_unless_it_asks_for_the_search_a_reconstruction_goes_by_correlation(cli, data):
+def test_a_reconstruction_with_no_inputs_always_takes_neighbours(cli, data):
     fill_store("waveforge.zarr", heights())
     recipe("reconstruct", {"use": "ridge"}, **data)
-    assert do(cli, "run")["notes"][0].startswith("Neighbours chosen by overlap and correlation: mid")
+    assert chosen(do(cli, "run")) == ["mid", "west"]
     recipe(neighbours=-1)
     assert "data.neighbours" in cli("run", "site.toml", code=2).stderr
 

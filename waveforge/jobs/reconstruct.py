@@ -19,9 +19,9 @@ from waveforge.jobs.rebuilt_climate import with_climates
 from waveforge.jobs.record_members import record_members, slots_to_estimate
 from waveforge.jobs.station import StationJob
 from waveforge.ocean.series import SeriesId, station_of, stations_of, variable_of
-from waveforge.pipeline.correlated import MAX_NEIGHBOURS, Comparison
+from waveforge.pipeline.duplicates import Comparison
 from waveforge.pipeline.frame import Frame
-from waveforge.pipeline.neighbours import in_store, split_wide, with_neighbours
+from waveforge.pipeline.neighbours import MAX_KM, in_store, split_wide, with_neighbours
 from waveforge.pipeline.pipeline import Pipeline
 from waveforge.pipeline.series import DEFAULT_INPUTS, SeriesSpec, expand
 from waveforge.pipeline.split import MIN_ORIGINS, thin_record_notes
@@ -75,7 +75,7 @@ class Reconstruct(StationJob):
         # Neighbours are judged on the time before the default test period, like every other choice.
         chosen = job.select(store, times[len(times) * 3 // 4])
         text = fill_in(STARTER, targets=[target], inputs=chosen.inputs, step=step, later=max(timedelta(hours=6), step))
-        return text.replace("PROPOSAL", chosen.notes[0])
+        return text.replace("PROPOSAL", chosen.neighbours["summary"])
 
     def searches_store(self) -> bool:
         data = self.recipe.data
@@ -99,12 +99,13 @@ class Reconstruct(StationJob):
         modelled, notes = _hindcast_inputs(store, data.hindcast, targets) if data.hindcast else ([], [])
         spec = SeriesSpec.of(store, targets, list(dict.fromkeys(inputs + modelled)), data.flux, until, notes)
         comparison = Comparison(store, spec, data.step, until)
-        if data.inputs or data.neighbours:  # by default correlation chooses, which does as well at lead 0
-            spec = with_neighbours(store, spec, self.recipe, candidates, until, comparison.is_duplicate)
-        if not spec.inputs:  # also if the record is too short for the search, or no station that helps still reports
-            stations, note = comparison.correlated(candidates, data.neighbours or MAX_NEIGHBOURS)
-            inputs = [series for station in stations for series in candidates[station]]
-            spec = SeriesSpec.of(store, targets, inputs, data.flux, until, [note])
+        chosen = with_neighbours(store, spec, self.recipe, candidates, until, comparison.is_duplicate)
+        spec = chosen if chosen.inputs else with_neighbours(store, spec, self.recipe, candidates, until)
+        if not spec.inputs:
+            raise InputError(
+                f"data.inputs: no station within {MAX_KM:,} km clearly follows {comparison.station} while both "
+                "report. List the inputs, or ingest a neighbour."
+            )
         return replace(spec, notes=[*spec.notes, *comparison.duplicate_notes(spec.inputs)])
 
     def checked(self, data: JobData) -> JobData:

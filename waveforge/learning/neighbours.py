@@ -142,22 +142,35 @@ class NeighbourSearch:
         places: set[str] = set()
         self._limit(set(taken), stations)
         while self._labels and len(chosen) < 2 * stations:
-            gains, squares = self._gains(), (self._errors**2).sum(axis=1, dtype=float) + 1e-12
-            by_fold = gains.sum(axis=2) / squares.sum()  # (candidate, fold)
-            total, standard_error = by_fold.sum(axis=1), by_fold.std(axis=1, ddof=1) * np.sqrt(FOLDS)
+            choices, total, standard_error = self._judged()
             clear = (_rmse_gain(total) >= MIN_GAIN) & (total >= (LATER_T if chosen else FIRST_T) * standard_error)
             if not clear.any():
                 break
             best = int(np.where(clear, total - standard_error, -np.inf).argmax())
-            by_lead = _rmse_gain(self._by_lead(gains[best].sum(axis=0)) / self._by_lead(squares))
-            hours = float(self._lead_hours[by_lead.argmax()])
-            chosen.append(Choice(self._labels[best], float(_rmse_gain(total[best])), hours, float(by_lead.max())))
+            chosen.append(choices[best])
             self._add(best, total > 0)
             if (station := station_of(chosen[-1].series)) not in places:
                 places.add(station)
                 self.offer(more(station))
             self._limit({*places, *taken}, stations)
         return chosen if 1 - np.prod([1 - each.gain for each in chosen]) >= MIN_TOTAL_GAIN else []
+
+    def rank(self) -> list[Choice]:
+        """Return the candidates that clearly help, best first, each with the `gain` that it gives by itself."""
+        if not self._labels:
+            return []
+        choices, total, standard_error = self._judged()
+        clear = (_rmse_gain(total) >= MIN_TOTAL_GAIN) & (total >= LATER_T * standard_error)
+        return [choices[each] for each in np.argsort(-total, kind="stable") if clear[each]]
+
+    def _judged(self) -> tuple[list[Choice], np.ndarray, np.ndarray]:
+        """Each candidate as the next choice, its (candidate,) share of the squared error, and that share's error."""
+        gains, squares = self._gains(), (self._errors**2).sum(axis=1, dtype=float) + 1e-12
+        by_fold = gains.sum(axis=2) / squares.sum()  # (candidate, fold)
+        total, by_lead = by_fold.sum(axis=1), _rmse_gain(self._by_lead(gains.sum(axis=1)) / self._by_lead(squares))
+        columns = _rmse_gain(total), self._lead_hours[by_lead.argmax(axis=1)], by_lead.max(axis=1)
+        choices = [Choice(label, *row) for label, row in zip(self._labels, np.column_stack(columns).tolist())]
+        return choices, total, by_fold.std(axis=1, ddof=1) * np.sqrt(FOLDS)
 
     @property
     def _edges(self) -> np.ndarray:
@@ -179,7 +192,7 @@ class NeighbourSearch:
         self._observed[~self._observed.any(axis=1), 0] = True  # a target without readings has no errors either
 
     def _by_lead(self, by_output: np.ndarray) -> np.ndarray:
-        return by_output.reshape(len(self._lead_hours), -1).sum(axis=1)
+        return by_output.reshape(*by_output.shape[:-1], len(self._lead_hours), -1).sum(axis=-1)
 
     def _own_features(self, given: Iterable[Candidate]) -> np.ndarray:
         """A constant, the time of day and of year, and the given series: what a neighbour must improve on."""

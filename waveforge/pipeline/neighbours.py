@@ -1,16 +1,18 @@
 """Choosing other stations of the store as inputs: which are candidates, and what is recorded of the choice."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import asdict, replace
+from datetime import timedelta
 from functools import cache
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from waveforge.errors import InputError
 from waveforge.feedback import log, progress
-from waveforge.learning.neighbours import MIN_DAYS, MIN_ROWS, Candidate, Choice, NeighbourSearch
+from waveforge.learning.neighbours import FOLDS, MIN_DAYS, MIN_ROWS, Candidate, Choice, NeighbourSearch
 from waveforge.ocean.grid import distance_km
 from waveforge.ocean.series import station_of, stations_of, variable_of
 from waveforge.pipeline.frame import Frame, channels_of, to_channels
@@ -27,6 +29,13 @@ YEAR = np.timedelta64(365, "D")
 YEARS_SEARCHED = 4
 REPORTING = np.timedelta64(3, "D")
 MIN_TRAINING_DAYS = 14
+KM_PER_DAY = 100
+"""A reconstruction discounts a gain by exp(−km / (KM_PER_DAY × days of readings)), since a short record favours chance.
+
+Without it, the error after two days of readings was a fifth larger at 17 NDBC stations in January 2019.
+"""
+STAND_INS = 4
+"""How many stations a reconstruction takes by default."""
 
 Candidates = dict[str, list[str]]
 """The series that may be chosen, by station."""
@@ -75,15 +84,14 @@ def with_neighbours(
     if not any(len(times) for times, _ in readings.values()):
         return spec  # a site with no sensor has nothing to choose them by
     frame = Frame.align(readings, recipe.data.step)
-    observed = frame.observed()
-    if not NeighbourSearch.possible(observed):
+    observed, forecasting = frame.observed(), bool(recipe.leads[0])
+    # The gain of a reconstruction is far larger than a forecast's, so a few days show it.
+    if not (NeighbourSearch.possible(observed) if forecasting else len(observed) >= FOLDS):
         days = max(MIN_DAYS, (MIN_ROWS * recipe.data.step).days)
         return replace(spec, neighbours=_record(f"No neighbours: choosing them takes {days} days of readings."))
     reader = _Reader(store, recipe, observed, until)
     distances = distances_km(store, stations_of(spec.targets), candidates)
     first = {station: _first_series(candidates[station], spec.targets) for station in distances}
-    if not recipe.leads[0]:
-        reader.catch_up(series for each in first.values() for series in each[0])
     duplicates: list[str] = []
 
     def offers() -> Iterator[Candidate]:
@@ -96,7 +104,7 @@ def with_neighbours(
 
     origins, data = observed[observed >= reader.start], recipe.data
     task = Task((), channels_of(spec.targets), data.step, recipe.leads, ahead=data.later // data.step)
-    given = [series for series in spec.inputs if recipe.leads[0] or series not in spec.targets]
+    given = [series for series in spec.inputs if forecasting or series not in spec.targets]
     search = NeighbourSearch(
         task,
         origins,
@@ -110,7 +118,12 @@ def with_neighbours(
     for target in spec.targets:
         # A number that the recipe gives limits all the targets together. By default each has its own.
         taken = stations_of(choice.series for each in chosen.values() for choice in each) if data.neighbours else []
-        chosen[target] = search.for_target(target).choose(recipe.most_neighbours, further, taken)
+        own = search.for_target(target)
+        if forecasting:
+            chosen[target] = own.choose(recipe.most_neighbours, further, taken)
+        else:
+            ranked = _discounted(own.rank(), distances, len(observed) * data.step)
+            chosen[target] = _stand_ins(ranked, reader, candidates, data.neighbours or STAND_INS, taken)
     inputs = list(dict.fromkeys([*spec.inputs, *(choice.series for each in chosen.values() for choice in each)]))
     flux = SeriesSpec.of(store, spec.targets, inputs, data.flux, until)
     notes = [f"{station} repeats the target's readings, so it is left out." for station in duplicates]
@@ -119,37 +132,67 @@ def with_neighbours(
     return replace(spec, inputs=inputs, flux=flux.flux, notes=notes, neighbours=record)
 
 
+def _discounted(choices: list[Choice], distances: Mapping[str, float | None], record: timedelta) -> list[Choice]:
+    """Best first, by their gains as `KM_PER_DAY` discounts them."""
+    reach = KM_PER_DAY * (record / timedelta(days=1))
+    return sorted(choices, key=lambda each: -each.gain * np.exp(-(distances[station_of(each.series)] or 0) / reach))
+
+
+def _stand_ins(
+    ranked: list[Choice], reader: "_Reader", candidates: Candidates, most: int, taken: list[str]
+) -> list[Choice]:
+    """All the series of the stations that gain most by themselves, since each must serve while the others are out.
+
+    The best station that still reports comes first, because the target may be long silent.
+    """
+    best: dict[str, Choice] = {}
+    for choice in [*islice(filter(reader.still_reports, ranked), 1), *ranked]:
+        best.setdefault(station_of(choice.series), choice)
+    allowed = list(dict.fromkeys([*taken, *best]))[:most]
+    return [
+        choice if label == choice.series else Choice(label, 0.0, 0.0, 0.0)
+        for station, choice in best.items()
+        if station in allowed
+        for label, _, _ in reader.usable(candidates[station])
+    ]
+
+
 class _Reader:
     """Reads candidates, a station at a time, over the last years of the target's record."""
 
     def __init__(self, store: Store, recipe: Recipe, observed: np.ndarray, until: Any) -> None:
         self._store, self._recipe, self._until = store, recipe, until
         self._validation = observed[len(observed) * 3 // 4]
-        self._present = observed[-1]
+        self._present, self._silence = observed[-1], max(REPORTING, 2 * np.timedelta64(recipe.data.step))
+        self._fewest_days = min(MIN_TRAINING_DAYS, _days(observed, self._validation) // 2)
         self.start = max(observed[0], min(observed[-1] - YEARS_SEARCHED * YEAR, self._validation - YEAR))
-        self.offered: set[str] = set()
+        self.offered: dict[str, np.datetime64] = {}
+        """The newest reading of each usable series."""
 
-    def catch_up(self, series: Iterable[str]) -> None:
-        """Take the newest reading of any series as the present: a reconstruction's target may be long silent."""
-        for label in series:
-            with suppress(DamageError):
-                newest = self._store.last_reading(station_of(label), variable_of(label).name, self._until)
-                self._present = self._present if newest is None else max(self._present, newest)
+    def still_reports(self, choice: Choice) -> bool:
+        """Whether its series is about as up to date as any."""
+        return bool(max(self.offered.values()) - self.offered[choice.series] <= self._silence)
 
     def usable(self, series: list[str]) -> list[Candidate]:
-        """Those of one station's series that are reporting, and that began early enough for a model to learn them."""
+        """Those of one station's series that began early enough to be learned, and for a forecast still report."""
         found = []
         with _passing_over(", ".join(stations_of(series))):
             spec = SeriesSpec.of(self._store, [], series, self._recipe.data.flux, self._until)
             read = spec.readings(self._store, series, self.start, self._until, not self._recipe.data.use_suspect)
             for label, (times, values) in read.items():
-                days = times[: np.searchsorted(times, self._validation)].astype("datetime64[D]")
-                if np.count_nonzero(np.diff(days)) >= MIN_TRAINING_DAYS and self._present - times[-1] <= max(
-                    REPORTING, 2 * np.timedelta64(self._recipe.data.step)
+                if (
+                    len(times)
+                    and _days(times, self._validation) >= self._fewest_days
+                    and (self._present - times[-1] <= self._silence or not self._recipe.leads[0])
                 ):
                     found.append((label, times, values))
-                    self.offered.add(label)
+                    self.offered[label] = times[-1]
         return found
+
+
+def _days(times: np.ndarray, before: np.datetime64) -> int:
+    """The days with a reading, not counting the first."""
+    return int(np.count_nonzero(np.diff(times[: np.searchsorted(times, before)].astype("datetime64[D]"))))
 
 
 @contextmanager
@@ -198,7 +241,7 @@ def _describe(
     stations = []
     for station in stations_of(choice.series for choice in chosen):
         there = ([choice for choice in each if station_of(choice.series) == station] for each in by_target.values())
-        own = max(there, key=_joint_gain)
+        own = sorted(max(there, key=_joint_gain), key=lambda choice: not choice.gain)
         series = dict.fromkeys(choice.series for choice in chosen if station_of(choice.series) == station)
         stations.append(
             asdict(own[0])

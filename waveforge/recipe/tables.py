@@ -59,7 +59,10 @@ class Data(Options):
     inputs: Names = Field(default_factory=list)
     """The series to learn from; `*` matches any. Default: chosen from the store. A nowcast must name them."""
     neighbours: int | None = Field(None, ge=0, le=32)
-    """The most other stations to search for if `inputs` is absent or wide; 0 is none. Default: 8 for `auto`."""
+    """The most other stations to search for if `inputs` is absent or wide; 0 is none.
+
+    Default: 8 for a forecast with `auto`, and 4 for a reconstruction.
+    """
     guidance: Names | None = None
     """The guidance to use, by name; `[]` is none. Default: for `auto`, all that the store has for the targets."""
     stations: Names = Field(default_factory=list)

@@ -1,4 +1,4 @@
-"""Other stations by their correlation with the target: those to reconstruct from, and those that merely repeat it."""
+"""Stations that merely repeat the target: the same buoy under another id."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -7,22 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.errors import InputError
 from waveforge.ocean.series import SeriesId, stations_of
 from waveforge.pipeline.frame import Frame, take_rows
 from waveforge.pipeline.series import SeriesSpec, offered
-from waveforge.pipeline.split import MIN_ORIGINS
 from waveforge.store import DamageError, Store
 
-MAX_NEIGHBOURS = 4
-MIN_OVERLAP = 0.3
-MIN_CORRELATION = 0.3
 MIN_CHANGES = 50
 DUPLICATE_CORRELATION, DUPLICATE_DIFFERENCE = 0.9, 0.03
 
 
 class Comparison:
-    """The first target's station, to set others against. Stations that share their heights share their sea."""
+    """The first target's station, to set others against."""
 
     def __init__(self, store: Store, spec: SeriesSpec, step: timedelta, until: Any) -> None:
         self._store, self._spec, self._step = store, spec, step
@@ -30,25 +25,6 @@ class Comparison:
         self.variable = "hs" if "hs" in offered(store, self.station) else variable
         frame = Frame.align(spec.readings(store, [f"{self.station}:{self.variable}"], None, until), step)
         self._span, self._until, self._ours = frame.times[[0, -1]], until, frame.values[:, 0]
-
-    def correlated(self, stations: Iterable[str], most: int) -> tuple[list[str], str]:
-        """The best few stations by overlap × r², and a sentence that names them."""
-        ours, seen, found = self._ours, ~np.isnan(self._ours), []
-        for other in stations:
-            theirs = self._values(other)
-            both = seen & ~np.isnan(theirs)
-            enough = both.sum() >= max(MIN_ORIGINS, MIN_OVERLAP * seen.sum())
-            if enough and (correlation := _correlation(ours[both], theirs[both])) >= MIN_CORRELATION:
-                found.append((other, both.sum() / seen.sum(), correlation, _repeats(ours, theirs)))
-        if not found:
-            raise InputError(
-                f"data.inputs: no station covers {MIN_OVERLAP:.0%} of {self.station}'s {self.variable} readings with "
-                f"a correlation of {MIN_CORRELATION} or more. List the inputs, or ingest a neighbour."
-            )
-        found = [each for each in found if not each[3]] or found
-        best = sorted(found, key=lambda each: -each[1] * each[2] ** 2)[: min(most, MAX_NEIGHBOURS)]
-        listed = ", ".join(f"{other} (overlap {overlap:.0%}, r = {r:.2f})" for other, overlap, r, _ in best)
-        return [each[0] for each in best], f"Neighbours chosen by overlap and correlation: {listed}."
 
     def is_duplicate(self, station: str) -> bool:
         """Whether it is the same buoy under another id."""
