@@ -15,7 +15,7 @@ from waveforge.plugin.reference import describe_options
 from waveforge.recipe import Data, Recipe, Report, Split, Tune, WeatherWindow
 from waveforge.recipe.presentation import Ensemble
 from waveforge.recipe.publishing import Retention
-from waveforge.recipe.schema import STAGES
+from waveforge.recipe.tables import STAGES
 
 Options = list[dict[str, str]]
 

@@ -18,7 +18,7 @@ from pydantic import ValidationError
 import waveforge
 from waveforge.plugin import installed
 from waveforge.recipe import Data, Recipe, Tune
-from waveforge.recipe.schema import STAGES
+from waveforge.recipe.tables import STAGES
 from waveforge.simulation.sea import Buoy, Sea
 from waveforge_builtin.sources import dataset
 

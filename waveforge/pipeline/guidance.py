@@ -38,8 +38,6 @@ def choose_guidance(store: Store, recipe: Recipe, targets: Sequence[str]) -> dic
     Each has the day of its first run, which changes when an archive is ingested.
     """
     names, labels = recipe.data.guidance, dict[str, str]()
-    if names is None and not recipe.guided_by_default:
-        return {}
     if names and (unknown := [name for name in names if name not in store.guidance()]):
         remedy = suggest(unknown[0], known) if (known := store.guidance()) else "The store has none."
         raise InputError(
@@ -49,7 +47,7 @@ def choose_guidance(store: Store, recipe: Recipe, targets: Sequence[str]) -> dic
     for station in stations_of(targets):
         wanted = [each.variable for each in map(SeriesId.parse, targets) if each.station == station]
         stored = store.guidance(station)
-        for name in stored if names is None else [name for name in names if name in stored]:
+        for name in (name for name in names or stored if name in stored and recipe.takes_guidance(name)):
             offered = (info := store.guidance_info(name, station)).variables
             if own := [variable for variable in wanted if _stored_as(variable, offered)]:
                 others = [variable for variable in AUXILIARY if variable in offered and variable not in own]
@@ -59,10 +57,7 @@ def choose_guidance(store: Store, recipe: Recipe, targets: Sequence[str]) -> dic
 
 def guidance_names(store: Store, recipe: Recipe, station: str | None = None) -> list[str]:
     """The guidance that a forecast would take, of what is stored for a station or for any."""
-    names = recipe.data.guidance
-    if recipe.job != "forecast" or (names is None and not recipe.guided_by_default):
-        return []
-    return [name for name in store.guidance(station) if names is None or name in names]
+    return list(filter(recipe.takes_guidance, store.guidance(station))) if recipe.job == "forecast" else []
 
 
 def guided_variables(store: Store, recipe: Recipe, station: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""A whole recipe, and the rules between its tables."""
+"""A whole recipe: its keys, and what follows from them."""
 
 import hashlib
 import json
@@ -11,9 +11,8 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationError
 
-from waveforge.errors import InputError, suggest
-from waveforge.ocean.series import SeriesId, station_of
-from waveforge.ocean.variables import VARIABLES
+from waveforge.errors import InputError
+from waveforge.ocean.series import station_of
 from waveforge.plugin import QUANTILES, Duration, Options, Plugin, installed
 from waveforge.plugin.base import format_duration
 from waveforge.recipe.faults import explain
@@ -26,21 +25,12 @@ from waveforge.recipe.presentation import (
     Report,
     WeatherWindow,
     Windows,
-    window_key,
 )
-from waveforge.recipe.publishing import Publish, Retention, checked_options, publisher_of
-from waveforge.recipe.tables import MAX_LEADS, Data, Metric, Split, Tune, Use
+from waveforge.recipe.publishing import Publish, Retention, checked_options
+from waveforge.recipe.rules import check, guidance_fault
+from waveforge.recipe.tables import STAGES, Data, Metric, Split, Tune, Use
 from waveforge.recipe.text import apply_overrides, read_toml
 from waveforge.store import declarations
-
-STAGES = {
-    "impute": "imputer",
-    "select": "selector",
-    "decompose": "decomposer",
-    "model": "model",
-    "surrogate": "surrogate",
-}
-"""The tables that name a plugin, and the kind that each takes."""
 
 DEFAULT_MODEL = "auto"
 DEFAULT_SURROGATE = "auto"
@@ -149,9 +139,7 @@ class Recipe(Options):
                 recipe = cls.model_validate(changed)
             except ValidationError as error:
                 raise InputError(explain(error, cls)) from None
-            recipe._check_job()
-            recipe._check_series()
-            recipe._check_plugins()
+            check(recipe)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         recipe._path = Path(path)
@@ -227,7 +215,7 @@ class Recipe(Options):
     @property
     def guided_by_default(self) -> bool:
         """Whether, with no `data.guidance`, the model gets all that the store has."""
-        return self.stages()["model"].automatic and not self._guidance_fault()
+        return self.stages()["model"].automatic and not guidance_fault(self)
 
     @property
     def most_neighbours(self) -> int:
@@ -241,13 +229,9 @@ class Recipe(Options):
             return self.data.neighbours > 0
         return self.stages()["model"].automatic and not self.decompose
 
-    def _guidance_fault(self) -> str | None:
-        if not self.stages()["model"].takes_guidance:
-            able = ", ".join(name for name, each in installed().usable("model").items() if each.takes_guidance)
-            return f'the model "{self.model.use}" cannot use guidance. Remove the key, or choose one of {able}.'
-        if self.decompose and self.options("decompose").combine == "sum":
-            return 'guidance is not decomposed, so components cannot use it. Set decompose.combine = "inputs".'
-        return None
+    def takes_guidance(self, name: str) -> bool:
+        """Return whether the model is given the guidance of this `name`, where the store has it."""
+        return self.guided_by_default if self.data.guidance is None else name in self.data.guidance
 
     def table(self) -> dict[str, Any]:
         """Return the keys that were given, as plain values."""
@@ -325,89 +309,3 @@ class Recipe(Options):
         }
         content = self.model_dump(mode="json", exclude=ignored, exclude_defaults=True)
         return hashlib.sha256(json.dumps([content, self.label], sort_keys=True).encode()).hexdigest()[:20]
-
-    def _check_job(self) -> None:
-        data = self.data
-        only = {
-            "data.later": (data.later, ["reconstruct"]),
-            "data.horizon": (data.horizon, ["forecast", "nowcast"]),
-            "data.guidance": (data.guidance, ["forecast", "nowcast"]),
-            "data.hindcast": (data.hindcast, ["reconstruct", "nowcast"]),
-            "data.validate": (data.checked_at, ["nowcast"]),
-            "data.positions": (data.positions, ["nowcast"]),
-            "data.input_noise": (data.input_noise, ["nowcast"]),
-            "data.whole_record": (data.whole_record, ["nowcast"]),
-            "data.neighbours": (data.neighbours, ["forecast", "reconstruct"]),
-            "data.stations": (data.stations, ["forecast", "reconstruct"]),
-            "surrogate": (self.surrogate, ["nowcast"]),
-            "exceedance": (self.exceedance, ["forecast", "nowcast"]),
-        }
-        for key, (value, jobs) in only.items():
-            if value and self.job not in jobs:
-                raise InputError(
-                    f"{key}: only a {' or '.join(jobs)} job takes it, and this is a {self.job}. Remove it."
-                )
-        if self.job == "nowcast" and not (data.hindcast and data.inputs):
-            key = "inputs" if data.hindcast else "hindcast"
-            raise InputError(
-                f"data.{key}: missing. A nowcast needs a `hindcast` and the buoys that drive it, `inputs`."
-            )
-        if not self.leads:
-            raise InputError(f"data.horizon: must be at least one step of {format_duration(data.step)}.")
-        if len(self.leads) > MAX_LEADS + 1:
-            raise InputError(f"data.horizon: the default is over {MAX_LEADS} steps. Set a horizon, or a longer step.")
-        # Other jobs leave their windows and operations to `climate`, whose record has no horizon.
-        longest = len(self.leads) if self.job == "forecast" else np.inf
-        for name, window in self.every_window.items():
-            if not 1 <= window.duration / data.step <= longest:
-                rule = "must lie between one step and the horizon. Change it or data.horizon."
-                raise InputError(f"{window_key(name)}.duration: {rule}")
-        for name, operation in self.operations.items():
-            if name in self.windows:
-                raise InputError(f"operations.{name}: a window has this name too. Rename one of them.")
-            # The first start is one step after the issue time.
-            if (needed := 1 - (-operation.duration // data.step)) > longest:
-                raise InputError(
-                    f"operations.{name}.steps: the operation takes {format_duration(operation.duration)}, so no start "
-                    f"ends within the horizon. Set data.horizon to {format_duration(needed * data.step)} or more."
-                )
-
-    def _check_series(self) -> None:
-        for key in ("targets", "inputs"):
-            bare = bool(self.data.stations) or (self.job == "nowcast" and key == "targets")
-            for series in getattr(self.data, key):
-                station, variable = SeriesId.parse(series)
-                if not (station or bare) or not variable or ":" in station:
-                    raise InputError(
-                        f'data.{key}: "{series}" is not a series. Write station:variable, like "41040:hs".'
-                    )
-                if variable not in VARIABLES and "*" not in variable:
-                    raise InputError(f'data.{key}: no variable named "{variable}". {suggest(variable, VARIABLES)}')
-
-    def _check_plugins(self) -> None:
-        for key, kind in STAGES.items():
-            if use := getattr(self, key):
-                try:
-                    plugin = installed().get(kind, use.use)
-                except InputError as error:
-                    raise InputError(f"{key}.use: {error}") from None
-                try:
-                    self.options(key)
-                except ValidationError as error:
-                    raise InputError(
-                        f"{explain(error, plugin.Options, key)} See `waveforge plugins {use.use}`."
-                    ) from None
-        for number, use in enumerate(self.publish, 1):
-            publisher_of(use, self._path.parent, f"publish[{number}]")
-        if self.data.guidance and (fault := self._guidance_fault()):
-            raise InputError(f"data.guidance: {fault}")
-        if self.job == "reconstruct":
-            if self.stages()["model"].needs_own_history:
-                raise InputError(
-                    f'model.use: "{self.model.use}" extends a series\' own past, which a reconstruction does not have. '
-                    'Try "ridge".'
-                )
-            if self.decompose and self.options("decompose").combine == "sum":
-                raise InputError(
-                    'decompose.combine: a reconstruction has no target history to split. Set it to "inputs".'
-                )

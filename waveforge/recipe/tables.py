@@ -10,6 +10,14 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 from waveforge.plugin import Duration, Options
 from waveforge.plugin.base import format_duration
 
+STAGES = {
+    "impute": "imputer",
+    "select": "selector",
+    "decompose": "decomposer",
+    "model": "model",
+    "surrogate": "surrogate",
+}
+"""The tables that name a plugin, and the kind that each takes."""
 MAX_LEADS = 1000
 MAX_LOOKBACK = 10_000
 

@@ -15,8 +15,7 @@ from waveforge.ocean.series import SeriesId
 from waveforge.ocean.variables import VARIABLES
 from waveforge.pipeline.series import offered
 from waveforge.recipe import Recipe
-from waveforge.recipe.schema import STAGES
-from waveforge.recipe.tables import Data
+from waveforge.recipe.tables import STAGES, Data
 from waveforge.results.writers import plain
 from waveforge.runner import fleet
 from waveforge.runner.plan import Overrides

@@ -153,9 +153,8 @@ def _digest(experiment: Experiment, store: Store) -> str:
             stored.append(
                 (store.path / index_file(store.hindcast(data.hindcast, verify=False).name)).read_text("utf-8")
             )
-        every = data.guidance is None and recipe.guided_by_default
         for station in stations:
-            used = [name for name in store.guidance(station) if every or name in (data.guidance or ())]
+            used = filter(recipe.takes_guidance, store.guidance(station))
             stored += [store.guidance_provenance(name, station) for name in used]
     content = [recipe.resolved(), experiment.table.hide, recipe.versions(), __version__, stored]
     return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()

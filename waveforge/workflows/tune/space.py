@@ -7,7 +7,7 @@ from typing import Any
 from waveforge.errors import InputError
 from waveforge.plugin.base import format_duration
 from waveforge.recipe import Recipe
-from waveforge.recipe.schema import STAGES
+from waveforge.recipe.tables import STAGES
 
 TABLE_2 = {
     "model.units": [32, 64],
