@@ -130,3 +130,13 @@ def test_the_best_recipe_finds_a_file_that_is_named_relative_to_its_parent(cli, 
     write_recipe(data={"inputs": ["mid:hs"]}, model=model, tune={"trials": 1, "space": space})
     cli("tune", "site.toml", "--out", "out")
     assert Recipe.load("out/best.toml").options("model").weights.resolve() == Path("mine.npz").resolve()
+
+
+def test_the_best_recipe_finds_the_table_of_an_operation(cli, sea):
+    Path("crane.csv").write_text("tp,hs\n4,2.5\n20,1.0\n")
+    lift = {"steps": [{"duration": "2h", "limits": {"hs": {"table": "crane.csv"}}}]}
+    tune = {"trials": 1, "space": {"data.lookback": ["24h"]}}
+    write_recipe(data={"targets": ["mid:hs", "mid:tp"]}, operations={"lift": lift}, tune=tune)
+    cli("tune", "site.toml", "--out", "out")
+    cli("backtest", "out/best.toml", "--out", "again")
+    assert "lift" in Path("again/run.json").read_text()

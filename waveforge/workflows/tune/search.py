@@ -195,7 +195,11 @@ def _conclude(base: Recipe, study: "optuna.Study", metric: str, folder: Path, re
     for key, plugin in tuned.stages().items():
         files = ((name, getattr(tuned.options(key), name)) for name in plugin.file_options)
         moved |= {f"{key}.{name}": str(file.resolve()) for name, file in files if file}
-    best = Recipe.parse(tuned.table(), moved, path)
+    keys = tuned.table()
+    for step in (step for operation in keys.get("operations", {}).values() for step in operation["steps"]):
+        for limit in (limit for limit in step["limits"].values() if isinstance(limit, dict) and "table" in limit):
+            limit["table"] = str(tuned.beside(limit["table"]).resolve())
+    best = Recipe.parse(keys, moved, path)
     table = pd.DataFrame([{"trial": trial.number, "score": trial.value, **trial.params} for trial in finished])
     heading = f"# The best of {len(finished)} trials: {metric} {study.best_value:.5g} on the validation period.\n"
     heading += "# The recipe's [[publish]] tables are left out. Copy them here to keep its alerts.\n" * bool(
