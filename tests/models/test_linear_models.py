@@ -111,6 +111,12 @@ def test_a_point_forecast_aims_at_the_metric(metric, factor):
     )
 
 
+def test_one_overshot_storm_does_not_lower_every_other_forecast():
+    observed = np.ones((100, 1, 1))
+    forecast = np.r_[observed[1:], [[[100.0]]]]
+    assert metric_factors(forecast, observed, "rmse", np.array([True])).item() == 1
+
+
 def test_a_few_dead_readings_do_not_pull_a_percentage_forecast_to_nothing():
     observed = np.exp(np.random.default_rng(0).normal(0, 0.4, (50_000, 1, 1)))
     observed[:100] = 1e-4

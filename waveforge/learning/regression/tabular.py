@@ -89,7 +89,8 @@ def metric_factors(forecast: np.ndarray, observed: np.ndarray, metric: str, posi
             continue
         predicted, actual = forecast[seen, lead, target].astype(float), observed[seen, lead, target].astype(float)
         if metric == "rmse":
-            factors[lead, target] = actual.sum() / predicted.sum()
+            # The mean is never below the median. A ratio under 1 comes of a few storms that were overshot.
+            factors[lead, target] = max(1, actual.sum() / predicted.sum())
         elif metric == "maape":
             grid = np.exp(np.linspace(-0.6, 0.1, 36))
             maape = np.arctan(np.abs(grid[:, None] * (predicted / actual) - 1)).sum(axis=1)
