@@ -10,8 +10,9 @@ from sklearn.model_selection import cross_val_predict
 
 from waveforge.learning.arrays import fill_missing
 from waveforge.learning.blending import blend_weights
+from waveforge.learning.cross_validation import FOLDS, CrossValidatedRidge
 from waveforge.learning.regression.tabular import metric_factors
-from waveforge.learning.ridge import FOLDS, cross_validated_ridge, solve_ridge
+from waveforge.learning.ridge import solve_ridge
 from waveforge.pipeline.frame import cut_windows, take_rows
 from waveforge.plugin import Channel, Samples, Task, Windows
 from waveforge_builtin.models import autoregression as ar
@@ -164,10 +165,24 @@ def test_cross_validated_ridge_agrees_with_scikit_learn_and_never_sees_a_fold():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(400, 5)).astype(np.float32)
     y = (x @ rng.normal(size=(5, 2)) + rng.uniform(-1, 1, (400, 2))).astype(np.float32)  # no residual is clipped
-    slopes, out_of_fold = cross_validated_ridge(x, y, np.full(5, 3.0), independent=0)
+    slopes, out_of_fold = CrossValidatedRidge(x).solve(y, np.full(5, 3.0), independent=0)
     reference = Reference(3, fit_intercept=False)
     np.testing.assert_allclose(slopes, reference.fit(x, y).coef_.T, atol=1e-4)
     np.testing.assert_allclose(out_of_fold, cross_val_predict(reference, x, y, cv=FOLDS), atol=1e-4)
+
+
+@pytest.mark.parametrize("missing", [np.s_[:0], np.s_[::17], np.s_[100:130], np.s_[:300], np.s_[50:]])
+def test_a_regression_on_a_shared_matrix_equals_one_on_its_own_rows_and_columns(missing):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(400, 5)).astype(np.float32)
+    y = (x @ rng.normal(size=(5, 2)) + rng.normal(size=(400, 2))).astype(np.float32)
+    y[missing] = np.nan
+    rows, columns = np.isfinite(y[:, 0]), [0, 2, 3]
+    slopes, out_of_fold = CrossValidatedRidge(x).solve(y, np.array([3, np.inf, 3, 3, np.inf]), 50)
+    alone = CrossValidatedRidge(x[rows][:, columns]).solve(y[rows], np.full(3, 3.0), 50)
+    assert not slopes[[1, 4]].any()
+    np.testing.assert_allclose(slopes[columns], alone[0], atol=1e-4)
+    np.testing.assert_allclose(out_of_fold[rows], alone[1], atol=1e-4)
 
 
 def test_cross_validated_ridge_is_not_bent_by_gaps_or_a_few_huge_errors_and_lifts_a_needless_penalty():
@@ -175,4 +190,4 @@ def test_cross_validated_ridge_is_not_bent_by_gaps_or_a_few_huge_errors_and_lift
     x = rng.normal(size=(2000, 2)).astype(np.float32)
     y = (x @ [[2], [-1]] + rng.normal(0, 0.1, (2000, 1))).astype(np.float32)
     y[rng.random(2000) < 0.1], x[:4], y[:4] = np.nan, [3, 0], 40
-    np.testing.assert_allclose(cross_validated_ridge(x, y, np.full(2, 200.0), 1000)[0], [[2], [-1]], atol=0.06)
+    np.testing.assert_allclose(CrossValidatedRidge(x).solve(y, np.full(2, 200.0), 1000)[0], [[2], [-1]], atol=0.06)

@@ -2,6 +2,7 @@
 
 from waveforge.learning.arrays import OUTLIER, Table, gram, log_offset_fraction, log_positive, observed_mean, thin
 from waveforge.learning.blending import blend_weights
+from waveforge.learning.cross_validation import CrossValidatedRidge
 from waveforge.learning.design import Design
 from waveforge.learning.features import CYCLES, FeatureTable, harmonics, running_totals
 from waveforge.learning.guidance.correction import Correction, corrections, merge
@@ -13,13 +14,14 @@ from waveforge.learning.regression.anchors import Anchored, choose_anchors, obse
 from waveforge.learning.regression.regressor import Regressor
 from waveforge.learning.regression.scikit_learn import SklearnModel
 from waveforge.learning.regression.tabular import Tabular, metric_factors
-from waveforge.learning.ridge import choose_penalties, cross_validated_ridge, normal_equations, solve_ridge
+from waveforge.learning.ridge import choose_penalties, normal_equations, solve_ridge
 
 __all__ = [
     "CYCLES",
     "OUTLIER",
     "Anchored",
     "Correction",
+    "CrossValidatedRidge",
     "Design",
     "FeatureTable",
     "KerasModel",
@@ -32,7 +34,6 @@ __all__ = [
     "choose_anchors",
     "choose_penalties",
     "corrections",
-    "cross_validated_ridge",
     "gram",
     "guided",
     "harmonics",

@@ -81,16 +81,14 @@ class Design:
         """Return (origin, column) X for a `table`, `prior` and `origins` like those of `fit`, scaled as it learned."""
         return self._standardised(self._matrix(*self._parts(table, prior, origins, self._learned["whole_year"])))
 
-    @property
-    def penalty_factor(self) -> np.ndarray:
-        """(column,) factors on a ridge penalty."""
-        return self._learned["penalty_factor"]
+    def penalty_factors(self, target: str) -> np.ndarray:
+        """Return (column,) factors on the ridge penalty for the series `target`.
 
-    def columns(self, target: str) -> np.ndarray:
-        """Return the columns for the series `target`: all but those of neighbours chosen only for other targets."""
+        They are infinite for the neighbours that were chosen only for other targets.
+        """
         chosen = self.task.neighbours
         unwanted = {series for each in chosen.values() for series in each} - set(chosen.get(target, ()))
-        return np.flatnonzero(~np.isin(self._learned["sources"], list(unwanted)))
+        return np.where(np.isin(self._learned["sources"], list(unwanted)), np.inf, self._learned["penalty_factor"])
 
     def importance(self, x: np.ndarray, coefficients: np.ndarray) -> dict[str, float]:
         """Tell what the first target's forecast rests on.
@@ -100,18 +98,21 @@ class Design:
         x
             (origin, column) from `fit` or `transform`.
         coefficients
-            (column, lead) over that target's `columns`.
+            (column, lead, channel) of that target.
 
         Returns
         -------
         shares
             By input and cycle, its share of the variance that the linear terms add to the forecast.
         """
-        columns, some = self.columns(self.task.targets[0].series), x[:: len(x) // 2000 + 1]
-        sources = self._learned["sources"][columns]
+        sources, some = self._learned["sources"], x[:: len(x) // 2000 + 1]
+        slopes, used = (
+            coefficients.reshape(len(sources), -1),
+            np.isfinite(self.penalty_factors(self.task.targets[0].series)),
+        )
         variances = {
-            name: float((some[:, columns[sources == name]] @ coefficients[sources == name]).var(axis=0).sum())
-            for name in dict.fromkeys(sources.tolist())
+            name: float((some[:, sources == name] @ slopes[sources == name]).var(axis=0).sum())
+            for name in dict.fromkeys(sources[used].tolist())
             if name
         }
         return {name: round(each / (sum(variances.values()) or 1), 4) for name, each in variances.items()}
@@ -177,7 +178,8 @@ def _mean_between(levels: np.ndarray, age: np.ndarray, low: float, high: float) 
 
 def _inverse_std(columns: np.ndarray) -> np.ndarray:
     """0 for a column that never changes."""
-    spread = columns.std(axis=0, dtype=float)
+    mean_square = np.einsum("ij,ij->j", columns, columns, dtype=float) / len(columns)
+    spread = np.sqrt((mean_square - columns.mean(axis=0, dtype=float) ** 2).clip(0))
     return np.where(spread > 1e-4, 1 / spread.clip(1e-4), 0).astype(np.float32)
 
 

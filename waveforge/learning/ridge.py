@@ -1,7 +1,6 @@
 """Ridge regression of many outputs, each over the rows where it is observed."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
@@ -11,9 +10,6 @@ from waveforge.plugin import Task
 PENALTIES = np.logspace(0, 6, 13)
 USUAL_PENALTY = 150.0
 """For each hour of lead: about the best on a year of data from each of four Atlantic buoys."""
-HUBER = 2.5
-"""Standard deviations beyond which a residual's influence stops growing."""
-FOLDS = 5
 
 
 def normal_equations(x: np.ndarray, y: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, float]]:
@@ -70,59 +66,6 @@ def solve_ridge(
         slopes[:, column] = np.linalg.solve(xtx + penalties[column] * factor * np.eye(len(xty)), xty)
         intercepts[column] = y_mean - x_mean @ slopes[:, column]
     return slopes, intercepts
-
-
-def cross_validated_ridge(
-    x: np.ndarray, y: np.ndarray, penalties: np.ndarray, independent: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Solve b = (XᵀX + m diag(penalties))⁻¹ Xᵀy, where cross-validation chooses the multiple m.
-
-    Folds are stretches of time. A missing y takes its fitted value, which solves the regression on the observed ones,
-    and a residual is clipped as in Huber's method, so that a hurricane or two cannot bend the fit for other weather.
-
-    Parameters
-    ----------
-    x, y
-        (row, feature), and (row, output) with NaN where unobserved, in the order of time.
-    penalties
-        (feature,).
-    independent
-        The number of independent rows. The more there are, the less a log-normal prior on m counts.
-
-    Returns
-    -------
-    slopes
-        (feature, output) b.
-    out_of_fold
-        (row, output) estimates of y.
-    """
-    folds = [slice(*ends) for ends in pairwise(np.linspace(0, len(x), FOLDS + 1).astype(int))]
-    grams = [(x[rows].T @ x[rows]).astype(float) for rows in folds]
-    xtx, seen, working = sum(grams, np.diag(0.0 * penalties)), np.isfinite(y), np.nan_to_num(y)
-    for _ in range(2):
-        fitted = x @ np.linalg.solve(xtx + np.diag(penalties), x.T @ working).astype(np.float32)
-        residuals = np.where(seen, y - fitted, 0)
-        limit = HUBER * np.sqrt((residuals**2).sum(axis=0) / seen.sum(axis=0).clip(1)).astype(np.float32)
-        working = fitted + residuals.clip(-limit, limit)
-    products = [x[rows].T @ working[rows] for rows in folds]
-    xty, variances = np.sum(products, axis=0, dtype=float), (working**2).sum(axis=0, dtype=float) + 1e-12
-
-    def trial(multiple: float) -> tuple[float, float, list[np.ndarray]]:
-        system = xtx + np.diag(multiple * penalties)
-        slopes = [np.linalg.solve(system - own, xty - product) for own, product in zip(grams, products)]
-        # |y − Xb|² = |y|² − bᵀ(2 Xᵀy − XᵀX b)
-        explained = sum((b * (2 * product - own @ b)).sum(axis=0) for b, own, product in zip(slopes, grams, products))
-        cost = independent * np.log((1 - explained / variances).clip(1e-6)).mean() + np.log(multiple) ** 2
-        return cost, multiple, slopes
-
-    best = trial(1)
-    for step in (1 / 3, 3):
-        while 1e-3 < best[1] < 1e3 and (other := trial(best[1] * step))[0] < best[0]:
-            best = other
-        if best[1] != 1:
-            break
-    out_of_fold = np.concatenate([x[rows] @ slopes.astype(np.float32) for rows, slopes in zip(folds, best[2])])
-    return np.linalg.solve(xtx + np.diag(best[1] * penalties), xty).astype(np.float32), out_of_fold
 
 
 def trial_leads(leads: int) -> np.ndarray:

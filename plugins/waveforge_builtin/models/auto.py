@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from waveforge.learning import (
+    CrossValidatedRidge,
     Design,
-    cross_validated_ridge,
     log_offset_fraction,
     log_positive,
     metric_factors,
@@ -34,7 +34,7 @@ class Auto(Model):
 
     name = "auto"
     summary = "The default: a ridge regression on everything known, which starts from the pretrained model"
-    version = "2"
+    version = "3"
     automatic = True
     needs_training = False
     file_options = ("weights",)
@@ -86,8 +86,7 @@ class Auto(Model):
         design = self._design
         table = design.blocks.transform(design.blocks.means(windows))
         x = design.transform(table, fitted := self._prior(windows, table), windows.origins)
-        for (series, channels), coefficients in zip(self._channels.items(), self.coefficients_):
-            fitted[..., channels] += (x[:, design.columns(series)] @ coefficients).reshape(len(x), -1, len(channels))
+        fitted += np.tensordot(x, self.coefficients_, 1)
         return self._physical(fitted) * self.metric_factor_
 
     def predict_quantiles(self, windows: Windows, values: np.ndarray) -> np.ndarray | None:
@@ -125,27 +124,30 @@ class Auto(Model):
         samples, hours_each = samples.subset(rows), _spacing_hours(samples.origins, task) * len(samples) / len(rows)
         means = np.concatenate([design.blocks.means(each) for each in samples.batches()])
         table = design.blocks.fit(means, len(rows) * hours_each / 24)
-        self._set_transform(samples.targets)
+        self._set_offsets(samples.targets)
+        y = self._transform(samples.targets)
+        self.mean_ = observed_mean(y, (0, 1)).astype(np.float32)
         batches = ((each, np.searchsorted(samples.origins, each.origins)) for each in samples.batches())
         fitted = np.concatenate([self._prior(windows, table[part]) for windows, part in batches])
-        x, y = design.fit(table, fitted, samples.origins), self._transform(samples.targets) - fitted
-        self.coefficients_, self.local_weight_ = [], np.zeros(len(task.targets))
+        x = design.fit(table, fitted, samples.origins)
+        ridge, self.local_weight_ = CrossValidatedRidge(x), np.zeros(len(task.targets))
+        self.coefficients_ = np.zeros((x.shape[1], *y.shape[1:]), np.float32)  # (column, lead, target)
         for series, channels in self._channels.items():
-            seen, columns = np.isfinite(y[..., channels[0]]).any(axis=1), design.columns(series)
-            days, lead = max(seen.sum() * hours_each / 24, 0.1), self._hours.mean()
+            outputs, lead = (y[..., channels] - fitted[..., channels]).reshape(len(x), -1), self._hours.mean()
+            days = max(np.isfinite(outputs).any(axis=1).sum() * hours_each / 24, 0.1)
             prior_days = NETWORK_DAYS if channels[0] in self._covered else PERSISTENCE_DAYS * bool(lead)
             penalty = (PENALTY + PENALTY_PER_LEAD_HOUR * lead) / hours_each * (1 + prior_days / days)
-            cells = np.ix_(seen, np.arange(len(task.leads)), channels)
-            outputs = y[cells].reshape(-1, len(task.leads) * len(channels))
-            problem = x[np.ix_(seen, columns)], outputs, penalty * design.penalty_factor[columns]
-            coefficients, out_of_fold = cross_validated_ridge(*problem, independent=24 * days / (lead + 12))
-            self.coefficients_.append(coefficients)
-            fitted[cells] += out_of_fold.reshape(-1, len(task.leads), len(channels))
+            solved = ridge.solve(outputs, penalty * design.penalty_factors(series), independent=24 * days / (lead + 12))
+            self.coefficients_[..., channels], out_of_fold = (
+                each.reshape(len(each), -1, len(channels)) for each in solved
+            )
+            fitted[..., channels] += out_of_fold
             self.local_weight_[channels] = days / (days + prior_days / 4)
         values = self._physical(fitted)
         self.metric_factor_ = metric_factors(values, samples.targets, task.metric, self._positive) ** self.local_weight_
-        self._out_of_fold[rows] = values * self.metric_factor_
-        self.importance_ = design.importance(x, self.coefficients_[0])
+        values *= self.metric_factor_
+        self._out_of_fold[rows] = values
+        self.importance_ = design.importance(x, self.coefficients_[..., next(iter(self._channels.values()))])
 
     def _prior(self, windows: Windows, table: np.ndarray) -> np.ndarray:
         """(origin, lead, target) in g. A silent target starts from the values that the other inputs expect of it."""
@@ -163,7 +165,7 @@ class Auto(Model):
             prior[..., self._covered] = self._transform(network)[..., self._covered]
         return prior
 
-    def _set_transform(self, targets: np.ndarray) -> None:
+    def _set_offsets(self, targets: np.ndarray) -> None:
         """A target's own history and its forecasts need the same offset in their logs."""
         own_offsets, usual = self._design.blocks.state["offset"], observed_mean(targets, (0, 1))
         offsets = [
@@ -171,14 +173,16 @@ class Auto(Model):
             for target, own, mean in zip(self.task.targets, self.task.own, usual)
         ]
         self.offset_ = (self._positive * np.array(offsets)).astype(np.float32)
-        self.mean_ = observed_mean(self._transform(targets), (0, 1)).astype(np.float32)
 
     def _transform(self, values: np.ndarray) -> np.ndarray:
         return log_positive(values + self.offset_, self._positive)
 
     def _physical(self, fitted: np.ndarray) -> np.ndarray:
-        unlogged = np.maximum(np.exp(fitted.clip(max=12)) - self.offset_, 0.05 * self.offset_)
-        return np.where(self._positive, unlogged, fitted)
+        """g⁻¹, in place."""
+        for target in np.flatnonzero(self._positive):
+            offset = self.offset_[target]
+            fitted[..., target] = np.maximum(np.exp(fitted[..., target].clip(max=12)) - offset, 0.05 * offset)
+        return fitted
 
 
 def _spacing_hours(origins: np.ndarray, task: Task) -> float:

@@ -6,8 +6,8 @@ import numpy as np
 
 from waveforge.learning.arrays import observed_mean, thin
 from waveforge.learning.blending import lead_kernel
+from waveforge.learning.cross_validation import FOLDS
 from waveforge.learning.guidance.features import CARRY_HOURS, GuidedTarget
-from waveforge.learning.ridge import FOLDS
 from waveforge.plugin.gaps import carry_forward
 from waveforge.plugin.samples import Samples, Task, Windows
 
