@@ -16,7 +16,7 @@ from waveforge.uncertainty.prediction import Prediction
 from waveforge.verification import ensemble, metrics
 
 SCORED_PAIRS = 20_000
-"""The rank histogram and the energy score use origins that are spread evenly and hold about this many pairs."""
+"""The rank histogram and the energy score use 200 origins, or more if they do not overlap, up to this many pairs."""
 MAX_SAVED = 500_000_000
 
 
@@ -44,22 +44,24 @@ def check_size(shape: Sequence[int]) -> None:
 def distribution_scores(prediction: Prediction, backtest: xr.Dataset, rows: Any = None) -> dict[str, Any]:
     """What the whole distribution adds to a `backtest_dataset` of the series `rows`."""
     rows = list(range(len(prediction.values)) if rows is None else rows)
-    observed, (_, count, leads) = backtest.observed.values, prediction.values.shape
+    observed, leads = backtest.observed.values, prediction.values.shape[2]
     angular = np.array([variable_of(label).kind == "angle" for label in backtest.series.values.tolist()])
 
     def errors(values: np.ndarray, origins: Any) -> np.ndarray:
         """(series, origin, lead, ...) values less what was observed. Directions are measured from the forecast."""
-        centre, truth = prediction.values[rows][:, origins, :, None], observed[:, origins, :, None]
+        centre, truth = prediction.values[:, origins, :, None][rows], observed[:, origins, :, None]
         found = values - truth
         found[angular] = metrics.error(values[angular], centre[angular], True) - metrics.error(
             truth[angular], centre[angular], True
         )
         return found
 
-    crps = np.empty(observed.shape, np.float32)
-    for part in batch_slices(count, len(prediction.values) * leads * len(ensemble.CRPS_LEVELS)):
+    crps = np.full(observed.shape, np.nan, np.float32)
+    scored = np.flatnonzero(np.isfinite(observed + backtest.quantiles.values[..., 0]).any(axis=(0, 2)))
+    for batch in batch_slices(len(scored), len(prediction.values) * leads * len(ensemble.CRPS_LEVELS)):
+        part = scored[batch]
         crps[:, part] = ensemble.crps(errors(prediction.quantiles_at(ensemble.CRPS_LEVELS, part)[rows], part))
-    some = thin(np.flatnonzero(np.isfinite(crps).any(axis=(0, 2))), max(200, SCORED_PAIRS // leads))
+    some = thin(scored, max(200, min(len(scored), SCORED_PAIRS) // leads))
     paths = (
         errors(prediction.members(some, rows).swapaxes(2, 3), some) if len(some) else np.empty((len(rows), 0, leads, 2))
     )

@@ -1,5 +1,7 @@
 """Small operations on arrays with gaps."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from waveforge.plugin.samples import Channel, Task
@@ -12,8 +14,17 @@ OUTLIER = 12.0
 
 def observed_mean(values: np.ndarray, axis: int | tuple[int, ...] = 0, keepdims: bool = False) -> np.ndarray:
     """Return the double-precision mean of the `values` that are not NaN, or 0. `axis` and `keepdims` are NumPy's."""
-    counts = np.maximum(np.sum(~np.isnan(values), axis, keepdims=keepdims), 1)
-    return np.nansum(values, axis, dtype=float, keepdims=keepdims) / counts
+    seen, axes = ~np.isnan(values), np.atleast_1d(axis).tolist()
+    sums, counts = np.where(seen, values, 0), seen
+    for each in axes:  # NumPy is several times slower over two axes at once
+        sums, counts = sums.sum(each, dtype=float, keepdims=True), counts.sum(each, keepdims=True)
+    means = sums / np.maximum(counts, 1)
+    return means if keepdims else means.squeeze(tuple(axes))[()]
+
+
+def block_counts(missing: np.ndarray, starts: Sequence[int] | np.ndarray) -> np.ndarray:
+    """Return (..., block) how many of the (..., step) are not `missing`, in the blocks that begin at `starts`."""
+    return np.add.reduceat(~missing, starts, axis=-1, dtype=np.min_scalar_type(missing.shape[-1])).astype(np.float32)
 
 
 def log_offset_fraction(task: Task, channel: Channel) -> float:
@@ -29,7 +40,9 @@ def log_offset_fraction(task: Task, channel: Channel) -> float:
 
 def log_positive(values: np.ndarray, positive: np.ndarray | bool) -> np.ndarray:
     """Return the (..., channel) `values`, in logs where the channel is `positive`."""
-    return np.where(positive, np.log(np.maximum(values, 1e-4)), values)
+    logs = np.asarray(np.maximum(values, 1e-4))
+    np.copyto(np.log(logs, out=logs), values, where=np.logical_not(positive))
+    return logs
 
 
 def thin(rows: np.ndarray, most: int, rounding: np.ufunc = np.rint) -> np.ndarray:

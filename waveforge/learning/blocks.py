@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from waveforge.learning.arrays import fill_missing, gram, log_offset_fraction, log_positive, observed_mean
+from waveforge.learning.arrays import block_counts, fill_missing, gram, log_offset_fraction, log_positive, observed_mean
 from waveforge.plugin.gaps import SILENT_AFTER, bridge
 from waveforge.plugin.samples import Task, Windows
 
@@ -53,7 +53,7 @@ class BlockFeatures:
             series = windows.values[:, -edges[-1] :].transpose(0, 2, 1)[:, channels]  # a copy: (origin, channel, lag)
             missing, starts = np.isnan(series), edges[-1] - edges[:0:-1]
             series[missing] = 0
-            counts = np.add.reduceat(~missing, starts, axis=-1, dtype=np.float32)
+            counts = block_counts(missing, starts)
             means = (np.add.reduceat(series, starts, axis=-1) / np.where(counts, counts, np.nan))[..., ::-1]
             since_last = np.logical_and.accumulate(np.isnan(means), axis=-1)
             means = bridge(means.transpose(0, 2, 1)).transpose(0, 2, 1)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from waveforge.learning.arrays import OUTLIER, fill_missing, gram, log_offset_fraction
+from waveforge.learning.arrays import OUTLIER, block_counts, fill_missing, gram, log_offset_fraction
 from waveforge.ocean.seasons import calendar_month
 from waveforge.plugin.gaps import SILENT_AFTER, bridge
 from waveforge.plugin.samples import Samples, Task, Windows
@@ -40,8 +40,7 @@ def running_totals(series: np.ndarray, starts: Sequence[int] | np.ndarray) -> tu
     """
     series = np.array(series, order="C")
     series[missing := np.isnan(series)] = 0
-    counts = np.add.reduceat(~missing, starts, axis=-1, dtype=np.float32)
-    return np.add.reduceat(series, starts, axis=-1).cumsum(axis=-1), counts.cumsum(axis=-1)
+    return np.add.reduceat(series, starts, axis=-1).cumsum(axis=-1), block_counts(missing, starts).cumsum(axis=-1)
 
 
 class FeatureTable:

@@ -3,9 +3,15 @@
 import numpy as np
 
 
+def wrap(degrees: np.ndarray) -> np.ndarray:
+    """The same directions in [0, 360). It is many times quicker than the remainder operator."""
+    wrapped = degrees - 360 * np.floor(degrees / 360)
+    return wrapped * ((wrapped >= 0) & (wrapped < 360)) + 0  # a tiny negative angle rounds to 360, or stays below 0
+
+
 def difference(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The shortest turn from `b` to `a`, in [-180, 180)."""
-    return (a - b + 180) % 360 - 180
+    return wrap(a - b + 180) - 180
 
 
 def to_vector(degrees: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -16,5 +22,4 @@ def to_vector(degrees: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def from_vector(sine: np.ndarray, cosine: np.ndarray) -> np.ndarray:
     """The direction in [0, 360) with this sine and cosine."""
-    # The second wrap turns the 360 that a tiny negative angle rounds to into 0.
-    return np.rad2deg(np.arctan2(sine, cosine)) % 360 % 360
+    return wrap(np.rad2deg(np.arctan2(sine, cosine)))

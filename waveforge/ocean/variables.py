@@ -7,6 +7,8 @@ from typing import Literal, TypeVar
 
 import numpy as np
 
+from waveforge.ocean import angles
+
 T = TypeVar("T")
 
 FOOT = 0.3048
@@ -63,7 +65,7 @@ class Variable:
 
     def confine(self, values: np.ndarray) -> np.ndarray:
         """Return the estimated `values`, brought into the physical range."""
-        return values % 360 if self.kind == "angle" else np.clip(values, self.low, self.high)
+        return angles.wrap(values) if self.kind == "angle" else np.clip(values, self.low, self.high)
 
 
 _WAVE = "sea_surface_wave_"

@@ -58,7 +58,7 @@ class MaskedHistory:
         self._history, self._frame, self._ahead = history, frame, raw.ahead
         labels = np.array([channel.series for channel in self.channels])
         self._stuck = [
-            (labels == label, *line)
+            (np.flatnonzero(labels == label), *line)
             for label, each in frame.suspect.items()
             if stuck and label in labels
             for line in each.stuck
@@ -71,7 +71,8 @@ class MaskedHistory:
         for columns, first, caught in self._stuck:
             rows = np.flatnonzero((origins + offsets[-1] >= caught) & (origins + offsets[0] <= caught))
             times = origins[rows, None] + offsets
-            windows[rows] = np.where(((first <= times) & (times <= caught))[..., None] & columns, np.nan, windows[rows])
+            row, lag = np.nonzero((first <= times) & (times <= caught))
+            windows[rows[row, None], lag[:, None], columns] = np.nan
         if self._out.any():
             # Outages follow each other without a break, so each origin lies some way into one.
             elapsed = ((origins - EPOCH) % OUTAGE // step)[:, None]

@@ -171,7 +171,7 @@ def fit_scale(features: list[Term], sizes: np.ndarray, weights: np.ndarray) -> n
     fitted = []
     for lead in anchors:
         rows = seen[:, lead]
-        x = np.column_stack([np.broadcast_to(term.x, sizes.shape)[rows, lead] for term in features]).astype(float)
+        x = np.array([term.x[:, lead % term.x.shape[1]] for term in features], float).T[rows]
         weighted, size, coefficients = x.T * weights[rows, lead], sizes[rows, lead] / MEAN_ABSOLUTE, prior.copy()
         inverse = np.linalg.inv(weighted @ x + np.diag(penalty))
         for _ in range(12):

@@ -56,15 +56,14 @@ def burg_with_gaps(windows: np.ndarray, max_order: int, bic: bool) -> np.ndarray
     Each order's reflection coefficient comes from the windows whose last order + 1 values are all there (de Waele and
     Broersen 2000), so the model is stable whatever the gaps. With `bic`, an order must pay for itself on those windows.
     """
-    forward, backward = windows, windows
+    forward = backward = np.asfortranarray(windows)
     coefficients, best, cost, lowest = np.zeros((1, 0)), np.zeros(max_order), 0.0, 0.0
     for order in range(1, max_order + 1):
         forward, backward = forward[:, 1:], backward[:, :-1]
         whole = ~np.isnan(forward[:, -1] + backward[:, -1])
         if (count := whole.sum()) < MIN_PAIRS + order:
             break
-        forward, backward = forward[whole], backward[whole]
-        ahead, behind = forward[:, -1], backward[:, -1]
+        ahead, behind = forward[whole, -1], backward[whole, -1]
         reflection = np.clip(
             2 * ahead @ behind / (ahead @ ahead + behind @ behind + TINY), -MAX_REFLECTION, MAX_REFLECTION
         )
