@@ -15,8 +15,8 @@ from waveforge.results.members import members_dataset
 from waveforge.uncertainty.prediction import Prediction
 from waveforge.verification import ensemble, metrics
 
-SCORED_PAIRS = 20_000
-"""The rank histogram and the energy score use 200 origins, or more if they do not overlap, up to this many pairs."""
+SCORED_PAIRS = 10_000
+"""The rank histogram and the energy score use origins that are spread evenly and hold about this many pairs."""
 MAX_SAVED = 500_000_000
 
 
@@ -61,7 +61,7 @@ def distribution_scores(prediction: Prediction, backtest: xr.Dataset, rows: Any 
     for batch in batch_slices(len(scored), len(prediction.values) * leads * len(ensemble.CRPS_LEVELS)):
         part = scored[batch]
         crps[:, part] = ensemble.crps(errors(prediction.quantiles_at(ensemble.CRPS_LEVELS, part)[rows], part))
-    some = thin(scored, max(200, min(len(scored), SCORED_PAIRS) // leads))
+    some = thin(scored, max(200, SCORED_PAIRS // leads))
     paths = (
         errors(prediction.members(some, rows).swapaxes(2, 3), some) if len(some) else np.empty((len(rows), 0, leads, 2))
     )
