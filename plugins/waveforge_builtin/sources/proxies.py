@@ -3,8 +3,11 @@
 httpx reads these variables itself, but fails at once on `socks://` and on a range of IPv6 addresses.
 """
 
+import os
+import ssl
 import threading
 from contextlib import suppress
+from functools import cache
 from ipaddress import ip_address, ip_network
 from urllib.request import getproxies
 
@@ -60,7 +63,7 @@ class ProxyTransport(httpx.BaseTransport):
 def _transport(proxy: str | None) -> httpx.HTTPTransport:
     """The messages leave the proxy's address out, since it may hold a password."""
     try:
-        return httpx.HTTPTransport(proxy=proxy)
+        return httpx.HTTPTransport(_ssl_context(os.getenv("SSL_CERT_FILE"), os.getenv("SSL_CERT_DIR")), proxy=proxy)
     except ImportError:
         raise InputError("a SOCKS proxy needs the package socksio. Run `pip install socksio`.") from None
     except (ValueError, httpx.InvalidURL):
@@ -68,3 +71,9 @@ def _transport(proxy: str | None) -> httpx.HTTPTransport:
             "the proxy in HTTPS_PROXY, HTTP_PROXY or ALL_PROXY cannot be used. Write it as http://HOST:PORT or "
             "socks5://HOST:PORT, or list the server in NO_PROXY."
         ) from None
+
+
+@cache
+def _ssl_context(*settings: str | None) -> ssl.SSLContext:
+    """Loading the certificates takes longer than a small download, so it is done once for the same `settings`."""
+    return httpx.create_ssl_context()
