@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip
 # Two test processes fill two cores, so more threads in each would only get in each other's way.
-pytest_in = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/pytest --numprocesses 2 --dist loadfile
+pytest_in = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(1)/pytest --numprocesses 2 --dist worksteal
 PYTEST := $(call pytest_in,$(BIN))
 # `python -m benchmarks.cluster` is left out, because it needs root.
 BENCHMARKS := forecasts guided_forecasts short_guidance no_sensor neighbours first_download network_fleet short_records \

@@ -1,5 +1,7 @@
 import gc
 import os
+import shutil
+import tempfile
 from functools import cache
 from pathlib import Path
 
@@ -18,6 +20,18 @@ settings.load_profile("quick")
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("WAVEFORGE_DATA", ROOT.parent / "shared" / "data")).resolve()
+MEMORY = Path("/dev/shm")
+
+
+def pytest_configure():
+    """Keep temporary files in memory where there is room, unless TMPDIR says otherwise. Stores are many small files."""
+    if "TMPDIR" not in os.environ and os.access(MEMORY, os.W_OK) and shutil.disk_usage(MEMORY).free > 4e9:
+        os.environ["TMPDIR"] = tempfile.tempdir = str(MEMORY)
+
+
+def pytest_collection_modifyitems(items):
+    """The tests that fork hundreds of times go first, while the process is small and so quick to copy."""
+    items.sort(key=lambda item: item.path.name not in ("test_crashes.py", "test_publishing.py"))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -51,9 +51,9 @@ class Quiet(SimpleHTTPRequestHandler):
         pass
 
 
-@pytest.fixture
-def ndbc(tmp_path_factory, monkeypatch):
-    """A server on loopback with a few simulated days of each year that the manual names."""
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    """A folder with a few simulated days of each year that the manual names."""
     root = tmp_path_factory.mktemp("ndbc")
     for folder in ("historical/stdmet", "realtime2"):
         (root / "data" / folder).mkdir(parents=True)
@@ -74,10 +74,16 @@ def ndbc(tmp_path_factory, monkeypatch):
     for name, content in (guidance_files.ecmwf_run(issued, steps) | guidance_files.gefs_run(issued, steps)).items():
         (root / name[1:]).parent.mkdir(parents=True, exist_ok=True)
         (root / name[1:]).write_bytes(content)
+    return root
+
+
+@pytest.fixture
+def ndbc(served, monkeypatch):
+    """A server of that folder on loopback."""
     for source in ("ECMWF", "GEFSWAVE"):
         monkeypatch.setenv(f"WAVEFORGE_{source}_HOURS", "24")
-    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=root)) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=served)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         for source in ("NDBC", "GFSWAVE", "GEFSWAVE", "ECMWF", "OPEN_METEO"):
             monkeypatch.setenv(f"WAVEFORGE_{source}_URL", f"http://127.0.0.1:{server.server_port}/")
         yield
