@@ -106,10 +106,8 @@ class Design:
             By input and cycle, its share of the variance that the linear terms add to the forecast.
         """
         sources, some = self._learned["sources"], x[:: len(x) // 2000 + 1]
-        slopes, used = (
-            coefficients.reshape(len(sources), -1),
-            np.isfinite(self.penalty_factors(self.task.targets[0].series)),
-        )
+        slopes = coefficients.reshape(len(sources), -1)
+        used = np.isfinite(self.penalty_factors(self.task.targets[0].series))
         variances = {
             name: float((some[:, sources == name] @ slopes[sources == name]).var(axis=0).sum())
             for name in dict.fromkeys(sources[used].tolist())
