@@ -73,7 +73,7 @@ def write_recipe(path="site.toml", job="forecast", data=None, **tables):
 
 
 SMALL = {"epochs": 1, "refit_epochs": 1, "units": 4, "updates": 50, "networks": 2}
-SMALL |= {"trees": 5, "rounds": 10, "trials": 3, "generations": 3, "components": 3, "iterations": 5}
+SMALL |= {"trees": 5, "rounds": 10, "trials": 3, "generations": 3, "components": 3}
 
 
 def small(kind, name):
