@@ -49,7 +49,9 @@ class CrossValidatedRidge:
         """
         x, seen, used = self._x, np.isfinite(y), np.isfinite(penalties)
         folds = _folds(present := seen.any(axis=1))
-        grams = [self._gram(fold, rows, present)[np.ix_(used, used)].astype(float) for fold, rows in enumerate(folds)]
+        grams = [
+            self._fold_gram(fold, rows, present)[np.ix_(used, used)].astype(float) for fold, rows in enumerate(folds)
+        ]
         xtx, penalty, working = sum(grams), np.diag(penalties[used]), np.nan_to_num(y)
 
         def for_every_feature(slopes: np.ndarray) -> np.ndarray:
@@ -83,7 +85,7 @@ class CrossValidatedRidge:
         out_of_fold = np.concatenate([x[rows] @ for_every_feature(slopes) for rows, slopes in zip(folds, best[2])])
         return for_every_feature(_solver(xtx + best[1] * penalty)(xty)), out_of_fold
 
-    def _gram(self, fold: int, rows: slice, present: np.ndarray) -> np.ndarray:
+    def _fold_gram(self, fold: int, rows: slice, present: np.ndarray) -> np.ndarray:
         """XᵀX over those of the `rows` that are present: as a rule the shared fold's, with a few rows exchanged."""
         own, shared = np.zeros((2, len(present)), bool)
         own[rows], shared[self._folds[fold]] = present[rows], True
@@ -100,7 +102,7 @@ def _folds(present: np.ndarray) -> list[slice]:
 
 
 def _gram(x: np.ndarray) -> np.ndarray:
-    """XᵀX, summed in single precision, which halves the time and is ample beside the penalty."""
+    """XᵀX in single precision, unlike `arrays.gram`. That halves the time, and is ample beside the penalty."""
     return x.T @ x
 
 

@@ -6,7 +6,8 @@ import numpy as np
 def wrap(degrees: np.ndarray) -> np.ndarray:
     """The same directions in [0, 360). It is many times quicker than the remainder operator."""
     wrapped = degrees - 360 * np.floor(degrees / 360)
-    return wrapped * ((wrapped >= 0) & (wrapped < 360)) + 0  # a tiny negative angle rounds to 360, or stays below 0
+    # Rounding can put an angle just short of north at 360, or below 0. Both become 0, and the sum turns −0 into 0.
+    return wrapped * ((wrapped >= 0) & (wrapped < 360)) + 0
 
 
 def difference(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -44,7 +44,8 @@ def _series(pairs: Pairs) -> dict[str, Any]:
     seen = ~np.isnan(pairs.observed)
     if not seen.any():
         return {"n": 0}
-    season = (calendar_month(metrics.valid_times(pairs.origins[:, None], pairs.leads)) + 1) % 12 // 3
+    valid = metrics.valid_times(pairs.origins[:, None], pairs.leads)
+    season = (calendar_month(valid) + 1) % 12 // 3
     summary: dict[str, Any] = _subset(pairs, seen) | pairs.interval_scores()
     summary |= {"energy_score": pairs.energy_score, "rank_histogram": pairs.ranks}
     summary["skill_interval"] = skill_interval(pairs)
